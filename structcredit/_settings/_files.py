@@ -1,0 +1,7 @@
+"""Settings for reading users' files."""
+
+from structcredit._settings._group import Group
+
+
+class FileSettings(Group):
+    pass

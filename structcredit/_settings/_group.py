@@ -1,0 +1,9 @@
+"""The base of every group of settings."""
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Group(BaseModel):
+    """Settings that belong together. All groups share one flat set of names."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)

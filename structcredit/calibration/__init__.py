@@ -1,0 +1,1 @@
+"""Observations in, estimates out. Reached through `structcredit.calibrate`."""

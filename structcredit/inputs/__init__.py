@@ -1,0 +1,1 @@
+"""Private: quality checks, the point-in-time join and the default point."""

@@ -1,0 +1,1 @@
+"""Private: the steps of a run, and the engines that call them."""

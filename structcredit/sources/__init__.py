@@ -1,0 +1,1 @@
+"""Private: Yahoo, SEC, FRED, files and the simulated market, each giving the same tables."""

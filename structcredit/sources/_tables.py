@@ -1,0 +1,92 @@
+"""The tables that every source gives.
+
+Each is a pandas DataFrame in any row order. Only the first entries named below must be there; a
+source leaves out a column that it knows nothing of. Money is in whole units of `currency`, an ISO
+code (never pence). Dates are naive `datetime64[s]` midnights, local to the exchange. Unknown
+numbers are NaN, never zero.
+"""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+TEXT, NUMBER, DATE, YES_NO = "str", "float64", "datetime64[s]", "boolean"
+
+# Needs ticker, date, and a price or a market cap.
+PRICES = {
+    "ticker": TEXT,
+    "date": DATE,
+    "price": NUMBER,  # as traded that day, unless `split_adjusted`
+    "shares": NUMBER,  # of the whole company, in the units that `price` is quoted for
+    "market_cap": NUMBER,
+    "split": NUMBER,  # new shares per old share, on the ex-date
+    "dividend": NUMBER,  # per share on the basis of `price`, on the ex-date
+    "equity_return": NUMBER,  # total return since the row before, where the source knows it
+    "split_adjusted": YES_NO,  # the layout is known to restate old prices for later splits
+    "currency": TEXT,
+    "flags": TEXT,  # comma-separated warnings that the source attaches to the row
+}
+
+# Needs ticker and period_end. A restatement is another row with a later publish_date.
+BALANCE_SHEETS = {
+    "ticker": TEXT,
+    "period_end": DATE,
+    "publish_date": DATE,
+    "first_seen": DATE,  # the day that the cache first held this row
+    "short_term_debt": NUMBER,
+    "long_term_debt": NUMBER,
+    "total_liabilities": NUMBER,
+    "total_assets": NUMBER,
+    "current_liabilities": NUMBER,
+    "shares": NUMBER,
+    "shares_date": DATE,  # the day whose split basis `shares` is on; period_end if absent
+    "is_financial": YES_NO,
+    "currency": TEXT,
+    "flags": TEXT,
+}
+
+# Needs date and rate, a continuously compounded decimal.
+RATES = {"date": DATE, "rate": NUMBER, "currency": TEXT}
+
+# One unit of `base` costs `rate` units of `quote`.
+EXCHANGE_RATES = {"date": DATE, "base": TEXT, "quote": TEXT, "rate": NUMBER}
+
+# The universe file, and what a source knows of a firm. Needs ticker; one row for each.
+FIRMS = {
+    "ticker": TEXT,
+    "name": TEXT,
+    "sector": TEXT,
+    "cik": TEXT,
+    "is_financial": YES_NO,
+    "shares": NUMBER,
+    "adr_ratio": NUMBER,  # ordinary shares per quoted share
+    "first_date": DATE,
+    "last_date": DATE,
+}
+
+# `check` is the word that also stands in the row's flags; `action` is repaired, flagged or withheld.
+FINDINGS = {"ticker": TEXT, "date": DATE, "check": TEXT, "seen": TEXT, "action": TEXT}
+
+
+def empty(columns: dict[str, str]) -> pd.DataFrame:
+    return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in columns.items()})
+
+
+def complete(table: pd.DataFrame, columns: dict[str, str]) -> pd.DataFrame:
+    """The table with exactly these columns and types; those it lacks are blank."""
+    blank = {
+        name: pd.Series(index=table.index, dtype=kind)
+        for name, kind in columns.items()
+        if name not in table
+    }
+    return table.assign(**blank)[list(columns)].astype(columns)
+
+
+@dataclass
+class Fetched:
+    """What a source had for some firms. One firm's failure is a value, and stops no other."""
+
+    table: pd.DataFrame
+    firms: pd.DataFrame = field(default_factory=lambda: empty(FIRMS))
+    findings: pd.DataFrame = field(default_factory=lambda: empty(FINDINGS))
+    failures: dict[str, str] = field(default_factory=dict)  # ticker: the reason in plain words

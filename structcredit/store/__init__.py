@@ -1,0 +1,1 @@
+"""The Parquet schema, writing and reading. Reached through `structcredit.read_panel`."""

@@ -1,0 +1,81 @@
+"""The stored tables. A change to any of them needs a new format version and a migration."""
+
+import pyarrow as pa
+
+FORMAT_VERSION = 1
+
+_DATE, _NUMBER, _COUNT, _TEXT = pa.date32(), pa.float64(), pa.int32(), pa.string()
+
+PANEL = pa.schema(
+    {
+        "date": _DATE,
+        "ticker": _TEXT,
+        "currency": _TEXT,
+        "equity": _NUMBER,
+        "default_point": _NUMBER,
+        "risk_free_rate": _NUMBER,
+        "balance_sheet_date": _DATE,
+        "equity_vol": _NUMBER,
+        "asset_value": _NUMBER,
+        "asset_vol": _NUMBER,
+        "asset_vol_se": _NUMBER,
+        "asset_drift": _NUMBER,
+        "leverage": _NUMBER,
+        "distance_to_default": _NUMBER,
+        "distance_to_default_lower": _NUMBER,
+        "distance_to_default_upper": _NUMBER,
+        "pd": _NUMBER,
+        "distance_to_default_physical": _NUMBER,
+        "pd_physical": _NUMBER,
+        "pd_empirical": _NUMBER,
+        "implied_rating": _TEXT,
+        "credit_spread": _NUMBER,
+        "implied_recovery": _NUMBER,
+        "credit_spread_fixed_recovery": _NUMBER,
+        "n_returns": _COUNT,
+        "iterations": _COUNT,
+        "status": _TEXT,
+        "flags": _TEXT,
+        # What traces a figure back to its inputs.
+        "equity_return": _NUMBER,
+        "short_term_debt": _NUMBER,
+        "long_term_debt": _NUMBER,
+        "total_liabilities": _NUMBER,
+        "balance_sheet_used_from": _DATE,
+        "rate_date": _DATE,
+    }
+)
+
+TERM_STRUCTURE = pa.schema(
+    {
+        "date": _DATE,
+        "ticker": _TEXT,
+        "model": _TEXT,
+        "horizon": _NUMBER,
+        "survival": _NUMBER,
+        "pd": _NUMBER,
+        "forward_pd": _NUMBER,
+        "hazard": _NUMBER,
+        "zero_spread": _NUMBER,
+        "cds_spread": _NUMBER,
+        "flags": _TEXT,
+    }
+)
+
+FINDINGS = pa.schema(
+    {"date": _DATE, "ticker": _TEXT, "check": _TEXT, "seen": _TEXT, "action": _TEXT}
+)
+
+FIRMS = pa.schema(
+    {
+        "ticker": _TEXT,
+        "name": _TEXT,
+        "sector": _TEXT,
+        "price_source": _TEXT,
+        "balance_sheet_source": _TEXT,
+        "rate_source": _TEXT,
+    }
+)
+
+# The tables that are kept as a folder with one file a month.
+MONTHLY = {"panel": PANEL, "term_structure": TERM_STRUCTURE, "findings": FINDINGS}

@@ -1,0 +1,134 @@
+"""What every test gets: no network, no telemetry, no settings from the machine."""
+
+import ipaddress
+import json
+import os
+import socket
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import curl_cffi
+import pytest
+from hypothesis import settings
+
+for _name in list(os.environ):
+    _ours = _name.startswith("STRUCTCREDIT_") and not _name.startswith("STRUCTCREDIT_TEST_")
+    if _ours or _name.startswith(("PREFECT_", "OTEL_", "AWS_")):
+        del os.environ[_name]
+_prefect_home = tempfile.TemporaryDirectory(prefix="prefect-home-", ignore_cleanup_errors=True)
+os.environ.update(
+    DO_NOT_TRACK="1",
+    PREFECT_HOME=_prefect_home.name,
+    PREFECT_SERVER_ANALYTICS_ENABLED="false",
+    PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
+    PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS="false",
+    AWS_EC2_METADATA_DISABLED="true",
+)
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("quick")
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+def require(present, what):
+    """Skip without something optional; CI sets the variable that makes it a failure."""
+    if not present:
+        stop = pytest.fail if os.environ.get("STRUCTCREDIT_TEST_REQUIRE_ALL") else pytest.skip
+        stop(f"needs {what}")
+
+
+@pytest.fixture(scope="session")
+def needs():
+    return require
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real data and reference results, which is not part of the project."""
+    require((SHARED / "data").is_dir(), "the ../shared folder")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def published(shared):
+    cases = json.loads((shared / "reference" / "published.json").read_text())
+    return {case["id"]: case for case in cases}
+
+
+def _is_local(host):
+    try:
+        return host in (None, "", "localhost") or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False
+
+
+@pytest.fixture(autouse=True)
+def tripwire(request, monkeypatch):
+    """Stop any attempt to leave the machine, and fail the test even if the error is swallowed."""
+    attempts = []
+    if request.node.get_closest_marker("live"):
+        if not os.environ.get("STRUCTCREDIT_TEST_LIVE"):
+            pytest.skip("calls the real services; set STRUCTCREDIT_TEST_LIVE=1")
+        yield attempts
+        return
+
+    def refuse(target):
+        attempts.append(target)
+        raise OSError(f"a test tried to reach {target}")
+
+    def guard(owner, name, host_of):
+        real = getattr(owner, name)
+
+        def guarded(*args, **kwargs):
+            host = host_of(*args, **kwargs)
+            return real(*args, **kwargs) if _is_local(host) else refuse(host)
+
+        monkeypatch.setattr(owner, name, guarded)
+
+    for name in ("connect", "connect_ex"):
+        guard(socket.socket, name, lambda _, to: to[0] if isinstance(to, tuple) else None)
+    guard(socket, "getaddrinfo", lambda host, *_, **__: host)
+    # yfinance goes through libcurl, which Python's sockets never see.
+    monkeypatch.setattr(curl_cffi.Curl, "perform", lambda *_, **__: refuse("a host by libcurl"))
+    yield attempts
+    assert not attempts, f"the test tried to leave the machine: {attempts}"
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Run the command in this process, from an empty folder."""
+    from structcredit.cli._app import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(each) for each in arguments])
+        return Outcome(stop.value.code or 0, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def demo_out(tmp_path_factory):
+    """The demo's output folder. Read it; copy it before writing."""
+    from structcredit.pipeline._demo import run_demo
+
+    out = tmp_path_factory.mktemp("demo")
+    run_demo(str(out))
+    return out
