@@ -14,3 +14,7 @@ class InputSettings(Group):
     include_leases: bool = False
     publish_lag_days: int = Field(90, ge=0, le=3650)
     stale_after_days: int = Field(550, ge=1, le=36500)
+    shares_stale_after_days: int = Field(550, ge=1, le=36500)
+    rate_stale_after_days: int = Field(45, ge=0, le=36500)
+    exchange_rate_stale_after_days: int = Field(10, ge=0, le=36500)
+    new_listing_gap_days: int = Field(180, ge=7, le=36500)
