@@ -1,0 +1,98 @@
+"""Debt from Yahoo's balance-sheet lines, whether fetched or saved to a file.
+
+The lines form a tree: TotalDebt is a current and a long-term side, and each side is borrowings
+plus leases. A total is never added to its parts. A missing line is worked out from its neighbours
+where the tree determines it, so that every period has the same definition.
+"""
+
+import numpy as np
+import pandas as pd
+
+from structcredit.sources._tables import BALANCE_SHEETS
+
+_CURRENT_DEBT_PARTS = (
+    "CommercialPaper",
+    "OtherCurrentBorrowings",
+    "LineOfCredit",
+    "CurrentNotesPayable",
+)
+LINES = (
+    "TotalDebt",
+    "CurrentDebtAndCapitalLeaseObligation",
+    "CurrentDebt",
+    *_CURRENT_DEBT_PARTS,
+    "CurrentCapitalLeaseObligation",
+    "LongTermDebtAndCapitalLeaseObligation",
+    "LongTermDebt",
+    "LongTermCapitalLeaseObligation",
+    "CapitalLeaseObligations",
+    "TotalLiabilitiesNetMinorityInterest",
+    "CurrentLiabilities",
+    "TotalAssets",
+    "CurrentAssets",
+    "OrdinarySharesNumber",
+)
+
+
+def balance_sheet_from_lines(lines: pd.DataFrame, include_leases: bool) -> pd.DataFrame:
+    """One firm's balance sheets, less `ticker` and `currency`, which the caller knows.
+
+    `lines` is indexed by period end and has Yahoo's line names, spaced or not, as columns. Periods
+    with no debt or liability line are dropped. Yahoo restates share counts for later splits, so
+    `shares_date` is the newest period's end; a caller that knows the download day should set that.
+    """
+    line = (
+        lines.rename(columns=lambda name: str(name).replace(" ", ""))
+        .reindex(columns=LINES)
+        .astype("float64")
+        .sort_index()
+    )
+    short, long, unsplit = _debt(line, include_leases)
+    liabilities = line["TotalLiabilitiesNetMinorityInterest"]
+    # Banks and insurers do not divide their balance sheets into current and non-current.
+    full = (liabilities.notna() & line["TotalAssets"].notna()).any()
+    classified = line[["CurrentLiabilities", "CurrentAssets"]].notna().any(axis=None)
+    table = pd.DataFrame(
+        {
+            "period_end": pd.to_datetime(line.index),
+            "short_term_debt": short,
+            "long_term_debt": long,
+            "total_liabilities": liabilities,
+            "total_assets": line["TotalAssets"],
+            "current_liabilities": line["CurrentLiabilities"],
+            "shares": line["OrdinarySharesNumber"],
+            "shares_date": pd.to_datetime(line.index).max(),
+            "is_financial": bool(full and not classified),
+            "flags": np.where(unsplit, "debt_maturity_unknown", ""),
+        }
+    )
+    table = table[short.notna() | long.notna() | liabilities.notna()].reset_index(drop=True)
+    return table.astype({name: BALANCE_SHEETS[name] for name in table})
+
+
+def _debt(line: pd.DataFrame, include_leases: bool) -> tuple[pd.Series, pd.Series, pd.Series]:
+    """Short-term debt, long-term debt, and where only their total is known."""
+    leases = line["CapitalLeaseObligations"]
+    short_leases = line["CurrentCapitalLeaseObligation"]
+    long_leases = line["LongTermCapitalLeaseObligation"]
+    leases = leases.fillna(short_leases.add(long_leases, fill_value=0))
+    if leases.isna().all():
+        leases = short_leases = long_leases = leases.fillna(0)
+    short_leases, long_leases = (
+        short_leases.fillna(leases - long_leases),
+        long_leases.fillna(leases - short_leases),
+    )
+    parts = line[list(_CURRENT_DEBT_PARTS)].sum(axis=1, min_count=1)
+    short_all = line["CurrentDebtAndCapitalLeaseObligation"]
+    long_all = line["LongTermDebtAndCapitalLeaseObligation"]
+    short = line["CurrentDebt"].fillna(short_all - short_leases).fillna(parts)
+    long = line["LongTermDebt"].fillna(long_all - long_leases)
+    if include_leases:
+        short = short_all.fillna(short.add(short_leases.where(short_leases > 0), fill_value=0))
+        long = long_all.fillna(long.add(long_leases.where(long_leases > 0), fill_value=0))
+    total = line["TotalDebt"] if include_leases else line["TotalDebt"] - leases
+    # A total with neither side, as some banks have, counts as long-term.
+    neither = short.isna() & long.isna()
+    long = long.fillna(total - short.fillna(0))
+    short = short.fillna(total - long)
+    return short.where(short >= 0), long.where(long >= 0), neither & (total > 0)
