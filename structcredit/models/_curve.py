@@ -1,0 +1,131 @@
+"""What every model answers, given its survival probability and its hazard."""
+
+import warnings
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from structcredit._errors import InputError
+from structcredit.models._arguments import Array, Numbers, non_negative, positive, share
+from structcredit.models._legs import blocks, legs, panel_edges
+from structcredit.models._riskless import RisklessCurve, checked_rate
+
+# No debt, or certain default, passes through infinite logarithms on its way to the right limit.
+through_infinity = np.errstate(divide="ignore", over="ignore", invalid="ignore")
+
+
+class FallingPDWarning(UserWarning):
+    """The PD falls with the horizon, so a figure that needs a time of default is NaN."""
+
+
+class SurvivalCurve(ABC):
+    """The probability of default by any horizon, and the spreads that follow from it.
+
+    Horizons are in years, and rates and spreads are yearly decimals. Arguments broadcast against
+    each other and against the model's parameters. A missing (NaN) input gives NaN.
+    """
+
+    @abstractmethod
+    def _log_survival(self, horizon: Array) -> Array:
+        """The logarithm keeps both a tiny PD and a tiny survival accurate."""
+
+    @abstractmethod
+    def _hazard(self, horizon: Array) -> Array:
+        """Minus the slope of `_log_survival`, even where that is negative."""
+
+    def _kinks(self) -> Array:
+        """The times at which the hazard jumps."""
+        return np.empty(0)
+
+    @through_infinity
+    def survival(self, horizon: Numbers = 1.0) -> Array:
+        """The probability of no default by the horizon."""
+        return np.exp(self._log_survival(positive("horizon", horizon)))
+
+    @through_infinity
+    def pd(self, horizon: Numbers = 1.0) -> Array:
+        """The cumulative probability of default by the horizon."""
+        return 0.0 - np.expm1(self._log_survival(positive("horizon", horizon)))
+
+    @through_infinity
+    def pd_falls(self, horizon: Numbers = 1.0) -> np.ndarray:
+        """Whether the PD falls at or before the horizon, as it can if default waits for maturity.
+
+        From there on the curve describes no time of default: `forward_pd`, `hazard` and
+        `cds_spread` are NaN, with a `FallingPDWarning`.
+        """
+        horizon = positive("horizon", horizon)
+        firms = np.shape(self._hazard(np.ones(())))
+        first = np.full(firms, np.inf)
+        for times in blocks(panel_edges(horizon)[1:], firms):
+            falling = np.where(self._hazard(times) < 0, times, np.inf)
+            first = np.minimum(first, falling.min(axis=0, initial=np.inf))
+        return (first <= horizon) | (self._hazard(horizon) < 0)
+
+    @through_infinity
+    def forward_pd(self, start: Numbers, end: Numbers) -> Array:
+        """The probability of default by `end`, given survival to `start`; from 0 it is `pd`."""
+        start, end = non_negative("start", start), positive("end", end)
+        if np.any(start > end):
+            raise InputError("start must not be later than end.")
+        before = np.where(start == 0, 0, self._log_survival(start))
+        forward = 0.0 - np.expm1(self._log_survival(end) - before)
+        return self._unless_falling(np.maximum(forward, 0), end)
+
+    @through_infinity
+    def hazard(self, horizon: Numbers = 1.0) -> Array:
+        """The yearly rate of default at the horizon, given survival until then."""
+        horizon = positive("horizon", horizon)
+        return self._unless_falling(self._hazard(horizon) + 0.0, horizon)
+
+    @through_infinity
+    def zero_spread(self, horizon: Numbers = 1.0, *, recovery: Numbers = 0.4) -> Array:
+        """The spread of a zero-coupon bond that pays `recovery` at maturity after a default."""
+        horizon, recovery = positive("horizon", horizon), share("recovery", recovery)
+        log_alive = self._log_survival(horizon)
+        loss = -np.expm1(log_alive) * (1 - recovery)
+        log_paid = np.logaddexp(np.log(recovery), np.log1p(-recovery) + log_alive)
+        return 0.0 - np.where(loss < 0.5, np.log1p(-loss), log_paid) / horizon
+
+    @through_infinity
+    def cds_spread(
+        self,
+        horizon: Numbers,
+        rate: Numbers | RisklessCurve,
+        *,
+        recovery: Numbers = 0.4,
+        payments_per_year: int | None = 4,
+    ) -> Array:
+        """The par spread of a credit default swap, discounted at `rate`.
+
+        Premiums are paid in arrears and accrue until default; `payments_per_year=None` pays them
+        continuously. The spread is for a whole year: times 360/365 it is an ACT/360 quote.
+        """
+        if payments_per_year is not None and payments_per_year not in range(1, 366):
+            raise InputError("payments_per_year must be a whole number from 1 to 365, or None.")
+        horizon, recovery = positive("horizon", horizon), share("recovery", recovery)
+        spread = self._par_spread(horizon, checked_rate(rate), recovery, payments_per_year)
+        return self._unless_falling(spread, horizon)
+
+    @through_infinity
+    def _par_spread(
+        self,
+        horizon: Numbers,
+        rate: Numbers | RisklessCurve,
+        recovery: Numbers,
+        payments_per_year: int | None = 4,
+    ) -> Array:
+        default, annuity = legs(self._log_survival, self._kinks(), horizon, rate, payments_per_year)
+        return (1 - recovery) * default / annuity
+
+    def _unless_falling(self, figure: Array, horizon: Array) -> Array:
+        falls = self.pd_falls(horizon)
+        if falls.any():
+            warnings.warn(
+                "The PD falls with the horizon, because this model tests for default only at "
+                "maturity. Hazards, forward PDs and CDS spreads from there on are NaN. pd_falls() "
+                "says where; a BlackCox curve with its barrier at the debt never falls.",
+                FallingPDWarning,
+                stacklevel=4,
+            )
+        return np.where(falls, np.nan, figure)[()]

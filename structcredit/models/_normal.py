@@ -1,0 +1,23 @@
+"""Ratios of normal densities and tails that stay accurate where both sides underflow."""
+
+import numpy as np
+from scipy.special import erfcx, log_ndtr
+
+from structcredit.models._arguments import Array
+
+
+def log_density(x: Array) -> Array:
+    return -0.5 * (x * x + np.log(2 * np.pi))
+
+
+def density_over_cdf(x: Array) -> Array:
+    """φ(x) / N(x)."""
+    return np.sqrt(2 / np.pi) / erfcx(-x / np.sqrt(2))
+
+
+def log_mean_shortfall(distance: Array, width: Array) -> Array:
+    """ln E[X | X < 1], for ln X normal with deviation `width` and mean `distance * width`."""
+    far = distance + width
+    in_tail = np.log(erfcx(far / np.sqrt(2)) / erfcx(distance / np.sqrt(2)))
+    in_body = width * (distance + width / 2) + log_ndtr(-far) - log_ndtr(-distance)
+    return np.where(np.isposinf(distance), 0.0, np.where(distance > 0, in_tail, in_body))

@@ -1,0 +1,79 @@
+"""The riskless discount curve."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+
+from structcredit._errors import InputError
+from structcredit.models._arguments import Array, Numbers, by_tenor, finite, non_negative, positive
+
+_FORWARD_RANGE = (-0.5, 2.0)
+
+
+def step_value(tenors: Array, values: Array, time: Array) -> Array:
+    """The function that is `values[i]` up to `tenors[i]`, and keeps its last value."""
+    return np.where(np.isnan(time), np.nan, values[np.searchsorted(tenors[:-1], time)])
+
+
+def step_integral(tenors: Array, values: Array, time: Array) -> Array:
+    """The integral of that function from zero."""
+    starts = np.concatenate([[0.0], tenors[:-1]])
+    before = np.concatenate([[0.0], np.cumsum(values[:-1] * np.diff(starts))])
+    step = np.searchsorted(tenors[:-1], time)
+    return before[step] + values[step] * (time - starts[step])
+
+
+@dataclass(frozen=True, eq=False)
+class RisklessCurve:
+    """Continuous forward rates, each constant up to its tenor in years. The last one goes on."""
+
+    tenors: Numbers
+    forward_rates: Numbers
+
+    def __post_init__(self) -> None:
+        tenors, rates = by_tenor(self.tenors, finite, "forward_rates", self.forward_rates)
+        object.__setattr__(self, "tenors", tenors)
+        object.__setattr__(self, "forward_rates", rates)
+
+    @classmethod
+    def from_par_yields(cls, tenors: Numbers, par_yields: Numbers) -> "RisklessCurve":
+        """Bootstrap decimal, bond-equivalent par yields, as the US Treasury publishes them."""
+        tenors, par_yields = by_tenor(tenors, finite, "par_yields", par_yields)
+        forwards: list[float] = []
+
+        def gain(forward: float, tenor: float, par_yield: float) -> float:
+            # Half-yearly coupons, the first of them short: a bill is a bond with only that one.
+            times = np.arange(tenor, 1e-9, -0.5)[::-1]
+            discount = cls(tenors[: len(forwards) + 1], [*forwards, forward]).discount(times)
+            return par_yield * np.diff(times, prepend=0) @ discount + discount[-1] - 1
+
+        for quote in zip(tenors, par_yields, strict=True):
+            if gain(_FORWARD_RANGE[0], *quote) * gain(_FORWARD_RANGE[1], *quote) > 0 or quote[1] > 1:
+                raise InputError(
+                    f"No forward rate gives a par yield of {quote[1]:.2%} at {quote[0]:g} years. "
+                    "Check it, and that yields are decimals (0.05 for 5%)."
+                )
+            forwards.append(brentq(gain, *_FORWARD_RANGE, args=quote, xtol=1e-15))
+        return cls(tenors, forwards)
+
+    def discount(self, horizon: Numbers) -> Array:
+        """Today's value of one unit paid at the horizon."""
+        time = non_negative("horizon", horizon)
+        return np.exp(-step_integral(self.tenors, self.forward_rates, time))
+
+    def zero_rate(self, horizon: Numbers) -> Array:
+        """The continuously compounded yield to the horizon."""
+        time = positive("horizon", horizon)
+        return step_integral(self.tenors, self.forward_rates, time) / time
+
+
+def discount_and_forward(rate: Array | RisklessCurve, time: Array) -> tuple[Array, Array]:
+    """The discount factor and the forward rate, from a curve or from flat rates."""
+    if isinstance(rate, RisklessCurve):
+        return rate.discount(time), step_value(rate.tenors, rate.forward_rates, time)
+    return np.exp(-rate * time), rate
+
+
+def checked_rate(rate: Numbers | RisklessCurve) -> Array | RisklessCurve:
+    return rate if isinstance(rate, RisklessCurve) else finite("rate", rate)
