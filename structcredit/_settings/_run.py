@@ -15,7 +15,7 @@ class RunSettings(Group):
     prices: str = Field("yahoo", min_length=1)
     balance_sheets: str = Field("yahoo", min_length=1)
     rates: str = Field("fred", min_length=1)
-    currency_rates: dict[str, str] = {}
+    currency_rates: dict[str, str] = Field(default_factory=dict)
     exchange_rates: Path | None = None
     universe: Path | None = None
     out: str = Field("data/output", min_length=1)

@@ -64,7 +64,7 @@ FIRMS = {
     "last_date": DATE,
 }
 
-# `check` is the word that also stands in the row's flags; `action` is repaired, flagged or withheld.
+# `check` also stands in the row's flags. `action` is repaired, flagged or withheld.
 FINDINGS = {"ticker": TEXT, "date": DATE, "check": TEXT, "seen": TEXT, "action": TEXT}
 
 

@@ -79,3 +79,19 @@ FIRMS = pa.schema(
 
 # The tables that are kept as a folder with one file a month.
 MONTHLY = {"panel": PANEL, "term_structure": TERM_STRUCTURE, "findings": FINDINGS}
+
+# Kept in the footer of each month of the panel, so that it cannot part from the rows. It tells a
+# daily run which of a firm's days are stored, and whether their inputs have changed since.
+LEDGER = pa.schema(
+    {
+        "ticker": _TEXT,
+        "days": pa.uint32(),  # bit n is day n + 1 of the month
+        "checksum": pa.uint64(),  # of those days' inputs; 0 when unknown
+        "history_start": pa.int32(),  # how far back the inputs reached, in days since 1970
+    }
+)
+
+LATEST_FILE, FIRMS_FILE = "latest.parquet", "firms.parquet"
+
+# The statuses of rows that have a PD.
+WITH_FIGURES = ("ok", "no_debt")

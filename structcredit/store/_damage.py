@@ -1,0 +1,36 @@
+"""What a user is told about a stored file that cannot be read."""
+
+import calendar
+import shlex
+from datetime import date
+
+from structcredit._errors import RunError
+from structcredit.store._folder import Folder
+from structcredit.store._runs import runs_newest_first
+
+
+class DamagedFile(RunError):
+    def __init__(self, folder: Folder, name: str, cause: str) -> None:
+        super().__init__(
+            f"{folder.location}/{name} is damaged: {cause}. Rebuild it with:\n"
+            f"  {shlex.join(_rebuild_command(folder, name))}"
+        )
+        self.name = name
+
+    def __reduce__(self) -> tuple[type[RunError], tuple[str]]:
+        return RunError, (str(self),)
+
+
+def month_span(month: str) -> tuple[date, date]:
+    first = date.fromisoformat(f"{month}-01")
+    return first, first.replace(day=calendar.monthrange(first.year, first.month)[1])
+
+
+def _rebuild_command(folder: Folder, name: str) -> list[str]:
+    """A backfill of the file's month, from the inputs of the last run that succeeded."""
+    run = next((each for each in runs_newest_first(folder) if not each.get("error")), {})
+    _, _, month = name.removesuffix(".parquet").partition("/")
+    # Any backfill renews the files that belong to no month.
+    first, last = month_span(month or str(run.get("last_date") or date.today())[:7])
+    span = ["--start", str(first), "--end", str(last), "--out", folder.location]
+    return ["structcredit", "backfill", *run.get("arguments", []), *span]

@@ -1,0 +1,158 @@
+"""Reading a stored panel."""
+
+import datetime as dt
+from collections.abc import Iterable, Iterator, Sequence
+from difflib import get_close_matches
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from structcredit._errors import InputError, RunError
+from structcredit.store._folder import Folder, open_folder
+from structcredit.store._parquet import month_file, months_of, read_file, read_footer
+from structcredit.store._rows import in_order, newest_rows, to_frame
+from structcredit.store._runs import runs_newest_first
+from structcredit.store._schema import FIRMS, FIRMS_FILE, LATEST_FILE, MONTHLY, PANEL
+
+DEMO_OUT = "data/demo"
+
+Out = str | PathLike[str]
+Day = str | dt.date
+
+
+def read_panel(
+    out: Out = "data/output",
+    *,
+    tickers: str | Iterable[str] | None = None,
+    start: Day | None = None,
+    end: Day | None = None,
+    columns: Sequence[str] | None = None,
+    table: str = "panel",
+) -> pd.DataFrame:
+    """Read a stored table, sorted by ticker and date.
+
+    `out` is the run's output folder, local or `s3://`. `start` and `end` are both included.
+    `table` is "panel", "term_structure" or "findings".
+    """
+    if table not in MONTHLY:
+        raise InputError(f"There is no table {table!r}; choose one of {', '.join(MONTHLY)}.")
+    schema = MONTHLY[table]
+    asked = schema.names if columns is None else list(columns)
+    for name in asked:
+        if name not in schema.names:
+            close = get_close_matches(name, schema.names, n=1) or schema.names
+            raise InputError(f"The {table} has no column {name!r}. Try {', '.join(close)}.")
+    needed = list(dict.fromkeys(["date", "ticker", *asked]))
+    months = _read_months(_with_panel(out), table, _names(tickers), _day(start), _day(end), needed)
+    rows = pa.concat_tables([schema.empty_table().select(needed), *months])
+    return to_frame(in_order(rows).select(asked))
+
+
+def read_latest(out: Out) -> pd.DataFrame:
+    return read_as_of(out)
+
+
+def read_as_of(
+    out: Out, date: Day | None = None, tickers: Iterable[str] | None = None
+) -> pd.DataFrame:
+    """Each firm's newest row on or before `date`. A dead firm's row is old: check its date."""
+    folder, names, day = _with_panel(out), _names(tickers), _day(date)
+    if not folder.exists(LATEST_FILE):
+        rows = _read_months(folder, "panel", names, None, day)
+        return to_frame(newest_rows(PANEL.empty_table(), *map(newest_rows, rows)))
+    rows = _select(read_file(folder, LATEST_FILE, PANEL)[0], names, None, None)
+    found = _select(rows, None, None, day)
+    pending = set(rows["ticker"].to_pylist()) - set(found["ticker"].to_pylist())
+    earlier = _read_months(folder, "panel", list(pending), None, day)
+    while pending and (month := next(earlier, None)) is not None:
+        found = newest_rows(found, month)
+        pending -= set(pc.unique(month["ticker"]).to_pylist())
+    return to_frame(found)
+
+
+def read_firms(out: Out) -> pd.DataFrame:
+    folder = open_folder(out)
+    stored = folder.exists(FIRMS_FILE)
+    return to_frame(read_file(folder, FIRMS_FILE, FIRMS)[0] if stored else FIRMS.empty_table())
+
+
+def read_settings(out: Out) -> dict[str, Any]:
+    """The model settings that the panel, and its term structure if any, were made with."""
+    folder, settings = _with_panel(out), {}
+    for table in ("term_structure", "panel"):
+        for month in months_of(folder, table)[-1:]:
+            settings.update(read_footer(folder, month_file(table, month)).settings)
+    return settings
+
+
+def read_runs(out: Out) -> list[dict[str, Any]]:
+    return list(runs_newest_first(open_folder(out)))[::-1]
+
+
+def stored_months(out: Out) -> list[str]:
+    return months_of(_with_panel(out), "panel")
+
+
+def _with_panel(out: Out) -> Folder:
+    folder = open_folder(out)
+    if months_of(folder, "panel"):
+        return folder
+    if Path(DEMO_OUT, "panel").is_dir():
+        remedy = f"Give its folder with --out; the demo's is --out {DEMO_OUT}"
+    else:
+        remedy = "Give its folder with --out, or make one with `structcredit run` or `demo`"
+    raise InputError(f"There is no panel in {folder.location}. {remedy}.")
+
+
+def _read_months(
+    folder: Folder,
+    table: str,
+    tickers: list[str] | None,
+    start: dt.date | None,
+    end: dt.date | None,
+    columns: Sequence[str] | None = None,
+) -> Iterator[pa.Table]:
+    """The chosen rows of each month, newest month first."""
+    seen = None
+    for month in reversed(months_of(folder, table)):
+        if (start and month < str(start)[:7]) or (end and month > str(end)[:7]):
+            continue
+        name = month_file(table, month)
+        rows, footer = read_file(folder, name, MONTHLY[table], columns)
+        seen = seen or footer.settings
+        shared = (seen.keys() & footer.settings.keys()) - {"pd_map"}
+        if any(seen[each] != footer.settings[each] for each in shared):
+            raise RunError(
+                f"{folder.location}/{name} was made with other model settings than later months. "
+                "If a run with --replace was stopped, run it again."
+            )
+        yield _select(rows, tickers, start, end)
+
+
+def _select(
+    rows: pa.Table, tickers: list[str] | None, start: dt.date | None, end: dt.date | None
+) -> pa.Table:
+    if tickers is not None:
+        rows = rows.filter(pc.is_in(rows["ticker"], pa.array(tickers, pa.string())))
+    if start:
+        rows = rows.filter(pc.greater_equal(rows["date"], start))
+    return rows.filter(pc.less_equal(rows["date"], end)) if end else rows
+
+
+def _names(tickers: str | Iterable[str] | None) -> list[str] | None:
+    if tickers is None:
+        return None
+    return [each.strip().upper() for each in ([tickers] if isinstance(tickers, str) else tickers)]
+
+
+def _day(value: Day | None) -> dt.date | None:
+    if isinstance(value, str):
+        try:
+            return dt.datetime.fromisoformat(value).date()
+        except ValueError:
+            raise InputError(f"{value!r} is not a date; write it as 2024-03-28.") from None
+    return None if value is None else pd.Timestamp(value).date()

@@ -1,0 +1,69 @@
+"""Rows as Arrow tables: giving them the stored types, and merging new ones into old."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+_BY_FIRM_AND_DAY = [("ticker", "ascending"), ("date", "ascending")]
+
+
+def conform(frame: pd.DataFrame, schema: pa.Schema) -> pa.Table:
+    """The frame in the stored types, with nulls for NaN, infinity, "" and absent columns."""
+    columns = [
+        _conform_column(frame[each.name], each.type)
+        if each.name in frame
+        else pa.nulls(len(frame), each.type)
+        for each in schema
+    ]
+    return pa.Table.from_arrays(columns, schema=schema)
+
+
+def _conform_column(column: pd.Series, kind: pa.DataType) -> pa.Array:
+    if kind == pa.float64():
+        values = column.to_numpy(dtype=float, na_value=np.nan)
+        return pa.array(values, mask=~np.isfinite(values))
+    array = pa.array(column, from_pandas=True).cast(kind)
+    return pc.if_else(pc.equal(array, ""), None, array) if kind == pa.string() else array
+
+
+def to_frame(table: pa.Table) -> pd.DataFrame:
+    # Nullable counts, so that a column's type does not depend on whether a row lacks figures.
+    return table.to_pandas(date_as_object=False, types_mapper={pa.int32(): pd.Int32Dtype()}.get)
+
+
+def in_order(table: pa.Table) -> pa.Table:
+    return table.sort_by(_BY_FIRM_AND_DAY)
+
+
+def replace_days(old: pa.Table, new: pa.Table, days: pa.Table) -> pa.Table:
+    """`old` without its rows for the firm-days of `days`, and with `new`."""
+    if not len(old):
+        return new
+    firms = pc.unique(days["ticker"])
+
+    def keys(table: pa.Table) -> pa.ChunkedArray:
+        firm = pc.index_in(table["ticker"], firms).cast(pa.int64())
+        return pc.add(pc.shift_left(firm, 32), table["date"].cast(pa.int32()))
+
+    kept = old.filter(pc.invert(pc.is_in(keys(old), keys(days).combine_chunks())))
+    return in_order(pa.concat_tables([kept, new])) if len(kept) else new
+
+
+def replace_firms(old: pa.Table, new: pa.Table) -> pa.Table:
+    """The same for a table with one row a firm."""
+    kept = old.filter(pc.invert(pc.is_in(old["ticker"], new["ticker"].combine_chunks())))
+    return pa.concat_tables([kept, new]).sort_by("ticker")
+
+
+def newest_rows(*tables: pa.Table) -> pa.Table:
+    """Each firm's newest row, from tables that are each in order. A later table wins a tie."""
+    return _last_of_each_firm(in_order(pa.concat_tables(map(_last_of_each_firm, tables))))
+
+
+def _last_of_each_firm(table: pa.Table) -> pa.Table:
+    if len(table) < 2:
+        return table
+    tickers = table["ticker"]
+    last = pc.not_equal(tickers[:-1], tickers[1:]).to_numpy()
+    return table.filter(np.append(last, True))

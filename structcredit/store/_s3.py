@@ -1,0 +1,143 @@
+"""An output folder in S3, where an object appears whole or not at all."""
+
+import os
+import threading
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from email.utils import parsedate_to_datetime
+from typing import Any
+
+import pyarrow as pa
+from pyarrow import fs
+
+from structcredit._errors import InputError, RunError
+from structcredit.store._folder import busy
+
+try:
+    import boto3
+    from botocore.exceptions import BotoCoreError, ClientError
+except ImportError:
+    raise InputError("Output to S3 needs the extra 's3': pip install '.[s3]'.") from None
+
+LEASE_SECONDS = 30.0
+_LOST_RACE = ("PreconditionFailed", "ConditionalRequestConflict", "NoSuchKey", "404")
+
+
+class S3Folder:
+    def __init__(self, location: str) -> None:
+        self.location = location.rstrip("/")
+        self._root = self.location.removeprefix("s3://")
+        self._session = boto3.Session()
+        self._lease: _Lease | None = None
+        endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
+        region = os.environ.get("AWS_REGION") or self._session.region_name
+        if not region:
+            region = "us-east-1" if endpoint else fs.resolve_s3_region(self._root.split("/")[0])
+        self._files = fs.S3FileSystem(
+            endpoint_override=endpoint, region=region, allow_delayed_open=True
+        )
+
+    def names(self, directory: str) -> list[str]:
+        selector = fs.FileSelector(f"{self._root}/{directory}", allow_not_found=True)
+        return sorted(each.base_name for each in self._files.get_file_info(selector))
+
+    def exists(self, name: str) -> bool:
+        return self._files.get_file_info(f"{self._root}/{name}").is_file
+
+    def open(self, name: str) -> pa.NativeFile:
+        return self._files.open_input_file(f"{self._root}/{name}")
+
+    def write(self, name: str, content: bytes | pa.Buffer) -> None:
+        self._held().renew()
+        with self._files.open_output_stream(f"{self._root}/{name}", compression=None) as stream:
+            stream.write(content)
+
+    def delete(self, name: str) -> None:
+        # pyarrow would leave an empty marker object in the table's folder.
+        self._held().renew()
+        self._held().client.delete_object(**self._address(name))
+
+    @contextmanager
+    def lock(self, wait_seconds: float) -> Iterator[None]:
+        try:
+            self._lease = _Lease(self._session.client("s3"), self._address(".lock"))
+            deadline = time.monotonic() + wait_seconds
+            while not self._lease.take():
+                if time.monotonic() >= deadline:
+                    raise busy(self.location, wait_seconds)
+                time.sleep(LEASE_SECONDS / 30)
+            with self._lease.kept_alive():
+                yield
+        except (BotoCoreError, ClientError) as error:
+            raise RunError(
+                f"Cannot write to {self.location}: {error}. Check the bucket and the credentials."
+            ) from None
+
+    def _held(self) -> "_Lease":
+        assert self._lease is not None, "only the holder of the lock writes"
+        return self._lease
+
+    def _address(self, name: str) -> dict[str, str]:
+        bucket, _, key = f"{self._root}/{name}".partition("/")
+        return {"Bucket": bucket, "Key": key}
+
+
+class _Lease:
+    """A lock made of conditional writes. It lapses when its holder stops renewing it."""
+
+    def __init__(self, client: Any, address: dict[str, str]) -> None:
+        self.client = client
+        self._address = address
+        self._etag = ""
+        self._turn = threading.Lock()
+
+    def take(self) -> bool:
+        if self._put(IfNoneMatch="*"):
+            return True
+        try:
+            held = self.client.head_object(**self._address)
+        except ClientError as error:
+            if error.response["Error"]["Code"] in _LOST_RACE:
+                return False
+            raise
+        # The server's clock on both sides, so that a wrong local one cannot steal the lock.
+        stamp = held["ResponseMetadata"]["HTTPHeaders"]["date"]
+        age = (parsedate_to_datetime(stamp) - held["LastModified"]).total_seconds()
+        return age > LEASE_SECONDS and self._put(IfMatch=held["ETag"])
+
+    def renew(self) -> None:
+        with self._turn:
+            if not self._put(IfMatch=self._etag):
+                raise RunError("This run stalled and another took over the output. Run it again.")
+
+    @contextmanager
+    def kept_alive(self) -> Iterator[None]:
+        done = threading.Event()
+
+        def beat() -> None:
+            while not done.wait(LEASE_SECONDS / 6):
+                # A lost lease stops the run at its next write.
+                with suppress(RunError, BotoCoreError, ClientError):
+                    self.renew()
+
+        heart = threading.Thread(target=beat, daemon=True)
+        heart.start()
+        try:
+            yield
+        finally:
+            done.set()
+            heart.join()
+            if self._put(IfMatch=self._etag):
+                self.client.delete_object(**self._address)
+
+    def _put(self, **condition: str) -> bool:
+        try:
+            reply = self.client.put_object(**self._address, Body=uuid.uuid4().hex, **condition)
+        except ClientError as error:
+            if error.response["Error"]["Code"] in _LOST_RACE:
+                return False
+            raise
+        self._etag = reply["ETag"]
+        return True

@@ -1,0 +1,180 @@
+"""Writing a run into an output folder, so that a stop at any step loses nothing.
+
+Each file is replaced whole. Within a month the panel goes last, since its ledger says that the
+month is done. A marker stands while `latest.parquet` may lag the panel.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any
+
+import pyarrow as pa
+
+from structcredit._errors import InputError
+from structcredit.store._damage import DamagedFile
+from structcredit.store._folder import Folder
+from structcredit.store._parquet import encode, month_file, months_of, read_file, read_footer
+from structcredit.store._rows import newest_rows, replace_days, replace_firms
+from structcredit.store._schema import FIRMS, FIRMS_FILE, LATEST_FILE, LEDGER, MONTHLY, PANEL
+
+_UNFINISHED = ".unfinished"
+
+
+@dataclass(frozen=True)
+class Month:
+    """A month's files, encoded and ready to be put in place."""
+
+    files: dict[str, pa.Buffer]
+    newest: pa.Table
+
+
+def conflicts(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
+    """The settings that differ. A map may be added or refitted, since it moves no estimate."""
+    return [
+        name
+        for name in stored
+        if stored[name] != wanted.get(name) and not (name == "pd_map" and wanted.get(name))
+    ]
+
+
+class Writer:
+    """Writes one run. Make it only while holding the folder's lock.
+
+    `settings` are those to be stored with each monthly table. `rebuilds(month)` says whether the
+    run covers a whole month, so that a damaged file of it can be set aside.
+    """
+
+    def __init__(
+        self,
+        folder: Folder,
+        settings: Mapping[str, dict[str, Any]],
+        *,
+        replace: bool,
+        rebuilds: Callable[[str], bool],
+    ) -> None:
+        self._folder, self._settings, self._rebuilds = folder, settings, rebuilds
+        self._usable: set[str] = set()
+        self._outdated: set[str] = set()
+        self._damaged: set[str] = set()
+        # Damage that this run does not mend. It stops the run only in a month that it writes.
+        self.unreadable: list[DamagedFile] = []
+        for table in MONTHLY:
+            for month in months_of(folder, table):
+                self._survey(table, month, replace)
+        self._changed = folder.exists(_UNFINISHED)
+        stored = None if self._changed or self._outdated else self._read(LATEST_FILE, PANEL)
+        if stored is None:
+            stored = self._newest_stored()
+            self._changed |= len(stored) > 0
+        self.latest: pa.Table = stored
+        firms = self._read(FIRMS_FILE, FIRMS)
+        self.firms: pa.Table = FIRMS.empty_table() if firms is None else firms
+
+    def ledger(self, month: str) -> pa.Table:
+        name = month_file("panel", month)
+        if name not in self._usable:
+            return LEDGER.empty_table()
+        return read_footer(self._folder, name).ledger()
+
+    def merge(self, month: str, new: Mapping[str, pa.Table], ledger: pa.Table) -> Month:
+        """Merge new rows into what is stored, in memory. Safe to call from several threads."""
+        files = {}
+        for table in ("term_structure", "findings"):
+            old = self._stored(table, month)
+            if len(old) or len(new[table]):
+                rows = replace_days(old, new[table], new["panel"])
+                files[month_file(table, month)] = encode(rows, self._settings[table])
+        old = self._stored("panel", month)
+        rows = replace_days(old, new["panel"], new["panel"])
+        ledger = replace_firms(self.ledger(month), ledger)
+        files[month_file("panel", month)] = encode(rows, self._settings["panel"], ledger)
+        return Month(files, newest_rows(rows))
+
+    def commit(self, month: Month) -> None:
+        self._begin()
+        for name, content in month.files.items():
+            self._set_aside(name)
+            self._folder.write(name, content)
+            self._outdated.discard(name)
+        self.latest = newest_rows(self.latest, month.newest)
+
+    def record_firms(self, firms: pa.Table) -> None:
+        merged = replace_firms(self.firms, firms)
+        if not merged.equals(self.firms):
+            self._folder.write(FIRMS_FILE, encode(merged, self._settings["panel"]))
+            self.firms = merged
+
+    def finish(self) -> None:
+        if not self._changed:
+            return
+        # Replaced files go only now, when their successors are safely stored.
+        for name in sorted(self._outdated | self._damaged):
+            self._set_aside(name)
+            self._folder.delete(name)
+        self._folder.write(LATEST_FILE, encode(self.latest, self._settings["panel"]))
+        self._folder.delete(_UNFINISHED)
+
+    def _begin(self) -> None:
+        if not self._folder.exists(_UNFINISHED):
+            self._folder.write(_UNFINISHED, b"")
+        self._changed = True
+
+    def _survey(self, table: str, month: str, replace: bool) -> None:
+        name, wanted = month_file(table, month), self._settings[table]
+        try:
+            stored = read_footer(self._folder, name).settings
+        except DamagedFile as error:
+            if self._rebuilds(month):
+                self._damaged.add(name)
+            else:
+                self.unreadable.append(error)
+            return
+        differing = conflicts(stored, wanted)
+        if differing and not replace:
+            details = "; ".join(
+                f"{each} is {stored[each]!r} there and {wanted.get(each)!r} here"
+                for each in differing
+            )
+            raise InputError(
+                f"{self._folder.location}/{name} was made with other model settings: {details}. "
+                "Use the same settings, choose another --out, or add --replace to discard what "
+                "was made with the old ones."
+            )
+        (self._outdated if differing else self._usable).add(name)
+
+    def _stored(self, table: str, month: str) -> pa.Table:
+        name = month_file(table, month)
+        for error in self.unreadable:
+            if error.name == name:
+                raise error
+        if name in self._usable:
+            try:
+                return read_file(self._folder, name, MONTHLY[table])[0]
+            except DamagedFile:
+                if not self._rebuilds(month):
+                    raise
+                self._usable.remove(name)
+                self._damaged.add(name)
+        return MONTHLY[table].empty_table()
+
+    def _newest_stored(self) -> pa.Table:
+        newest = PANEL.empty_table()
+        for month in months_of(self._folder, "panel"):
+            if month_file("panel", month) in self._usable:
+                newest = newest_rows(newest, self._stored("panel", month))
+        return newest
+
+    def _read(self, name: str, schema: pa.Schema) -> pa.Table | None:
+        """A file that any run can make again, or None if it is missing or damaged."""
+        try:
+            return read_file(self._folder, name, schema)[0] if self._folder.exists(name) else None
+        except DamagedFile:
+            return None
+
+    def _set_aside(self, name: str) -> None:
+        if name in self._damaged:
+            stamp = f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}"
+            with self._folder.open(name) as file:
+                self._folder.write(f"damaged/{name.replace('/', '-')}.{stamp}", file.read_buffer())
+            self._damaged.remove(name)
