@@ -1,0 +1,260 @@
+"""Judging panels against a default history."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import reduce
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from structcredit._errors import InputError
+from structcredit.analytics import _metrics as metrics
+from structcredit.analytics._defaulters import SCORED, defaults_in_view, describe_defaulters
+from structcredit.analytics._outcomes import (
+    Dates,
+    Day,
+    History,
+    default_history,
+    require_columns,
+    sample_dates,
+    sample_rows,
+    span,
+    with_outcomes,
+)
+
+# Each probability that is judged, and the name of its Brier score.
+PROBABILITIES = {"pd": "brier", "pd_empirical": "brier_empirical"}
+_BANDS = (0, 1e-4, 1e-3, 0.01, 0.05, 0.2, 0.5, 1)
+_CURVE_SHARES = np.append(np.arange(0, 100, 5), np.arange(100, 1001, 10)) / 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """How well panels foretold defaults. docs/validation.md describes each table.
+
+    Every table has `panel` and `horizon`. Where it has `year`, a missing year means all years.
+    """
+
+    summary: pd.DataFrame
+    deciles: pd.DataFrame
+    calibration: pd.DataFrame
+    curves: pd.DataFrame
+    defaulters: pd.DataFrame
+    score: str
+    observation_end: date
+    confidence: float
+    notes: tuple[str, ...]
+
+
+def validate(
+    panels: pd.DataFrame | Mapping[str, pd.DataFrame],
+    defaults: pd.DataFrame,
+    *,
+    observation_end: Day | None = None,
+    horizons: Sequence[float] = (1.0,),
+    dates: Dates = "month-end",
+    score: str = "distance_to_default",
+    pd_horizon: float | Mapping[str, float] = 1.0,
+    resamples: int = 1000,
+    seed: int = 0,
+) -> Validation:
+    """Measure how well a panel, or several by name on the same rows, foretold the defaults.
+
+    A panel needs `ticker`, `date` and the `score`; `status`, `pd` and `pd_empirical` are used
+    where it has them. A score whose name starts with "distance" is safer when higher, any other
+    riskier. `defaults` has `ticker` and `default_date`, and is complete up to `observation_end`
+    (if None, its last date, and a note says so). `dates` is "month-end", "quarter-end",
+    "year-end", "all" or a list of days. `pd_horizon` is the horizon in years of the panels' PDs.
+    """
+    panels = {"panel": panels} if isinstance(panels, pd.DataFrame) else dict(panels)
+    if not isinstance(pd_horizon, Mapping):
+        pd_horizon = dict.fromkeys(panels, pd_horizon)
+    if not panels or not len(horizons) or resamples < 0 or seed < 0:
+        raise InputError("Give a panel, a horizon, and resamples and a seed of zero or more.")
+    for name, panel in panels.items():
+        require_columns(panel, ["ticker", "date", score], f"The panel {name!r}")
+        span(pd_horizon.get(name, np.nan))
+
+    notes: list[str] = []
+    history = default_history(defaults, observation_end, notes)
+    days = sample_dates(dates, next(iter(panels.values()))["date"])
+    samples = {name: sample_rows(panel, days, history, score) for name, panel in panels.items()}
+    _keep_common_figures(samples, notes)
+    firms = pd.Index(next(iter(samples.values())).dropna(subset="risk")["ticker"].unique())
+    weights = metrics.firm_weights(len(firms), resamples, seed)
+    tickers = {name: set(panel["ticker"].unique()) for name, panel in panels.items()}
+
+    tables: dict[str, list[pd.DataFrame]] = {}
+    for horizon in sorted(set(horizons)):
+        first_auc: dict[int | None, NDArray] = {}
+        for name, rows in samples.items():
+            outcomes = with_outcomes(rows, horizon, history.end)
+            scored = _scored(outcomes, firms, horizon / pd_horizon[name])
+            if not scored["defaulted"].any():
+                raise _nothing_to_judge(scored, horizon, history)
+            finished = days[days + span(horizon) <= history.end]
+            in_view = defaults_in_view(history.default_dates, finished, horizon)
+            defaulters = describe_defaulters(rows, outcomes, in_view, tickers[name], score)
+            for table, frame in _tables(scored, outcomes, defaulters, weights, first_auc):
+                labels = pd.DataFrame({"panel": name, "horizon": float(horizon)}, frame.index)
+                tables.setdefault(table, []).append(labels.join(frame))
+        notes.append(_describe_sample(scored, defaulters, horizon, history))
+    if any(horizon != own for horizon in horizons for own in pd_horizon.values()):
+        notes.append("A PD is carried to a horizon other than its own at a constant hazard rate.")
+    joined = {name: pd.concat(frames, ignore_index=True) for name, frames in tables.items()}
+    return Validation(
+        **joined,
+        score=score,
+        observation_end=history.end.date(),
+        confidence=metrics.CONFIDENCE,
+        notes=tuple(notes),
+    )
+
+
+def _keep_common_figures(samples: dict[str, pd.DataFrame], notes: list[str]) -> None:
+    """Blank each figure that another panel lacks, so that all are judged on the same rows."""
+    if len(samples) == 1:
+        return
+    keys = [pd.MultiIndex.from_frame(rows[["ticker", "date"]]) for rows in samples.values()]
+    figures = [key[rows["risk"].notna()] for key, rows in zip(keys, samples.values(), strict=True)]
+    common = reduce(pd.MultiIndex.intersection, figures)
+    for key, (name, rows) in zip(keys, samples.items(), strict=True):
+        alone = rows["risk"].notna() & ~key.isin(common)
+        rows["risk"] = rows["risk"].mask(alone)
+        rows["status"] = rows["status"].mask(alone, "not_in_every_panel")
+        if alone.any():
+            notes.append(f"Figures of {name} left out as another panel has none: {alone.sum():,}.")
+
+
+def _scored(outcomes: pd.DataFrame, firms: pd.Index, horizons_ahead: float) -> pd.DataFrame:
+    scored = outcomes.dropna(subset="risk")
+    scored["firm"] = firms.get_indexer(scored["ticker"])
+    for name in PROBABILITIES:
+        chance = scored[name].astype(float) if name in scored else pd.Series(np.nan, scored.index)
+        if ((chance < 0) | (chance > 1)).any():
+            raise InputError(f"The column {name!r} must hold probabilities, from 0 to 1.")
+        with np.errstate(divide="ignore"):
+            scored[name] = -np.expm1(horizons_ahead * np.log1p(-chance))
+    return scored
+
+
+def _tables(
+    scored: pd.DataFrame,
+    outcomes: pd.DataFrame,
+    defaulters: pd.DataFrame,
+    weights: NDArray,
+    first_auc: dict[int | None, NDArray],
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    """One panel's part of each table. `first_auc` keeps the first panel's, to compare with."""
+    yield "defaulters", defaulters
+    captured = metrics.capture(*_arrays(scored, "risk", "defaulted"), _CURVE_SHARES)
+    yield "curves", pd.DataFrame({"share_of_rows": _CURVE_SHARES, "share_of_defaults": captured})
+    for year, rows in [(None, scored), *scored.groupby(scored["date"].dt.year)]:
+        area = metrics.auc(*_arrays(rows, "risk", "defaulted", "firm"), weights)
+        difference = area - first_auc.setdefault(year, area)
+        warned = defaulters[defaulters["ticker"].isin(rows["ticker"][rows["defaulted"]])]
+        unscored = outcomes[outcomes["risk"].isna()]
+        missed = defaulters["status"] != SCORED
+        if year is not None:
+            unscored = unscored[unscored["date"].dt.year == year]
+            that_year = unscored["ticker"][unscored["defaulted"]]
+            missed = defaulters["ticker"].isin(set(that_year) - set(warned["ticker"]))
+        deciles = _deciles(rows)
+        summary = {
+            "rows": len(rows),
+            "rows_without_figure": len(unscored),
+            "firms": rows["firm"].nunique(),
+            "defaulters": len(warned),
+            "defaulters_without_figure": (missed & (defaulters["status"] != "not_in_panel")).sum(),
+            **metrics.with_interval("auc", area, len(warned)),
+            **metrics.with_interval("accuracy_ratio", 2 * area - 1, len(warned)),
+            **metrics.with_interval("auc_difference", difference, len(warned)),
+            "top_decile_capture": deciles["capture"][0],
+            **observed_rate(rows, weights),
+            **_probability_scores(rows, weights, len(warned)),
+            "warned_share": (warned["lead_days"] > 0).mean(),
+            "median_lead_days": warned["lead_days"].median(),
+        }
+        by_year = {
+            "summary": pd.DataFrame([summary]),
+            "deciles": deciles,
+            "calibration": _calibration(rows, weights),
+        }
+        for table, frame in by_year.items():
+            frame.insert(0, "year", pd.Series(year, frame.index, dtype="Int64"))
+            yield table, frame
+
+
+def observed_rate(rows: pd.DataFrame, weights: NDArray) -> dict[str, float]:
+    defaulted, firm = _arrays(rows, "defaulted", "firm")
+    rate = metrics.mean(defaulted, firm, weights)
+    return metrics.with_interval("default_rate", rate, len(np.unique(firm[defaulted])))
+
+
+def _probability_scores(rows: pd.DataFrame, weights: NDArray, defaulters: int) -> dict[str, float]:
+    """A probability that some rows lack gets no score, since it would be of other rows."""
+    scores = {}
+    for name, brier in PROBABILITIES.items():
+        chance, defaulted, firm = _arrays(rows, name, "defaulted", "firm")
+        squared_error = metrics.mean((chance - defaulted) ** 2, firm, weights)
+        scores[f"mean_{name}"] = chance.mean()
+        scores.update(metrics.with_interval(brier, squared_error, defaulters))
+    return scores
+
+
+def _deciles(rows: pd.DataFrame) -> pd.DataFrame:
+    captured = metrics.capture(*_arrays(rows, "risk", "defaulted"), np.arange(11) / 10)
+    return pd.DataFrame(
+        {"decile": range(1, 11), "capture": np.diff(captured), "cumulative_capture": captured[1:]}
+    )
+
+
+def _calibration(rows: pd.DataFrame, weights: NDArray) -> pd.DataFrame:
+    bands: list[dict[str, Any]] = []
+    for name in PROBABILITIES:
+        for lower, upper in pairwise(_BANDS):
+            band = rows[rows[name].between(lower, upper, "both" if upper == 1 else "left")]
+            if len(band):
+                where = {"probability": name, "band_lower": lower, "band_upper": upper}
+                counts = {
+                    "rows": len(band),
+                    "defaulters": band["firm"][band["defaulted"]].nunique(),
+                    "predicted_rate": band[name].mean(),
+                }
+                bands.append(where | counts | observed_rate(band, weights))
+    return pd.DataFrame(bands)
+
+
+def _arrays(rows: pd.DataFrame, *names: str) -> tuple[Any, ...]:
+    return tuple(rows[name].to_numpy() for name in names)
+
+
+def _describe_sample(
+    scored: pd.DataFrame, defaulters: pd.DataFrame, horizon: float, history: History
+) -> str:
+    days = scored["date"].drop_duplicates()
+    outside = len(history.default_dates) - len(defaulters)
+    absent = (defaulters["status"] == "not_in_panel").sum()
+    return (
+        f"{horizon:g}-year horizon: firms are ranked on {len(days):,} days from "
+        f"{days.min():%Y-%m-%d} to {days.max():%Y-%m-%d}, whose horizons were over by "
+        f"{history.end:%Y-%m-%d}. Of {len(history.default_dates):,} defaulters, {outside:,} fall "
+        f"outside these horizons and {absent:,} others are not in the panel."
+    )
+
+
+def _nothing_to_judge(scored: pd.DataFrame, horizon: float, history: History) -> InputError:
+    if scored.empty:
+        return InputError(
+            f"No sampled row has a figure and a {horizon:g}-year horizon that was over by "
+            f"{history.end:%Y-%m-%d}, the end of observation. Backfill earlier years, shorten "
+            "--horizon, choose other --dates, or give a later --observation-end."
+        )
+    return InputError(
+        f"No firm with a figure defaulted within {horizon:g} years of a sampled day. Check that "
+        "the list spells its tickers as the panel does, and that it covers the panel's years."
+    )
