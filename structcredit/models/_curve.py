@@ -6,9 +6,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from structcredit._errors import InputError
-from structcredit.models._arguments import Array, Numbers, non_negative, positive, share
+from structcredit.models._arguments import Array, Numbers, finite, non_negative, positive, share
 from structcredit.models._legs import blocks, legs, panel_edges
-from structcredit.models._riskless import RisklessCurve, checked_rate
+from structcredit.models._riskless import RisklessCurve
 
 # No debt, or certain default, passes through infinite logarithms on its way to the right limit.
 through_infinity = np.errstate(divide="ignore", over="ignore", invalid="ignore")
@@ -104,7 +104,8 @@ class SurvivalCurve(ABC):
         if payments_per_year is not None and payments_per_year not in range(1, 366):
             raise InputError("payments_per_year must be a whole number from 1 to 365, or None.")
         horizon, recovery = positive("horizon", horizon), share("recovery", recovery)
-        spread = self._par_spread(horizon, checked_rate(rate), recovery, payments_per_year)
+        rate = rate if isinstance(rate, RisklessCurve) else finite("rate", rate)
+        spread = self._par_spread(horizon, rate, recovery, payments_per_year)
         return self._unless_falling(spread, horizon)
 
     @through_infinity

@@ -8,6 +8,7 @@ from scipy.special import log_ndtr, ndtr
 from structcredit._errors import InputError
 from structcredit.models._arguments import (
     Array,
+    Check,
     Numbers,
     check_fields,
     finite,
@@ -30,6 +31,9 @@ class AssetModel(SurvivalCurve):
     payout: Numbers = 0.0
 
     def __post_init__(self) -> None:
+        self._check()
+
+    def _check(self, **others: Check) -> None:
         check_fields(
             self,
             asset_value=positive,
@@ -37,6 +41,7 @@ class AssetModel(SurvivalCurve):
             asset_vol=positive,
             rate=finite,
             payout=finite,
+            **others,
         )
 
     def _log_cover(self) -> Array:

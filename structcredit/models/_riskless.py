@@ -6,7 +6,15 @@ import numpy as np
 from scipy.optimize import brentq
 
 from structcredit._errors import InputError
-from structcredit.models._arguments import Array, Numbers, by_tenor, finite, non_negative, positive
+from structcredit.models._arguments import (
+    Array,
+    Numbers,
+    by_tenor,
+    finite,
+    non_negative,
+    one,
+    positive,
+)
 
 _FORWARD_RANGE = (-0.5, 2.0)
 
@@ -49,7 +57,10 @@ class RisklessCurve:
             return par_yield * np.diff(times, prepend=0) @ discount + discount[-1] - 1
 
         for quote in zip(tenors, par_yields, strict=True):
-            if gain(_FORWARD_RANGE[0], *quote) * gain(_FORWARD_RANGE[1], *quote) > 0 or quote[1] > 1:
+            if (
+                gain(_FORWARD_RANGE[0], *quote) * gain(_FORWARD_RANGE[1], *quote) > 0
+                or quote[1] > 1
+            ):
                 raise InputError(
                     f"No forward rate gives a par yield of {quote[1]:.2%} at {quote[0]:g} years. "
                     "Check it, and that yields are decimals (0.05 for 5%)."
@@ -75,5 +86,5 @@ def discount_and_forward(rate: Array | RisklessCurve, time: Array) -> tuple[Arra
     return np.exp(-rate * time), rate
 
 
-def checked_rate(rate: Numbers | RisklessCurve) -> Array | RisklessCurve:
-    return rate if isinstance(rate, RisklessCurve) else finite("rate", rate)
+def one_rate(rate: float | RisklessCurve) -> float | RisklessCurve:
+    return rate if isinstance(rate, RisklessCurve) else one(finite, "rate", rate)

@@ -1,0 +1,111 @@
+"""Assets with long memory: the model, and the estimate of its Hurst exponent."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import gamma, log_ndtr, ndtri, zeta
+
+from structcredit._errors import InputError
+from structcredit.models._arguments import Array, Numbers, finite, one, positive, proper_fraction
+from structcredit.models._merton import AssetModel
+from structcredit.models._normal import density_over_cdf
+
+_FEWEST_RETURNS = 64
+_HURST_RANGE = (0.01, 0.99)
+
+
+@dataclass(frozen=True, eq=False)
+class FractionalMerton(AssetModel):
+    """Merton's default rule on fractional Brownian assets, whose expected value is unchanged.
+
+    The log assets' deviation after T years is `asset_vol * T**hurst`, so `asset_vol` is that of
+    one year, and at one year `hurst` has no effect. A `hurst` of 0.5 is Merton's model.
+    """
+
+    hurst: Numbers = field(kw_only=True)
+
+    def __post_init__(self) -> None:
+        self._check(hurst=proper_fraction)
+
+    def _distance(self, horizon: Array) -> tuple[Array, Array]:
+        """The distance to default, and the deviation that it is counted in."""
+        width = self.asset_vol * horizon**self.hurst
+        return (self._log_cover() + (self.rate - self.payout) * horizon) / width - width / 2, width
+
+    def _log_survival(self, horizon: Array) -> Array:
+        return log_ndtr(self._distance(horizon)[0])
+
+    def _hazard(self, horizon: Array) -> Array:
+        distance, width = self._distance(horizon)
+        closing = self.hurst * (distance + width) / horizon - (self.rate - self.payout) / width
+        return np.where(np.isposinf(distance), 0.0, density_over_cdf(distance) * closing)
+
+
+@dataclass(frozen=True)
+class HurstFit:
+    """An estimate of H, with its 95% interval and the one-year volatility that goes with it."""
+
+    hurst: float
+    standard_error: float
+    lower: float
+    upper: float
+    asset_vol: float
+    n_returns: int
+
+
+def fit_hurst(returns: Numbers, *, periods_per_year: float = 252) -> HurstFit:
+    """Whittle's estimate of H from one firm's log asset returns, in order. NaNs are left out.
+
+    The standard error is widened where volatility comes in clusters, as it does in real returns.
+    """
+    periods_per_year = one(positive, "periods_per_year", periods_per_year)
+    returns = finite("returns", returns)
+    if returns.ndim != 1:
+        raise InputError("returns must be one firm's series.")
+    returns = returns[~np.isnan(returns)]
+    n = len(returns)
+    if n < _FEWEST_RETURNS or np.ptp(returns) == 0:
+        raise InputError(f"H needs {_FEWEST_RETURNS} returns that vary; there are {n}.")
+    # Leaving out frequency zero leaves out the drift.
+    frequencies = np.arange(1, n // 2 + 1) / n
+    transform = np.fft.rfft(returns)[1:]
+    power = np.abs(transform) ** 2 / n
+
+    def misfit(hurst: float) -> float:
+        spectrum = _spectrum(frequencies, hurst)
+        return np.log(np.mean(power / spectrum)) + np.mean(np.log(spectrum))
+
+    hurst = minimize_scalar(misfit, bounds=_HURST_RANGE, options={"xatol": 1e-8}).x
+    if np.isclose(hurst, _HURST_RANGE, atol=1e-4).any():
+        raise InputError(
+            f"No H between 0 and 1 fits this series (the estimate ran to {hurst:.2f}). "
+            "Pass returns, not asset values."
+        )
+    spectrum = _spectrum(frequencies, hurst)
+    slope = np.log(_spectrum(frequencies, hurst + 1e-6) / spectrum) / 1e-6
+    slope -= slope.mean()
+    shocks = np.fft.irfft(np.r_[0, transform / np.sqrt(spectrum)], n)
+    error = np.sqrt(max(_clustering(shocks, slope), 1) / np.sum(slope**2))
+    lower, upper = np.clip(hurst + ndtri([0.025, 0.975]) * error, 0, 1)
+    asset_vol = np.sqrt(np.mean(power / spectrum)) * periods_per_year**hurst
+    return HurstFit(float(hurst), float(error), float(lower), float(upper), float(asset_vol), n)
+
+
+def _spectrum(frequencies: Array, hurst: float) -> Array:
+    """The spectrum of fractional Gaussian noise of unit variance, by cycles a period."""
+    order = 2 * hurst + 1
+    aliases = (zeta(order, frequencies) + zeta(order, 1 - frequencies)) / (2 * np.pi) ** order
+    return 4 * np.sin(np.pi * hurst) * gamma(order) * np.sin(np.pi * frequencies) ** 2 * aliases
+
+
+def _clustering(shocks: Array, slope: Array) -> float:
+    """The score's variance, over what it would be if the shocks were independent.
+
+    The score is the sum of each shock times a weighted sum of those before it.
+    """
+    n = len(shocks)
+    weights = np.fft.irfft(np.r_[0, slope], n)[1 : n // 2]
+    past = np.convolve(shocks, weights)[: n - 1] ** 2
+    present = shocks[1:] ** 2
+    return np.mean(present * past) / (np.mean(present) * np.mean(past))

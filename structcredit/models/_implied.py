@@ -1,0 +1,178 @@
+"""Parameters that a quoted spread implies."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy.optimize import brentq, minimize_scalar
+
+from structcredit._errors import InputError
+from structcredit.models._arguments import (
+    Array,
+    Numbers,
+    by_tenor,
+    one,
+    partial_recovery,
+    positive,
+)
+from structcredit.models._curve import SurvivalCurve
+from structcredit.models._hazards import JumpToDefault, PiecewiseHazard
+from structcredit.models._merton import AssetModel, Merton
+from structcredit.models._riskless import RisklessCurve, one_rate
+
+_VOLS = np.geomspace(1e-4, 10, 201)
+_HIGHEST_HAZARD = 100.0
+_FALLS = "Where this spread is reached the PD falls with the horizon, so no CDS can be priced."
+
+
+@dataclass(frozen=True)
+class Implied:
+    """`value` if exactly one value gives the spread. Otherwise it is NaN, and `reason` says why."""
+
+    value: float
+    solutions: tuple[float, ...]
+    reason: str
+
+
+def implied_asset_vol(
+    curve: SurvivalCurve,
+    spread: float,
+    horizon: float,
+    *,
+    quote: Literal["cds_spread", "zero_spread", "credit_spread"] = "cds_spread",
+    recovery: float = 0.4,
+) -> Implied:
+    """The asset volatility at which one firm's curve gives the spread, its asset value held fixed.
+
+    `quote` names the curve's method that is to match: `zero_spread` for a bond with a fixed
+    recovery, `credit_spread` for a bond with Merton's own. Swaps are discounted at the firm's rate.
+    """
+    spread, horizon, recovery = _checked_quote(curve, spread, horizon, recovery)
+    if quote not in ("cds_spread", "zero_spread", "credit_spread"):
+        raise InputError(f"quote must be cds_spread, zero_spread or credit_spread, not {quote!r}.")
+
+    def spread_at(vol: Numbers) -> Array:
+        trial, rate = _with_vol(curve, vol)
+        if quote == "cds_spread":
+            return trial._par_spread(horizon, rate, recovery)
+        if quote == "zero_spread":
+            return trial.zero_spread(horizon, recovery=recovery)
+        if not isinstance(trial, Merton):
+            raise InputError("Only Merton has a credit_spread; use zero_spread or cds_spread.")
+        return trial.credit_spread(horizon)
+
+    vols = _VOLS
+    if 0 < (low := np.argmin(spread_at(vols))) < len(vols) - 1:
+        # Two solutions can lie in one step of the grid, on either side of the lowest spread.
+        vols = np.union1d(vols, minimize_scalar(spread_at, bounds=vols[[low - 1, low + 1]]).x)
+    spreads = spread_at(vols)
+    roots = [
+        brentq(lambda vol: spread_at(vol) - spread, vols[i], vols[i + 1], xtol=1e-14)
+        for i in np.flatnonzero(np.diff(spreads > spread))
+    ]
+    if not roots:
+        return _none(
+            f"No volatility gives {_points(spread)}: those from {vols[0]:.2%} to {vols[-1]:.0%} "
+            f"give {_points(spreads.min())} to {_points(spreads.max())}."
+        )
+    if quote == "cds_spread":
+        roots = [vol for vol in roots if not _with_vol(curve, vol)[0].pd_falls(horizon)]
+    if not roots:
+        return _none(_FALLS)
+    if len(roots) > 1:
+        listed = " and ".join(f"{vol:.2%}" for vol in roots)
+        return Implied(np.nan, tuple(roots), f"Volatilities of {listed} give {_points(spread)}.")
+    return Implied(roots[0], tuple(roots), "")
+
+
+def implied_jump_intensity(
+    curve: SurvivalCurve,
+    spread: float,
+    horizon: float,
+    rate: float | RisklessCurve,
+    *,
+    recovery: float = 0.4,
+) -> Implied:
+    """The intensity at which `JumpToDefault(curve, intensity)` has this par CDS spread."""
+    spread, horizon, recovery = _checked_quote(curve, spread, horizon, recovery)
+    riskless = one_rate(rate)
+    found = _implied_hazard(lambda x: JumpToDefault(curve, x), horizon, spread, riskless, recovery)
+    if found.solutions and JumpToDefault(curve, found.value).pd_falls(horizon):
+        return _none(_FALLS)
+    return found
+
+
+def fit_cds_curve(
+    tenors: Numbers, spreads: Numbers, rate: float | RisklessCurve, *, recovery: float = 0.4
+) -> PiecewiseHazard:
+    """The hazards that reprice par CDS spreads exactly. Multiply ACT/360 quotes by 365/360."""
+    tenors, spreads = by_tenor(tenors, positive, "spreads", spreads)
+    riskless, recovery = one_rate(rate), one(partial_recovery, "recovery", recovery)
+    hazards: list[float] = []
+
+    def extended(hazard: float) -> PiecewiseHazard:
+        return PiecewiseHazard(tenors[: len(hazards) + 1], [*hazards, hazard])
+
+    for tenor, spread in zip(tenors, spreads, strict=True):
+        found = _implied_hazard(extended, tenor, spread, riskless, recovery)
+        if not found.solutions:
+            raise InputError(
+                f"The {tenor:g}-year CDS quote cannot be fitted. {found.reason} "
+                "Check the quotes and the recovery, and that spreads are decimals (0.01 for 100 bp)."
+            )
+        hazards.append(found.value)
+    return PiecewiseHazard(tenors, hazards)
+
+
+def _implied_hazard(
+    curve_at: Callable[[float], SurvivalCurve],
+    horizon: float,
+    spread: float,
+    rate: float | RisklessCurve,
+    recovery: float,
+) -> Implied:
+    def excess(hazard: float) -> float:
+        return float(curve_at(hazard)._par_spread(horizon, rate, recovery)) - spread
+
+    least, most = excess(0), excess(_HIGHEST_HAZARD)
+    if least > 1e-12 * spread:
+        floor = _points(spread + least)
+        return _none(
+            f"{_points(spread)} needs a negative hazard: with none, the spread is {floor}."
+        )
+    if most < 0:
+        return _none(f"No hazard gives {_points(spread)}; the most is {_points(spread + most)}.")
+    hazard = brentq(excess, 0, _HIGHEST_HAZARD, xtol=1e-15) if least < 0 else 0.0
+    return Implied(hazard, (hazard,), "")
+
+
+def _checked_quote(
+    curve: SurvivalCurve, spread: float, horizon: float, recovery: float
+) -> tuple[float, float, float]:
+    pd = curve.pd() if isinstance(curve, SurvivalCurve) else np.nan
+    if np.ndim(pd) or np.isnan(pd):
+        raise InputError("curve must be one firm's survival curve, with no parameter missing.")
+    return (
+        one(positive, "spread", spread),
+        one(positive, "horizon", horizon),
+        one(partial_recovery, "recovery", recovery),
+    )
+
+
+def _with_vol(curve: SurvivalCurve, vol: Numbers) -> tuple[SurvivalCurve, Array]:
+    """The curve at another asset volatility, and its riskless rate."""
+    if isinstance(curve, JumpToDefault):
+        diffusion, rate = _with_vol(curve.curve, vol)
+        return replace(curve, curve=diffusion), rate
+    if not isinstance(curve, AssetModel):
+        raise InputError(f"{type(curve).__name__} has no asset volatility to solve for.")
+    return replace(curve, asset_vol=vol), curve.rate
+
+
+def _none(reason: str) -> Implied:
+    return Implied(np.nan, (), reason)
+
+
+def _points(spread: float) -> str:
+    return f"{1e4 * spread:,.1f} bp"
