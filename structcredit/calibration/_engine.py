@@ -1,0 +1,120 @@
+"""Run an estimator over sorted rows, a few firms at a time, on every core."""
+
+import math
+import os
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from itertools import pairwise
+from numbers import Integral, Real
+
+import numba
+import numpy as np
+
+from structcredit._errors import InputError
+from structcredit.calibration._estimators import fit_naive, fit_series, fit_two_equation
+from structcredit.calibration._figures import Figures, Terms, allocate, write_figures
+from structcredit.calibration._status import MAX_VOL, MIN_EQUITY_VOL
+from structcredit.calibration._windows import Rows, link, moments
+
+METHODS = ("iterative", "mle", "two-equation", "naive")
+# Few enough rows for a piece's working arrays to stay in the processor's cache.
+_PIECE_ROWS = 16_384
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    """The arguments of `calibrate`, checked."""
+
+    method: str
+    returns: str
+    window: int
+    min_returns: int
+    horizon: float
+    drift: float | None
+    recovery: float
+
+    def __post_init__(self) -> None:
+        def require(name: str, holds: bool, what: str) -> None:
+            if not holds or isinstance(getattr(self, name), bool):
+                raise InputError(f"{name} must be {what}, not {getattr(self, name)!r}.")
+
+        def within(value: object, kind: type, low: float, high: float) -> bool:
+            return isinstance(value, kind) and low <= value <= high  # type: ignore[operator]
+
+        require("method", self.method in METHODS, f"one of {', '.join(METHODS)}")
+        require("returns", self.returns in ("adjusted", "raw"), "adjusted or raw")
+        require(
+            "window",
+            within(self.window, Integral, 2, 100_000),
+            "a whole number of trading days from 2 to 100000",
+        )
+        require(
+            "min_returns",
+            within(self.min_returns, Integral, 2, self.window),
+            f"a whole number from 2 to the window ({self.window})",
+        )
+        require(
+            "horizon",
+            within(self.horizon, Real, 0, 100) and self.horizon > 0,
+            "a number of years above 0 and at most 100",
+        )
+        require(
+            "drift",
+            self.drift is None or within(self.drift, Real, -1, 1),
+            "None or a decimal from -1 to 1 (0.05 for 5% a year)",
+        )
+        require("recovery", within(self.recovery, Real, 0, 1), "a decimal from 0 to 1")
+
+
+def run(rows: Rows, model: Model, *, lattice: bool = True) -> Figures:
+    """The figures of the wanted rows. Without `lattice`, the direct solver fits every window."""
+    size = len(rows.day)
+    starts = np.flatnonzero(rows.restarts)
+    cuts = [*starts[np.unique(starts // _PIECE_ROWS, return_index=True)[1]], size]
+    figures = allocate(int(np.count_nonzero(rows.wanted)))
+    pieces, done = [], 0
+    for start, end in pairwise(cuts):
+        if wanted := np.count_nonzero(rows.wanted[start:end]):
+            piece = Rows._make(column[start:end] for column in rows)
+            pieces.append((piece, Figures._make(each[done : done + wanted] for each in figures)))
+            done += wanted
+
+    threads = min(_cores(), len(pieces))
+    if threads <= 1:
+        for piece, out in pieces:
+            _run_piece(piece, out, model, lattice)
+    else:
+        # A pool for each call: one that outlived it would not survive a fork.
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(lambda piece: _run_piece(*piece, model, lattice), pieces))
+    return figures
+
+
+def _cores() -> int:
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(allowed or 1, numba.config.NUMBA_NUM_THREADS)
+
+
+@np.errstate(all="ignore")
+def _run_piece(rows: Rows, out: Figures, model: Model, lattice: bool) -> None:
+    horizon = float(model.horizon)
+    screened = np.empty(len(rows.day), np.int8)
+    adjusted = model.returns == "adjusted"
+    returns = link(rows, screened, adjusted=adjusted, window=int(model.window), horizon=horizon)
+    equity = moments(returns, returns.equity)
+    ready = rows.wanted[returns.row] & (returns.n >= model.min_returns)
+    ready &= (equity.vol >= MIN_EQUITY_VOL) & (equity.vol <= MAX_VOL)
+    if model.method == "naive":
+        fit = fit_naive(rows, returns, equity)
+    elif model.method == "two-equation":
+        fit = fit_two_equation(rows, returns, ready, horizon, equity)
+    else:
+        fit = fit_series(returns, ready, horizon, likelihood=model.method == "mle", lattice=lattice)
+    terms = Terms(
+        horizon=horizon,
+        drift=math.nan if model.drift is None else float(model.drift),
+        recovery=float(model.recovery),
+        min_returns=int(model.min_returns),
+        assets_move_with_vol=model.method != "naive",
+    )
+    write_figures(rows, screened, returns, ready, equity.vol, fit, terms, out)

@@ -1,0 +1,80 @@
+"""Merton's call formula, inverted for the asset value.
+
+Everything is a ratio to the discounted debt K, so the money unit cannot matter: `log_equity` is
+ln(E/K), `log_assets` is ln(V/K), and `total_vol` is σ√T.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from structcredit.calibration._jit import Floats, frozen, helper, kernel
+
+# Beyond this distance the put on the assets is lost in rounding, and V = E + K.
+_RISKLESS_DISTANCE = 8.5
+
+
+@helper
+def normal_cdf(x: float) -> float:
+    return 0.5 * math.erfc(-x * math.sqrt(0.5))
+
+
+@helper
+def inverse_mills(d1: float, delta: float) -> float:
+    """φ(d1)/N(d1), given delta = N(d1). At fixed equity, ln V falls at this rate with σ√T."""
+    return math.exp(-0.5 * d1 * d1) / (math.sqrt(2 * math.pi) * delta)
+
+
+@helper
+def invert(log_equity: float, total_vol: float) -> float:
+    """The `log_assets` at which the call is worth the equity.
+
+    The log of the call is concave in ln V. So Newton's first step, from the upper bound E + K,
+    lands below the root, and the rest climb to it without overshooting.
+    """
+    log_assets = max(log_equity, 0.0) + math.log1p(math.exp(-abs(log_equity)))
+    if log_assets >= total_vol * (_RISKLESS_DISTANCE + total_vol / 2):
+        return log_assets
+    # V > E, and V N(d1) > E. The second bound keeps N(d1) from underflowing.
+    deepest = math.sqrt(max(-2 * log_equity, 0.0))
+    floor = max(log_equity, -total_vol * (deepest + total_vol / 2))
+    for _ in range(100):
+        d1 = log_assets / total_vol + total_vol / 2
+        delta = normal_cdf(d1)
+        call = delta - math.exp(-log_assets) * normal_cdf(d1 - total_vol)  # over V
+        step = (log_equity - log_assets - math.log(call)) * call / delta
+        log_assets = max(log_assets + step, floor)
+        # The error left is about the square of the step over the smaller of σ√T and 1.
+        if abs(step) <= 1e-8 * min(total_vol, 1.0) + 1e-15:
+            return log_assets
+    return math.nan
+
+
+@kernel
+def _invert_each(log_equity: Floats, total_vol: Floats, log_assets: Floats) -> None:
+    for i in range(len(log_assets)):
+        log_assets[i] = invert(log_equity[i], total_vol[i])
+
+
+def invert_all(log_equity: ArrayLike, total_vol: ArrayLike) -> Floats:
+    """`invert` over arrays that broadcast."""
+    log_equity, total_vol = np.broadcast_arrays(log_equity, total_vol)
+    log_assets = np.empty(log_equity.shape)
+    _invert_each(frozen(log_equity), frozen(total_vol), log_assets.reshape(-1))
+    return log_assets
+
+
+def asset_value(
+    equity: ArrayLike, debt: ArrayLike, asset_vol: ArrayLike, rate: ArrayLike, horizon: ArrayLike
+) -> Floats:
+    """The asset value at which Merton's call is worth the equity; NaN for impossible inputs."""
+    equity, debt, asset_vol, rate, horizon = (
+        np.asarray(each, dtype=float) for each in (equity, debt, asset_vol, rate, horizon)
+    )
+    with np.errstate(all="ignore"):
+        strike = debt * np.exp(-rate * horizon)
+        total_vol = asset_vol * np.sqrt(horizon)
+        value = strike * np.exp(invert_all(np.log(equity / strike), total_vol))
+        value = np.where(debt == 0, equity, value)
+    return np.where((equity > 0) & (total_vol >= 0) & np.isfinite(value), value, np.nan)[()]
