@@ -7,6 +7,7 @@ import numpy as np
 from structcredit.calibration._direct import fit_directly
 from structcredit.calibration._fit import Fit, unfitted
 from structcredit.calibration._jit import Bools, Floats
+from structcredit.calibration._lattice import fit_on_lattice
 from structcredit.calibration._status import MIN_ASSET_VOL
 from structcredit.calibration._two_equation import solve_ratios
 from structcredit.calibration._windows import Moments, Returns, Rows, moments
@@ -18,6 +19,8 @@ def fit_series(
     """The iteration's fixed point, or the likelihood's peak, that is met first from σ = 0."""
     start = np.fmax(moments(returns, returns.riskless).vol, MIN_ASSET_VOL)
     fit = unfitted(len(ready))
+    if lattice:
+        fit_on_lattice(returns, ready, start, horizon, likelihood, fit)
     declined = np.flatnonzero(ready & np.isnan(fit.vol))
     if declined.size:
         fit_directly(returns, declined, start, horizon, likelihood, fit)

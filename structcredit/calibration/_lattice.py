@@ -1,0 +1,232 @@
+"""The fast engine: windows share their sums at the nodes of a lattice on ln σ.
+
+Each window starts in the panel of its own starting volatility and moves from panel to panel the
+way its residual points, until the residual changes sign. The root is then found on the polynomial
+through that panel's nodes. No window is told what its neighbour found.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from structcredit.calibration._fit import Fit, log_vol_se
+from structcredit.calibration._jit import Bools, Floats, Ints, helper, kernel
+from structcredit.calibration._lanes import (
+    WIDTH,
+    Lanes,
+    load,
+    multiply_add,
+    positive_bits,
+    store,
+    total,
+)
+from structcredit.calibration._table import (
+    BARYCENTRIC,
+    DIFFERENTIATION,
+    LAST_COEFFICIENTS,
+    LOWEST,
+    NODES,
+    PANEL_WIDTH,
+    PANELS,
+    TOTAL_VOLS,
+    look_up,
+    tables,
+)
+from structcredit.calibration._windows import Returns
+
+_TOLERANCE = 1e-9  # of the estimated error in ln σ
+_FINISHED = -1
+_INVERSE_VARIANCES = TOTAL_VOLS**-2
+
+
+class _Work(NamedTuple):
+    assets: Floats  # the tables
+    jacobians: Floats
+    recent: Floats  # a ring of the latest entries' returns and Jacobian terms
+    tails: Floats  # the four sums, from the pivot back to each earlier entry
+    head: Floats  # the four sums, from the pivot on
+    row: Floats  # where single lanes are read
+
+
+def fit_on_lattice(
+    returns: Returns, ready: Bools, start: Floats, horizon: float, likelihood: bool, fit: Fit
+) -> None:
+    """Fit the windows marked `ready`, but leave those whose answer the lattice cannot vouch for."""
+    position = (np.log(start * math.sqrt(horizon)) - LOWEST) / PANEL_WIDTH
+    panels = np.where(ready, position.clip(0, PANELS - 1), _FINISHED).astype(np.int64)
+    longest = int((np.arange(len(ready)) - returns.first).max(initial=0)) + 1
+    work = _Work(
+        *tables(),
+        recent=np.empty((2 << longest.bit_length(), WIDTH)),
+        tails=np.empty((4 * (longest + 1), WIDTH)),
+        head=np.empty((4, WIDTH)),
+        row=np.empty((2, WIDTH)),
+    )
+    waiting = np.bincount(panels[ready], minlength=PANELS)
+    _sweep(returns, panels, waiting, horizon, likelihood, work, fit)
+
+
+@kernel
+def _sweep(
+    returns: Returns,
+    panels: Ints,
+    waiting: Ints,
+    horizon: float,
+    likelihood: bool,
+    work: _Work,
+    fit: Fit,
+) -> None:
+    """Visit the panels upwards, then downwards, and at each all the windows that wait there.
+
+    The sums are split at the pivot, as in `moments`.
+    """
+    ring = len(work.recent) // 2 - 1
+    for visit in range(2 * PANELS):
+        panel = min(visit, 2 * PANELS - 1 - visit)
+        if waiting[panel] == 0:
+            continue
+        waiting[panel] = 0
+        pivot, summed, known = -1, 0, 0
+        for i in range(len(panels)):
+            if panels[i] != panel:
+                continue
+            first = returns.first[i]
+            for j in range(max(known, first), i + 1):
+                _value_return(returns, j, panel, likelihood, work, 2 * (j & ring))
+            known = i + 1
+            if returns.pivot[i] != pivot:
+                pivot = summed = returns.pivot[i]
+                for k in range(4):
+                    store(work.head, k, 0.0)
+                    store(work.tails, k, 0.0)
+                for back in range(1, pivot - first + 1):
+                    j = pivot - back
+                    _add(
+                        work, 2 * (j & ring), returns.weight[j], work.tails, 4 * back - 4, 4 * back
+                    )
+            for j in range(summed, i + 1):
+                _add(work, 2 * (j & ring), returns.weight[j], work.head, 0, 0)
+            summed = i + 1
+
+            fit.iterations[i] += 1
+            move = _settle(returns, i, panel, 4 * (pivot - first), horizon, likelihood, work, fit)
+            if move != 0 and 0 <= panel + move < PANELS:
+                panels[i] += move
+                waiting[panel + move] += 1
+            else:
+                panels[i] = _FINISHED
+
+
+@helper
+def _value_return(
+    returns: Returns, j: int, panel: int, likelihood: bool, work: _Work, slot: int
+) -> None:
+    if returns.weight[j] == 0:
+        store(work.recent, slot, 0.0)
+        store(work.recent, slot + 1, 0.0)
+        return
+    after, before = returns.after[j], returns.before[j]
+    change = look_up(work.assets, panel, after) - look_up(work.assets, panel, before)
+    store(work.recent, slot, change + (max(after, 0.0) - max(before, 0.0) + returns.shift[j]))
+    if likelihood:
+        store(work.recent, slot + 1, look_up(work.jacobians, panel, after))
+    else:
+        store(work.recent, slot + 1, 0.0)
+
+
+@helper
+def _add(work: _Work, slot: int, weight: float, sums: Floats, source: int, target: int) -> None:
+    """Add one return to the sums of x, x²/dt, x⁴/dt² and the Jacobian terms."""
+    x = load(work.recent, slot)
+    square = x * x * weight
+    store(sums, target, load(sums, source) + x)
+    store(sums, target + 1, load(sums, source + 1) + square)
+    store(sums, target + 2, multiply_add(square, square, load(sums, source + 2)))
+    store(sums, target + 3, load(sums, source + 3) + load(work.recent, slot + 1))
+
+
+@helper
+def _slopes(values: Lanes, row: Floats) -> Lanes:
+    store(row, 0, values)
+    even, odd = load(DIFFERENTIATION, 0) * row[0, 0], load(DIFFERENTIATION, 1) * row[0, 1]
+    for k in range(2, WIDTH, 2):
+        even = multiply_add(load(DIFFERENTIATION, k), row[0, k], even)
+        odd = multiply_add(load(DIFFERENTIATION, k + 1), row[0, k + 1], odd)
+    return even + odd
+
+
+@helper
+def _weights(offset: float) -> Lanes:
+    """Up to a factor, what each node counts for at this distance from the panel's lower edge."""
+    return load(BARYCENTRIC, 0) / (offset - load(NODES, 0))
+
+
+@helper
+def _settle(
+    returns: Returns,
+    i: int,
+    panel: int,
+    tail: int,
+    horizon: float,
+    likelihood: bool,
+    work: _Work,
+    fit: Fit,
+) -> int:
+    """Fit window i if its root is in this panel. Gives the move to the next panel, or 0 to stop."""
+    n = returns.n[i]
+    sums = load(work.head, 0) + load(work.tails, tail)
+    squares = load(work.head, 1) + load(work.tails, tail + 1)
+    means = sums * (1 / returns.years[i])
+    curve = (squares - means * sums) * load(_INVERSE_VARIANCES, panel) * (horizon / n)
+    if likelihood:
+        jacobians = load(work.head, 3) + load(work.tails, tail + 3)
+        curve = curve * 0.5 + jacobians * (1 / n)
+        residuals = -1.0 - _slopes(curve, work.row)
+    else:
+        residuals = curve - 1.0
+    error = abs(total(curve * load(LAST_COEFFICIENTS, 0)))
+    error += abs(total(curve * load(LAST_COEFFICIENTS, 1)))
+    rising = positive_bits(residuals)
+    if math.isnan(error) or rising & (rising + 1):  # off the table, or more than one root
+        return 0
+    if rising == 0:
+        return -1
+    if rising == (1 << WIDTH) - 1:
+        return 1
+
+    slopes = _slopes(residuals, work.row)
+    store(work.row, 1, slopes)
+    offset = _first_guess(work.row, trailing_zeros(rising + 1) - 1)
+    step = math.inf
+    for _ in range(4):
+        weights = _weights(offset)
+        step = total(weights * residuals) / total(weights * slopes)
+        offset -= step
+        fit.iterations[i] += 1
+        if abs(step) < 1e-6:  # what is left is of the order of its square
+            break
+    weights = _weights(offset)
+    weights = weights * (1 / total(weights))
+    slope = total(weights * slopes)
+    if likelihood:
+        error *= WIDTH / PANEL_WIDTH  # a slope is less accurate than a value
+    if abs(step) < 1e-6 and 0 <= offset <= PANEL_WIDTH and error < -slope * _TOLERANCE:
+        fourths = total(weights * (load(work.head, 2) + load(work.tails, tail + 2)))
+        kurtosis = n * fourths / total(weights * squares) ** 2
+        after = returns.after[i]
+        vol = fit.vol[i] = total(weights * load(TOTAL_VOLS, panel)) / math.sqrt(horizon)
+        fit.log_vol_se[i] = log_vol_se(slope, n, kurtosis, likelihood)
+        fit.drift[i] = total(weights * means) + vol * vol / 2
+        fit.log_assets[i] = total(weights * look_up(work.assets, panel, after)) + max(after, 0.0)
+    return 0
+
+
+@helper
+def _first_guess(row: Floats, k: int) -> float:
+    """The root between nodes k and k + 1, by the inverse cubic through their values and slopes."""
+    width, fall = NODES[k + 1] - NODES[k], row[0, k] - row[0, k + 1]
+    u = row[0, k] / fall
+    bend = (1 - u) * (-fall / row[1, k] - width) + u * (fall / row[1, k + 1] + width)
+    return NODES[k] + u * (width + (1 - u) * bend)
