@@ -1,5 +1,7 @@
 """Survival curves, and their fit to returns, spreads and bond prices. See docs/models.md."""
 
+from structcredit.models._bond import Bond
+from structcredit.models._bond_fit import BondFit, fit_bond_curve, fit_riskless_curve
 from structcredit.models._curve import FallingPDWarning, SurvivalCurve
 from structcredit.models._first_passage import BlackCox, CreditGrades
 from structcredit.models._fractional import FractionalMerton, HurstFit, fit_hurst
@@ -15,6 +17,8 @@ from structcredit.models._riskless import RisklessCurve
 
 __all__ = [
     "BlackCox",
+    "Bond",
+    "BondFit",
     "CreditGrades",
     "FallingPDWarning",
     "FractionalMerton",
@@ -25,8 +29,10 @@ __all__ = [
     "PiecewiseHazard",
     "RisklessCurve",
     "SurvivalCurve",
+    "fit_bond_curve",
     "fit_cds_curve",
     "fit_hurst",
+    "fit_riskless_curve",
     "implied_asset_vol",
     "implied_jump_intensity",
 ]

@@ -108,4 +108,4 @@ def _clustering(shocks: Array, slope: Array) -> float:
     weights = np.fft.irfft(np.r_[0, slope], n)[1 : n // 2]
     past = np.convolve(shocks, weights)[: n - 1] ** 2
     present = shocks[1:] ** 2
-    return np.mean(present * past) / (np.mean(present) * np.mean(past))
+    return float(np.mean(present * past) / (np.mean(present) * np.mean(past)))

@@ -118,8 +118,8 @@ def fit_cds_curve(
         found = _implied_hazard(extended, tenor, spread, riskless, recovery)
         if not found.solutions:
             raise InputError(
-                f"The {tenor:g}-year CDS quote cannot be fitted. {found.reason} "
-                "Check the quotes and the recovery, and that spreads are decimals (0.01 for 100 bp)."
+                f"The {tenor:g}-year CDS quote cannot be fitted. {found.reason} Check the "
+                "quotes and the recovery, and that spreads are decimals (0.01 for 100 bp)."
             )
         hazards.append(found.value)
     return PiecewiseHazard(tenors, hazards)

@@ -74,7 +74,7 @@ def legs(
     panels = map(integrals, blocks(edges[:-1], firms), blocks(edges[1:], firms))
     running = np.cumsum(np.concatenate([np.zeros((2, 1, *firms)), *panels], axis=1), axis=1)
     horizon = horizon * probe
-    last = np.searchsorted(edges, horizon) - 1
+    last = np.searchsorted(edges[1:], horizon)
     whole = np.take_along_axis(running, last[None, None], axis=1)[:, 0]
     default_leg, annuity = whole + integrals(edges[last], horizon)
     return at_horizon + default_leg, annuity

@@ -1,0 +1,160 @@
+"""Curves fitted to bond prices by least squares."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import least_squares
+from scipy.special import logsumexp, softmax
+
+from structcredit._errors import InputError
+from structcredit.models._arguments import Array, Numbers, by_tenor, one, partial_recovery, positive
+from structcredit.models._bond import FACE, Bond, calendar_day, cash_flows
+from structcredit.models._hazards import PiecewiseHazard
+from structcredit.models._legs import legs
+from structcredit.models._riskless import RisklessCurve, one_rate
+
+# A bond close to maturity would otherwise turn a tick in its price into the curve's main input.
+_SHORTEST_DURATION = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class BondFit:
+    """The curve, and a row of `residuals` for each bond, in the order given.
+
+    Its columns: `name`, `maturity`, `coupon`, `accrued`, the clean `price` and `model_price`,
+    `price_error` (the first less the second), and `z_spread` with its `spread_error` likewise.
+    """
+
+    curve: PiecewiseHazard
+    residuals: pd.DataFrame
+    price_rmse: float
+    spread_rmse: float
+
+
+class _Quotes:
+    """The bonds' cash flows as rows of one matrix, padded with payments of nothing."""
+
+    def __init__(self, bonds: Iterable[Bond], valuation_date: date) -> None:
+        self.bonds = list(bonds)
+        if not self.bonds or not all(isinstance(bond, Bond) for bond in self.bonds):
+            raise InputError("bonds must be a list of Bond, not empty.")
+        today = calendar_day("valuation_date", valuation_date)
+        times, amounts, settles, accrued = zip(
+            *(cash_flows(bond, today) for bond in self.bonds), strict=True
+        )
+        width = max(map(len, times))
+        self.times = np.array([np.pad(row, (0, width - len(row)), "edge") for row in times])
+        self.amounts = np.array([np.pad(row, (0, width - len(row))) for row in amounts])
+        self.settles, self.accrued = np.array(settles), np.array(accrued)
+        self.maturities = self.times[:, -1]
+        self.dirty = np.array([bond.price for bond in self.bonds]) + self.accrued
+
+    def riskless_values(self, riskless: RisklessCurve) -> Array:
+        """Each payment's value on its bond's settlement day."""
+        at_settlement = riskless.discount(self.settles[:, None])
+        return self.amounts * riskless.discount(self.times) / at_settlement
+
+    def risky_prices(
+        self, curve: PiecewiseHazard, riskless: RisklessCurve, recovery: float
+    ) -> Array:
+        paid = self.amounts * riskless.discount(self.times) * curve.survival(self.times)
+        span = np.stack([self.settles, self.maturities])
+        early, whole = legs(curve._log_survival, curve.tenors, span, riskless, None)[0]
+        at_settlement = riskless.discount(self.settles) * np.exp(curve._log_survival(self.settles))
+        return (paid.sum(axis=1) + FACE * recovery * (whole - early)) / at_settlement
+
+    def spreads(self, prices: Array, riskless: RisklessCurve) -> tuple[Array, Array]:
+        """Each bond's z-spread at these dirty prices, and its duration there."""
+        times = self.times - self.settles[:, None]
+        with np.errstate(divide="ignore"):
+            log_values = np.log(self.riskless_values(riskless))
+        spread = np.zeros(len(prices))
+        # The log price is convex and nearly straight in the spread, so Newton needs few steps.
+        for _ in range(25):
+            terms = log_values - spread[:, None] * times
+            duration = np.sum(softmax(terms, axis=1) * times, axis=1)
+            spread += (logsumexp(terms, axis=1) - np.log(prices)) / duration
+        return spread, duration
+
+    def best_steps(
+        self, prices_at: Callable[[Array], Array], start: Array, lowest: float, duration: Array
+    ) -> Array:
+        """Least squares on price errors over durations, which are close to errors in yield."""
+        scale = 1e4 / (self.dirty * np.maximum(duration, _SHORTEST_DURATION))
+        fit = least_squares(
+            lambda steps: (prices_at(steps) - self.dirty) * scale,
+            start,
+            bounds=(lowest, 50),
+            x_scale="jac",
+            ftol=1e-12,
+            xtol=1e-12,
+        )
+        if not fit.success:
+            raise InputError("No curve settles on these prices. Check them, and the coupons.")
+        return np.where(fit.x < lowest + 1e-9, lowest, fit.x)
+
+
+def fit_bond_curve(
+    bonds: Iterable[Bond],
+    valuation_date: date,
+    rate: float | RisklessCurve,
+    *,
+    recovery: float = 0.4,
+    tenors: Numbers | None = None,
+) -> BondFit:
+    """The non-negative, piecewise-constant hazards that best reprice one issuer's bonds.
+
+    `recovery` is a share of face value, paid at default. The hazard may change at `tenors`, in
+    years of 365 days; by default at the maturities, with those close together sharing one step.
+    """
+    quotes, rate = _Quotes(bonds, valuation_date), one_rate(rate)
+    recovery = one(partial_recovery, "recovery", recovery)
+    riskless = rate if isinstance(rate, RisklessCurve) else RisklessCurve(1, rate)
+    if tenors is None:
+        tenors = _thinned(quotes.maturities, ratio=0.7, gap=0.5)
+    tenors, _ = by_tenor(tenors, positive, "tenors", tenors)
+    if len(set(np.searchsorted(tenors[:-1] + 1e-9, quotes.maturities))) < len(tenors):
+        raise InputError("A bond must mature in every step of tenors, or its hazard is unknown.")
+
+    def prices_at(hazards: Array) -> Array:
+        return quotes.risky_prices(PiecewiseHazard(tenors, hazards), riskless, recovery)
+
+    spread, duration = quotes.spreads(quotes.dirty, riskless)
+    start = np.full(len(tenors), np.clip(np.median(spread) / (1 - recovery), 1e-3, 1))
+    hazards = quotes.best_steps(prices_at, start, 0.0, duration)
+    model = prices_at(hazards)
+    price_error, spread_error = quotes.dirty - model, spread - quotes.spreads(model, riskless)[0]
+    residuals = pd.DataFrame(quotes.bonds)[["name", "maturity", "coupon", "price"]].assign(
+        accrued=quotes.accrued,
+        model_price=model - quotes.accrued,
+        price_error=price_error,
+        z_spread=spread,
+        spread_error=spread_error,
+    )
+    rmse = (float(np.sqrt(np.mean(error**2))) for error in (price_error, spread_error))
+    return BondFit(PiecewiseHazard(tenors, hazards), residuals, *rmse)
+
+
+def fit_riskless_curve(bonds: Iterable[Bond], valuation_date: date) -> RisklessCurve:
+    """The piecewise-constant forward rates that best reprice government bonds."""
+    quotes = _Quotes(bonds, valuation_date)
+    tenors = _thinned(quotes.maturities, ratio=0.8, gap=0.25)
+
+    def prices_at(forwards: Array) -> Array:
+        return quotes.riskless_values(RisklessCurve(tenors, forwards)).sum(axis=1)
+
+    _, duration = quotes.spreads(quotes.dirty, RisklessCurve(1, 0))
+    start = np.full(len(tenors), 0.03)
+    return RisklessCurve(tenors, quotes.best_steps(prices_at, start, -0.5, duration))
+
+
+def _thinned(maturities: Array, *, ratio: float, gap: float) -> Array:
+    """Maturities, from the longest down, each at most `ratio` of the next and `gap` before it."""
+    kept = [maturities.max()]
+    for maturity in np.sort(maturities)[::-1]:
+        if gap / 2 <= maturity <= min(ratio * kept[-1], kept[-1] - gap):
+            kept.append(maturity)
+    return np.array(kept[::-1])
