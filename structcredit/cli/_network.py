@@ -1,0 +1,134 @@
+"""A file of mutual debts, and what each of its firms has and owes outside the network."""
+
+import datetime as dt
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from structcredit._errors import InputError
+from structcredit._settings import Settings
+from structcredit.analytics._ranges import AMOUNT
+from structcredit.analytics._stress import Shock, multipliers, stress_firms
+from structcredit.cli._cells import one_for_each, read_checked, refuse
+from structcredit.cli._output import money
+from structcredit.cli._snapshot import Snapshot, has_panel, read_snapshot
+from structcredit.sources._reader import Column
+from structcredit.sources._tables import NUMBER, TEXT
+
+_EXTERNAL = ["external_assets", "external_liabilities"]
+_COLUMNS = [
+    Column("debtor", TEXT, aliases=("borrower", "from")),
+    Column("creditor", TEXT, aliases=("lender", "to")),
+    Column("amount", NUMBER, aliases=("liability", "exposure")),
+    *(Column(name, NUMBER, required=False) for name in _EXTERNAL),
+    Column("sector", TEXT, required=False),
+]
+_ADD_A_ROW = "Give its external_assets on a row with it as the debtor"
+
+
+@dataclass(frozen=True)
+class Network:
+    liabilities: sparse.csr_array
+    firms: pd.DataFrame  # indexed by ticker, in the order of the matrix
+    date: pd.Timestamp | None  # of the panel, if one was read
+
+
+def read_network(
+    path: Path, shocks: list[Shock], settings: Settings, date: dt.date | None, notes: list[str]
+) -> Network:
+    """The network after the shocks. A firm without external assets is looked up in the panel."""
+    liabilities, firms = _read_file(path, settings)
+    listed = firms["external_assets"].isna()
+    everyone, snapshot = firms[["sector"]], None
+    if listed.any():
+        if not has_panel(settings.out):
+            raise InputError(
+                f"{path} says nothing of the assets of {listed.idxmax()}, and there is no panel in "
+                f"{settings.out}. {_ADD_A_ROW}, or the panel's folder with --out."
+            )
+        snapshot = read_snapshot(settings.out, date)
+        # A scenario may name any firm or sector of the panel, in the network or not.
+        everyone = everyone.combine_first(snapshot.firms)
+    everyone = everyone.assign(ticker=everyone.index)
+
+    change = pd.DataFrame(multipliers(everyone, shocks, 1.0), everyone.index)
+    external = _from_file(firms[~listed], change.loc[firms.index[~listed]], notes)
+    if snapshot:
+        external = pd.concat(
+            [external, _from_panel(path, firms[listed], everyone, shocks, snapshot)]
+        )
+    firms[_EXTERNAL] = external.clip(lower=0)
+    firms["source"] = np.where(listed, "panel", "file")
+    return Network(liabilities, firms, snapshot.date if snapshot else None)
+
+
+def _read_file(path: Path, settings: Settings) -> tuple[sparse.csr_array, pd.DataFrame]:
+    ranges = dict.fromkeys(["amount", *_EXTERNAL], AMOUNT)
+    rows = read_checked(path, _COLUMNS, ranges, settings, may_be_blank=("creditor", "amount"))
+    debtor, creditor = rows["debtor"].str.upper(), rows["creditor"].str.upper()
+    rows = rows.assign(debtor=debtor, creditor=creditor)
+    owes = rows["amount"] > 0
+    refuse(path, creditor.notna() & rows["amount"].isna(), "amount", "it is blank", "Fill it in.")
+    outside = "Name one; debts to others go under external_liabilities."
+    refuse(path, owes & creditor.isna(), "creditor", "it is blank", outside)
+    refuse(path, owes & (debtor == creditor), "creditor", "a firm cannot owe itself", "Remove it.")
+
+    tickers = pd.Index(pd.concat([debtor, creditor]).dropna().unique(), name="ticker")
+    facts = {name: one_for_each(path, rows, "debtor", name) for name in [*_EXTERNAL, "sector"]}
+    half_given = rows["external_liabilities"].notna() & debtor.map(facts["external_assets"]).isna()
+    both = "Give both it and external_liabilities, or neither to use the panel."
+    refuse(path, half_given, "external_assets", "it is blank", both)
+    places = tickers.get_indexer(debtor[owes]), tickers.get_indexer(creditor[owes])
+    liabilities = sparse.csr_array((rows["amount"][owes], places), shape=(len(tickers),) * 2)
+    firms = pd.DataFrame(facts).reindex(tickers)
+    return liabilities, firms.assign(claims=liabilities.sum(axis=0), debts=liabilities.sum(axis=1))
+
+
+def _from_file(firms: pd.DataFrame, change: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Book figures: shocks move the external amounts, and one to equity moves net worth."""
+    if (change["volatility"] != 1).any():
+        notes.append("A volatility shock does nothing to a firm whose figures are in the file.")
+    assets = firms["external_assets"] * change["assets"]
+    owed = firms["external_liabilities"].fillna(0) * change["debt"] * change["rate"]
+    worth = (assets + firms["claims"] - owed - firms["debts"]).clip(lower=0)
+    assets += worth * (change["equity"] - 1)
+    return pd.DataFrame({"external_assets": assets, "external_liabilities": owed})
+
+
+def _from_panel(
+    path: Path, firms: pd.DataFrame, everyone: pd.DataFrame, shocks: list[Shock], snapshot: Snapshot
+) -> pd.DataFrame:
+    """Market figures: the asset value and the default point, less what lies inside the network."""
+    for ticker, reason in snapshot.look_up(firms.index, "asset_value")["reason"].dropna().items():
+        raise InputError(f"{path}: there are no figures for {ticker} ({reason}). {_ADD_A_ROW}.")
+    currencies = snapshot.firms.loc[firms.index, "currency"].dropna().unique()
+    if len(currencies) > 1:
+        raise InputError(
+            f"{path}: the panel has these firms in {' and '.join(currencies)}. Give each firm's "
+            "external_assets and external_liabilities in the file, in one currency."
+        )
+
+    def external(figures: pd.DataFrame) -> pd.DataFrame:
+        figures = figures.loc[firms.index]
+        # Assets are today's value, so the debt must be too, or a sound bank would seem to fail.
+        debt = figures["default_point"] * np.exp(-figures["risk_free_rate"] * snapshot.horizon)
+        assets = figures["asset_value"] - firms["claims"]
+        return pd.DataFrame(
+            {"external_assets": assets, "external_liabilities": debt - firms["debts"]}
+        )
+
+    stressed = stress_firms(everyone, shocks, horizon=snapshot.horizon)
+    before = external(stressed.before)
+    for name, inside in zip(_EXTERNAL, ("claims", "debts"), strict=True):
+        for ticker in firms.index[before[name] < 0]:
+            amount = firms.loc[ticker, inside]
+            raise InputError(
+                f"{path}: the {inside} of {ticker} come to {money(amount)}, but all its "
+                f"{name.removeprefix('external_')} in the panel to only "
+                f"{money(amount + before.loc[ticker, name])}. Check the unit of the amounts. "
+                f"Otherwise: {_ADD_A_ROW.lower()}."
+            )
+    return external(stressed.after)
