@@ -1,88 +1,116 @@
 """From the sources' tables to one observation for each firm-day."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 
 from structcredit._settings import Settings
-from structcredit.inputs._timeline import NO_DAY, changes, latest, pick, to_dates, to_days
-from structcredit.sources import _tables
+from structcredit.inputs._currency import Rates, convert, risk_free_rates
+from structcredit.inputs._default_point import default_points
+from structcredit.inputs._equity import Equity, since_last, value_equity
+from structcredit.inputs._prices import Prices, arrange, note_spacing
+from structcredit.inputs._publication import LINES, date_sheets, in_force
+from structcredit.inputs._shares import reported_shares
+from structcredit.inputs._timeline import (
+    NO_DAY,
+    Floats,
+    Integers,
+    Mask,
+    changes,
+    last_true,
+    pick,
+    previous,
+    to_dates,
+)
+from structcredit.inputs._units import check_units, sheet_scales, sheet_sizes
+
+_STATUSES = ["", "bad_input", "no_balance_sheet", "stale_balance_sheet"]
 
 
+@np.errstate(all="ignore")  # NaN stands for "unknown" throughout
 def observe(
     prices: pd.DataFrame,
     balance_sheets: pd.DataFrame,
-    rates: Mapping[str, float | pd.DataFrame],
-    exchange_rates: pd.DataFrame | None,
-    firms: pd.DataFrame | None,
+    rates: Rates,
+    exchange_rates: pd.DataFrame,
+    firms: pd.DataFrame,
     settings: Settings,
     notes: list[str],
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Join whole firm histories, using on each day only what was public on that day."""
-    p = _tables.complete(prices, _tables.PRICES).drop_duplicates(["ticker", "date"])
-    p = p.sort_values(["ticker", "date"], ignore_index=True)
-    ticker = pd.Categorical(p["ticker"])
-    firm, day = ticker.codes.astype(np.int64), to_days(p["date"])
-    cap = p["market_cap"].fillna(p["price"] * p["shares"])
-    cap = cap.where(cap > 0)
-    by_price, by_cap = p["price"] / p["price"].shift(), cap / cap.shift()
-    split = np.abs(np.log(by_cap)) < np.abs(np.log(by_price)) - 0.2
-    change = p["equity_return"].fillna(by_price.mask(split | by_price.isna(), by_cap) - 1)
+    """The observations and findings of whole firm histories, from what was public on each day.
 
-    s = _tables.complete(balance_sheets, _tables.BALANCE_SHEETS)
-    s = s.assign(firm=ticker.categories.get_indexer(s["ticker"]), end=to_days(s["period_end"]))
-    published = to_days(s["publish_date"])
-    s["start"] = np.where(published > s["end"], published + 1, s["end"] + settings.publish_lag_days)
-    s = s[s["firm"] >= 0].sort_values(["firm", "start", "end"])
-    s = s[s["end"] == s.groupby("firm")["end"].cummax()]
-    short, long = s["short_term_debt"].fillna(0), s["long_term_debt"].fillna(0)
-    other = (s["total_liabilities"] - short - long).clip(lower=0).fillna(0)
-    weight = np.where(
-        s["is_financial"].fillna(False),
-        settings.financial_other_liabilities_weight,
-        settings.other_liabilities_weight,
-    )
-    point = settings.short_term_weight * short + settings.long_term_weight * long + weight * other
-    blank = s["short_term_debt"].isna() & s["long_term_debt"].isna()
-    point = point.mask(blank, settings.total_liabilities_weight * s["total_liabilities"])
-    at = latest(s["firm"].to_numpy(), s["start"].to_numpy(), firm, day)
-    end, default_point = pick(s["end"], at, NO_DAY), pick(point, at)
+    Two things look ahead, and serve only later rows' windows: the default point of a row whose
+    status is `no_balance_sheet`, and the three revision columns (see `_hindsight`).
+    """
+    rows, log = arrange(prices, firms, settings)
+    sheets = date_sheets(balance_sheets, rows.firms.index, settings)
+    at = in_force(sheets, rows)
+    size = pick(sheet_sizes(sheets), at)
+    equity = value_equity(rows, reported_shares(rows, sheets, settings, log), size, log, notes)
 
-    source = rates.get("USD", rates.get("*"))
-    if isinstance(source, pd.DataFrame):
-        source = source.dropna(subset="rate").sort_values("date")
-        found = np.searchsorted(to_days(source["date"]), day, "right") - 1
-        rate, rate_day = pick(source["rate"], found), pick(to_days(source["date"]), found, NO_DAY)
-    else:
-        rate, rate_day = np.full(len(day), source), np.full(len(day), NO_DAY)
-    status = np.select(
-        [np.isnan(default_point), day - end > settings.stale_after_days, np.isnan(cap + rate)],
-        [1, 2, 3],
-    )
-    observations = pd.DataFrame(
-        {
-            "date": to_dates(day),
-            "ticker": ticker,
-            "currency": p["currency"].fillna(
-                pd.Series(s["currency"].array.take(at, allow_fill=True))
-            ),
-            "equity": cap,
-            "equity_return": change.mask(changes(firm)),
-            "default_point": default_point,
-            "risk_free_rate": rate,
-            "balance_sheet_date": to_dates(end),
-            "short_term_debt": pick(s["short_term_debt"], at),
-            "long_term_debt": pick(s["long_term_debt"], at),
-            "total_liabilities": pick(s["total_liabilities"], at),
-            "balance_sheet_used_from": to_dates(pick(s["start"], at, NO_DAY)),
-            "rate_date": to_dates(rate_day),
-            "flags": pd.Categorical(p["flags"].fillna("")),
-            "status": pd.Categorical.from_codes(
-                status, ["", "no_balance_sheet", "stale_balance_sheet", "bad_input"]
-            ),
-            "new_listing": False,
-            "skip_return": False,
-        }
-    )
-    return observations, _tables.empty(_tables.FINDINGS)
+    sheet_currency = pd.Categorical(sheets["currency"].groupby(sheets["firm"]).ffill())
+    reported_in = sheet_currency.take(at, allow_fill=True)
+    conversion = convert(rows, reported_in, exchange_rates, settings, log)
+    value = np.where(log.withheld, np.nan, equity.value * conversion.rate)
+    scale = pick(sheet_scales(sheets, at, value, log), at)
+    has_assets = pick(sheets["total_assets"] > 0, at, False)
+    check_units(rows, value, size * scale, has_assets, log, notes)
+    point = pick(default_points(sheets, rows.firms, at, settings, log), at) * scale
+    rate, rate_day = risk_free_rates(conversion.currency, rows.day, rates, settings, log)
+    note_spacing(rows, settings, notes)
+
+    end = pick(sheets["end"], at, NO_DAY)
+    stale = end < rows.day - settings.stale_after_days
+    status = np.select([log.withheld, np.isnan(point), stale], [1, 2, 3])
+    equity_return, skip = _returns(rows, equity, conversion.rate, conversion.currency, log.withheld)
+    columns = {
+        "date": to_dates(rows.day),
+        "ticker": pd.Categorical.from_codes(rows.firm, rows.firms.index.rename(None)),
+        "currency": conversion.currency,
+        "equity": np.where(log.withheld, np.nan, value),
+        "equity_return": equity_return,
+        "default_point": _for_windows(point, status == 2, rows.starts, conversion.currency),
+        "risk_free_rate": rate,
+        "balance_sheet_date": to_dates(end),
+        **{name: pick(sheets[name], at) * scale for name in LINES},
+        "balance_sheet_used_from": to_dates(pick(sheets["used_from"], at, NO_DAY)),
+        "rate_date": to_dates(rate_day),
+        "flags": log.flags(),
+        "status": pd.Categorical.from_codes(status, _STATUSES),
+        "new_listing": rows.starts & ~changes(rows.firm),
+        "skip_return": skip,
+        "revised_on": to_dates(equity.revised_on),
+        "equity_revision": equity.value_revision,
+        "return_revision": equity.move_revision,
+    }
+    return pd.DataFrame(columns, copy=False), log.findings()
+
+
+def _returns(
+    rows: Prices, equity: Equity, exchange_rate: Floats, currency: pd.Categorical, withheld: Mask
+) -> tuple[Floats, Mask]:
+    """Simple returns, and which are unknown. A withheld row's is booked on the next row's."""
+    shown = np.flatnonzero(~withheld)
+    rate = exchange_rate[shown]
+    move = since_last(equity.move, shown) + np.log(rate / previous(rate))
+    first = changes(np.cumsum(rows.starts)[shown])
+    was, now = previous(currency.codes[shown]), currency.codes[shown]
+    redenominated = (was != now) & (was >= 0)
+    unknown = ~first & (redenominated | (since_last(equity.unknown_move * 1.0, shown) > 0))
+    returns, skip = np.zeros(len(withheld)), np.zeros(len(withheld), np.bool_)
+    returns[shown], skip[shown] = np.where(first | unknown, np.nan, np.expm1(move)), unknown
+    return returns, skip
+
+
+def _for_windows(point: Floats, lacking: Mask, starts: Mask, currency: pd.Categorical) -> Floats:
+    """Lend the listing's next default point to rows that have none, if it is in their currency.
+
+    Those rows get no figure. Their prices are history to the rows that do, which know the sheet.
+    """
+    ends = np.roll(starts, -1)
+    backwards = last_true(~np.isnan(point)[::-1], ends[::-1])[::-1]
+    rows = np.flatnonzero(lacking & (backwards >= 0))
+    lender: Integers = len(point) - 1 - backwards[rows]
+    alike = (currency.codes[rows] == currency.codes[lender]) | (currency.codes[rows] < 0)
+    filled = point.copy()
+    filled[rows[alike]] = point[lender[alike]]
+    return filled

@@ -11,14 +11,20 @@ Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
 NO_DAY = np.iinfo(np.int64).min  # NaT, which is earlier than every day
+_SECONDS = 86_400
 
 
 def to_days(dates: pd.Series) -> Integers:
-    return dates.to_numpy().astype("datetime64[D]").view(np.int64)
+    seconds = dates.to_numpy("datetime64[s]").view(np.int64)
+    return np.where(seconds == NO_DAY, NO_DAY, seconds // _SECONDS)
 
 
 def to_dates(days: Integers) -> NDArray[np.datetime64]:
-    return np.where(days == NO_DAY, NO_DAY, days * 86_400).view("datetime64[s]")
+    return np.where(days == NO_DAY, NO_DAY, days * _SECONDS).view("datetime64[s]")
+
+
+def spell(day: int) -> str:
+    return str(np.datetime64(int(day), "D"))
 
 
 def firm_days(firm: Integers, day: Integers) -> Integers:
@@ -40,14 +46,24 @@ def pick(values: Any, positions: Integers, blank: Any = np.nan) -> NDArray[Any]:
     return np.append(values, blank)[positions]
 
 
+def previous(values: NDArray[Any]) -> NDArray[Any]:
+    """Each entry's predecessor. The first stands in for its own."""
+    return np.concatenate((values[:1], values[:-1]))
+
+
 def changes(values: NDArray[Any]) -> Mask:
     """Where a value differs from the one before it. The first one does."""
-    changed = np.ones(len(values), dtype=bool)
-    changed[1:] = values[1:] != values[:-1]
+    changed = values != previous(values)
+    changed[:1] = True
     return changed
 
 
 def last_true(mask: Mask, starts: Mask) -> Integers:
     """The position of the latest true entry since the latest start, or -1."""
-    found = np.maximum.accumulate(np.where(mask | starts, np.arange(len(mask)), 0))
+    found = np.maximum.accumulate(np.arange(len(mask)) * (mask | starts))
     return np.where(mask[found], found, -1)
+
+
+def positive(values: Any) -> Floats:
+    """The values, with NaN for those that are not finite and above zero."""
+    return np.where((values > 0) & (values < np.inf), values, np.nan)

@@ -1,0 +1,171 @@
+"""Equity and its return per share, in the currency of the quote."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from structcredit.inputs._findings import FLAGGED, REPAIRED, WITHHELD, Log, amount
+from structcredit.inputs._prices import Prices
+from structcredit.inputs._splits import NEVER, ROW, Event, follow, new_state, split_ratio
+from structcredit.inputs._timeline import (
+    NO_DAY,
+    Floats,
+    Integers,
+    Mask,
+    changes,
+    last_true,
+    positive,
+    previous,
+    spell,
+)
+
+_VISIBLE_SPLIT = np.log(1.2)  # a smaller one cannot be told from a day's trading
+_WHOLE_SPLIT = np.log(1.9)
+_FROZEN_REPEATS, _STALE_REPEATS = 4, 10
+
+_VERDICTS = {
+    Event.SPLIT_INFERRED: (REPAIRED, "price and share count together show a split"),
+    Event.SPLIT_ASSUMED: (REPAIRED, "the share count has not followed a sevenfold rise in price"),
+    Event.SPLIT_NOT_IN_PRICE: (
+        FLAGGED,
+        "a split does not show in the price, which may be adjusted",
+    ),
+    Event.POSSIBLE_SPLIT: (FLAGGED, "a move of the size of a split was taken as real"),
+    Event.SHARES_LAG_SPLIT: (REPAIRED, "the share count is on another split basis than the price"),
+    Event.SHARE_COUNT_HELD: (REPAIRED, "the share count jumped; the last one is kept for now"),
+    Event.SHARE_COUNT_JUMP: (FLAGGED, "a jump in the share count was taken as real"),
+    Event.UNIT_SLIP: (REPAIRED, "the unit of the price or of the share count changed"),
+    Event.PRICE_JUMP: (WITHHELD, "a rise that may be a reverse split or a wrong price"),
+    Event.PRICE_SPIKE: (REPAIRED, "the price is back where it was before a spike"),
+}
+
+
+@dataclass(frozen=True)
+class Equity:
+    """One entry for each row of prices."""
+
+    value: Floats
+    move: Floats  # the log return since the last row with a value
+    unknown_move: Mask
+    revised_on: Integers  # from this day, the two revisions are to be added to the logs
+    value_revision: Floats
+    move_revision: Floats
+
+
+def value_equity(
+    prices: Prices, shares: Floats, book: Floats, log: Log, notes: list[str]
+) -> Equity:
+    """Value the rows that are not withheld. `book` is the size of each row's balance sheet."""
+    at = np.flatnonzero(~log.withheld)
+    # With only a market cap, the firm is one share that never splits.
+    whole = np.isnan(shares[at])
+    count = np.where(whole, 1.0, shares[at])
+    cap, price = prices.market_cap[at], prices.price[at]
+    price = np.where(whole | np.isnan(price), cap / count, price)
+    cap = np.where(np.isnan(cap), price * count, cap)
+
+    rows = _moves(prices, at, price, count, whole)
+    rows["to_book"] = np.log(cap / book[at])
+    follow(rows, new_state())
+    value = cap * np.exp(rows["count"] - rows["reported"])
+
+    def seen(what: str) -> Callable[[int], str]:
+        def describe(row: int) -> str:
+            i = int(np.searchsorted(at, row))
+            if whole[i]:
+                return f"{what}: market cap {amount(cap[i - 1])} to {amount(cap[i])}"
+            return (
+                f"{what}: price {amount(price[i - 1])} to {amount(price[i])}, shares "
+                f"{amount(value[i - 1] / price[i - 1])} to {amount(count[i])}"
+            )
+
+        return describe
+
+    marked = np.flatnonzero(rows["events"])
+    events = rows["events"][marked]
+    for event, (action, what) in _VERDICTS.items():
+        log.report(str(event.name).lower(), action, at[marked[events & event > 0]], seen(what))
+    _check_frozen(prices.day[at], price, rows["starts"], at, log)
+    if _shows_bare_split(rows):
+        notes.append(
+            "Some prices may be adjusted for splits while their share counts are not, which makes "
+            "equity wrong before the split. See the findings split_not_in_price and "
+            "share_count_jump; give market caps, or prices as traded."
+        )
+
+    def spread(values: np.ndarray, blank: float) -> np.ndarray:
+        full = np.full(len(shares), blank)
+        full[at] = values
+        return full
+
+    revised_on = rows["revised_on"].astype(np.int64)
+    return Equity(
+        value=spread(value, np.nan),
+        move=spread(rows["move"], 0.0),
+        unknown_move=spread(rows["events"] & Event.UNKNOWN_RETURN.value > 0, False),
+        revised_on=spread(np.where(revised_on == NEVER, NO_DAY, revised_on), NO_DAY),
+        value_revision=spread(rows["equity_revision"], 0.0),
+        move_revision=spread(rows["return_revision"], 0.0),
+    )
+
+
+def _moves(prices: Prices, at: Integers, price: Floats, count: Floats, whole: Mask) -> np.ndarray:
+    """The kernel's rows, with all that the source lists taken out of each return."""
+    new = changes(np.cumsum(prices.starts)[at])
+    rebased = changes(whole)
+    reported = np.log(count)
+    step = reported - previous(reported)
+    move = np.log((price + np.where(whole, 0.0, prices.dividend[at])) / previous(price))
+    move = np.where(rebased, move + step, move)
+
+    adjusted = prices.split_adjusted[at] | whole
+    split = np.where(adjusted | new, 0.0, since_last(prices.split, at))
+    absent = (np.abs(split) > _VISIBLE_SPLIT) & (np.abs(move + split) > np.abs(move))
+    split[absent] = 0.0
+    move += split
+
+    own = np.log(positive(1 + prices.equity_return[at]))
+    own[at - previous(at) > 1] = np.nan  # it would leave out the rows in between
+    known = ~np.isnan(own)
+    # What the source's return leaves out is a split, unless it could be a spin-off.
+    hidden = np.flatnonzero((np.abs(own - move) > _VISIBLE_SPLIT) & (split == 0) & ~adjusted)
+    for i, ratio in zip(hidden, own[hidden] - move[hidden], strict=True):
+        if ratio < 0 or abs(step[i] - ratio) < 0.1 or split_ratio(ratio, 0.005) > _WHOLE_SPLIT:
+            split[i] = ratio
+
+    rows = np.zeros(len(at), ROW)
+    rows["day"], rows["starts"] = prices.day[at], new | rebased
+    rows["splittable"], rows["adjusted"] = ~(adjusted | known), adjusted | absent
+    rows["move"] = np.where(new, 0.0, np.where(known, own, move))
+    rows["split"], rows["reported"] = split, reported
+    rows["events"][absent] = Event.SPLIT_NOT_IN_PRICE
+    return rows
+
+
+def _shows_bare_split(rows: np.ndarray) -> bool:
+    """Whether a split is listed, or a count has moved by one's ratio, with no move in price."""
+    steps = rows["step"][(np.abs(rows["step"]) > _WHOLE_SPLIT) & (rows["revised_on"] == NEVER)]
+    listed = (rows["events"] & Event.SPLIT_NOT_IN_PRICE.value).any()
+    return bool(listed) or any(split_ratio(step, 0.02) for step in steps)
+
+
+def since_last(values: Floats, rows: Integers) -> Floats:
+    """For each of these rows, the sum of the values after the one before it, up to its own."""
+    if not len(rows):
+        return np.zeros(0)
+    return np.add.reduceat(values[: rows[-1] + 1], np.append(0, rows[:-1] + 1))
+
+
+def _check_frozen(day: Integers, price: Floats, starts: Mask, at: Integers, log: Log) -> None:
+    moved = changes(price) | starts
+    since = last_true(moved, moved)
+    repeats = np.arange(len(price)) - since
+
+    def seen(row: int) -> str:
+        i = int(np.searchsorted(at, row))
+        return f"unchanged at {amount(price[i])} since {spell(day[since[i]])}"
+
+    stale = repeats >= _STALE_REPEATS
+    log.report("price_frozen", FLAGGED, at[(repeats >= _FROZEN_REPEATS) & ~stale], seen)
+    log.report("price_frozen", WITHHELD, at[stale], seen)

@@ -1,0 +1,73 @@
+"""What the checks saw: flags for the rows, and one finding for each episode."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from structcredit.inputs._timeline import Integers, Mask, changes, previous, to_dates
+from structcredit.sources._tables import FINDINGS
+
+REPAIRED, FLAGGED, WITHHELD = "repaired", "flagged", "withheld"
+_EPISODE_GAP_DAYS = 35  # a fault that comes and goes, or lasts in monthly data, is one episode
+
+
+class Log:
+    """Collects the checks' verdicts on rows that are sorted by firm and day."""
+
+    def __init__(self, tickers: pd.Index, firm: Integers, day: Integers) -> None:
+        self._tickers, self._firm, self._day = tickers, firm, day
+        self._words: list[str] = []
+        self._bits = np.zeros(len(day), np.int64)
+        self._found: list[tuple[int, str, str, str]] = []
+        self.withheld = np.zeros(len(day), np.bool_)
+
+    def flag(self, word: str, rows: Mask | Integers) -> None:
+        if word not in self._words:
+            self._words.append(word)
+        self._bits[_positions(rows)] |= 1 << self._words.index(word)
+
+    def flag_as_given(self, texts: pd.Categorical, at: Integers | None = None) -> None:
+        """Pass a source's own flags through. `at` is each row's position in `texts`, or -1."""
+        codes = texts.codes if at is None else np.append(texts.codes, -1)[at]
+        for code, text in enumerate(texts.categories):
+            for word in filter(None, map(str.strip, text.split(","))):
+                self.flag(word, codes == code)
+
+    def report(
+        self, check: str, action: str, rows: Mask | Integers, seen: Callable[[int], str]
+    ) -> None:
+        """Flag the rows, and describe the first of each episode with `seen`."""
+        rows = _positions(rows)
+        self.flag(check, rows)
+        if action == WITHHELD:
+            self.withheld[rows] = True
+        day = self._day[rows]
+        apart = (day - previous(day) > _EPISODE_GAP_DAYS) & (rows - previous(rows) > 1)
+        for row in rows[changes(self._firm[rows]) | apart].tolist():
+            self._found.append((row, check, seen(row), action))
+
+    def flags(self) -> pd.Categorical:
+        codes, sets = pd.factorize(self._bits)
+        texts = [
+            ",".join(sorted(word for bit, word in enumerate(self._words) if bits >> bit & 1))
+            for bits in sets.tolist()
+        ]
+        return pd.Categorical.from_codes(codes, pd.Index(texts, dtype="str"))
+
+    def findings(self) -> pd.DataFrame:
+        found = pd.DataFrame(sorted(self._found), columns=["row", "check", "seen", "action"])
+        rows = found["row"].to_numpy(np.int64)
+        found = found.assign(ticker=self._tickers[self._firm[rows]], date=to_dates(self._day[rows]))
+        return found[list(FINDINGS)].astype(FINDINGS)
+
+
+def amount(value: float) -> str:
+    """A price, count or sum of money, as a finding shows it."""
+    if np.isnan(value):
+        return "blank"
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e18 else f"{value:.6g}"
+
+
+def _positions(rows: Mask | Integers) -> Integers:
+    return np.flatnonzero(rows) if rows.dtype == np.bool_ else rows.astype(np.int64, copy=False)
