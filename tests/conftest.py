@@ -132,3 +132,10 @@ def demo_out(tmp_path_factory):
     out = tmp_path_factory.mktemp("demo")
     run_demo(str(out))
     return out
+
+
+@pytest.fixture
+def desk(tmp_path):
+    from tests.market import Desk
+
+    return Desk(tmp_path)

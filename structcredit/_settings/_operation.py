@@ -10,6 +10,7 @@ from structcredit._settings._group import Group
 class OperationSettings(Group):
     cron: str = "30 19 * * 1-5"
     timezone: str = "America/New_York"
+    deployment_name: str = Field("default", pattern=r"^[\w.-]+$")
     port: int = Field(4200, ge=0, le=65535)
     lock_wait_seconds: float = Field(60.0, ge=0)
     dask: str | None = Field(None, min_length=1)

@@ -77,6 +77,16 @@ class Writer:
             return LEDGER.empty_table()
         return read_footer(self._folder, name).ledger()
 
+    def holds(self, month: str, ledger: pa.Table) -> bool:
+        """Whether the month already has just what these ledger entries describe."""
+        files = {month_file(table, month) for table in MONTHLY}
+        stored = self.ledger(month)
+        return (
+            files.isdisjoint(self._damaged | self._outdated)
+            and ledger["checksum"].to_numpy().all()
+            and replace_firms(stored, ledger).equals(stored)
+        )
+
     def merge(self, month: str, new: Mapping[str, pa.Table], ledger: pa.Table) -> Month:
         """Merge new rows into what is stored, in memory. Safe to call from several threads."""
         files = {}

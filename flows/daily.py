@@ -1,0 +1,8 @@
+"""The daily flow: an entry point of prefect.yaml. As a script, it runs once."""
+
+from structcredit.pipeline._flows._definitions import daily
+
+__all__ = ["daily"]
+
+if __name__ == "__main__":
+    daily()

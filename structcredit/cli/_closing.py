@@ -1,0 +1,94 @@
+"""A run as its user sees it: progress bars, then the closing summary."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import pandas as pd
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+from structcredit.cli._output import console, note, print_json, say
+from structcredit.cli._panel_table import print_rows
+from structcredit.pipeline._progress import Advance, watcher
+from structcredit.pipeline._summary import FailedRun, Summary
+
+_MOST_LISTED = 20
+
+
+def carry_out(work: Callable[[], Summary], as_json: bool) -> None:
+    try:
+        with _progress_bars():
+            summary = work()
+    except FailedRun as failed:
+        _print(failed.summary, as_json)
+        raise
+    _print(summary, as_json)
+
+
+@contextmanager
+def _progress_bars() -> Iterator[None]:
+    screen = console(stderr=True)
+    bars = Progress(
+        TextColumn("{task.description}"),
+        BarColumn(),
+        TextColumn("{task.completed:,.0f}"),
+        TimeElapsedColumn(),
+        console=screen,
+        transient=True,
+        disable=not screen.is_terminal,
+    )
+
+    def start(label: str, total: int | None) -> Advance:
+        if bars.disable and total != 0:
+            note(f"{label}...")
+        for earlier in bars.tasks:
+            bars.update(earlier.id, total=earlier.completed)
+        bar = bars.add_task(label, total=total)
+        return lambda done: bars.advance(bar, done)
+
+    token = watcher.set(start)
+    try:
+        with bars:
+            yield
+    finally:
+        watcher.reset(token)
+
+
+def _print(summary: Summary, as_json: bool) -> None:
+    failures = [f"{ticker} failed: {why}" for ticker, why in summary.failures.items()]
+    for lines in (summary.notes, failures):
+        for line in lines[:_MOST_LISTED]:
+            note(line)
+        if len(lines) > _MOST_LISTED:
+            note(f"{len(lines) - _MOST_LISTED:,} more like these are in {summary.out}/runs.")
+    if as_json:
+        print_json(summary)
+        return
+    if summary.simulated:
+        say("SIMULATED MARKET: every firm, price and default below is fictional.")
+    if summary.rows:
+        corrected = f", {summary.rows_corrected:,} of them recomputed" * bool(
+            summary.rows_corrected
+        )
+        say(
+            f"Wrote {summary.rows:,} rows{corrected}, {summary.first_date} to "
+            f"{summary.last_date}, in {summary.seconds:.1f} s."
+        )
+        say(f"Rows by status: {_listed(summary.status_counts)}")
+        say(f"Data findings: {_listed(summary.finding_counts) or 'none'}")
+    else:
+        say("The panel is up to date; there was nothing to compute.")
+    if summary.riskiest:
+        rows = pd.DataFrame(summary.riskiest)
+        say()
+        print_rows(
+            rows,
+            f"Riskiest firms on {rows['date'].max():%Y-%m-%d} "
+            f"({summary.current_firms_with_figures:,} of {summary.current_firms:,} have figures)",
+        )
+    say()
+    say(f"Output: {summary.out}")
+
+
+def _listed(counts: Counter[str]) -> str:
+    return ", ".join(f"{name} {count:,}" for name, count in counts.most_common())

@@ -1,0 +1,23 @@
+"""`structcredit demo`."""
+
+import shlex
+from typing import Annotated
+
+import typer
+
+from structcredit.cli._options import Json
+
+
+def demo(
+    out: Annotated[str, typer.Option(help="The output folder.")] = "data/demo",
+    as_json: Json = False,
+) -> None:
+    """Run the whole pipeline on a simulated market. Needs no network and no files."""
+    from structcredit.cli._closing import carry_out
+    from structcredit.cli._output import say
+    from structcredit.pipeline._demo import run_demo
+
+    carry_out(lambda: run_demo(out), as_json)
+    if not as_json:
+        say(f"Report: {out}/report.html")
+        say(f"Next: structcredit explain SIM001 --out {shlex.quote(out)}")

@@ -1,0 +1,52 @@
+"""Checksums of the inputs behind each row, which tell a daily run what has been corrected."""
+
+import hashlib
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Checksums = NDArray[np.uint64]
+
+# Raise this with any correction to the figures, and the next daily run recomputes stored rows.
+REVISION = 1
+
+_ODD = np.uint64(0x9E3779B97F4A7C15)
+_HALF = np.uint64(32)
+
+
+def fingerprint(*parts: bytes) -> str:
+    return hashlib.sha256(b"\0".join(parts)).hexdigest()[:16]
+
+
+def row_checksums(observations: pd.DataFrame, model: str) -> Checksums:
+    """One number for each row's own values, under the model that the text describes."""
+    seed = int(fingerprint(f"{REVISION} {model}".encode()), 16)
+    mixed = np.full(len(observations), seed, np.uint64)
+    for name in sorted(observations.columns):
+        mixed ^= _bits(observations[name])
+        mixed *= _ODD
+        mixed ^= mixed >> _HALF
+    return mixed
+
+
+def window_checksums(
+    rows: Checksums, usable: NDArray[np.bool_], firm_start: NDArray[np.intp], window: int
+) -> tuple[Checksums, NDArray[np.bool_]]:
+    """Each row's checksum with those of all rows in its window, and whether that window is full.
+
+    `firm_start` is, for each row, the position of its firm's first.
+    """
+    oldest = np.cumsum(usable) - window - 1
+    reach = np.append(np.flatnonzero(usable), -1)[np.maximum(oldest, -1)]
+    running = np.concatenate([np.zeros(1, np.uint64), np.cumsum(rows)])
+    return running[1:] - running[np.maximum(reach, firm_start)], reach >= firm_start
+
+
+def _bits(column: pd.Series) -> Checksums:
+    if column.dtype.kind == "f":
+        values = column.to_numpy()
+        return np.where(np.isnan(values), np.nan, values).view(np.uint64)
+    if column.dtype.kind == "M":
+        return column.to_numpy("datetime64[s]").view(np.uint64)
+    return pd.util.hash_pandas_object(column, index=False).to_numpy()

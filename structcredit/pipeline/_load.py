@@ -1,0 +1,226 @@
+"""The steps that read or fetch each source. They run in one process, so rate limits hold."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from structcredit._errors import InputError
+from structcredit._settings import Settings
+from structcredit.pipeline._job import Job
+from structcredit.pipeline._progress import Advance, track
+from structcredit.pipeline._staging import Chunk, stage, to_arrow
+from structcredit.sources import _files, _live
+from structcredit.sources._tables import EXCHANGE_RATES, FINDINGS, FIRMS, Fetched, complete, empty
+from structcredit.store._read import read_firms
+
+_FIRMS_A_FETCH = 100
+_HIGHEST_PLAUSIBLE_RATE = 0.5
+_SERVICES = {"prices": ("yahoo",), "balance_sheets": ("yahoo", "sec"), "rates": ("fred", "yahoo")}
+
+Rates = dict[str, float | pd.DataFrame]
+
+
+@dataclass
+class Loaded:
+    """One source's rows on disk, and the little that is kept in memory about them."""
+
+    chunks: list[Chunk] = field(default_factory=list)
+    firms: pd.DataFrame = field(default_factory=lambda: empty(FIRMS))
+    findings: pd.DataFrame = field(default_factory=lambda: empty(FINDINGS))
+    failures: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    currencies: set[tuple[str, str]] = field(default_factory=set)  # (ticker, currency)
+    earliest: date = date.max
+    newest: date = date.min  # on or before the job's end
+
+
+def check_sources(settings: Settings) -> None:
+    """Refuse a mistyped source before any slow work is done."""
+    for name, services in _SERVICES.items():
+        source = getattr(settings, name)
+        if source in services or (name == "rates" and _constant_rate(source, name) is not None):
+            continue
+        if not Path(source).exists():
+            choices = [*services, *(["a decimal such as 0.04"] if name == "rates" else [])]
+            raise InputError(
+                f"--{name.replace('_', '-')} {source}: there is no such file or folder. "
+                f"Give one, or {' or '.join(choices)}."
+            )
+
+
+def choose_firms(job: Job) -> pd.DataFrame:
+    """The firms asked for, with the universe file's facts. None at all means every firm on file."""
+    settings = job.settings
+    universe = empty(FIRMS)
+    if settings.universe:
+        universe = complete(_files.read_universe(settings.universe, settings), FIRMS)
+    tickers = list(job.tickers) or list(universe["ticker"])
+    if not tickers and settings.prices == "yahoo":
+        tickers = list(read_firms(settings.out)["ticker"])
+        if not tickers:
+            raise InputError(
+                "No firms were named. Give tickers (structcredit run F AAPL JPM), --universe FILE "
+                "or --prices FILE, or try `structcredit demo`."
+            )
+    return described(tickers, universe)
+
+
+def described(tickers: list[str], *facts: pd.DataFrame) -> pd.DataFrame:
+    """A row for each ticker, each cell from the first table that has it."""
+    known = pd.concat([complete(each, FIRMS) for each in facts]).groupby("ticker").first()
+    index = pd.Index(sorted(tickers), dtype="str", name="ticker")
+    return complete(known.reindex(index).reset_index(), FIRMS)
+
+
+def load_prices(job: Job, firms: pd.DataFrame, directory: Path) -> Loaded:
+    settings, loaded = job.settings, Loaded()
+    if settings.prices == "yahoo":
+        frames = _fetch(
+            "Fetching prices",
+            lambda some, advance: _live.fetch_prices(
+                some, settings, job.read_until, loaded.notes, advance
+            ),
+            firms,
+            loaded,
+        )
+    else:
+        frames = _read_prices(settings, list(firms["ticker"]), loaded)
+
+    def in_range() -> Iterator[pa.Table]:
+        for frame in frames:
+            days = frame["date"][frame["date"] <= pd.Timestamp(job.end)]
+            if len(days):
+                loaded.earliest = min(loaded.earliest, days.min().date())
+                loaded.newest = max(loaded.newest, days.max().date())
+            needed = frame["date"] <= pd.Timestamp(job.read_until)
+            yield to_arrow(frame if needed.all() else frame[needed])
+
+    loaded.chunks = stage(in_range(), directory)
+    return loaded
+
+
+def load_balance_sheets(job: Job, firms: pd.DataFrame, directory: Path) -> Loaded:
+    settings, loaded = job.settings, Loaded()
+    source = settings.balance_sheets
+    if source in _SERVICES["balance_sheets"] or _live.is_companyfacts(Path(source)):
+        frames = list(
+            _fetch(
+                "Fetching balance sheets",
+                lambda some, advance: _live.fetch_balance_sheets(
+                    some, settings, loaded.notes, advance
+                ),
+                firms,
+                loaded,
+            )
+        )
+    else:
+        frames = [_files.read_balance_sheets(Path(source), settings, loaded.notes)]
+        _remember_currencies(frames[0], loaded)
+    if source == "yahoo" and job.start and frames:
+        loaded.notes += _beyond_yahoo(pd.concat(frames), job.start, settings.publish_lag_days)
+    loaded.chunks = stage(map(to_arrow, frames), directory)
+    return loaded
+
+
+def load_rates(job: Job) -> tuple[Rates, list[str]]:
+    settings = job.settings
+    notes: list[str] = []
+    rates: Rates = {}
+    if settings.rates in _SERVICES["rates"]:
+        rates["USD"] = _live.fetch_rates(settings, job.read_until, notes)
+    elif (constant := _constant_rate(settings.rates, "rates")) is not None:
+        rates["*"] = constant
+    else:
+        table = _files.read_rates(Path(settings.rates), settings, notes)
+        currencies = table.get("currency", pd.Series(index=table.index, dtype="str"))
+        rates.update(iter(table.groupby(currencies.astype("str").fillna("USD"))))
+    for currency, source in settings.currency_rates.items():
+        code = currency.upper()
+        rate = _constant_rate(source, f"currency_rates.{currency}")
+        if rate is None:
+            rate = _files.read_rates(Path(source), settings, notes)
+            if "currency" in rate and (rate["currency"] == code).any():
+                rate = rate[rate["currency"] == code]
+        rates[code] = rate
+    return rates, notes
+
+
+def load_exchange_rates(job: Job, pairs: set[tuple[str, str]]) -> tuple[pd.DataFrame, list[str]]:
+    settings = job.settings
+    notes: list[str] = []
+    if settings.exchange_rates:
+        return _files.read_exchange_rates(settings.exchange_rates, settings), notes
+    if pairs:
+        return _live.fetch_exchange_rates(pairs, settings, job.read_until, notes), notes
+    return empty(EXCHANGE_RATES), notes
+
+
+def currency_pairs(prices: Loaded, sheets: Loaded) -> set[tuple[str, str]]:
+    """The exchange rates that fetched prices need. Prices from files never cause a fetch."""
+    quoted = dict(prices.currencies)
+    pairs = {(quoted[ticker], code) for ticker, code in sheets.currencies if ticker in quoted}
+    return {pair for pair in pairs if pair[0] != pair[1]}
+
+
+def _read_prices(settings: Settings, tickers: list[str], loaded: Loaded) -> Iterator[pd.DataFrame]:
+    advance, absent = track("Reading prices"), set(tickers)
+    path = Path(settings.prices)
+    for frame in _files.read_prices(path, settings, loaded.notes, tickers=tickers or None):
+        if absent:
+            absent -= set(frame["ticker"].unique())
+        advance(len(frame))
+        yield frame
+    loaded.failures.update(dict.fromkeys(sorted(absent), f"no prices in {settings.prices}"))
+
+
+def _fetch(
+    label: str,
+    fetch: Callable[[pd.DataFrame, Advance], Fetched],
+    firms: pd.DataFrame,
+    loaded: Loaded,
+) -> Iterator[pd.DataFrame]:
+    advance = track(label, len(firms))
+    for first in range(0, len(firms), _FIRMS_A_FETCH):
+        fetched = fetch(firms[first : first + _FIRMS_A_FETCH], advance)
+        loaded.firms = pd.concat([loaded.firms, complete(fetched.firms, FIRMS)])
+        loaded.findings = pd.concat([loaded.findings, complete(fetched.findings, FINDINGS)])
+        loaded.failures.update(fetched.failures)
+        _remember_currencies(fetched.table, loaded)
+        if len(fetched.table):
+            yield fetched.table
+
+
+def _remember_currencies(table: pd.DataFrame, loaded: Loaded) -> None:
+    if "currency" in table:
+        pairs = table[["ticker", "currency"]].dropna().drop_duplicates()
+        loaded.currencies.update(pairs.itertuples(index=False, name=None))
+
+
+def _beyond_yahoo(sheets: pd.DataFrame, start: date, lag_days: int) -> list[str]:
+    first = sheets.groupby("ticker")["period_end"].min() + pd.Timedelta(days=lag_days)
+    late = first[first > pd.Timestamp(start)]
+    if late.empty:
+        return []
+    return [
+        f"Yahoo's balance sheets do not reach back to {start} for {len(late)} of {len(first)} "
+        f"firms ({late.index[0]}'s first counts from {late.iloc[0]:%Y-%m-%d}), so earlier days "
+        "have no figures. For longer history use --balance-sheets sec, or a file."
+    ]
+
+
+def _constant_rate(source: str, setting: str) -> float | None:
+    try:
+        rate = float(source)
+    except ValueError:
+        return None
+    if not math.isfinite(rate) or abs(rate) > _HIGHEST_PLAUSIBLE_RATE:
+        raise InputError(
+            f"Setting {setting!r} cannot be {source}: a rate is a decimal, not a percentage. "
+            "Write 4.5% as 0.045."
+        )
+    return rate

@@ -1,0 +1,156 @@
+"""Which rows of a batch to compute, and what the ledger will say once they are stored."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from structcredit.pipeline._checksums import Checksums, row_checksums, window_checksums
+from structcredit.store._schema import LEDGER
+
+NEW_FIRM_DAYS = 365
+# The month is a count from January 1970.
+DATED_LEDGER = LEDGER.append(pa.field("month", pa.int32()))
+
+_NEVER = np.iinfo(np.int32).max
+
+
+@dataclass(frozen=True)
+class Span:
+    """A backfill computes all its days. A daily run has no start, and computes what is missing."""
+
+    start: date | None
+    end: date
+    newest_close: date
+
+
+@dataclass(frozen=True)
+class Plan:
+    wanted: NDArray[np.bool_]
+    checksums: Checksums  # of the wanted rows
+    ledger: pa.Table  # an entry for each firm and month with a wanted row
+    corrected: int  # wanted rows that replace stored ones, in a daily run
+    shortened: list[str]  # firms whose inputs no longer reach back to their stored rows' windows
+
+
+def plan_rows(
+    observations: pd.DataFrame,
+    stored: pd.DataFrame,
+    span: Span,
+    *,
+    stored_until: Mapping[str, date],
+    failed: Collection[str],
+    window: int,
+    model: str,
+) -> Plan:
+    """`stored` holds the firms' ledger entries, dated."""
+    days = observations["date"].to_numpy("datetime64[D]")
+    codes, tickers = observations["ticker"].cat.codes.to_numpy(), observations["ticker"].array
+    months = days.astype("datetime64[M]")
+    firm_starts, firm_of = _runs(codes[1:] != codes[:-1])
+    # A ledger entry covers a firm and a month.
+    starts, entry_of = _runs((codes[1:] != codes[:-1]) | (months[1:] != months[:-1]))
+    bits = np.uint32(1) << (days - months).astype(np.uint32)
+
+    usable = observations[["equity", "default_point", "risk_free_rate"]].notna().all(axis=1)
+    checksums, full = window_checksums(
+        row_checksums(observations, model), usable.to_numpy(), firm_starts[firm_of], window
+    )
+
+    def summarise(rows: NDArray[np.bool_]) -> tuple[NDArray[np.uint32], Checksums]:
+        return np.bitwise_or.reduceat(bits * rows, starts), np.add.reduceat(
+            checksums * rows, starts
+        )
+
+    entries = pd.DataFrame(
+        {"ticker": tickers[starts].astype("str"), "month": months[starts].astype(np.int32)}
+    )
+    old_days, old_checksum, old_start = _look_up(entries, stored)
+    is_stored = (old_days[entry_of] & bits) != 0
+    same_days, same_checksum = summarise(is_stored)
+    current = (same_days == old_days) & (same_checksum == old_checksum)
+
+    history_start = _history_start(observations, firm_starts)[firm_of[starts]]
+    # Inputs that have lost their early rows, or a source that failed, are not a correction.
+    shortened = ~current & (history_start > old_start) & ~full[starts]
+    kept = entries["ticker"].isin(failed).to_numpy()
+
+    wanted = days <= np.datetime64(span.end)
+    if span.start:
+        wanted &= days >= np.datetime64(span.start)
+    else:
+        firms = tickers[firm_starts]
+        since = _daily_start(days, is_stored, firm_starts, firms, stored_until, span)
+        wanted &= (days >= since[firm_of]) & ~(is_stored & current[entry_of])
+        kept = kept | shortened
+    wanted &= ~(is_stored & kept[entry_of])
+
+    new_days, new_checksum = summarise(wanted | is_stored)
+    rewritten = summarise(wanted)[0]
+    left_behind = ~current & (new_days != rewritten)
+    ledger = entries.assign(
+        days=new_days,
+        checksum=new_checksum * ~left_behind,
+        history_start=np.where(left_behind, np.minimum(old_start, history_start), history_start),
+    )[rewritten != 0]
+    return Plan(
+        wanted,
+        checksums[wanted],
+        pa.Table.from_pandas(ledger, DATED_LEDGER, nthreads=1).replace_schema_metadata(None),
+        corrected=0 if span.start else int((wanted & is_stored).sum()),
+        shortened=[] if span.start else list(entries["ticker"][shortened].unique()),
+    )
+
+
+def _runs(changes: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Where each run of rows starts, and the run of each row."""
+    first = np.concatenate([[True], changes])
+    return np.flatnonzero(first), np.cumsum(first) - 1
+
+
+def _look_up(
+    entries: pd.DataFrame, stored: pd.DataFrame
+) -> tuple[NDArray[np.uint32], Checksums, NDArray[np.int32]]:
+    place = pd.MultiIndex.from_frame(stored[["ticker", "month"]]).get_indexer(
+        pd.MultiIndex.from_frame(entries)
+    )
+    # An entry that is not stored has place -1, and so takes the appended value.
+    return (
+        np.append(stored["days"], np.uint32(0))[place],
+        np.append(stored["checksum"], np.uint64(0))[place],
+        np.append(stored["history_start"], np.int32(_NEVER))[place],
+    )
+
+
+def _history_start(observations: pd.DataFrame, firm_starts: NDArray[np.intp]) -> NDArray[np.int32]:
+    """For each firm, the day back to which its prices, balance sheets and rates all reach."""
+
+    def earliest(dates: pd.Series, known: pd.Series) -> NDArray[np.int64]:
+        days = np.where(known, dates.to_numpy("datetime64[D]").view(np.int64), _NEVER)
+        return np.minimum.reduceat(days, firm_starts)
+
+    sheets = observations["balance_sheet_date"]
+    return np.maximum(
+        earliest(observations["date"], observations["risk_free_rate"].notna()),
+        earliest(sheets, sheets.notna()),
+    ).astype(np.int32)
+
+
+def _daily_start(
+    days: NDArray[np.datetime64],
+    is_stored: NDArray[np.bool_],
+    firm_starts: NDArray[np.intp],
+    firms: pd.Categorical,
+    stored_until: Mapping[str, date],
+    span: Span,
+) -> NDArray[np.datetime64]:
+    """Each firm's first day of interest: its first stored one, or for a new firm a year back."""
+    year_back = np.datetime64(span.newest_close) - NEW_FIRM_DAYS
+    last = np.array([stored_until.get(firm) for firm in firms], "datetime64[D]")
+    resume = np.where(last <= np.datetime64(span.end), last + 1, year_back)
+    first_stored = np.fmin.reduceat(np.where(is_stored, days, np.datetime64("NaT")), firm_starts)
+    return np.where(np.isnat(first_stored), resume, first_stored)

@@ -1,0 +1,173 @@
+"""The one definition of a run: its steps and their order, for any engine."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from structcredit._errors import RunError
+from structcredit.analytics._pd_map import PdMap
+from structcredit.pipeline import _load
+from structcredit.pipeline._batch import Batch, Outcome, estimate_batch
+from structcredit.pipeline._engine import Engine, in_threads
+from structcredit.pipeline._job import Job, read_pd_map, stored_settings
+from structcredit.pipeline._plan import Span
+from structcredit.pipeline._progress import track
+from structcredit.pipeline._staging import pieces, rows_by_ticker, stage
+from structcredit.pipeline._summary import Summary
+from structcredit.pipeline._verdict import judge, no_prices
+from structcredit.pipeline._workspace import Workspace
+from structcredit.store._rows import conform
+from structcredit.store._schema import FIRMS, MONTHLY
+from structcredit.store._write import Month, Writer
+
+# A month of a large panel takes much memory, and two in flight keep the disk busy.
+_MONTHS_AT_ONCE = 2
+
+
+@dataclass(frozen=True)
+class _Inputs:
+    prices: _load.Loaded
+    sheets: _load.Loaded
+    rates: _load.Rates
+    exchange_rates: pd.DataFrame
+    firms: pd.DataFrame  # those with prices
+    rows: pd.Series  # of prices, for each of them
+
+
+def run_steps(job: Job, engine: Engine, writer: Writer, work: Workspace, summary: Summary) -> None:
+    pd_map = read_pd_map(job.settings)
+    inputs = _load_inputs(job, engine, writer, work, summary)
+    batches = list(_batches(job, inputs, pd_map, writer, work))
+    advance, outcomes = track("Calibrating firms", len(inputs.firms)), []
+    for outcome in engine.map(estimate_batch, batches):
+        outcomes.append(outcome)
+        advance(outcome.firms)
+    if job.start and not any(each.result for each in outcomes):
+        raise RunError(no_prices(job, summary, inputs.prices.newest))
+    _report_batches(outcomes, summary)
+    engine.call(write_panel, job, writer, outcomes, _firm_table(job, inputs.firms), summary)
+    if len(writer.latest):
+        summary.look_at(inputs.prices.newest, list(inputs.firms["ticker"]))
+    judge(job, summary, inputs.prices.newest)
+
+
+def _load_inputs(
+    job: Job, engine: Engine, writer: Writer, work: Workspace, summary: Summary
+) -> _Inputs:
+    asked = _load.choose_firms(job)
+    rates, rate_notes = engine.call(_load.load_rates, job)
+    prices = engine.call(_load.load_prices, job, asked, work.staging / "prices")
+    rows = rows_by_ticker(prices.chunks)
+    summary.firms, summary.failures = len(asked) or len(rows), dict(prices.failures)
+    summary.notes += prices.notes
+    if prices.newest < (job.start or prices.earliest):
+        raise RunError(no_prices(job, summary, prices.newest))
+
+    firms = _load.described(list(rows.index), asked, prices.firms)
+    sheets = engine.call(_load.load_balance_sheets, job, firms, work.staging / "sheets")
+    summary.failures = dict(sorted((sheets.failures | prices.failures).items()))
+    pairs = _load.currency_pairs(prices, sheets)
+    exchange_rates, exchange_notes = engine.call(_load.load_exchange_rates, job, pairs)
+    summary.notes += [*sheets.notes, *rate_notes, *exchange_notes]
+    firms = _load.described(list(rows.index), firms, sheets.firms)
+    return _Inputs(prices, sheets, rates, exchange_rates, firms, rows)
+
+
+def _batches(
+    job: Job, inputs: _Inputs, pd_map: PdMap | None, writer: Writer, work: Workspace
+) -> Iterator[Batch]:
+    """Runs of firms in the order of their tickers, so that a month's rows need no sorting."""
+    prices, sheets = inputs.prices, inputs.sheets
+    ledger = stage(_ledgers(job, prices, writer), work.staging / "ledger")
+    latest = writer.latest.select(["ticker", "date"]).to_pydict()
+    stored_until = dict(zip(latest["ticker"], latest["date"], strict=True))
+    findings = pd.concat([prices.findings, sheets.findings])
+    failed = frozenset(sheets.failures) - set(rows_by_ticker(sheets.chunks).index)
+    rows_before = (inputs.rows.cumsum() - inputs.rows).to_numpy()
+    for _, firms in inputs.firms.groupby(rows_before // job.settings.batch_rows):
+        tickers = list(firms["ticker"])
+        first, last = tickers[0], tickers[-1]
+        yield Batch(
+            settings=job.settings,
+            model=json.dumps(stored_settings(job.settings), sort_keys=True),
+            span=Span(job.start, job.end, prices.newest),
+            prices=pieces(prices.chunks, first, last),
+            balance_sheets=pieces(sheets.chunks, first, last),
+            ledger=pieces(ledger, first, last),
+            rates=inputs.rates,
+            exchange_rates=inputs.exchange_rates,
+            firms=firms.reset_index(drop=True),
+            findings=findings[findings["ticker"].isin(tickers)],
+            stored_until={each: stored_until[each] for each in tickers if each in stored_until},
+            failed=failed.intersection(tickers),
+            pd_map=pd_map,
+            results=work.results,
+        )
+
+
+def _ledgers(job: Job, prices: _load.Loaded, writer: Writer) -> Iterator[pa.Table]:
+    first = np.datetime64(job.start or prices.earliest, "M")
+    for month in np.arange(first, np.datetime64(prices.newest, "M") + 1):
+        ledger = writer.ledger(str(month))
+        yield ledger.append_column("month", pa.repeat(month.astype(np.int32), len(ledger)))
+
+
+def write_panel(
+    job: Job, writer: Writer, outcomes: list[Outcome], firms: pa.Table, summary: Summary
+) -> None:
+    """Oldest month first, so that a run which is stopped leaves no gap behind it."""
+    by_month = defaultdict(list)
+    for outcome in outcomes:
+        for month in pc.unique(outcome.ledger["month"]).to_pylist():
+            by_month[month].append(outcome)
+
+    def merge(month: int) -> tuple[Month | None, pa.Table, pa.Table]:
+        name, parts = str(np.datetime64(month, "M")), by_month[month]
+        new = {
+            table: pa.concat_tables(each.result.read(table, name) for each in parts)
+            for table in MONTHLY
+        }
+        ledger = pa.concat_tables(each.ledger for each in parts)
+        ledger = ledger.filter(pc.equal(ledger["month"], month)).drop_columns("month")
+        done = all(each.resumed for each in parts) and writer.holds(name, ledger)
+        merged = None if done else writer.merge(name, new, ledger)
+        return merged, new["panel"].select(["date", "status"]), new["findings"]
+
+    writer.record_firms(firms)
+    advance = track("Writing months", len(by_month))
+    for merged, panel, findings in in_threads(merge, sorted(by_month), _MONTHS_AT_ONCE):
+        if merged:
+            writer.commit(merged)
+        summary.count(panel, findings)
+        advance(1)
+    writer.finish()
+
+
+def _firm_table(job: Job, firms: pd.DataFrame) -> pa.Table:
+    settings = job.settings
+    sources = {
+        "price_source": settings.prices,
+        "balance_sheet_source": settings.balance_sheets,
+        "rate_source": settings.rates,
+    }
+    if job.simulated:
+        sources = dict.fromkeys(sources, "simulated")
+    return conform(firms.assign(**sources), FIRMS)
+
+
+def _report_batches(outcomes: list[Outcome], summary: Summary) -> None:
+    summary.rows_corrected = sum(each.corrected for each in outcomes)
+    summary.notes += [note for each in outcomes for note in each.notes]
+    if shortened := [ticker for each in outcomes for ticker in each.shortened]:
+        summary.notes.append(
+            f"The inputs of {len(shortened)} firms (such as {shortened[0]}) start later than they "
+            "did, so their earliest stored rows were left as they are. A backfill replaces them."
+        )
+    if resumed := sum(each.firms for each in outcomes if each.resumed):
+        summary.notes.append(f"Resumed: {resumed} firms were done by a run that was stopped.")

@@ -1,0 +1,59 @@
+"""Whether a run counts as a success, and what its user should be told."""
+
+from datetime import date
+
+from structcredit.pipeline._job import Job
+from structcredit.pipeline._summary import CURRENT_DAYS, Summary
+
+_REMEDIES = {
+    "short_history": "A figure needs {min_returns} returns: give prices that start earlier, or "
+    "lower --min-returns.",
+    "no_balance_sheet": "Check that the balance sheets have the same tickers as the prices, and "
+    "were published before these days.",
+    "stale_balance_sheet": "Give newer balance sheets, or raise the setting stale_after_days.",
+    "bad_input": "The flags column and the findings table say what is wrong.",
+}
+
+
+def no_prices(job: Job, summary: Summary, newest: date) -> str:
+    """Why a run found nothing to compute."""
+    if summary.failures and len(summary.failures) == summary.firms:
+        return f"No firm could be loaded. {_examples(summary.failures)}"
+    days = f"from {job.start} to {job.end}" if job.start else f"up to {job.end}"
+    hint = f" The newest before then is of {newest}." if newest > date.min else ""
+    return f"There are no prices {days} in {job.settings.prices}.{hint}"
+
+
+def judge(job: Job, summary: Summary, newest: date) -> None:
+    settings, limit = job.settings, job.settings.max_failed_share
+    if not job.start and newest < job.end:
+        cause = "a weekend or holiday, or the prices are not in yet"
+        if (job.end - newest).days >= CURRENT_DAYS:
+            cause = "the prices seem to have stopped, so check their source"
+        summary.notes.append(f"There is no close for {job.end}: {cause}. The newest is {newest}.")
+
+    without_figures = summary.current_firms and not summary.current_firms_with_figures
+    if without_figures:
+        status = summary.riskiest[0]["status"]
+        remedy = _REMEDIES.get(status, "").format(min_returns=settings.min_returns)
+        problem = f"No firm has a figure on {newest} ({status}). {remedy}".strip()
+        summary.notes.append(problem)
+
+    allowed = f"more than max_failed_share ({limit:.0%}) allows"
+    if len(summary.failures) > limit * summary.firms:
+        summary.error = (
+            f"Sources failed for {len(summary.failures)} of {summary.firms} firms, {allowed}. "
+            "The other firms' rows were stored."
+        )
+    # A backfill may well cover days before any figure is due. A daily run is there for today's.
+    elif not job.start and without_figures:
+        summary.error = summary.notes.pop()
+    elif not job.start and len(summary.lost_figures) > max(limit * summary.current_firms, 1):
+        summary.error = (
+            f"{len(summary.lost_figures)} of {summary.current_firms} firms lost their figures on "
+            f"{newest}, {allowed}. Their rows were stored, each with the reason."
+        )
+
+
+def _examples(failures: dict[str, str]) -> str:
+    return " ".join(f"{ticker}: {why.rstrip('.')}." for ticker, why in list(failures.items())[:3])
