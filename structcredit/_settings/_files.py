@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import PositiveFloat, field_validator
+from pydantic import Field, PositiveFloat, field_validator
 
 from structcredit._settings._group import Group
 
@@ -17,7 +17,7 @@ class FileSettings(Group):
     pence_market_cap: Literal["whole", "pence"] | None = None
 
     # These describe a layout, and beat what was recognised.
-    columns: dict[str, str | tuple[str, ...]] = {}
+    columns: dict[str, str | tuple[str, ...]] = Field(default_factory=dict)
     price_scale: PositiveFloat | None = None
     shares_scale: PositiveFloat | None = None
     market_cap_scale: PositiveFloat | None = None

@@ -38,7 +38,7 @@ def balance_sheet_from_lines(lines: pd.DataFrame, include_leases: bool) -> pd.Da
     """One firm's balance sheets, less `ticker` and `currency`, which the caller knows.
 
     `lines` is indexed by period end and has Yahoo's line names, spaced or not, as columns. Periods
-    with no debt or liability line are dropped. Yahoo restates share counts for later splits, so
+    with too few lines are dropped. Yahoo restates share counts for later splits, so
     `shares_date` is the newest period's end; a caller that knows the download day should set that.
     """
     line = (
@@ -66,7 +66,11 @@ def balance_sheet_from_lines(lines: pd.DataFrame, include_leases: bool) -> pd.Da
             "flags": np.where(unsplit, "debt_maturity_unknown", ""),
         }
     )
-    table = table[short.notna() | long.notna() | liabilities.notna()].reset_index(drop=True)
+    # The oldest period is often a stray line or two, which would pass for all the debt.
+    has_debt = (
+        short.notna() & long.notna() if liabilities.notna().any() else short.notna() | long.notna()
+    )
+    table = table[has_debt | liabilities.notna()].reset_index(drop=True)
     return table.astype({name: BALANCE_SHEETS[name] for name in table})
 
 

@@ -1,5 +1,6 @@
 """The date order and the decimal mark, each decided once for a whole file."""
 
+import json
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,9 +37,9 @@ class Convention:
         return readings.under.get(self.choice, next(iter(readings.under.values())))
 
 
-def remedy(setting: str, *choices: str) -> str:
+def remedy(setting: str, *choices: object) -> str:
     """How to set a setting from any command."""
-    values = " or ".join(f'"{choice}"' for choice in choices)
+    values = " or ".join(json.dumps(choice) for choice in choices)
     return (
         f"Set {setting} = {values} in structcredit.toml, "
         f"or the variable STRUCTCREDIT_{setting.upper()}."

@@ -56,8 +56,11 @@ class Header:
     def _units(self) -> list[float | None] | None:
         """The row of units under the headings, if there is one."""
         cells = self.below(self.depth)
-        units = [unit(cell) for cell in cells] if unit("".join(cells[:1])) == 1 else [None]
-        return units if any(cells) and all(units) and len(cells) > 1 else None
+        if len(cells) < 2 or not any(cells) or unit(cells[0]) != 1:
+            return None
+        # K, M and B are tickers too.
+        units = [None if cell.isupper() and len(cell) < 3 else unit(cell) for cell in cells]
+        return units if all(units) else None
 
     @cached_property
     def scales(self) -> list[float]:

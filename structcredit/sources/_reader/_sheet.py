@@ -54,3 +54,12 @@ def readable(name: str) -> Iterator[None]:
         raise InputError(
             f"{name} cannot be read: {error}. It may be damaged or cut short; save it again."
         ) from None
+
+
+def column_sheet(name: str, cells: list[str]) -> Sheet:
+    """Some headings as a column of their own, so that they can be read like any other."""
+
+    def batches(skip: int, width: int, kinds: Mapping[int, str]) -> Iterator[Batch]:
+        yield Batch(np.ones(len(cells), int), {0: pa.array(cells, pa.string())})
+
+    return Sheet(name, PurePath(name), [["headings"]], batches)

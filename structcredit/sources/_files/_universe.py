@@ -1,0 +1,47 @@
+"""The universe file: which firms, and what the user knows of them."""
+
+from os import PathLike
+
+import pandas as pd
+
+from structcredit._errors import bad_cell
+from structcredit._settings import Settings
+from structcredit.sources._files._rows import finished, relabelled, require_filled
+from structcredit.sources._files._tickers import tidy_ticker
+from structcredit.sources._reader import Column, read_table
+from structcredit.sources._tables import DATE, FIRMS, NUMBER, TEXT, YES_NO
+
+_COLUMNS = [
+    Column("ticker", TEXT, True, ("symbol", "tickers", "symbols", "ticker_symbol", "tic")),
+    Column("name", TEXT, False, ("company", "company_name", "security")),
+    Column("sector", TEXT, False, ("gics_sector",)),
+    Column("cik", NUMBER, False),
+    Column("is_financial", YES_NO, False, ("financial",)),
+    Column("shares", NUMBER, False, ("shares_outstanding", "share_count")),
+    Column("adr_ratio", NUMBER, False),
+    Column("first_date", DATE, False, ("start_date",)),
+    Column("last_date", DATE, False, ("end_date",)),
+]
+
+
+def read_universe(path: str | PathLike[str], settings: Settings) -> pd.DataFrame:
+    """The FIRMS table. A CIK has the SEC's ten digits."""
+    rows = read_table(path, _COLUMNS, settings)
+    require_filled(rows, ["ticker"], path)
+    rows["ticker"] = relabelled(rows["ticker"], tidy_ticker)
+    given = rows.reindex(columns=["shares", "adr_ratio", "cik"])
+    dates = rows.reindex(columns=["first_date", "last_date"]).astype(DATE)
+    faults = {
+        ("shares", "it is not above zero"): given["shares"] <= 0,
+        ("adr_ratio", "it is not above zero"): given["adr_ratio"] <= 0,
+        ("cik", "it is not a whole number of up to ten digits"): (
+            (given["cik"] % 1 > 0) | (given["cik"] <= 0) | (given["cik"] >= 1e10)
+        ),
+        ("last_date", "it is before first_date"): dates["last_date"] < dates["first_date"],
+    }
+    for (column, problem), wrong in faults.items():
+        if wrong.any():
+            raise bad_cell(path, wrong.idxmax(), column, problem, "Correct it, or leave it empty.")
+    if "cik" in rows:
+        rows["cik"] = rows["cik"].map("{:010.0f}".format, na_action="ignore")
+    return finished([(str(path), rows)], FIRMS, ["ticker"], settings, empty=f"{path} lists no firm")

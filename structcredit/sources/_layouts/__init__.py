@@ -1,0 +1,1 @@
+"""Known layouts of price, balance-sheet and rate files, and their units."""
