@@ -1,0 +1,22 @@
+"""The time, for everything that fetches. Tests replace this module's `time`."""
+
+import time
+
+import pandas as pd
+
+
+def now() -> pd.Timestamp:
+    return pd.Timestamp(int(time.time()), unit="s", tz="UTC")
+
+
+def today() -> pd.Timestamp:
+    """The date in UTC, as a naive midnight."""
+    return now().tz_localize(None).normalize()
+
+
+def monotonic() -> float:
+    return time.monotonic()
+
+
+def sleep(seconds: float) -> None:
+    time.sleep(seconds)

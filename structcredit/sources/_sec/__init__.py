@@ -1,0 +1,1 @@
+"""The SEC's companyfacts: balance sheets with the day that each was filed."""

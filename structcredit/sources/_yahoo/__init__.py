@@ -1,0 +1,1 @@
+"""Yahoo Finance: prices, share counts, balance sheets and rates."""
