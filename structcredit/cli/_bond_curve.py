@@ -86,7 +86,7 @@ def bond_curve(
         include_callable=include_callable,
     )
     fit = fit_bond_curve(bonds, day, riskless, recovery=settings.recovery)
-    notes += weak_spots(fit, riskless, settings.recovery)
+    notes += weak_spots(fit, day, riskless, settings.recovery)
     comparison = None
     if cds:
         quotes = read_cds_quotes(cds, cds_issuer or issuer, day, settings, notes)
@@ -99,7 +99,7 @@ def bond_curve(
         "riskless_curve": source,
         "price_rmse": fit.price_rmse,
         "spread_rmse": fit.spread_rmse,
-        "curve": bond_term_structure(fit, pd.Timestamp(day), riskless, settings),
+        "curve": bond_term_structure(fit, day, riskless, settings),
         "hazards": pd.DataFrame({"horizon": fit.curve.tenors, "hazard": fit.curve.hazards}),
         "bonds": fit.residuals,
         "left_out": left_out,

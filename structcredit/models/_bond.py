@@ -19,7 +19,7 @@ class Bond:
     """A bond with a fixed decimal `coupon` and no options, at a clean `price` per 100 of face.
 
     Coupon dates run back from the maturity. `issue_date`, when interest began, and `first_coupon`
-    matter only while an odd first coupon is still to come. `settlement_days` are weekdays.
+    matter only for an odd first or last coupon. `settlement_days` are weekdays.
     """
 
     maturity: date
@@ -79,11 +79,11 @@ def cash_flows(bond: Bond, today: date) -> CashFlows:
     import QuantLib as ql
 
     settlement = settlement_date(today, int(bond.settlement_days))
+    label = f"The bond {bond.name or f'due {bond.maturity}'}"
     if not (bond.issue_date or settlement) <= settlement < bond.maturity:
-        raise InputError(
-            f"The bond {bond.name or f'due {bond.maturity}'} is not outstanding on {settlement}. "
-            "Leave it out, or check the valuation date."
-        )
+        raise InputError(f"{label} is not outstanding on {settlement}. Check the valuation date.")
+    if not bond.issue_date and (bond.first_coupon or settlement) > settlement:
+        raise InputError(f"{label} has its first coupon to come. Give its issue_date.")
     settles, schedule = ql.Date.from_date(settlement), _schedule(ql, bond, settlement)
     leg = ql.FixedRateLeg(schedule, _day_counter(ql, bond.day_count), [FACE], [bond.coupon])
     # Under 30/360 a whole period pays a whole coupon, even one that ends in February.
@@ -101,20 +101,21 @@ def cash_flows(bond: Bond, today: date) -> CashFlows:
 
 
 def _schedule(ql: Any, bond: Bond, settlement: date) -> Any:
-    maturity = ql.Date.from_date(bond.maturity)
-    start, first = ql.Date(1, 1, settlement.year - 2), ql.Date()
-    if bond.issue_date and (bond.first_coupon or date.max) > settlement:
-        start = ql.Date.from_date(bond.issue_date)
-        first = ql.Date.from_date(bond.first_coupon) if bond.first_coupon else first
+    months, end = 12 // int(bond.frequency), bond.maturity
+    anchor = bond.first_coupon or end
+    # A first coupon that is out of step with the maturity means a short last period.
+    odd_end = (end.month - anchor.month) % months != 0
+    start, first = anchor if odd_end else date(settlement.year - 2, 1, 1), ql.Date()
+    if bond.issue_date and anchor > settlement:
+        start, first = bond.issue_date, ql.Date.from_date(anchor) if bond.first_coupon else first
     # A bond due on 30 June pays on 31 December, unless its first coupon shows otherwise.
     month_ends = not bond.day_count.endswith("NON-EOM") and all(
-        ql.Date.isEndOfMonth(ql.Date.from_date(day))
-        for day in (bond.maturity, bond.first_coupon or bond.maturity)
+        ql.Date.isEndOfMonth(ql.Date.from_date(day)) for day in (anchor, end)
     )
-    period = ql.Period(12 // int(bond.frequency), ql.Months)
+    rule = ql.DateGeneration.Forward if odd_end else ql.DateGeneration.Backward
+    span = (ql.Date.from_date(start), ql.Date.from_date(end), ql.Period(months, ql.Months))
     unmoved = (ql.NullCalendar(), ql.Unadjusted, ql.Unadjusted)
-    backward = ql.DateGeneration.Backward
-    return ql.Schedule(start, maturity, period, *unmoved, backward, month_ends, first)
+    return ql.Schedule(*span, *unmoved, rule, month_ends, first)
 
 
 def _day_counter(ql: Any, name: str) -> Any:

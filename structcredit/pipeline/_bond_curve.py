@@ -1,5 +1,7 @@
 """What a fitted bond curve shows: its term structure, its weak spots, and CDS quotes beside it."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 
@@ -14,11 +16,10 @@ _YEARLY_PER_QUOTED = 365 / 360
 
 
 def bond_term_structure(
-    fit: BondFit, day: pd.Timestamp, riskless: RisklessCurve, settings: Settings
+    fit: BondFit, day: date, riskless: RisklessCurve, settings: Settings
 ) -> pd.DataFrame:
     """The curve as far as the longest bond, and no farther."""
-    shortest = (pd.Timestamp(fit.residuals["maturity"].min()) - day).days / DAYS_A_YEAR
-    longest = fit.curve.tenors[-1]
+    shortest, longest = _first_maturity(fit, day), fit.curve.tenors[-1]
     asked = settings.term_structure_horizons
     if "term_structure_horizons" not in settings.model_fields_set:
         asked += _LONG_HORIZONS
@@ -44,7 +45,7 @@ def beside_cds(
     return table.assign(basis=table["cds_par_spread"] - table["bond_par_spread"])
 
 
-def weak_spots(fit: BondFit, riskless: RisklessCurve, recovery: float) -> list[str]:
+def weak_spots(fit: BondFit, day: date, riskless: RisklessCurve, recovery: float) -> list[str]:
     """What an analyst should know before trusting the curve."""
     bonds, curve, notes = fit.residuals, fit.curve, []
     for affected, problem in (
@@ -60,6 +61,11 @@ def weak_spots(fit: BondFit, riskless: RisklessCurve, recovery: float) -> list[s
             f"The hazard is held at zero from {' and '.join(flat)} years, where the prices ask for "
             "a negative one. That is a fault of the prices, not a time without risk."
         )
+    if (first := _first_maturity(fit, day)) > 1:
+        notes.append(
+            f"The first bond matures in {first:.1f} years. Before that the curve is an average "
+            "hazard, and says nothing of shorter horizons (before_first_bond)."
+        )
     if len(bonds) == len(curve.tenors):
         notes.append(
             "Each hazard rests on one bond, so small errors here are no test of the curve."
@@ -69,3 +75,7 @@ def weak_spots(fit: BondFit, riskless: RisklessCurve, recovery: float) -> list[s
             f"The riskless curve's last rate is held beyond {riskless.tenors[-1]:.1f} years."
         )
     return notes
+
+
+def _first_maturity(fit: BondFit, day: date) -> float:
+    return (fit.residuals["maturity"].min() - day).days / DAYS_A_YEAR

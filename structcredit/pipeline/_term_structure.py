@@ -30,6 +30,7 @@ FLAGS = {
         "Default is certain in this model (the assets are at or below its barrier), so it gives "
         "no forward PD, hazard or CDS spread."
     ),
+    "missing_input": "The row lacks an input of this model, such as the equity's volatility.",
 }
 
 
@@ -62,13 +63,13 @@ def firm_curves(
     def column(name: str) -> Array:
         return rows[name].to_numpy(float)[:, None]
 
-    def volatility(name: str) -> Array:
+    def estimate(name: str) -> Array:
         # A firm without debt needs none; for any other, one that is not positive is missing.
         return np.where(debt == 0, 1, np.where(column(name) > 0, column(name), np.nan))
 
     curve: SurvivalCurve
     debt = column("default_point")
-    firm = (column("asset_value"), debt, volatility("asset_vol"), column("risk_free_rate"), payout)
+    firm = (estimate("asset_value"), debt, estimate("asset_vol"), column("risk_free_rate"), payout)
     match model.removesuffix(JUMP):
         case "merton":
             curve = Merton(*firm)
@@ -84,7 +85,7 @@ def firm_curves(
             curve = CreditGrades(
                 column("equity"),
                 np.where(debt == 0, 0, np.maximum(borrowed.to_numpy(float)[:, None], debt)),
-                volatility("equity_vol"),
+                estimate("equity_vol"),
                 mean_barrier=settings.creditgrades_barrier,
                 barrier_vol=settings.creditgrades_barrier_vol,
             )
@@ -110,6 +111,7 @@ def curve_figures(
     certain = figures["survival"] == 0
     for name in ("forward_pd", "hazard", "cds_spread"):
         figures[name][certain] = np.nan
-    flags = np.array(["", *FLAGS], dtype=object)[np.where(curve.pd_falls(horizons), 1, 2 * certain)]
+    reason = np.select([curve.pd_falls(horizons), certain, np.isnan(figures["pd"])], [1, 2, 3])
+    flags = np.array(["", *FLAGS], dtype=object)[reason]
     finite = {name: np.where(np.isinf(each), np.nan, each) for name, each in figures.items()}
     return {**finite, "flags": flags}

@@ -8,13 +8,17 @@ import pandas as pd
 
 from structcredit._errors import InputError, bad_cell
 from structcredit._settings import Settings
-from structcredit.models._bond import DAY_COUNTS, Bond, settlement_date
+from structcredit.models._bond import DAY_COUNTS, FACE, Bond, settlement_date
 from structcredit.sources._reader import Column, read_table
 from structcredit.sources._tables import DATE, NUMBER, TEXT, YES_NO, complete
 
 
-def _optional(name: str, kind: str, *aliases: str) -> Column:
-    return Column(name, kind, required=False, aliases=aliases)
+def _optional(name: str, kind: str, *aliases: str, scale: float | None = None) -> Column:
+    return Column(name, kind, required=False, aliases=aliases, scale=scale)
+
+
+def _percent_of_face(name: str, *aliases: str) -> Column:
+    return _optional(name, NUMBER, *aliases, scale=0.01)
 
 
 ISSUER = _optional("ticker", TEXT, "issuer")
@@ -23,7 +27,7 @@ QUOTE_DATE = _optional("date", DATE, "price_date", "quote_date", "valuation_date
 _IDS = [_optional(name, TEXT) for name in ("isin", "cusip", "figi", "id")]
 _TERMS = [
     Column("maturity", DATE, aliases=("maturity_date",)),
-    Column("coupon", NUMBER, aliases=("cpn", "coupon_rate")),
+    Column("coupon", NUMBER, aliases=("cpn", "coupon_rate"), scale=0.01),
     ISSUER,
     _optional("frequency", NUMBER, "coupon_frequency", "coupon_freq", "cpn_freq"),
     _optional("day_count", TEXT, "dcc", "day_cnt_des"),
@@ -40,12 +44,13 @@ _TERMS = [
 ]
 _PRICES = [
     QUOTE_DATE,
-    _optional("price", NUMBER, "clean_price", "mid_price", "px_mid", "px_last", "last_price"),
-    _optional("bid", NUMBER, "bid_price", "px_bid"),
-    _optional("ask", NUMBER, "ask_price", "px_ask"),
+    _percent_of_face("price", "clean_price", "mid_price", "px_mid", "px_last", "last_price"),
+    _percent_of_face("bid", "bid_price", "px_bid"),
+    _percent_of_face("ask", "ask_price", "px_ask"),
 ]
 _ALL = {column.name: column.kind for column in (*_IDS, *_TERMS, *_PRICES)}
 
+_SIDES = ["price", "bid", "ask"]
 _FIXED = ("", "FIXED", "ZERO", "ZERO COUPON")
 _BULLET = ("", "AT MATURITY", "NORMAL", "BULLET")
 _DAY_COUNT_ALIASES = {
@@ -148,22 +153,15 @@ def plain_bonds(
 
 
 def _read(path: Path, columns: list[Column], settings: Settings) -> pd.DataFrame:
-    """The table, with coupons and prices in percent of face whether or not they carry the sign."""
     table = read_table(path, columns, settings)
     if table.empty:
         raise InputError(f"{path} holds no bonds. Check that it is the right file.")
-    of_face = [c for c in columns if c.name in ("coupon", "price", "bid", "ask")]
-    written = read_table(path, [_optional(c.name, TEXT, *c.aliases) for c in of_face], settings)
-    for name, cells in written.items():
-        signed = cells.str.endswith("%", na=False)
-        bare, too_small = table[name][~signed], 0.2 if name == "coupon" else 2
-        if 0 < bare.max() < too_small:
-            problem = f"the largest is {bare.max():g}, which looks like a fraction of face value"
-            remedy = "Write percentages, as 4.5 or 4.5%; a figure this small needs the sign."
-            raise bad_cell(path, bare.idxmax(), name, problem, remedy)
-        if (table[name] < 0).any():
-            raise bad_cell(path, table[name].idxmin(), name, "it is negative", "Correct it.")
-        table[name] = table[name].mask(signed, 100 * table[name])
+    for name, shares in table.filter(["coupon", *_SIDES]).items():
+        if (shares < 0).any():
+            raise bad_cell(path, shares.idxmin(), name, "it is negative", "Correct it.")
+        if 0 < shares.max() < (0.002 if name == "coupon" else 0.02):
+            problem = f"the largest is {100 * shares.max():g}, which looks like a fraction"
+            raise bad_cell(path, shares.idxmax(), name, problem, "Write percent of face, as 4.5.")
     return table
 
 
@@ -184,19 +182,19 @@ def _of_one_day(
         raise InputError(f"{path} has no prices for {day}; they run from {span}. Change --date.")
     # An undated row is a bond that has no price for the day.
     kept = quotes[(days == pd.Timestamp(day)) | days.isna()].copy()
-    kept.loc[kept["date"].isna(), kept.filter(["price", "bid", "ask"]).columns] = float("nan")
+    kept.loc[kept["date"].isna(), kept.filter(_SIDES).columns] = float("nan")
     return kept, day
 
 
 def _clean_prices(quotes: pd.DataFrame, path: Path, notes: list[str]) -> pd.Series:
-    if quotes.filter(["price", "bid", "ask"]).columns.empty:
+    if quotes.filter(_SIDES).columns.empty:
         raise InputError(f"{path} has no price, bid or ask column. Add one, or give --prices FILE.")
-    sides = complete(quotes, dict.fromkeys(["price", "bid", "ask"], NUMBER))
+    sides = complete(quotes, dict.fromkeys(_SIDES, NUMBER))
     sides = sides.where(sides > 0)
     one_sided = sides["price"].isna() & (sides["bid"].isna() != sides["ask"].isna())
     if one_sided.any():
         notes.append(f"{one_sided.sum()} prices in {path} are a bid or an ask alone, not a mid.")
-    return sides["price"].fillna(sides[["bid", "ask"]].mean(axis=1))
+    return FACE * sides["price"].fillna(sides[["bid", "ask"]].mean(axis=1))
 
 
 def _refuse_repeats(table: pd.DataFrame, key: str, path: Path) -> None:
@@ -231,7 +229,7 @@ def _bond(row: Any, path: Path, usual_day_count: str) -> Bond:
     try:
         return Bond(
             row.maturity,
-            row.coupon / 100,
+            row.coupon,
             row.price,
             frequency=2 if pd.isna(row.frequency) or row.coupon == 0 else row.frequency,
             day_count=row.day_count or usual_day_count,

@@ -17,7 +17,7 @@ _OLDEST_QUOTE = pd.Timedelta(days=10)
 _TENORS = {"3m": 0.25, "6m": 0.5} | {f"{n}y": float(n) for n in (*range(1, 11), 15, 20, 30)}
 _PREFIXES = ("spread_", "par_spread_", "cds_", "cds_par_spread_")
 _SPREADS = [
-    Column(tenor, NUMBER, required=False, aliases=tuple(prefix + tenor for prefix in _PREFIXES))
+    Column(tenor, NUMBER, required=False, aliases=tuple(p + tenor for p in _PREFIXES), scale=1e-4)
     for tenor in _TENORS
 ]
 
@@ -36,11 +36,11 @@ def read_cds_quotes(
     if len(spreads) > 1:
         numbers = " and ".join(map(str, spreads.index[:2]))
         raise InputError(f"{path}: rows {numbers} quote the same issuer and day. Keep one.")
-    points = spreads.iloc[0].dropna()
-    if points.max() < 1 or points.min() <= 0:
-        problem = f"{points.min():g} is not a spread in basis points"
-        raise bad_cell(path, points.name, points.idxmin(), problem, "Write 1.5% as 150.")
-    return points.rename(_TENORS) / 1e4
+    quotes = spreads.iloc[0].dropna()
+    if quotes.max() < 1e-4 or quotes.min() <= 0:
+        problem = f"{1e4 * quotes.min():g} is not a spread in basis points"
+        raise bad_cell(path, quotes.name, quotes.idxmin(), problem, "Write 0.015 as 150.")
+    return quotes.rename(_TENORS)
 
 
 def read_par_curve(path: Path, day: date, settings: Settings, notes: list[str]) -> RisklessCurve:
