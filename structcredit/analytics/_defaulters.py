@@ -8,7 +8,7 @@ import pandas as pd
 from structcredit.analytics._outcomes import span
 
 WARNING_SHARE = 0.1
-SCORED = "scored"
+SCORED, NOT_IN_PANEL = "scored", "not_in_panel"
 
 
 def defaults_in_view(default_dates: pd.Series, days: pd.DatetimeIndex, horizon: float) -> pd.Series:
@@ -34,7 +34,7 @@ def describe_defaulters(
     table["status"] = np.select(
         [table["rows"] > 0, table["rows_without_figure"] > 0, table.index.isin(tickers)],
         [SCORED, counted.groupby("ticker")["status"].last().reindex(table.index), "no_rows"],
-        "not_in_panel",
+        NOT_IN_PANEL,
     )
     warnings = _warnings(rows, table.index[table["rows"] > 0], score)
     return table.join(warnings).reset_index().sort_values(["default_date", "ticker"])

@@ -31,12 +31,13 @@ def auc(risk: NDArray, defaulted: NDArray, firm: NDArray, weights: NDArray) -> N
     place = np.searchsorted(levels, risk, "left") + np.searchsorted(levels, risk, "right")
     shape = (2 * len(levels) + 1, len(weights))
     counts = [
-        sparse.csr_array((np.ones(rows.sum()), (place[rows], firm[rows])), shape=shape)
+        sparse.csr_array((np.ones(rows.sum(), weights.dtype), (place[rows], firm[rows])), shape)
         for rows in (defaulted, ~defaulted)
     ]
     areas = []
     for start in range(0, weights.shape[1], _COLUMNS_AT_ONCE):
-        bad, good = (each @ weights[:, start : start + _COLUMNS_AT_ONCE] for each in counts)
+        some = np.ascontiguousarray(weights[:, start : start + _COLUMNS_AT_ONCE])
+        bad, good = ((each @ some).astype(float) for each in counts)
         ordered_pairs = (bad * (good.cumsum(axis=0) - good / 2)).sum(axis=0)
         areas.append(_ratio(ordered_pairs, bad.sum(axis=0) * good.sum(axis=0)))
     return np.concatenate(areas)
@@ -44,7 +45,9 @@ def auc(risk: NDArray, defaulted: NDArray, firm: NDArray, weights: NDArray) -> N
 
 def mean(values: NDArray, firm: NDArray, weights: NDArray) -> NDArray:
     by_firm = [np.bincount(firm, each, minlength=len(weights)) for each in (values, None)]
-    return _ratio(*(sparse.csr_array(np.array(by_firm, dtype=float)) @ weights))
+    # Single precision is enough for an interval, and spares a copy of the weights.
+    resampled = _ratio(*(sparse.csr_array(np.array(by_firm, dtype=weights.dtype)) @ weights))
+    return np.append(values.mean(), resampled[1:])
 
 
 def capture(risk: NDArray, defaulted: NDArray, shares: NDArray) -> NDArray:

@@ -17,7 +17,7 @@ Dates = str | Sequence[Day]
 
 _CALENDARS = {"month-end": "ME", "quarter-end": "QE", "year-end": "YE"}
 # A weekend and a run of holidays. An older row is of a firm that has stopped trading.
-_OLDEST_ROW = pd.Timedelta(days=6)
+OLDEST_ROW = pd.Timedelta(days=6)
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def read_defaults(path: Path, settings: Settings | None = None) -> pd.DataFrame:
         blank = defaults.index[defaults[name].isna()]
         if len(blank):
             raise bad_cell(path, blank[0], name, "it is blank", "Fill it in or remove the row.")
-    return defaults
+    return defaults.assign(ticker=defaults["ticker"].str.upper())
 
 
 def default_history(
@@ -55,6 +55,11 @@ def default_history(
         )
     else:
         end = _days([observation_end], "observation_end")[0]
+    if end.date() > date.today():
+        raise InputError(
+            f"Observation cannot end on {end:%Y-%m-%d}, which is still to come. Give "
+            "--observation-end the last day up to which the list of defaults is complete."
+        )
     if late := int((days > end).sum()):
         notes.append(f"Defaults after the end of observation are not used: {late:,}.")
     by_ticker = pd.Series(days, index=defaults["ticker"].astype(str).to_numpy())
@@ -67,26 +72,46 @@ def require_columns(table: pd.DataFrame, names: Sequence[str], what: str) -> Non
             raise InputError(f"{what} has no column {name!r}; it has {', '.join(table.columns)}.")
 
 
-def span(horizon: float) -> pd.Timedelta:
+def span(horizon: float) -> pd.DateOffset:
+    """By the calendar, if the horizon is a whole number of months."""
     if not 1 / 365 <= horizon <= 100:
         raise InputError(f"A horizon is in years, from a day to 100; {horizon} is not one.")
-    return pd.Timedelta(days=round(365.25 * horizon))
+    if (months := round(12 * horizon)) and abs(12 * horizon - months) < 0.01:
+        return pd.DateOffset(months=months)
+    return pd.DateOffset(days=round(365.25 * horizon))
 
 
-def sample_dates(dates: Dates, panel_dates: pd.Series) -> pd.DatetimeIndex:
-    """The days on which the firms are ranked."""
+def sample_dates(
+    dates: Dates, panel_dates: pd.Series, history: History, notes: list[str]
+) -> pd.DatetimeIndex:
+    """The days on which the firms are ranked. The panel has recent rows for each."""
     held = _days(panel_dates.unique(), "date").unique().sort_values()
     if held.empty:
         raise InputError("The panel has no rows.")
     if not isinstance(dates, str):
-        return _days(dates, "dates").unique().sort_values()
-    if dates == "all":
-        return held
-    if dates not in _CALENDARS:
+        asked = _days(dates, "dates").unique().sort_values()
+    elif dates == "all":
+        asked = held
+    elif dates in _CALENDARS:
+        asked = pd.date_range(held[0], held[-1] + OLDEST_ROW, freq=_CALENDARS[dates], unit="s")
+    else:
         raise InputError(
             f"dates cannot be {dates!r}. Give {', '.join(_CALENDARS)}, all, or a list of days."
         )
-    return pd.date_range(held[0], held[-1] + _OLDEST_ROW, freq=_CALENDARS[dates], unit="s")
+    days = asked[held.searchsorted(asked, "right") > held.searchsorted(asked - OLDEST_ROW)]
+    if days.empty:
+        raise InputError(
+            f"The panel, which runs from {held[0]:%Y-%m-%d} to {held[-1]:%Y-%m-%d}, has no rows "
+            "on the sampled days. Backfill more of its history, or choose other --dates."
+        )
+    if len(days) < len(asked):
+        notes.append(f"Sampled days on which the panel has no rows: {len(asked) - len(days):,}.")
+    if (first := history.default_dates.min()) > days[0] + span(2):
+        notes.append(
+            f"The list has no default before {first:%Y-%m-%d}. If it does not cover the panel's "
+            "earlier years, default rates come out too low: leave those years out with --start."
+        )
+    return days
 
 
 def sample_rows(
@@ -101,7 +126,7 @@ def sample_rows(
         raise InputError(f"The score {score!r} is not a column of numbers.")
     seen = _days(panel["date"], "date")
     ranked_on = days.append(pd.DatetimeIndex([pd.NaT]))[days.searchsorted(seen)]
-    recent = ranked_on - seen <= _OLDEST_ROW
+    recent = ranked_on - seen <= OLDEST_ROW
     rows = panel[recent].assign(seen=seen[recent], date=ranked_on[recent]).astype({"ticker": str})
     twice = rows[rows.duplicated(["ticker", "seen"])]
     if len(twice):
@@ -129,8 +154,11 @@ def with_outcomes(rows: pd.DataFrame, horizon: float, end: pd.Timestamp) -> pd.D
 
 
 def _days(values: object, name: str) -> pd.DatetimeIndex:
+    given = pd.Index(values)
     try:
-        days = pd.DatetimeIndex(pd.to_datetime(values, format="ISO8601"))
+        days = pd.to_datetime(
+            given.astype(str) if given.dtype.kind != "M" else given, format="ISO8601"
+        )
     except (ValueError, TypeError):
         raise InputError(f"{name} must hold dates, written as 2024-03-28.") from None
     if days.hasnans:

@@ -61,8 +61,9 @@ class PdMap:
         bounded = np.clip(between, self.frequencies[-1], self.frequencies[0])
         return np.where(distance == np.inf, self.floor, bounded)
 
-    def save(self, path: str | PathLike[str]) -> None:
-        content = {
+    def as_record(self) -> dict[str, Any]:
+        """What `save` writes as JSON."""
+        return {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
             "horizon": self.horizon,
@@ -73,7 +74,9 @@ class PdMap:
                 for distance, frequency in zip(self.distances, self.frequencies, strict=True)
             ],
         }
-        text = json.dumps(content, indent=2, default=str)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        text = json.dumps(self.as_record(), indent=2, default=str)
         a_line_each = re.sub(rf'{{\n +("{_DISTANCE}": \S+)\n +("pd": \S+)\n +}}', r"{\1 \2}", text)
         try:
             Path(path).parent.mkdir(parents=True, exist_ok=True)
@@ -165,7 +168,7 @@ def fit_pd_map(
     outcomes.require_columns(panel, ["ticker", "date", _DISTANCE], "The panel")
     notes: list[str] = []
     history = outcomes.default_history(defaults, observation_end, notes)
-    days = outcomes.sample_dates(dates, panel["date"])
+    days = outcomes.sample_dates(dates, panel["date"], history, notes)
     sample = outcomes.sample_rows(panel, days, history, _DISTANCE).dropna(subset="risk")
     rows = outcomes.with_outcomes(sample, horizon, history.end)
     rows["firm"] = pandas.factorize(rows["ticker"])[0]

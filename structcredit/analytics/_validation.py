@@ -13,7 +13,12 @@ from numpy.typing import NDArray
 
 from structcredit._errors import InputError
 from structcredit.analytics import _metrics as metrics
-from structcredit.analytics._defaulters import SCORED, defaults_in_view, describe_defaulters
+from structcredit.analytics._defaulters import (
+    NOT_IN_PANEL,
+    SCORED,
+    defaults_in_view,
+    describe_defaulters,
+)
 from structcredit.analytics._outcomes import (
     Dates,
     Day,
@@ -81,7 +86,7 @@ def validate(
 
     notes: list[str] = []
     history = default_history(defaults, observation_end, notes)
-    days = sample_dates(dates, next(iter(panels.values()))["date"])
+    days = sample_dates(dates, next(iter(panels.values()))["date"], history, notes)
     samples = {name: sample_rows(panel, days, history, score) for name, panel in panels.items()}
     _keep_common_figures(samples, notes)
     firms = pd.Index(next(iter(samples.values())).dropna(subset="risk")["ticker"].unique())
@@ -169,7 +174,7 @@ def _tables(
             "rows_without_figure": len(unscored),
             "firms": rows["firm"].nunique(),
             "defaulters": len(warned),
-            "defaulters_without_figure": (missed & (defaulters["status"] != "not_in_panel")).sum(),
+            "defaulters_without_figure": (missed & (defaulters["status"] != NOT_IN_PANEL)).sum(),
             **metrics.with_interval("auc", area, len(warned)),
             **metrics.with_interval("accuracy_ratio", 2 * area - 1, len(warned)),
             **metrics.with_interval("auc_difference", difference, len(warned)),
@@ -226,7 +231,7 @@ def _calibration(rows: pd.DataFrame, weights: NDArray) -> pd.DataFrame:
                     "predicted_rate": band[name].mean(),
                 }
                 bands.append(where | counts | observed_rate(band, weights))
-    return pd.DataFrame(bands)
+    return pd.DataFrame(bands, columns=None if bands else ["probability"])
 
 
 def _arrays(rows: pd.DataFrame, *names: str) -> tuple[Any, ...]:
@@ -238,7 +243,7 @@ def _describe_sample(
 ) -> str:
     days = scored["date"].drop_duplicates()
     outside = len(history.default_dates) - len(defaulters)
-    absent = (defaulters["status"] == "not_in_panel").sum()
+    absent = (defaulters["status"] == NOT_IN_PANEL).sum()
     return (
         f"{horizon:g}-year horizon: firms are ranked on {len(days):,} days from "
         f"{days.min():%Y-%m-%d} to {days.max():%Y-%m-%d}, whose horizons were over by "
@@ -255,6 +260,6 @@ def _nothing_to_judge(scored: pd.DataFrame, horizon: float, history: History) ->
             "--horizon, choose other --dates, or give a later --observation-end."
         )
     return InputError(
-        f"No firm with a figure defaulted within {horizon:g} years of a sampled day. Check that "
+        f"No firm with a figure defaulted within the {horizon:g}-year horizon. Check that "
         "the list spells its tickers as the panel does, and that it covers the panel's years."
     )

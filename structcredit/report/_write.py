@@ -1,0 +1,137 @@
+"""The report: one HTML file that holds its own data, styles and scripts."""
+
+import base64
+import datetime as dt
+import hashlib
+import json
+import zlib
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+from plotly.offline import get_plotlyjs
+
+from structcredit._errors import InputError
+from structcredit._settings import Settings
+from structcredit._version import __version__
+from structcredit.analytics._meanings import FLAGS, status_meanings
+from structcredit.analytics._outcomes import read_defaults
+from structcredit.analytics._stored_validation import read_validation, validate_stored
+from structcredit.analytics._validation import Validation
+from structcredit.report._firms import findings, firm_table, term_structures
+from structcredit.report._history import pack_series, read_history, sector_trends
+from structcredit.store._read import read_as_of, read_firms, read_settings
+
+_PAGE = files(__package__) / "page"
+_SCRIPTS = ("format", "data", "elements", "charts", "firm", "watchlist", "market", "validation")
+
+
+def write_report(
+    out: str,
+    html: Path,
+    *,
+    date: dt.date | None = None,
+    defaults: Path | None = None,
+    observation_end: dt.date | None = None,
+    settings: Settings | None = None,
+) -> Path:
+    """Write the report of the panel in `out` as of `date`, by default its newest day.
+
+    It shows a validation against `defaults`, or else the one that `structcredit validate` saved.
+    `settings` say how to read the file of defaults.
+    """
+    latest = read_as_of(out, date)
+    if latest.empty:
+        raise InputError(f"The panel in {out} has no rows by {date}. Give a later --date.")
+    day = latest["date"].max()
+    validation, no_validation = None, None
+    if defaults:
+        listed = read_defaults(defaults, settings)
+        validation = validate_stored([out], listed, observation_end=observation_end)
+    else:
+        try:
+            validation = read_validation(out)
+        except InputError as error:
+            no_validation = str(error)
+
+    model, known = read_settings(out), read_firms(out)
+    firms = firm_table(out, latest, day)
+    history = read_history(out, day, len(firms))
+    layout, series = pack_series(history.rows)
+    places = history.rows.reset_index().groupby("ticker")["index"]
+    firms = firms.join(places.agg(first_point="min", points="size"), on="ticker")
+    data = {
+        "firms": firms,
+        "series": layout,
+        "curves": term_structures(out, latest, day),
+        "sectors": sector_trends(history.rows, firms.set_index("ticker")["sector"]),
+        "coverage": history.coverage.rename_axis("month").reset_index(),
+        "statuses": status_meanings(model),
+        "flags": FLAGS,
+        "validation": validation and _shown(validation),
+        **findings(out, day),
+    }
+    page = _render(
+        day=day,
+        first_day=history.rows["date"].min(),
+        model=model,
+        sources=_sources(known),
+        simulated=(known["price_source"] == "simulated").any(),
+        validation=validation,
+        no_validation=no_validation,
+        data=_packed(json.dumps(data, default=_columns, allow_nan=False).encode()),
+        series=_packed(series),
+    )
+    try:
+        html.parent.mkdir(parents=True, exist_ok=True)
+        html.write_text(page, encoding="utf-8", newline="\n")
+    except OSError as error:
+        raise InputError(f"{html}: {error.strerror}. Give --html another file.") from None
+    return html
+
+
+def _shown(validation: Validation) -> dict[str, pd.DataFrame]:
+    tables = ("summary", "calibration", "curves", "defaulters")
+    return {name: getattr(validation, name) for name in tables}
+
+
+def _sources(firms: pd.DataFrame) -> dict[str, str]:
+    columns = {"Prices": "price", "Balance sheets": "balance_sheet", "Rates": "rate"}
+    return {
+        label: ", ".join(firms[f"{name}_source"].dropna().unique()[:5]) or "not recorded"
+        for label, name in columns.items()
+    }
+
+
+def _columns(table: pd.DataFrame) -> dict[str, Any]:
+    """A frame as `page/data.js` reads it. pandas' own JSON would round a tiny PD to zero."""
+    columns = {}
+    for name, values in table.items():
+        if values.dtype.kind == "M":
+            values = values.dt.strftime("%Y-%m-%d")
+        elif values.dtype.kind == "f":
+            values = values.where(np.isfinite(values))
+        columns[name] = values.astype(object).where(values.notna(), None).tolist()
+    return {"$columns": columns}
+
+
+def _packed(content: bytes) -> str:
+    return base64.b64encode(zlib.compress(content)).decode()
+
+
+def _render(**values: Any) -> str:
+    own = "\n".join((_PAGE / f"{name}.js").read_text("utf-8") for name in (*_SCRIPTS, "main"))
+    scripts = [get_plotlyjs(), own]
+    # The page's policy lets only these two scripts run, and lets nothing be fetched.
+    hashes = [base64.b64encode(hashlib.sha256(each.encode()).digest()).decode() for each in scripts]
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    return environment.from_string((_PAGE / "report.html").read_text("utf-8")).render(
+        styles=(_PAGE / "report.css").read_text("utf-8"),
+        scripts=scripts,
+        hashes=hashes,
+        version=__version__,
+        **values,
+    )

@@ -1,0 +1,60 @@
+// Unpacking what the page holds. Tables come as columns, and are turned into rows.
+
+async function inflate(id) {
+  const text = atob(document.getElementById(id).textContent);
+  const bytes = new Uint8Array(text.length);
+  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate")));
+}
+
+function toRows(_, value) {
+  if (!value?.$columns) return value;
+  const columns = Object.entries(value.$columns);
+  const rowAt = (i) => Object.fromEntries(columns.map(([name, cells]) => [name, cells[i]]));
+  return (columns[0]?.[1] ?? []).map((_, i) => rowAt(i));
+}
+
+// Undoes `pack_series`, and gives a function from a firm to its series by name.
+function unpackSeries(bytes, { scales, missing }) {
+  const size = bytes.length / 4;
+  const whole = new Int32Array(size);
+  for (let i = 0, sum = 0; i < size; i++) {
+    const folded =
+      bytes[i] | (bytes[size + i] << 8) | (bytes[2 * size + i] << 16) | (bytes[3 * size + i] << 24);
+    whole[i] = sum += (folded >>> 1) ^ -(folded & 1);
+  }
+  return (firm) =>
+    Object.fromEntries(
+      scales.map(([name, scale], place) => {
+        const start = (place * size) / scales.length + firm.first_point;
+        const own = whole.subarray(start, start + firm.points);
+        return [name, Array.from(own, (value) => (value === missing ? null : value / scale))];
+      }),
+    );
+}
+
+async function loadData() {
+  const data = JSON.parse(await (await inflate("data")).text(), toRows);
+  const series = await (await inflate("series")).arrayBuffer();
+  data.seriesOf = unpackSeries(new Uint8Array(series), data.series);
+  data.firmOf = new Map(data.firms.map((firm) => [firm.ticker, firm]));
+  for (const firm of data.firms) {
+    // What the firms are ranked by: one without debt is the safest.
+    firm.safety = firm.status === "no_debt" ? Infinity : firm.distance_to_default;
+  }
+  data.watchlist = data.firms
+    .filter((firm) => firm.group === "watchlist")
+    .sort((a, b) => compare(a.safety, b.safety));
+  return data;
+}
+
+const compare = (a, b) => (a < b ? -1 : a > b ? 1 : 0);
+const distinct = (rows, name) => [...new Set(rows.map((row) => row[name]))];
+const column = (rows, name) => rows.map((row) => row[name]);
+
+function median(values) {
+  const ranked = values.filter((value) => value != null).sort(compare);
+  const middle = (ranked.length - 1) / 2;
+  const found = (ranked[Math.floor(middle)] + ranked[Math.ceil(middle)]) / 2;
+  return Number.isFinite(found) ? found : null;
+}

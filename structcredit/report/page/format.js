@@ -1,0 +1,39 @@
+"use strict";
+
+// Figures as text. A missing figure is null.
+
+const BLANK = "–";
+const orBlank = (format) => (value) => (value == null ? BLANK : format(value).replace(/^-/, "−"));
+
+const count = orBlank((value) => value.toLocaleString("en-US"));
+const twoPlaces = orBlank((value) => value.toFixed(2));
+const threePlaces = orBlank((value) => value.toFixed(3));
+const fivePlaces = orBlank((value) => value.toFixed(5));
+const signed = orBlank((value) => (value > 0 ? "+" : "") + value.toFixed(2));
+const percent = orBlank((value) => `${(100 * value).toFixed(1)}%`);
+const basisPoints = orBlank((value) => `${count(Math.round(1e5 * value) / 10)} bp`);
+const words = orBlank((name) => name.replaceAll("_", " "));
+
+const probability = orBlank((value) => {
+  if (value === 0) return "0%";
+  return value >= 1e-3 ? `${(100 * value).toFixed(2)}%` : powerOfTen(Math.log10(value));
+});
+
+// Two digits of a probability, from its logarithm, which outlasts an underflow.
+function powerOfTen(logarithm) {
+  const inPercent = logarithm + 2;
+  if (inPercent >= -4) return `${Number((10 ** inPercent).toPrecision(2))}%`;
+  const exponent = Math.floor(inPercent + 0.002);
+  return `${Number((10 ** (inPercent - exponent)).toFixed(1))}e${exponent}%`;
+}
+
+const money = orBlank((value) => {
+  const units = [[1e12, "tn"], [1e9, "bn"], [1e6, "m"], [1e3, "k"]];
+  const [size, suffix] = units.find(([least]) => value >= least) ?? [1, ""];
+  return Number((value / size).toPrecision(3)) + suffix;
+});
+
+function interval(row, name, format) {
+  const [lower, upper] = [row[`${name}_lower`], row[`${name}_upper`]];
+  return lower == null ? "" : `[${format(lower)}, ${format(upper)}]`;
+}

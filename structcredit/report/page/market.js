@@ -1,0 +1,105 @@
+// The market as a whole: sector trends, coverage and the quality checks.
+
+const ALL_FIRMS = "";
+const STATUS_COLORS = {
+  ok: "#9dbfe6",
+  no_debt: "#a5d3b9",
+  short_history: "#c5ccd6",
+  no_balance_sheet: "#ecc277",
+  stale_balance_sheet: AMBER,
+  bad_input: RED,
+  not_converged: PURPLE,
+};
+
+const sectorName = (sector) => (sector === ALL_FIRMS ? "All firms" : sector);
+
+function showSectors({ sectors, watchlist }) {
+  const summaries = distinct(sectors, "sector").map((sector) => {
+    const firms = watchlist.filter((firm) => sector === ALL_FIRMS || firm.sector === sector);
+    return {
+      sector,
+      firms: firms.length,
+      median: median(column(firms, "safety")),
+      change_month: median(column(firms, "change_month")),
+      change_year: median(column(firms, "change_year")),
+      near: firms.filter((firm) => firm.safety < NEAR_DEFAULT).length,
+    };
+  });
+  if (summaries.length < 2) return drawSector(sectors, ALL_FIRMS);
+
+  const rank = (row) => (row.sector === ALL_FIRMS ? -Infinity : (row.median ?? Infinity));
+  summaries.sort((a, b) => compare(rank(a), rank(b)));
+  const table = new Table(byId("sector-table"), { label: "Sectors", pageSize: 13, onPick: pick });
+  function pick(row) {
+    table.mark(row);
+    drawSector(sectors, row.sector);
+  }
+  table.show(summaries, [
+    { heading: "Sector", key: "sector", show: sectorName, style: "text" },
+    { heading: "Firms", key: "firms", show: count },
+    { heading: "Median", key: "median", show: twoPlaces },
+    { heading: "Month", key: "change_month", show: change },
+    { heading: "Year", key: "change_year", show: change },
+    { heading: `Under ${NEAR_DEFAULT}`, key: "near", show: count, style: "wide-only" },
+  ]);
+  byId("sector-table").append(aside("The median distance, and the median of the firms' changes."));
+  pick(summaries[0]);
+}
+
+function drawSector(sectors, chosen) {
+  const trend = (sector, name) => column(sectors.filter((row) => row.sector === sector), name);
+  const medians = (sector, color, others) =>
+    line(sectorName(sector), trend(sector, "period"), trend(sector, "median"), color, twoPlaces, others);
+  const traces = [
+    band(...["period", "lower_quartile", "upper_quartile"].map((name) => trend(chosen, name))),
+    medians(chosen, BLUE),
+  ];
+  if (chosen !== ALL_FIRMS) traces.push(medians(ALL_FIRMS, GREY, { dash: "dot" }));
+  byId("sector-caption").textContent =
+    `${sectorName(chosen)}: median distance to default, and the middle half of the firms`;
+  chart("sector-chart", traces, { xaxis: { type: "date" }, yaxis: { rangemode: "tozero" } });
+}
+
+function showCoverage({ firms, statuses, coverage, checks, flags }) {
+  const priced = firms.filter((firm) => firm.group !== "not_priced");
+  const counts = distinct(priced, "status").map((status) => ({
+    status,
+    firms: priced.filter((firm) => firm.status === status).length,
+    meaning: statuses[status],
+  }));
+  new Table(byId("status-table"), { label: "Firms by status" }).show(
+    counts.sort((a, b) => b.firms - a.firms),
+    [
+      { heading: "Status", key: "status", show: words, style: "text" },
+      { heading: "Firms", key: "firms", show: count },
+      { heading: "Meaning", key: "meaning", style: "prose" },
+    ],
+  );
+  const bars = Object.entries(STATUS_COLORS)
+    .filter(([status]) => status in coverage[0])
+    .map(([status, color]) => ({
+      type: "bar",
+      name: words(status),
+      x: column(coverage, "month"),
+      y: column(coverage, status),
+      marker: { color },
+      hovertemplate: "%{y:.1%}",
+    }));
+  chart("coverage-chart", bars, {
+    barmode: "stack",
+    bargap: 0.1,
+    xaxis: { type: "category", nticks: 6, tickangle: 0 },
+    yaxis: { tickformat: ".0%", range: [0, 1] },
+  });
+  new Table(byId("check-table"), { label: "Quality checks", pageSize: 20, empty: "Nothing." }).show(
+    checks.sort((a, b) => b.findings - a.findings),
+    [
+      { heading: "Check", key: "check", style: "text" },
+      { heading: "Action", key: "action", style: "text" },
+      { heading: "Findings", key: "findings", show: count },
+      { heading: "Firms", key: "firms", show: count },
+      { heading: "Latest", key: "last_date" },
+      { heading: "Meaning", key: "check", show: (check) => flags[check] ?? "", style: "prose" },
+    ],
+  );
+}
