@@ -46,6 +46,24 @@ def read_book(path: Path, settings: Settings) -> tuple[pd.DataFrame, pd.DataFram
     )
 
 
+def note_gaps(missing: pd.DataFrame, used: pd.DataFrame, snapshot: Snapshot | None) -> list[str]:
+    """Warnings about names that have no PD, and those whose panel row is not of the day."""
+    notes = []
+    if len(missing):
+        notes.append(f"No PD for {len(missing):,} of the names; the figures leave them out.")
+    if snapshot and snapshot.date and len(late := used.index[used["date"] < snapshot.date]):
+        notes.append(
+            f"No row on {snapshot.date:%Y-%m-%d} for {some(late)}, so one of a few days before is "
+            "used. Check that they still trade."
+        )
+    return notes
+
+
+def some(tickers: pd.Index) -> str:
+    others = f" and {len(tickers) - 5:,} more" if len(tickers) > 5 else ""
+    return ", ".join(tickers[:5]) + others
+
+
 def split_missing(names: pd.DataFrame, path: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The names that have a PD, and the ticker, exposure and reason of those that have none."""
     missing = names.loc[names["pd"].isna(), ["exposure", "reason"]].reset_index()

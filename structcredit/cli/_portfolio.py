@@ -40,7 +40,7 @@ def portfolio(
     from structcredit._settings import load_settings
     from structcredit.analytics._basel import basel_capital
     from structcredit.analytics._portfolio import portfolio_loss, totals
-    from structcredit.cli._book import read_book, split_missing, with_loadings
+    from structcredit.cli._book import note_gaps, read_book, split_missing, with_loadings
     from structcredit.cli._output import note, print_json
     from structcredit.cli._snapshot import describe_pd, has_panel, read_snapshot
 
@@ -54,6 +54,7 @@ def portfolio(
     column = snapshot.choose_pd(pd_column) if snapshot and blank.any() else None
     names, missing = split_missing(_with_pds(names, snapshot, column, settings.out), file)
     names = with_loadings(names, correlation, settings.out, snapshot, notes)
+    notes += note_gaps(missing, names, snapshot)
 
     loans = loans[loans["ticker"].isin(names.index)]
     loans["capital"] = loans["exposure"] * basel_capital(
@@ -92,8 +93,6 @@ def portfolio(
         ).reset_index(),
         "notes": notes,
     }
-    if len(missing):
-        notes.append(f"No PD for {len(missing):,} of the names; the figures leave them out.")
     for text in notes:
         note(text)
     if as_json:

@@ -56,7 +56,7 @@ def stress(
     from structcredit._settings import load_settings
     from structcredit.analytics._portfolio import portfolio_loss, totals
     from structcredit.analytics._ranges import Range
-    from structcredit.cli._book import read_book, split_missing, with_loadings
+    from structcredit.cli._book import note_gaps, read_book, split_missing, with_loadings
     from structcredit.cli._output import note, print_json, say
     from structcredit.cli._scenario import read_scenario
     from structcredit.cli._snapshot import describe_pd, read_snapshot
@@ -73,6 +73,8 @@ def stress(
     losses: dict[str, Any] = {"before": None, "after": None}
     if portfolio:
         _, book = read_book(portfolio, settings)
+        if snapshot.horizon != 1:  # a file's PDs are for one year
+            book["pd"] = float("nan")
         found = snapshot.look_up(book.index, column)
         names, missing = split_missing(_with_pds(book, found, table, notes), portfolio)
         names = with_loadings(names, correlation, settings.out, snapshot, notes)
@@ -91,8 +93,12 @@ def stress(
     else:
         reasons = snapshot.look_up(table.index, column)["reason"]
         table, missing = table[reasons.isna()], reasons.dropna().reset_index()
-    if len(missing):
-        notes.append(f"No PD for {len(missing):,} of the names; the figures leave them out.")
+    notes += note_gaps(missing, table, snapshot)
+    if mapping and (capped := (table["pd_after"] == mapping.frequencies[0]).sum()):
+        notes.append(
+            f"The map stops at a PD of {mapping.frequencies[0]:.0%}, and {capped:,} of the firms "
+            "end there, so a worse shock would not show for them. --pd-column pd has no cap."
+        )
 
     result = {
         "scenario": plan.name,
@@ -121,16 +127,18 @@ def _with_pds(
     book: "pd.DataFrame", found: "pd.DataFrame", table: "pd.DataFrame", notes: list[str]
 ) -> "pd.DataFrame":
     """Only the model's PD can be stressed, so the file's stands in only where there is none."""
+    from structcredit.cli._book import some
+
     modelled = found["reason"].isna()
     if replaced := (modelled & book["pd"].notna()).sum():
         notes.append(
             f"The file's pd cannot be re-solved, so the model's is used for {replaced:,} of the "
             "names, both before and after."
         )
-    if held := list(book.index[~modelled & book["pd"].notna()]):
+    if len(held := book.index[~modelled & book["pd"].notna()]):
         notes.append(
-            f"Not stressed, for want of the firm's figures: {', '.join(held[:10])}"
-            f"{' and others' if len(held) > 10 else ''}. The file's pd stands before and after."
+            f"Not stressed, for want of the firm's figures: {some(held)}. The file's pd stands "
+            "before and after."
         )
     names = book.join(table).assign(stressed=modelled, reason=found["reason"])
     for name in ("pd_before", "pd_after"):
@@ -148,12 +156,13 @@ def _print(result: dict[str, Any], top: int) -> None:
     before, after = (probability(firms[name].mean()) for name in ("pd_before", "pd_after"))
     say(f"Mean PD of {len(firms):,} firms: {before} before, {after} after")
     if result["before"]:
+        level = f"{100 * result['before']['confidence']:g}%"
         losses = pd.DataFrame(result, columns=["before", "after"]).loc[list(_LOSSES)]
         say()
         print_table(
             losses.assign(label=_LOSSES),
             {
-                "label": (f"Loss, at {100 * result['before']['confidence']:g}%", str),
+                "label": (f"{result['horizon']:g}-year loss, at {level}", str),
                 "before": ("Before", money),
                 "after": ("After", money),
             },

@@ -96,7 +96,7 @@ def stress_table(
         lead = (firms["distance_to_default_physical"] - firms["distance_to_default"]).fillna(0)
     target = _distance_at(pd_map, target_pd) if pd_map else -ndtri(target_pd) - lead
 
-    table = firms[["sector"]]
+    table = firms.reindex(columns=["sector", "date"])
     for when, figures in (("before", stressed.before), ("after", stressed.after)):
         distance = figures["distance_to_default"]
         figures = figures.assign(pd=pd_map.pd(distance) if pd_map else ndtr(-distance - lead))

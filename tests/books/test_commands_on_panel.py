@@ -1,0 +1,184 @@
+"""The commands on the demo's panel, and on small panels made from its inputs."""
+
+import re
+import shlex
+import shutil
+
+import numpy as np
+import pytest
+
+from structcredit import read_panel
+from structcredit.store._read import read_latest
+
+
+@pytest.fixture(scope="module")
+def latest(demo_out):
+    return read_latest(demo_out).set_index("ticker")
+
+
+@pytest.fixture(scope="module")
+def live(latest):
+    return latest[latest["date"] == latest["date"].max()]
+
+
+@pytest.fixture(scope="module")
+def dead(latest):
+    return latest["date"].idxmin()
+
+
+@pytest.fixture
+def book(write, live, dead):
+    rows = [f"{ticker},100,0.5" for ticker in [*live.index[:6], dead, "NOBODY"]]
+    return write("book.csv", "ticker,exposure,lgd", *rows)
+
+
+@pytest.fixture
+def zero(write):
+    return write("zero.toml", "[[shock]]", "equity = 0")
+
+
+@pytest.fixture
+def backfill(cli, demo_out, live):
+    def backfill(*flags):
+        inputs = demo_out / "inputs"
+        outcome = cli(
+            *("backfill", *live.index[:6], "--engine", "local", "--rates", inputs / "rates.csv"),
+            *("--prices", inputs / "prices.parquet"),
+            *("--balance-sheets", inputs / "balance_sheets.csv"),
+            *("--start", "2024-12-30", "--end", "2024-12-31", *flags),
+        )
+        assert outcome.status == 0, outcome.err
+        return read_latest("data/output").set_index("ticker")
+
+    return backfill
+
+
+def test_every_example_in_the_manual_runs(cli, demo_out, root, monkeypatch):
+    monkeypatch.chdir(root)
+    pages = "".join((root / "docs" / f"{page}.md").read_text() for page in ("portfolio", "stress"))
+    examples = re.findall(r"^structcredit (?!demo)(.*)", pages.replace("\\\n", ""), re.MULTILINE)
+    assert {example.split()[0] for example in examples} == {
+        "portfolio",
+        "stress",
+        "contagion",
+        "premium",
+    }
+    for example in examples:
+        outcome = cli(*(demo_out if w == "data/demo" else w for w in shlex.split(example)))
+        assert outcome.status == 0 and outcome.out, (example, outcome.err)
+
+
+def test_portfolio_takes_current_pds_and_lists_the_rest(cli, demo_out, book, live, latest, dead):
+    result = cli("portfolio", book, "--out", demo_out, "--json").json
+    assert (result["pd_column"], result["date"]) == ("pd_empirical", "2024-12-31")
+    assert result["expected_loss"] == pytest.approx(50 * live["pd_empirical"][:6].sum())
+    reasons = {row["ticker"]: row["reason"] for row in result["missing"]}
+    assert reasons[dead] == f"its last row is from {latest['date'][dead]:%Y-%m-%d}"
+    assert "not in the panel" in reasons["NOBODY"]
+    assert result["missing_exposure"] == 200
+    # The simulated market's asset correlation is 0.25.
+    assert np.mean([row["loading"] for row in result["contributions"]]) == pytest.approx(0.5, 0.15)
+
+
+def test_the_column_and_the_day_can_be_chosen(cli, demo_out, write, live):
+    first, second = live.index[:2]
+    book = write("b.csv", "ticker,exposure,lgd,pd", f"{first},1,1,", f"{second},1,1,0.5")
+    flags = ["portfolio", book, "--out", demo_out, "--correlation", 0.2, "--json", "--date"]
+    result = cli(*flags, "2024-06-30", "--pd-column", "pd").json
+    stored = read_panel(demo_out, tickers=first, start="2024-06-28", end="2024-06-28")["pd"][0]
+    assert (result["date"], result["expected_loss"]) == ("2024-06-28", pytest.approx(0.5 + stored))
+    assert {row["pd_source"] for row in result["contributions"]} == {"pd", "file"}
+    for day in ("2019-01-01", "2025-06-30"):
+        assert "Choose another --date" in cli(*flags, day).err
+
+
+def test_a_panel_of_another_horizon_gives_no_one_year_pd(cli, backfill, book, live):
+    backfill("--horizon", 2)
+    for arguments in (["portfolio", book], ["premium", "--ticker", live.index[0]]):
+        outcome = cli(*arguments)
+        assert outcome.status == 2 and "for 2 years" in outcome.err
+
+
+def test_a_row_without_figures_gives_no_pd(cli, backfill, book):
+    backfill("--window", 5000, "--min-returns", 5000)
+    assert "status short_history on 2024-12-31" in cli("portfolio", book).err
+
+
+@pytest.mark.parametrize("method", ["iterative", "mle", "two-equation", "naive"])
+def test_a_zero_shock_gives_back_the_stored_figures(cli, backfill, zero, method):
+    stored = backfill("--method", method, "--horizon", 2)
+    for column in ("pd", "pd_physical"):
+        firms = cli("stress", zero, "--pd-column", column, "--json").json["firms"]
+        assert len(firms) == 6
+        for firm in firms:
+            row = stored.loc[firm["ticker"]]
+            assert firm["pd_after"] == firm["pd_before"] == pytest.approx(row[column], 1e-9, 0)
+            for name in ("equity", "asset_value", "asset_vol", "distance_to_default"):
+                assert firm[f"{name}_after"] == pytest.approx(row[name], 1e-10)
+
+
+def test_a_zero_shock_gives_the_portfolios_own_loss(cli, demo_out, book, zero):
+    stress = cli("stress", zero, "--portfolio", book, "--out", demo_out, "--json").json
+    plain = cli("portfolio", book, "--out", demo_out, "--json").json
+    assert stress["before"] == stress["after"]
+    assert stress["missing"] == plain["missing"]
+    for name in ("expected_loss", "value_at_risk", "expected_shortfall"):
+        assert stress["after"][name] == pytest.approx(plain[name], 1e-6)
+
+
+@pytest.mark.parametrize("column", ["pd", "pd_physical", "pd_empirical"])
+def test_the_reported_fall_reaches_the_target(cli, demo_out, write, zero, column):
+    flags = ["--out", demo_out, "--pd-column", column, "--target-pd", 0.1, "--json"]
+    falls = {
+        firm["ticker"]: firm["equity_fall_to_target"]
+        for firm in cli("stress", zero, *flags).json["firms"][:20]
+        if 0 < firm["equity_fall_to_target"] < 0.99
+    }
+    shocks = [f"[[shock]]\nticker = '{ticker}'\nequity = {-fall}" for ticker, fall in falls.items()]
+    firms = cli("stress", write("s.toml", *shocks), *flags).json["firms"]
+    reached = [firm["pd_after"] for firm in firms if firm["ticker"] in falls]
+    assert falls and reached == pytest.approx([0.1] * len(falls))
+
+
+def test_an_empirical_pd_is_stressed_only_through_its_own_map(cli, demo_out, backfill, zero, write):
+    kept = shutil.copy(demo_out / "pd_map.json", "kept.json")
+    backfill("--pd-map", kept)
+    assert cli("stress", zero, "--json").json["pd_column"] == "pd_empirical"
+    moved = shutil.move(kept, "moved.json")
+    without = cli("stress", zero, "--json")
+    assert without.json["pd_column"] == "pd" and "--pd-map" in without.err
+    assert cli("stress", zero, "--pd-map", moved, "--json").json["pd_column"] == "pd_empirical"
+    other = write("other.csv", "distance_to_default,pd", "0,0.3", "5,0.001")
+    assert cli("stress", zero, "--pd-map", other).status == 2
+
+
+def test_contagion_starts_from_the_panels_net_worth(cli, demo_out, root, live):
+    flags = ["contagion", root / "data/liabilities.csv", "--out", demo_out, "--json"]
+    for firm in cli(*flags).json["firms"]:
+        row = live.loc[firm["ticker"]]
+        assert firm["equity"] == pytest.approx(row["asset_value"] * (1 - row["leverage"]))
+    scenario = root / "config/scenarios/bank_losses.toml"
+    result = cli(*flags, "--scenario", scenario, "--alpha", 0.8, "--beta", 0.9).json
+    thin = [f["ticker"] for f in result["firms"] if live["leverage"][f["ticker"]] > 0.92]
+    assert result["initial_defaults"] == thin and result["contagion_defaults"]
+
+
+def test_contagion_refuses_dead_firms_and_amounts_in_another_unit(cli, demo_out, write, live, dead):
+    first, second = live.index[:2]
+    for row, words in ((f"{first},{dead},1", "last row"), (f"{first},{second},1e15", "unit")):
+        outcome = cli("contagion", write("d.csv", "debtor,creditor,amount", row), "--out", demo_out)
+        assert outcome.status == 2 and words in outcome.err
+
+
+def test_default_cover(cli, demo_out, live, dead):
+    row = live.iloc[0]
+    flags = ["premium", "--out", demo_out, "--lgd", 0.6, "--json", "--ticker"]
+    plain = cli(*flags, row.name.lower(), "--pd-column", "pd").json
+    discounted = 0.6 * row["pd"] * np.exp(-row["risk_free_rate"])
+    assert plain["default_cover_rate_on_line"] == pytest.approx(discounted)
+    terms = ["--target-return", 0.1, "--target-sd", 0.2, "--safety-level", 50]
+    loaded = cli(*flags, row.name, *terms).json
+    assert loaded["expected_loss"] == pytest.approx(30 * row["pd_empirical"])
+    unloaded = loaded["rate_on_line"] - loaded["risk_load"] / 50
+    assert unloaded == pytest.approx(loaded["default_cover_rate_on_line"])
+    assert "last row" in cli(*flags, dead).err
