@@ -22,7 +22,7 @@ from structcredit.sources._files._tickers import tidy_ticker, with_tickers
 from structcredit.sources._layouts import _prices as long
 from structcredit.sources._layouts import _wide_prices as wide
 from structcredit.sources._layouts._crsp import Crsp
-from structcredit.sources._layouts._layout import Layout, found_names, recognise
+from structcredit.sources._layouts._layout import Layout, Recognised, found_names, recognise
 from structcredit.sources._reader._convention import remedy
 from structcredit.sources._reader._header import best_header
 from structcredit.sources._reader._sheet import Sheet
@@ -41,12 +41,13 @@ def read_prices(
 ) -> Iterator[pd.DataFrame]:
     """Chunks of the PRICES table, of `tickers` only if given, with `ticker` categorical.
 
-    Duplicates are settled within a file's chunk. Those further apart are passed on.
+    Duplicates are settled within a chunk's worth of one file. Those further apart are passed on.
     """
-    for number, chunk in enumerate(_regrouped(_rows(path, settings, notes, tickers))):
+    for number, rows in enumerate(_regrouped(_rows(path, settings, notes, tickers))):
         if number == 0:
-            _note_spacing(chunk, path, settings, notes)
-        yield chunk
+            _note_spacing(rows, path, settings, notes)
+        kinds = {name: kind for name, kind in PRICES.items() if name in rows}
+        yield rows[list(kinds)].astype(kinds | {"ticker": "category"}).reset_index(drop=True)
 
 
 def _rows(
@@ -64,31 +65,38 @@ def _rows(
     ]
     wanted = None if tickers is None else set(map(tidy_ticker, tickers))
     empty = True
-    for table in recognise(path, tiers, settings, refuse):
-        note_layout(notes, path, table)
-        file = table.header.sheet.name
+
+    def named(table: Recognised) -> Iterator[pd.DataFrame]:
+        nonlocal empty
         for rows in table.frames:
             empty = False
             rows = with_tickers(rows, table, path, wanted, notes)
             if wanted is not None:
                 coded = rows["ticker"].array
                 rows = rows[
-                    np.array([each in wanted for each in coded.categories], bool)[coded.codes]
+                    np.array([t in wanted for t in coded.categories.tolist()], bool)[coded.codes]
                 ]
-            if len(rows):
-                require_filled(rows, ["date"], file)
-                rows = _in_whole_units(rows, file, settings)
-                if "split" in rows:  # a day without one is 0 to Yahoo and 1 to others
-                    rows["split"] = rows["split"].where((rows["split"] != 0) & (rows["split"] != 1))
-                if settings.split_adjusted is not None:
-                    rows["split_adjusted"] = settings.split_adjusted
-                if _has_duplicates(rows):
-                    rows = without_duplicates(
-                        gathered([(file, rows)]), ["ticker", "date"], settings
-                    )
-                yield rows
+            yield rows
+
+    for table in recognise(path, tiers, settings, refuse):
+        note_layout(notes, path, table)
+        for rows in _regrouped(named(table)):
+            yield _tidied(rows, table.header.sheet.name, settings)
     if empty:
         raise no_rows(f"{path} holds no prices")
+
+
+def _tidied(rows: pd.DataFrame, file: str, settings: Settings) -> pd.DataFrame:
+    require_filled(rows, ["date"], file)
+    rows = _in_whole_units(rows, file, settings)
+    if "split" in rows:  # a day without one is 0 to Yahoo and 1 to others
+        rows["split"] = rows["split"].where((rows["split"] != 0) & (rows["split"] != 1))
+    if settings.split_adjusted is not None:
+        rows["split_adjusted"] = settings.split_adjusted
+    if _has_duplicates(rows):
+        rows = without_duplicates(gathered([(file, rows)]), ["ticker", "date"], settings)
+        return rows.droplevel(0)
+    return rows
 
 
 def _has_duplicates(rows: pd.DataFrame) -> bool:
@@ -139,7 +147,7 @@ def _with_cap_in_price_units(rows: pd.DataFrame, file: str, settings: Settings) 
 
 
 def _regrouped(frames: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-    """Small frames joined and large ones cut, with the table's own types."""
+    """Small frames joined and large ones cut."""
     held: list[pd.DataFrame] = []
     count = 0
     for frame in frames:
@@ -155,12 +163,10 @@ def _regrouped(frames: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
 
 
 def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    if len(frames) == 1:
+        return frames[0]
     ticker = union_categoricals([frame.pop("ticker") for frame in frames])
-    rows = pd.concat(frames, ignore_index=True)
-    kinds = {name: kind for name, kind in PRICES.items() if name in rows}
-    rows = rows[list(kinds)].astype(kinds)
-    rows.insert(0, "ticker", ticker)
-    return rows
+    return pd.concat(frames).assign(ticker=ticker)
 
 
 def _note_spacing(

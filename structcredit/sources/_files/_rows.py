@@ -73,25 +73,20 @@ def without_duplicates(rows: pd.DataFrame, keys: list[str], settings: Settings) 
     repeated = rows.duplicated(keys, keep=False).to_numpy()
     if not repeated.any():
         return rows
-    twins = rows[repeated]
-    groups = twins.groupby(keys, dropna=False, observed=True, sort=False)
+    twins, places = rows[repeated], np.flatnonzero(repeated)
+    group = twins.groupby(keys, dropna=False, observed=True).ngroup().to_numpy()
     # These describe a row's source, and may differ where the facts agree.
     facts = [name for name in rows if name not in (*keys, "shares_date", "flags")]
-    group = groups.ngroup().to_numpy()
-    differs = groups[facts].nunique().to_numpy() > 1
+    groups = twins[facts].groupby(group)
+    differs = groups.nunique().to_numpy()[group] > 1
     conflict = differs.any(axis=1)
     if conflict.any() and settings.duplicates == "refuse":
         first = conflict.argmax()
-        raise _conflict(twins[group == first], keys, facts[differs[first].argmax()])
-    chosen = ~pd.Series(group).duplicated("last" if settings.duplicates == "last" else "first")
-    agreed = chosen.to_numpy() & ~conflict[group]
-    merged = groups[facts].first().iloc[group[agreed]]
-    keep = ~repeated
-    keep[np.flatnonzero(repeated)[chosen]] = True
+        raise _conflict(twins[group == group[first]], keys, facts[differs[first].argmax()])
     rows = rows.copy()
-    for name in facts:
-        rows.iloc[np.flatnonzero(repeated)[agreed], rows.columns.get_loc(name)] = merged[name].array
-    return rows[keep]
+    for name, merged in groups.first().items():
+        rows.iloc[places[~conflict], rows.columns.get_loc(name)] = merged.array[group[~conflict]]
+    return rows[~rows.duplicated(keys, keep="last" if settings.duplicates == "last" else "first")]
 
 
 def _conflict(twins: pd.DataFrame, keys: Sequence[str], column: str) -> InputError:

@@ -38,7 +38,7 @@ def with_tickers(
     sheet = table.header.sheet
     if "ticker" not in rows:
         alone = Path(path).expanduser() == sheet.path
-        ticker = _ticker_of_file(sheet.path, asked if alone else None)
+        ticker = _ticker_of_file(sheet.path, alone, asked if alone else None)
         if not ticker:
             lacks = table.header.lacks(["ticker"])
             raise InputError(f"{lacks} A file of one firm may be named after it instead: AAPL.csv.")
@@ -53,7 +53,7 @@ def with_tickers(
     return rows
 
 
-def _ticker_of_file(path: PurePath, asked: Collection[str] | None) -> str | None:
+def _ticker_of_file(path: PurePath, alone: bool, asked: Collection[str] | None) -> str | None:
     """A ticker that the name spells in capitals, else the only one asked for, else a guess."""
     for folder in reversed(path.parent.parts):
         if partition := re.fullmatch(r"(?:ticker|symbol)=(.+)", folder, re.IGNORECASE):
@@ -62,8 +62,10 @@ def _ticker_of_file(path: PurePath, asked: Collection[str] | None) -> str | None
     while PurePath(name).suffix.lower() in SUFFIXES:
         name = PurePath(name).stem
     name = re.sub(r" ?\(\d+\)$", "", name)  # a browser's second download
-    if name.isupper() and _TICKER.fullmatch(name) and not _ORDINARY_WORD.fullmatch(name):
-        return name
+    ordinary = _ORDINARY_WORD.fullmatch(name.upper())
+    # Among files named by ticker, CRSP and DATA are firms like any other.
+    if (not alone and len(name) <= 4) if ordinary else name.isupper() and _TICKER.fullmatch(name):
+        return name.upper()
     # A hyphen parts words, except before a class letter.
     words = re.split(r"[_ ]|-(?![A-Za-z](?:[._ ]|$))", name)
     words = [word for word in words if not _ORDINARY_WORD.fullmatch(word.upper())]

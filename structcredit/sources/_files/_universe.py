@@ -9,6 +9,7 @@ from structcredit._settings import Settings
 from structcredit.sources._files._rows import finished, relabelled, require_filled
 from structcredit.sources._files._tickers import tidy_ticker
 from structcredit.sources._reader import Column, read_table
+from structcredit.sources._reader._headings import key
 from structcredit.sources._tables import DATE, FIRMS, NUMBER, TEXT, YES_NO
 
 _COLUMNS = [
@@ -42,6 +43,18 @@ def read_universe(path: str | PathLike[str], settings: Settings) -> pd.DataFrame
     for (column, problem), wrong in faults.items():
         if wrong.any():
             raise bad_cell(path, wrong.idxmax(), column, problem, "Correct it, or leave it empty.")
+    if "sector" in rows:
+        rows["sector"] = _one_spelling(rows["sector"])
     if "cik" in rows:
         rows["cik"] = rows["cik"].map("{:010.0f}".format, na_action="ignore")
     return finished([(str(path), rows)], FIRMS, ["ticker"], settings, empty=f"{path} lists no firm")
+
+
+def _one_spelling(sectors: pd.Series) -> pd.Series:
+    """Spellings that differ only in case or punctuation are one sector, in the commonest of them."""
+    counts = sectors.value_counts()
+    by_merit = sorted(
+        counts.index, key=lambda s: (counts[s], not s.isupper(), -len(s), s.isascii())
+    )
+    spelling = {key(sector): sector for sector in by_merit}
+    return sectors.map({sector: spelling[key(sector)] for sector in by_merit})

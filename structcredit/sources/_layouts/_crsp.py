@@ -31,6 +31,7 @@ _VALUES = [
 _IDENTITY = [
     _PERMNO,
     _DAY,
+    _PRICE,  # shows the decimal mark, should a spreadsheet have written PERMNOs like 14.593
     Column("ticker", TEXT, False),
     Column("share_class", TEXT, False, ("shrcls",)),
     Column("permco", NUMBER, False),

@@ -24,34 +24,41 @@ _SMALLEST_CAP = 5e6  # a file whose median is above this holds no share prices
 
 def yfinance_download(header: Header, settings: Settings) -> Recognised | None:
     """`yfinance.download`, with its two levels of heading in either order."""
-    if paired := any(map(_PAIR.fullmatch, header.headings)):
-        levels = [_PAIR.fullmatch(heading) or (heading, heading, "") for heading in header.headings]
-        upper, lower = ([level[at] for level in levels] for at in (1, 2))
-    else:
-        upper, lower = header.headings, header.below(1)
-        label = key(lower[0]) if lower else None
-        # Under a reset index the second row has no label, and could be a row of units instead.
-        unlabelled = label == "" and any(unit(cell) != 1 for cell in lower)
-        if label not in ("ticker", "price", "symbols") and not unlabelled:
-            return None
-        third = header.below(2)
-        header = replace(header, depth=3 if third and not any(third[1:]) else 2)
-        upper = list(accumulate(upper, lambda left, cell: cell or left))  # merged cells
+    levels = _levels(header)
+    if not levels:
+        return None
+    header, upper, lower = levels
     fields, tickers = (upper, lower) if "close" in map(key, upper) else (lower, upper)
     fields = [key(field) for field in fields]
     places: dict[str, dict[int, str]] = {}
     for at, (field, ticker) in enumerate(zip(fields, tickers, strict=False)):
         if field in _YAHOO_FIELDS:
-            if not _TICKER.fullmatch(ticker.upper()) or re.fullmatch(r"[\d.]+", ticker):
-                return None
             places.setdefault(_YAHOO_FIELDS[field], {})[at] = ticker
     if "price" not in places:
         return None
-    dated = [at for at, heading in enumerate(upper) if key(heading) == "date"]
-    if paired and not dated:
-        return None
-    frames = _stacked(header, dated[0] if dated else 0, places, settings)
+    date_at = next((at for at, heading in enumerate(upper) if key(heading) == "date"), 0)
+    frames = _stacked(header, date_at, places, settings)
     return from_yahoo(header, frames, dividend_adjusted="adjclose" not in fields)
+
+
+def _levels(header: Header) -> tuple[Header, list[str], list[str]] | None:
+    """The header at its full depth, and its upper and lower level, if it has two."""
+    if any(map(_PAIR.fullmatch, header.headings)):
+        pairs = [_PAIR.fullmatch(heading) or (heading, heading, "") for heading in header.headings]
+        return header, [pair[1] for pair in pairs], [pair[2] for pair in pairs]
+    upper, lower = header.headings, header.below(1)
+    if len(lower) < 2:
+        return None
+    labelled = {key(upper[0]), key(lower[0])} in ({"price", "ticker"}, {"attributes", "symbols"})
+    # Without labels, as after reset_index, only tickers tell this from groups or units.
+    names = [cell for cell in (lower if header.has("close") else upper)[1:] if cell]
+    names = [name for name in names if key(name) != "date"]
+    if not labelled and (lower[0] or not _are_tickers(names) or unit(names[0]) == 1):
+        return None
+    # pandas puts the name of the index in a row of its own.
+    depth = next((n + 1 for n in range(2, 5) if key("".join(header.below(n)[:1])) == "date"), 2)
+    merged = accumulate(upper, lambda left, cell: cell or left)
+    return replace(header, depth=depth), list(merged), lower
 
 
 def column_per_ticker(header: Header, settings: Settings) -> Recognised | None:

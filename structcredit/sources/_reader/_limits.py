@@ -9,7 +9,7 @@ FREE_BYTES = 64 * 2**20  # up to here any ratio will do
 WORKBOOK_CELLS = 100_000_000
 COLUMNS = 50_000
 LINE_BYTES = 16 * 2**20
-CELL_LENGTH = 32_767  # Excel's own
+CELL_LENGTH = 100_000  # bytes; Excel's own limit is 32,767 characters
 
 
 def check(name: str, amount: float, limit: int, what: str, remedy: str) -> None:

@@ -93,7 +93,7 @@ class Table:
             if pa.types.is_string(cells.type) and cells.nbytes > _limits.CELL_LENGTH:
                 long = pc.greater(pc.binary_length(cells), _limits.CELL_LENGTH)
                 if long.true_count:
-                    problem = f"is past the limit of {_limits.CELL_LENGTH:,} characters"
+                    problem = f"is past the limit of {_limits.CELL_LENGTH:,} bytes"
                     raise self._bad(batch, at, pc.index(long, True).as_py(), problem, "Shorten it.")
 
     def _typed(self, batch: Batch) -> dict[str, Any]:
@@ -134,11 +134,12 @@ class Table:
         wrong = np.isnan(values) & ~readings.blank
         if wrong.any():
             expected, mend = _EXPECTED[column.kind]
-            if convention.choice:
+            place = int(wrong.argmax())
+            if convention.choice and re.fullmatch(r"[-+\d.,/ ]+", str(batch.cells[at][place])):
                 expected += (
                     f" ({convention.reason} that {convention.setting} is {convention.choice})"
                 )
-            raise self._bad(batch, at, int(wrong.argmax()), f"is not {expected}", mend)
+            raise self._bad(batch, at, place, f"is not {expected}", mend)
         if column.kind == YES_NO:
             return pd.arrays.BooleanArray(values == 1, readings.blank)
         scale = column.scale or self._header.scales[at]
@@ -178,7 +179,7 @@ class Table:
             problem = "is not UTF-8, and its encoding cannot be told"
             mend = f"Save the file as UTF-8, or name its code page. {remedy('encoding', 'cp1251')}"
         shown = text if len(text) <= 40 else text[:40] + "…"
-        heading = self._header.headings[at]
+        heading = self._header.headings[at] or f"number {at + 1}"
         return bad_cell(self._name, batch.rows[place], heading, f"{shown!r} {problem}", mend)
 
 

@@ -187,7 +187,7 @@ def _parse_untidy(
 def _bad_record(name: str, row: int, error: csv.Error) -> InputError:
     if "field limit" in str(error):
         return InputError(
-            f"{name}, row {row}: a cell is past the limit of {_limits.CELL_LENGTH:,} characters. "
+            f"{name}, row {row}: a cell is past the limit of {_limits.CELL_LENGTH:,} bytes. "
             "Look for a quote that is never closed."
         )
     return InputError(
