@@ -6,7 +6,7 @@ It is the reference for the lattice engine, and takes the windows that the latti
 import math
 
 from structcredit.calibration._fit import Fit, log_vol_se
-from structcredit.calibration._inversion import inverse_mills, invert, normal_cdf
+from structcredit.calibration._inversion import invert, sensitivities
 from structcredit.calibration._jit import Floats, Ints, helper, kernel
 from structcredit.calibration._status import MAX_VOL, MIN_ASSET_VOL
 from structcredit.calibration._windows import Returns
@@ -39,9 +39,8 @@ def _residual(
             if log_equity != last_equity:
                 last_equity, log_assets = log_equity, invert(log_equity, total_vol)
             if likelihood:
-                d1 = log_assets / total_vol + total_vol / 2
-                mills = inverse_mills(d1, normal_cdf(d1))
-                d_log_assets, feedback = -total_vol * mills, mills * (mills + d1)
+                _, response, feedback = sensitivities(log_assets, total_vol)
+                d_log_assets = -total_vol * response
             x += sign * log_assets
             d_x += sign * d_log_assets
         square = x * x * returns.weight[j]

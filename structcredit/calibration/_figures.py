@@ -9,13 +9,11 @@ from numpy.typing import NDArray
 
 from structcredit.calibration import _status
 from structcredit.calibration._fit import Fit
-from structcredit.calibration._inversion import inverse_mills, normal_cdf
 from structcredit.calibration._jit import Bools, Floats, Statuses, helper, kernel
+from structcredit.calibration._mills import both_tails, density, mills
 from structcredit.calibration._windows import Returns, Rows
 
 _Z_90 = NormalDist().inv_cdf(0.95)
-# N(−x) underflows a little beyond this.
-_FAR = 36.0
 
 
 class Figures(NamedTuple):
@@ -57,33 +55,26 @@ def allocate(size: int) -> Figures:
 
 
 @helper
-def _far_mills(x: float) -> float:
-    """N(−x)/φ(x) by its asymptotic series, for x beyond `_FAR`."""
-    u = 1 / (x * x)
-    return (1 - u * (1 - 3 * u * (1 - 5 * u * (1 - 7 * u * (1 - 9 * u * (1 - 11 * u)))))) / x
-
-
-@helper
 def _spread(pd: float, survival: float, recovery: float, horizon: float) -> float:
     loss = pd * (1 - recovery)
+    if loss < 1e-4:  # most firms, and the series is quicker than the logarithm
+        return loss * (1 + loss * (1 / 2 + loss * (1 / 3 + loss * (1 / 4)))) / horizon
     return -(math.log1p(-loss) if loss < 0.5 else math.log(survival + pd * recovery)) / horizon
 
 
 @helper
-def _distance_range(
-    d1: float, delta: float, total_vol: float, margin: float, assets_move: bool
-) -> tuple[float, float]:
-    """How far d2 falls and rises when ln σ moves by `margin` either way.
+def _distance_range(d2: float, d1: float, response: float, margin: float) -> tuple[float, float]:
+    """The least and greatest d2 when ln σ moves by `margin` either way.
 
-    The slope of d2 in ln σ is taken to decay at its present rate. That is right to second order,
-    and in the limit for safe firms, and it saves two inversions.
+    `response` is the rate at which ln V falls as σ√T rises. With V fixed, d2 is a sum of terms in
+    σ and 1/σ. The same form, fitted to the true slope and curvature, saves two inversions.
     """
-    mills = inverse_mills(d1, delta) if assets_move and d1 < 9 else 0.0
-    slope = mills + d1
-    decay = (slope - total_vol) * (1 - mills * slope) / slope
-    growth = math.expm1(decay * margin)
-    rise = slope * (growth / decay if decay != 0 else margin)
-    return rise / (1 + growth), rise
+    slope = response + d1
+    curvature = (response + d2) * (1 - response * slope)
+    up = math.exp(margin)
+    down = 1 / up
+    centre, reach = d2 + curvature * ((up + down) / 2 - 1), abs(slope) * (up - down) / 2
+    return min(centre - reach, d2), max(centre + reach, d2)
 
 
 @helper
@@ -93,35 +84,31 @@ def _fill(
     """Write the figures of a firm with debt. Their sum is returned, to show if all are finite."""
     horizon, log_assets = terms.horizon, fit.log_assets[j]
     total_vol = fit.vol[j] * math.sqrt(horizon)
-    assets = math.exp(log_assets)
     d2 = log_assets / total_vol - total_vol / 2
     d1 = d2 + total_vol
-    tail, tail_d1 = normal_cdf(-abs(d2)), normal_cdf(-abs(d1))
-    pd, survival = (tail, 1 - tail) if d2 > 0 else (1 - tail, tail)
-    shortfall, delta = (tail_d1, 1 - tail_d1) if d1 > 0 else (1 - tail_d1, tail_d1)
-    if d1 < _FAR:
-        recovery = assets * shortfall / pd
-    elif d2 < _FAR:
-        recovery = _far_mills(d1) * inverse_mills(-d2, pd)
-    else:
-        recovery = _far_mills(d1) / _far_mills(d2)
-    margin = _Z_90 * fit.log_vol_se[j]
-    fall, rise = _distance_range(d1, delta, total_vol, margin, terms.assets_move_with_vol)
     drift = fit.drift[j] if math.isnan(terms.drift) else terms.drift
     physical = d2 + (drift - rate) * horizon / total_vol
+
+    mills_d1, mills_d2, mills_physical = mills(d1), mills(d2), mills(physical)
+    assets, density_d2 = math.exp(log_assets), density(d2)
+    density_d1 = density_d2 / assets
+    pd, survival = both_tails(d2, density_d2 * mills_d2)
+    shortfall, delta = both_tails(d1, density_d1 * mills_d1)
+    recovery = mills_d1 / mills_d2 if d2 > 0 else assets * shortfall / pd
+    response = density_d1 / delta if terms.assets_move_with_vol else 0.0
+    lower, upper = _distance_range(d2, d1, response, _Z_90 * fit.log_vol_se[j])
 
     out.asset_value[k] = strike * assets
     out.leverage[k] = 1 / assets
     out.distance_to_default[k] = d2
-    out.distance_to_default_lower[k] = d2 - max(fall, -rise)
-    out.distance_to_default_upper[k] = d2 + max(rise, -fall)
+    out.distance_to_default_lower[k], out.distance_to_default_upper[k] = lower, upper
     out.pd[k] = pd
     out.distance_to_default_physical[k] = physical
-    out.pd_physical[k] = normal_cdf(-physical)
+    out.pd_physical[k] = both_tails(physical, density(physical) * mills_physical)[0]
     out.implied_recovery[k] = recovery
     out.credit_spread[k] = spread = _spread(pd, survival, recovery, horizon)
     out.credit_spread_fixed_recovery[k] = fixed = _spread(pd, survival, terms.recovery, horizon)
-    return out.asset_value[k] + physical + fall + rise + spread + fixed
+    return out.asset_value[k] + physical + response + lower + upper + spread + fixed
 
 
 @helper

@@ -10,39 +10,56 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from structcredit.calibration._jit import Floats, frozen, helper, kernel
+from structcredit.calibration._mills import both_tails, density, mills
 
 # Beyond this distance the put on the assets is lost in rounding, and V = E + K.
 _RISKLESS_DISTANCE = 8.5
 
 
 @helper
-def normal_cdf(x: float) -> float:
-    return 0.5 * math.erfc(-x * math.sqrt(0.5))
-
-
-@helper
-def inverse_mills(d1: float, delta: float) -> float:
-    """φ(d1)/N(d1), given delta = N(d1). At fixed equity, ln V falls at this rate with σ√T."""
-    return math.exp(-0.5 * d1 * d1) / (math.sqrt(2 * math.pi) * delta)
+def sensitivities(log_assets: float, total_vol: float) -> tuple[float, float, float]:
+    """N(d1); φ(d1)/N(d1), the rate at which ln V falls with σ√T while equity is fixed; and the
+    rate at which ln(V N(d1)) then falls with ln σ, which is between 0 and 1."""
+    d1 = log_assets / total_vol + total_vol / 2
+    height = density(d1)
+    delta = both_tails(d1, height * mills(d1))[1]
+    response = height / delta
+    return delta, response, response * (response + d1)
 
 
 @helper
 def invert(log_equity: float, total_vol: float) -> float:
-    """The `log_assets` at which the call is worth the equity.
-
-    The log of the call is concave in ln V. So Newton's first step, from the upper bound E + K,
-    lands below the root, and the rest climb to it without overshooting.
-    """
-    log_assets = max(log_equity, 0.0) + math.log1p(math.exp(-abs(log_equity)))
+    """The `log_assets` at which the call is worth the equity."""
+    log_assets = riskless_log_assets(log_equity)
     if log_assets >= total_vol * (_RISKLESS_DISTANCE + total_vol / 2):
         return log_assets
+    return refine(log_equity, total_vol, log_assets)
+
+
+@helper
+def riskless_log_assets(log_equity: float) -> float:
+    """That of V = E + K, the most that the assets can be worth."""
+    return max(log_equity, 0.0) + math.log1p(math.exp(-abs(log_equity)))
+
+
+@helper
+def refine(log_equity: float, total_vol: float, log_assets: float) -> float:
+    """`invert` from a guess, by Newton's method.
+
+    The log of the call is concave in ln V. So a step from above lands below the root, and steps
+    from below climb to it without overshooting.
+    """
+    if not math.isfinite(log_equity + total_vol):
+        return math.nan
     # V > E, and V N(d1) > E. The second bound keeps N(d1) from underflowing.
     deepest = math.sqrt(max(-2 * log_equity, 0.0))
     floor = max(log_equity, -total_vol * (deepest + total_vol / 2))
     for _ in range(100):
         d1 = log_assets / total_vol + total_vol / 2
-        delta = normal_cdf(d1)
-        call = delta - math.exp(-log_assets) * normal_cdf(d1 - total_vol)  # over V
+        d2, height = d1 - total_vol, density(d1)
+        delta = both_tails(d1, height * mills(d1))[1]
+        owed = height * mills(d2)  # K N(−|d2|)/V
+        call = delta - (math.exp(-log_assets) - owed if d2 > 0 else owed)  # over V
         step = (log_equity - log_assets - math.log(call)) * call / delta
         log_assets = max(log_assets + step, floor)
         # The error left is about the square of the step over the smaller of σ√T and 1.

@@ -9,10 +9,13 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from structcredit.calibration._jit import Floats
 
 WIDTH = 16
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -32,6 +35,13 @@ _LANES = _LanesType("structcredit.Lanes")
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _VECTOR)
+
+
+def empty_rows(count: int) -> Floats:
+    """Room for rows of lanes, placed so that no load straddles two cache lines."""
+    room = np.empty((count + 1) * WIDTH)
+    start = -room.ctypes.data % 64 // room.itemsize
+    return room[start : start + count * WIDTH].reshape(count, WIDTH)
 
 
 def _pick(builder: Any, vector: Any, lanes: list[int]) -> Any:

@@ -16,6 +16,7 @@ from structcredit.calibration._jit import Bools, Floats, Ints, helper, kernel
 from structcredit.calibration._lanes import (
     WIDTH,
     Lanes,
+    empty_rows,
     load,
     multiply_add,
     positive_bits,
@@ -59,10 +60,10 @@ def fit_on_lattice(
     longest = int((np.arange(len(ready)) - returns.first).max(initial=0)) + 1
     work = _Work(
         *tables(),
-        recent=np.empty((2 << longest.bit_length(), WIDTH)),
-        tails=np.empty((4 * (longest + 1), WIDTH)),
-        head=np.empty((4, WIDTH)),
-        row=np.empty((2, WIDTH)),
+        recent=empty_rows(2 << longest.bit_length()),
+        tails=empty_rows(4 * (longest + 1)),
+        head=empty_rows(4),
+        row=empty_rows(2),
     )
     waiting = np.bincount(panels[ready], minlength=PANELS)
     _sweep(returns, panels, waiting, horizon, likelihood, work, fit)

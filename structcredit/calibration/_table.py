@@ -14,7 +14,7 @@ from scipy.special import log_ndtr
 
 from structcredit.calibration._inversion import invert_all
 from structcredit.calibration._jit import Floats, helper
-from structcredit.calibration._lanes import WIDTH, Lanes, load, multiply_add
+from structcredit.calibration._lanes import WIDTH, Lanes, empty_rows, load, multiply_add
 
 LOWEST, PANEL_WIDTH, PANELS = -9.0, 0.5, 23  # σ√T from 0.00012 to 12
 _CELLS_PER_UNIT, _FIRST_CELL, _CELLS = 4, -64, 192  # ln(E/K) from −16 to 32
@@ -59,9 +59,11 @@ def tables() -> tuple[Floats, Floats]:
 def _polynomials(points: Floats, values: Floats) -> Floats:
     """Coefficients by panel, cell, falling power and node."""
     level = values[:, :, :1]  # taken out first, to keep its rounding out of the higher terms
-    coefficients = np.linalg.inv(np.vander(points)) @ (values - level)
+    table = empty_rows(values.size // WIDTH)
+    coefficients = table.reshape(values.shape)
+    np.matmul(np.linalg.inv(np.vander(points)), values - level, out=coefficients)
     coefficients[:, :, -1:] += level
-    return coefficients.reshape(-1)
+    return table
 
 
 @helper

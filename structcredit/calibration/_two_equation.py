@@ -5,8 +5,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from structcredit.calibration._inversion import inverse_mills, invert, normal_cdf
+from structcredit.calibration._inversion import refine, riskless_log_assets, sensitivities
 from structcredit.calibration._jit import Floats, Ints, frozen, helper, kernel
+
+_TOLERANCE = 1e-13
+_LAST_STEP = 1e-7  # what a Newton step leaves is of the order of its square
 
 
 @helper
@@ -15,28 +18,30 @@ def _solve(log_equity: float, equity_vol: float) -> tuple[float, float, float, i
 
     The implied ln σ_E rises strictly with ln σ, so there is exactly one solution.
     """
-    high = math.log(equity_vol)
-    low = high + min(log_equity, 0.0) - math.log1p(math.exp(-abs(log_equity)))
-    target, log_vol = high, low
+    log_assets = riskless_log_assets(log_equity)
+    target = high = math.log(equity_vol)
+    log_vol = low = high + log_equity - log_assets
     for rounds in range(1, 101):
         total_vol = math.exp(log_vol)
-        log_assets = invert(log_equity, total_vol)
-        d1 = log_assets / total_vol + total_vol / 2
-        delta = normal_cdf(d1)
-        mills = inverse_mills(d1, delta)
+        log_assets = refine(log_equity, total_vol, log_assets)
+        delta, response, feedback = sensitivities(log_assets, total_vol)
         excess = log_vol + log_assets - log_equity + math.log(delta) - target
-        slope = 1 - mills * (mills + d1)
         if math.isnan(excess):
             break
         if excess > 0:
             high = log_vol
         else:
             low = log_vol
-        if min(abs(excess / slope), high - low) < 1e-12:
-            return log_assets, total_vol, slope, rounds
-        log_vol -= excess / slope
-        if not low <= log_vol <= high:
-            log_vol = (low + high) / 2
+        step = -excess / (1 - feedback)
+        if not low <= log_vol + step <= high:
+            step = (low + high) / 2 - log_vol
+        elif abs(step) < _LAST_STEP:
+            log_assets -= total_vol * response * step
+            return log_assets, total_vol * (1 + step), 1 - feedback, rounds
+        if high - low < _TOLERANCE:
+            return log_assets, total_vol, 1 - feedback, rounds
+        log_vol += step
+        log_assets -= total_vol * response * step
     return math.nan, math.nan, math.nan, 0
 
 
