@@ -86,9 +86,12 @@ def _pair(table: pd.DataFrame, base: str, quote: str) -> pd.DataFrame:
 
 
 def _as_of(quotes: pd.DataFrame, day: Integers, max_age: int) -> tuple[Floats, Integers]:
-    quotes = quotes[np.isfinite(quotes["rate"])].dropna(subset="date")
-    quotes = quotes.sort_values("date", kind="stable")
-    days = to_days(quotes["date"])
-    found = np.searchsorted(days, day, "right") - 1
-    found[pick(days, found, NO_DAY) < day - max_age] = -1
-    return pick(quotes["rate"], found), pick(days, found, NO_DAY)
+    """The latest rate on each of one or more days, and its date."""
+    dates, rates = to_days(quotes["date"]), quotes["rate"].to_numpy(np.float64)
+    rows = np.flatnonzero(np.isfinite(rates) & (dates != NO_DAY))
+    rows = rows[np.argsort(dates[rows], kind="stable")]
+    calendar = np.arange(day.min(), day.max() + 1)
+    found = pick(rows, np.searchsorted(dates[rows], calendar, "right") - 1, -1)
+    found[pick(dates, found, NO_DAY) < calendar - max_age] = -1
+    found = found[day - calendar[0]]
+    return pick(rates, found), pick(dates, found, NO_DAY)

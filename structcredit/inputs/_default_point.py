@@ -1,65 +1,71 @@
 """The default point of each balance sheet, and the checks on the sheet's own lines."""
 
 import numpy as np
-import pandas as pd
 
 from structcredit._settings import Settings
+from structcredit.inputs._balance_sheets import Sheets
 from structcredit.inputs._findings import FLAGGED, WITHHELD, Log, amount
-from structcredit.inputs._publication import LINES
-from structcredit.inputs._timeline import Floats, Integers, pick, spell
+from structcredit.inputs._timeline import Floats, Integers, Mask, changes, pick, previous, spell
 
 _ROUNDING, _IMPOSSIBLE = 1.01, 10  # debt as a multiple of total liabilities
+_JUMP, _MATERIAL = 5, 0.2  # a factor and a difference, in default point over total liabilities
 
 
-def default_points(
-    sheets: pd.DataFrame, firms: pd.DataFrame, at: Integers, settings: Settings, log: Log
-) -> Floats:
+def default_points(sheets: Sheets, at: Integers, settings: Settings, log: Log) -> Floats:
     """One for each sheet, NaN where it has none. `at` is each row's sheet."""
-    long, short, total = (sheets[name] for name in LINES)
-    stated = pd.Series(firms["is_financial"].array.take(sheets["firm"]), sheets.index)
-    financial = stated.fillna(sheets["is_financial"]).to_numpy(np.bool_, na_value=False)
+    short, long, total = sheets.short_term_debt, sheets.long_term_debt, sheets.total_liabilities
     other_weight = np.where(
-        financial, settings.financial_other_liabilities_weight, settings.other_liabilities_weight
+        sheets.is_financial,
+        settings.financial_other_liabilities_weight,
+        settings.other_liabilities_weight,
     )
-    debt = short.fillna(0) + long.fillna(0)
     point = (
-        settings.short_term_weight * short.fillna(0)
-        + settings.long_term_weight * long.fillna(0)
-        + np.where(other_weight > 0, other_weight * (total - debt).clip(lower=0), 0)
+        settings.short_term_weight * np.nan_to_num(short)
+        + settings.long_term_weight * np.nan_to_num(long)
+        + np.where(other_weight > 0, other_weight * np.maximum(total - sheets.debt, 0), 0)
     )
-    blank = short.isna() & long.isna()
-    point = point.mask(blank, settings.total_liabilities_weight * total)
-    impossible = (sheets[LINES].lt(0) | sheets[LINES].eq(np.inf)).any(axis="columns")
-    rivals = sheets.duplicated(["firm", "used_from", "end"], keep="first") & ~sheets.duplicated(
-        ["firm", "used_from", "end", *LINES], keep=False
+    blank = np.isnan(short) & np.isnan(long)
+    point = np.where(blank, settings.total_liabilities_weight * total, point)
+
+    log.flag_as_given(sheets.flags, at)
+    log.flag("debt_part_missing", pick(np.isnan(short) != np.isnan(long), at, False))
+    log.flag("debt_from_liabilities", pick(blank & ~np.isnan(total), at, False))
+    log.flag("liabilities_missing", pick(np.isnan(point), at, False))
+    return np.where(_check_lines(sheets, point, at, log), point, np.nan)
+
+
+def _check_lines(sheets: Sheets, point: Floats, at: Integers, log: Log) -> Mask:
+    """Report what is wrong with the sheets in use, and return which can be believed."""
+    lines = np.column_stack(
+        [sheets.short_term_debt, sheets.long_term_debt, sheets.total_liabilities]
     )
+    same_firm = ~changes(sheets.firm)
 
-    def rows(mask: pd.Series) -> np.ndarray:
-        return pick(mask, at, False)
+    def report(check: str, action: str, which: Mask) -> None:
+        if which.any():
+            log.report(check, action, pick(which, at, False), describe)
 
-    ends, lines = sheets["end"].to_numpy(), sheets[LINES].to_numpy()
-
-    def seen(row: int) -> str:
-        long, short, total = map(amount, lines[at[row]])
+    def describe(row: int) -> str:
+        short, long, total = map(amount, lines[at[row]])
         return (
-            f"balance sheet of {spell(ends[at[row]])}: short-term debt {short}, long-term debt "
-            f"{long}, total liabilities {total}"
+            f"balance sheet of {spell(sheets.period_end[at[row]])}: short-term debt {short}, "
+            f"long-term debt {long}, total liabilities {total}"
         )
 
-    log.flag_as_given(pd.Categorical(sheets["flags"]), at)
-    log.flag("debt_part_missing", rows(short.isna() != long.isna()))
-    log.flag("debt_from_liabilities", rows(blank & total.notna()))
-    log.flag("liabilities_missing", rows(point.isna()))
-    log.report("negative_debt", WITHHELD, rows(impossible), seen)
-    log.report("conflicting_balance_sheets", FLAGGED, rows(rivals), seen)
-    excess = (debt / total).mask(impossible)
-    doubtful = (excess > _ROUNDING) & (excess <= _IMPOSSIBLE)
-    log.report("liabilities_below_debt", FLAGGED, rows(doubtful), seen)
-    log.report("liabilities_below_debt", WITHHELD, rows(excess > _IMPOSSIBLE), seen)
-    log.report(
-        "publish_date_ignored",
-        FLAGGED,
-        rows(sheets["misdated"]),
-        lambda i: f"balance sheet of {spell(ends[at[i]])} is published by the end of its period",
-    )
-    return point.mask(impossible | (excess > _IMPOSSIBLE)).to_numpy()
+    impossible = ((lines < 0) | (lines == np.inf)).any(axis=1)
+    report("bad_balance_sheet", WITHHELD, impossible)
+    excess = np.where(impossible, np.nan, sheets.debt / sheets.total_liabilities)
+    report("liabilities_below_debt", FLAGGED, (excess > _ROUNDING) & (excess <= _IMPOSSIBLE))
+    report("liabilities_below_debt", WITHHELD, excess > _IMPOSSIBLE)
+    report("publish_date_ignored", FLAGGED, sheets.misdated)
+
+    rival = same_firm & ~changes(sheets.period_end) & ~changes(sheets.used_from)
+    differs = (np.abs(lines - previous(lines)) > 0).any(axis=1)
+    report("conflicting_balance_sheets", FLAGGED, rival & differs)
+
+    # Such a jump is more often a line that one filing lacks than a debt that came or went.
+    now = point / sheets.total_liabilities
+    was = previous(now)
+    jumped = (np.fmax(now / was, was / now) > _JUMP) & (np.abs(now - was) > _MATERIAL)
+    report("default_point_jump", FLAGGED, same_firm & jumped)
+    return ~impossible & ~(excess > _IMPOSSIBLE)

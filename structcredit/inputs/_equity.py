@@ -7,7 +7,7 @@ import numpy as np
 
 from structcredit.inputs._findings import FLAGGED, REPAIRED, WITHHELD, Log, amount
 from structcredit.inputs._prices import Prices
-from structcredit.inputs._splits import NEVER, ROW, Event, follow, new_state, split_ratio
+from structcredit.inputs._splits import LISTING, NEVER, ROW, Event, follow, split_ratio
 from structcredit.inputs._timeline import (
     NO_DAY,
     Floats,
@@ -17,6 +17,7 @@ from structcredit.inputs._timeline import (
     last_true,
     positive,
     previous,
+    since_last,
     spell,
 )
 
@@ -26,7 +27,7 @@ _FROZEN_REPEATS, _STALE_REPEATS = 4, 10
 
 _VERDICTS = {
     Event.SPLIT_INFERRED: (REPAIRED, "price and share count together show a split"),
-    Event.SPLIT_ASSUMED: (REPAIRED, "the share count has not followed a sevenfold rise in price"),
+    Event.SPLIT_ASSUMED: (FLAGGED, "a crash after an unexplained rise, which is taken for a split"),
     Event.SPLIT_NOT_IN_PRICE: (
         FLAGGED,
         "a split does not show in the price, which may be adjusted",
@@ -43,11 +44,11 @@ _VERDICTS = {
 
 @dataclass(frozen=True)
 class Equity:
-    """One entry for each row of prices."""
+    """By row of prices."""
 
     value: Floats
     move: Floats  # the log return since the last row with a value
-    unknown_move: Mask
+    unknown_move: Integers  # the rows whose return, or an earlier withheld one, is not known
     revised_on: Integers  # from this day, the two revisions are to be added to the logs
     value_revision: Floats
     move_revision: Floats
@@ -67,7 +68,7 @@ def value_equity(
 
     rows = _moves(prices, at, price, count, whole)
     rows["to_book"] = np.log(cap / book[at])
-    follow(rows, new_state())
+    follow(rows, np.zeros(1, LISTING))
     value = cap * np.exp(rows["count"] - rows["reported"])
 
     def seen(what: str) -> Callable[[int], str]:
@@ -94,19 +95,19 @@ def value_equity(
             "share_count_jump; give market caps, or prices as traded."
         )
 
-    def spread(values: np.ndarray, blank: float) -> np.ndarray:
+    def spread(values: np.ndarray, blank: float, some: Integers | slice) -> np.ndarray:
         full = np.full(len(shares), blank)
-        full[at] = values
+        full[at[some]] = values[some]
         return full
 
-    revised_on = rows["revised_on"].astype(np.int64)
+    revised = np.flatnonzero(rows["revised_on"] != NEVER)
     return Equity(
-        value=spread(value, np.nan),
-        move=spread(rows["move"], 0.0),
-        unknown_move=spread(rows["events"] & Event.UNKNOWN_RETURN.value > 0, False),
-        revised_on=spread(np.where(revised_on == NEVER, NO_DAY, revised_on), NO_DAY),
-        value_revision=spread(rows["equity_revision"], 0.0),
-        move_revision=spread(rows["return_revision"], 0.0),
+        value=spread(value, np.nan, slice(None)),
+        move=spread(rows["move"], 0.0, slice(None)),
+        unknown_move=at[marked[events & Event.UNKNOWN_RETURN > 0]],
+        revised_on=spread(rows["revised_on"], NO_DAY, revised),
+        value_revision=spread(rows["equity_revision"], 0.0, revised),
+        move_revision=spread(rows["return_revision"], 0.0, revised),
     )
 
 
@@ -148,13 +149,6 @@ def _shows_bare_split(rows: np.ndarray) -> bool:
     steps = rows["step"][(np.abs(rows["step"]) > _WHOLE_SPLIT) & (rows["revised_on"] == NEVER)]
     listed = (rows["events"] & Event.SPLIT_NOT_IN_PRICE.value).any()
     return bool(listed) or any(split_ratio(step, 0.02) for step in steps)
-
-
-def since_last(values: Floats, rows: Integers) -> Floats:
-    """For each of these rows, the sum of the values after the one before it, up to its own."""
-    if not len(rows):
-        return np.zeros(0)
-    return np.add.reduceat(values[: rows[-1] + 1], np.append(0, rows[:-1] + 1))
 
 
 def _check_frozen(day: Integers, price: Floats, starts: Mask, at: Integers, log: Log) -> None:

@@ -1,12 +1,13 @@
 """What the checks saw: flags for the rows, and one finding for each episode."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from structcredit.inputs._timeline import Integers, Mask, changes, previous, to_dates
-from structcredit.sources._tables import FINDINGS
+from structcredit.sources._tables import TEXT
 
 REPAIRED, FLAGGED, WITHHELD = "repaired", "flagged", "withheld"
 _EPISODE_GAP_DAYS = 35  # a fault that comes and goes, or lasts in monthly data, is one episode
@@ -23,9 +24,12 @@ class Log:
         self.withheld = np.zeros(len(day), np.bool_)
 
     def flag(self, word: str, rows: Mask | Integers) -> None:
+        rows = _positions(rows)
+        if not len(rows):
+            return
         if word not in self._words:
             self._words.append(word)
-        self._bits[_positions(rows)] |= 1 << self._words.index(word)
+        self._bits[rows] |= 1 << self._words.index(word)
 
     def flag_as_given(self, texts: pd.Categorical, at: Integers | None = None) -> None:
         """Pass a source's own flags through. `at` is each row's position in `texts`, or -1."""
@@ -49,22 +53,25 @@ class Log:
 
     def flags(self) -> pd.Categorical:
         codes, sets = pd.factorize(self._bits)
-        texts = [
-            ",".join(sorted(word for bit, word in enumerate(self._words) if bits >> bit & 1))
-            for bits in sets.tolist()
-        ]
+        words = sorted((word, 1 << bit) for bit, word in enumerate(self._words))
+        texts = [",".join([word for word, bit in words if bits & bit]) for bits in sets.tolist()]
         return pd.Categorical.from_codes(codes, pd.Index(texts, dtype="str"))
 
     def findings(self) -> pd.DataFrame:
-        found = pd.DataFrame(sorted(self._found), columns=["row", "check", "seen", "action"])
-        rows = found["row"].to_numpy(np.int64)
-        found = found.assign(ticker=self._tickers[self._firm[rows]], date=to_dates(self._day[rows]))
-        return found[list(FINDINGS)].astype(FINDINGS)
+        found = np.array(sorted(self._found), object).reshape(-1, 4).T
+        rows = found[0].astype(np.int64)
+        texts = {
+            name: pd.array(each, TEXT)
+            for name, each in zip(("check", "seen", "action"), found[1:], strict=True)
+        }
+        ticker, date = self._tickers[self._firm[rows]], to_dates(self._day[rows])
+        return pd.DataFrame({"ticker": ticker, "date": date, **texts})
 
 
 def amount(value: float) -> str:
     """A price, count or sum of money, as a finding shows it."""
-    if np.isnan(value):
+    value = float(value)
+    if math.isnan(value):
         return "blank"
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e18 else f"{value:.6g}"
 

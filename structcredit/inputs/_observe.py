@@ -4,24 +4,24 @@ import numpy as np
 import pandas as pd
 
 from structcredit._settings import Settings
+from structcredit.inputs._balance_sheets import arrange_sheets, in_force
 from structcredit.inputs._currency import Rates, convert, risk_free_rates
 from structcredit.inputs._default_point import default_points
-from structcredit.inputs._equity import Equity, since_last, value_equity
-from structcredit.inputs._prices import Prices, arrange, note_spacing
-from structcredit.inputs._publication import LINES, date_sheets, in_force
+from structcredit.inputs._equity import Equity, value_equity
+from structcredit.inputs._prices import Prices, arrange_prices, note_spacing
 from structcredit.inputs._shares import reported_shares
 from structcredit.inputs._timeline import (
     NO_DAY,
     Floats,
-    Integers,
     Mask,
     changes,
     last_true,
     pick,
     previous,
+    since_last,
     to_dates,
 )
-from structcredit.inputs._units import check_units, sheet_scales, sheet_sizes
+from structcredit.inputs._units import check_units, sheet_scales
 
 _STATUSES = ["", "bad_input", "no_balance_sheet", "stale_balance_sheet"]
 
@@ -41,38 +41,39 @@ def observe(
     Two things look ahead, and serve only later rows' windows: the default point of a row whose
     status is `no_balance_sheet`, and the three revision columns (see `_hindsight`).
     """
-    rows, log = arrange(prices, firms, settings)
-    sheets = date_sheets(balance_sheets, rows.firms.index, settings)
+    rows, log = arrange_prices(prices, firms, settings)
+    note_spacing(rows, settings, notes)
+    sheets = arrange_sheets(balance_sheets, rows, settings)
     at = in_force(sheets, rows)
-    size = pick(sheet_sizes(sheets), at)
-    equity = value_equity(rows, reported_shares(rows, sheets, settings, log), size, log, notes)
+    shares = reported_shares(rows, sheets, settings, log)
+    equity = value_equity(rows, shares, pick(sheets.size, at), log, notes)
 
-    sheet_currency = pd.Categorical(sheets["currency"].groupby(sheets["firm"]).ffill())
-    reported_in = sheet_currency.take(at, allow_fill=True)
+    reported_in = sheets.currency.take(at, allow_fill=True)
     conversion = convert(rows, reported_in, exchange_rates, settings, log)
     value = np.where(log.withheld, np.nan, equity.value * conversion.rate)
-    scale = pick(sheet_scales(sheets, at, value, log), at)
-    has_assets = pick(sheets["total_assets"] > 0, at, False)
-    check_units(rows, value, size * scale, has_assets, log, notes)
-    point = pick(default_points(sheets, rows.firms, at, settings, log), at) * scale
+    scale = sheet_scales(sheets, at, value, log)
+    has_assets = pick(sheets.total_assets > 0, at, False)
+    check_units(rows, value, pick(sheets.size * scale, at), has_assets, log, notes)
+    point = pick(default_points(sheets, at, settings, log) * scale, at)
     rate, rate_day = risk_free_rates(conversion.currency, rows.day, rates, settings, log)
-    note_spacing(rows, settings, notes)
 
-    end = pick(sheets["end"], at, NO_DAY)
+    end = pick(sheets.period_end, at, NO_DAY)
     stale = end < rows.day - settings.stale_after_days
     status = np.select([log.withheld, np.isnan(point), stale], [1, 2, 3])
     equity_return, skip = _returns(rows, equity, conversion.rate, conversion.currency, log.withheld)
     columns = {
         "date": to_dates(rows.day),
-        "ticker": pd.Categorical.from_codes(rows.firm, rows.firms.index.rename(None)),
+        "ticker": pd.Categorical.from_codes(rows.firm, rows.tickers),
         "currency": conversion.currency,
         "equity": np.where(log.withheld, np.nan, value),
         "equity_return": equity_return,
         "default_point": _for_windows(point, status == 2, rows.starts, conversion.currency),
         "risk_free_rate": rate,
         "balance_sheet_date": to_dates(end),
-        **{name: pick(sheets[name], at) * scale for name in LINES},
-        "balance_sheet_used_from": to_dates(pick(sheets["used_from"], at, NO_DAY)),
+        "short_term_debt": pick(sheets.short_term_debt * scale, at),
+        "long_term_debt": pick(sheets.long_term_debt * scale, at),
+        "total_liabilities": pick(sheets.total_liabilities * scale, at),
+        "balance_sheet_used_from": to_dates(pick(sheets.used_from, at, NO_DAY)),
         "rate_date": to_dates(rate_day),
         "flags": log.flags(),
         "status": pd.Categorical.from_codes(status, _STATUSES),
@@ -95,7 +96,9 @@ def _returns(
     first = changes(np.cumsum(rows.starts)[shown])
     was, now = previous(currency.codes[shown]), currency.codes[shown]
     redenominated = (was != now) & (was >= 0)
-    unknown = ~first & (redenominated | (since_last(equity.unknown_move * 1.0, shown) > 0))
+    unknown = np.append(redenominated, False)
+    unknown[np.searchsorted(shown, equity.unknown_move)] = True
+    unknown = unknown[:-1] & ~first
     returns, skip = np.zeros(len(withheld)), np.zeros(len(withheld), np.bool_)
     returns[shown], skip[shown] = np.where(first | unknown, np.nan, np.expm1(move)), unknown
     return returns, skip
@@ -109,7 +112,7 @@ def _for_windows(point: Floats, lacking: Mask, starts: Mask, currency: pd.Catego
     ends = np.roll(starts, -1)
     backwards = last_true(~np.isnan(point)[::-1], ends[::-1])[::-1]
     rows = np.flatnonzero(lacking & (backwards >= 0))
-    lender: Integers = len(point) - 1 - backwards[rows]
+    lender = len(point) - 1 - backwards[rows]
     alike = (currency.codes[rows] == currency.codes[lender]) | (currency.codes[rows] < 0)
     filled = point.copy()
     filled[rows[alike]] = point[lender[alike]]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from structcredit._settings import Settings
+from structcredit.inputs._columns import days, firm_numbers, labels, numbers
 from structcredit.inputs._findings import FLAGGED, WITHHELD, Log, amount
 from structcredit.inputs._timeline import (
     NO_DAY,
@@ -21,7 +22,6 @@ from structcredit.inputs._timeline import (
     spell,
     to_days,
 )
-from structcredit.sources._tables import FIRMS, complete
 
 _NUMBERS = ("price", "shares", "market_cap", "split", "dividend", "equity_return")
 _SHORT_GAP_DAYS = 45
@@ -37,7 +37,12 @@ _SPACINGS = {
 class Prices:
     """Rows sorted by firm and day. An unknown or impossible number is NaN."""
 
-    firms: pd.DataFrame  # the universe's line for each firm, indexed by ticker
+    # By firm, and from the universe.
+    tickers: pd.Index
+    is_financial: Floats  # 1 or 0
+    universe_shares: Floats
+    adr_ratio: Floats
+    # By row.
     firm: Integers
     day: Integers
     starts: Mask  # a listing begins here
@@ -52,21 +57,26 @@ class Prices:
     currency: pd.Categorical
 
 
-def arrange(table: pd.DataFrame, firms: pd.DataFrame, settings: Settings) -> tuple[Prices, Log]:
-    ticker = table["ticker"].astype("category").cat.remove_unused_categories().cat
+def arrange_prices(
+    table: pd.DataFrame, firms: pd.DataFrame, settings: Settings
+) -> tuple[Prices, Log]:
+    ticker = pd.Categorical(table["ticker"])
     tickers = ticker.categories.astype("str").sort_values()
-    firm = pick(tickers.get_indexer(ticker.categories), ticker.codes.to_numpy(np.int64), -1)
-    firms = complete(firms, FIRMS).drop_duplicates("ticker").set_index("ticker").reindex(tickers)
-    day, first, last = map(to_days, (table["date"], firms["first_date"], firms["last_date"]))
-    first = np.maximum(first, NO_DAY + 1)
-    last = np.where(last == NO_DAY, -(NO_DAY + 1), last)
-    rows = np.flatnonzero((day >= pick(first, firm, 1)) & (day <= pick(last, firm, 0)))
+    firm, day = firm_numbers(ticker, tickers), to_days(table["date"])
+    line = np.full(len(tickers) + 1, -1)  # each firm's line in the universe
+    line[firm_numbers(pd.Categorical(firms["ticker"]), tickers)] = np.arange(len(firms))
+    lines = np.arange(len(firms))
+    first, last = (
+        pick(days(firms, name, lines), line, NO_DAY) for name in ("first_date", "last_date")
+    )
+    first, last = np.maximum(first, NO_DAY + 1), np.where(last == NO_DAY, ~NO_DAY, last)
+    rows = np.flatnonzero((firm >= 0) & (day >= first[firm]) & (day <= last[firm]))
     rows, conflicts = _one_for_each_day(table, rows, firm_days(firm[rows], day[rows]), settings)
     firm, day = firm[rows], day[rows]
 
     log = Log(tickers, firm, day)
-    log.flag_as_given(_labels(table, "flags", rows))
-    given = {name: _numbers(table, name, rows) for name in _NUMBERS}
+    log.flag_as_given(labels(table, "flags", rows))
+    given = {name: numbers(table, name, rows) for name in _NUMBERS}
     price, shares, cap = (positive(given[name]) for name in ("price", "shares", "market_cap"))
     shares = np.where(np.isnan(cap + price), shares, cap / price)
     price = np.where(np.isnan(price), cap / shares, price)
@@ -80,7 +90,7 @@ def arrange(table: pd.DataFrame, firms: pd.DataFrame, settings: Settings) -> tup
     for values in (price, shares, cap):
         values[log.withheld] = np.nan
 
-    currency = _labels(table, "currency", rows)
+    currency = labels(table, "currency", rows)
     currency = currency.take(last_true(currency.codes >= 0, changes(firm)), allow_fill=True)
     starts, listed_after = changes(firm), first[firm] - 1
     reopened, closed = _reopenings(firm, day, price, shares, currency, ~log.withheld, settings)
@@ -93,9 +103,11 @@ def arrange(table: pd.DataFrame, firms: pd.DataFrame, settings: Settings) -> tup
         reopened,
         lambda i: f"history restarts; the ticker's last price was on {spell(listed_after[i])}",
     )
-    adjusted = table.get("split_adjusted", pd.Series(False, table.index))
     prices = Prices(
-        firms=firms,
+        tickers=tickers,
+        is_financial=pick(numbers(firms, "is_financial", lines), line),
+        universe_shares=positive(pick(numbers(firms, "shares", lines), line)),
+        adr_ratio=positive(pick(numbers(firms, "adr_ratio", lines), line)),
         firm=firm,
         day=day,
         starts=starts,
@@ -103,10 +115,10 @@ def arrange(table: pd.DataFrame, firms: pd.DataFrame, settings: Settings) -> tup
         price=price,
         market_cap=cap,
         shares=shares,
-        split=np.nan_to_num(np.log(positive(given["split"]))),
-        dividend=np.nan_to_num(positive(given["dividend"])),
+        split=np.log(positive(given["split"], blank=1.0)),
+        dividend=positive(given["dividend"], blank=0.0),
         equity_return=given["equity_return"],
-        split_adjusted=adjusted.to_numpy(np.bool_, na_value=False)[rows],
+        split_adjusted=numbers(table, "split_adjusted", rows) == 1,
         currency=currency,
     )
     return prices, log
@@ -140,7 +152,7 @@ def _one_for_each_day(
     repeats = np.flatnonzero(~first)
     differs = np.zeros(len(repeats), np.bool_)
     for name in _NUMBERS:
-        one, other = _numbers(table, name, rows[repeats]), _numbers(table, name, rows[repeats - 1])
+        one, other = numbers(table, name, rows[repeats]), numbers(table, name, rows[repeats - 1])
         differs |= (one != other) & ~(np.isnan(one) & np.isnan(other))
     kept = np.flatnonzero(first)
     conflicts = np.zeros(len(kept), np.bool_)
@@ -159,30 +171,16 @@ def _reopenings(
 ) -> tuple[Integers, Integers]:
     """The rows on which a ticker may have become another company's, and the quote before each."""
     rows = np.flatnonzero(quoted)
-    before = previous(rows)
-    gap = day[rows] - day[before]
+    day, codes, same_firm = day[rows], currency.codes[rows], ~changes(firm[rows])
+    gap = day - previous(day)
+    requoted = changes(codes) & (previous(codes) >= 0)
+    reopens = same_firm & ((gap >= settings.new_listing_gap_days) | requoted)
+
     # A halt can end in a crash, so a shorter gap needs a share count that no split explains.
-    count = shares[rows] / shares[before]
-    value = count * price[rows] / price[before]
-    other_shares = (np.fmax(count, 1 / count) >= 2) & (np.fmax(value, 1 / value) >= 2)
-    usual_gap = np.where(previous(changes(firm[rows])), gap, previous(gap))
-    interrupted = (gap >= _SHORT_GAP_DAYS) & (gap > 3 * usual_gap)
-    was, now = currency.codes[before], currency.codes[rows]
-    reopens = (firm[rows] == firm[before]) & (
-        (gap >= settings.new_listing_gap_days)
-        | (interrupted & other_shares)
-        | ((was >= 0) & (now != was))
-    )
-    return rows[reopens], before[reopens]
-
-
-def _numbers(table: pd.DataFrame, name: str, rows: Integers) -> Floats:
-    if name not in table:
-        return np.full(len(rows), np.nan)
-    return table[name].to_numpy(np.float64, na_value=np.nan)[rows]
-
-
-def _labels(table: pd.DataFrame, name: str, rows: Integers) -> pd.Categorical:
-    if name not in table:
-        return pd.Categorical.from_codes(np.full(len(rows), -1, np.int8), [])
-    return pd.Categorical(table[name]).take(rows)
+    halts = np.flatnonzero(same_firm & (gap >= _SHORT_GAP_DAYS))
+    halts = halts[same_firm[halts - 1] & (gap[halts] > 3 * gap[halts - 1])]
+    now, before = rows[halts], rows[halts - 1]
+    count = np.log2(shares[now] / shares[before])
+    value = count + np.log2(price[now] / price[before])
+    reopens[halts[(np.abs(count) >= 1) & (np.abs(value) >= 1)]] = True
+    return rows[reopens], previous(rows)[reopens]

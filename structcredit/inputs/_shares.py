@@ -4,26 +4,23 @@ import numpy as np
 import pandas as pd
 
 from structcredit._settings import Settings
+from structcredit.inputs._balance_sheets import Sheets, in_force
 from structcredit.inputs._findings import FLAGGED, REPAIRED, WITHHELD, Log, amount
 from structcredit.inputs._prices import Prices
-from structcredit.inputs._publication import in_force
 from structcredit.inputs._timeline import (
     NO_DAY,
     Floats,
-    Integers,
-    changes,
+    firm_days,
     last_true,
-    latest,
     pick,
     positive,
     spell,
-    to_days,
 )
 
 _RECENT_DAYS = 31  # for this long, the price source's last count beats any other source's
 
 
-def reported_shares(prices: Prices, sheets: pd.DataFrame, settings: Settings, log: Log) -> Floats:
+def reported_shares(prices: Prices, sheets: Sheets, settings: Settings, log: Log) -> Floats:
     """Each row's own count, or else the best that was known. NaN if there is none."""
     last = last_true(~np.isnan(prices.shares), prices.starts)
     shares = pick(prices.shares, last)
@@ -63,22 +60,22 @@ def reported_shares(prices: Prices, sheets: pd.DataFrame, settings: Settings, lo
     return shares
 
 
-def _from_other_tables(
-    prices: Prices, sheets: pd.DataFrame, settings: Settings
-) -> tuple[Floats, Floats]:
+def _from_other_tables(prices: Prices, sheets: Sheets, settings: Settings) -> tuple[Floats, Floats]:
     """The universe's and the balance sheets' counts, on the split basis of each row's price."""
-    firm = prices.firm
-    splits = pd.Series(prices.split).groupby(firm).cumsum().to_numpy()
-    newest = splits[np.flatnonzero(np.roll(changes(firm), -1))][np.cumsum(changes(firm)) - 1]
-    basis = np.where(prices.split_adjusted, newest, splits)
-    per_quote = np.nan_to_num(positive(prices.firms["adr_ratio"].to_numpy()), nan=1.0)[firm]
-    given = positive(prices.firms["shares"].to_numpy())[firm] * np.exp(basis - newest)
+    firm, counted = prices.firm, ~np.isnan(positive(sheets.shares))
+    if not counted.any() and np.isnan(prices.universe_shares).all():
+        return (np.broadcast_to(np.nan, len(firm)),) * 2
+    splits = pd.Series(prices.split).groupby(firm).cumsum()
+    today = splits.groupby(firm).transform("last").to_numpy()
+    basis = np.where(prices.split_adjusted, today, splits)
+    given = prices.universe_shares[firm] * np.exp(basis - today)
 
-    sheets = sheets[~np.isnan(positive(sheets["shares"]))]
-    at = in_force(sheets, prices)
-    fresh = prices.day - settings.shares_stale_after_days <= pick(sheets["end"], at, NO_DAY)
-    counted_on: Integers = to_days(sheets["shares_date"].fillna(sheets["period_end"]))
-    counted_at = latest(firm, prices.day, sheets["firm"].to_numpy(np.int64), counted_on)
-    rolled = np.exp(basis - pick(pick(splits, counted_at, 0.0), at))
-    filed = np.where(fresh, pick(sheets["shares"], at) * rolled, np.nan)
+    keys = firm_days(sheets.firm, sheets.shares_date)
+    count_row = np.searchsorted(firm_days(firm, prices.day), keys, "right") - 1
+    count_basis = np.where(pick(firm, count_row, -1) == sheets.firm, pick(splits, count_row), 0.0)
+    at = in_force(sheets, prices, counted)
+    filed = pick(sheets.shares, at) * np.exp(basis - pick(count_basis, at))
+    too_old = pick(sheets.period_end, at, NO_DAY) < prices.day - settings.shares_stale_after_days
+    filed[too_old] = np.nan
+    per_quote = np.nan_to_num(prices.adr_ratio, nan=1.0)[firm]
     return given / per_quote, filed / per_quote

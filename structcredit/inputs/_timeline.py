@@ -35,15 +35,17 @@ def firm_days(firm: Integers, day: Integers) -> Integers:
 def latest(event_firm: Integers, event_day: Integers, firm: Integers, day: Integers) -> Integers:
     """For each firm-day, the position of the firm's last event on or before it, or -1.
 
-    Events are sorted by firm and day.
+    Both are sorted by firm and day.
     """
-    found = np.searchsorted(firm_days(event_firm, event_day), firm_days(firm, day), "right") - 1
-    return np.where(pick(event_firm, found, -1) == firm, found, -1)
+    begins = np.searchsorted(firm_days(firm, day), firm_days(event_firm, event_day))
+    found = np.repeat(np.arange(-1, len(begins)), np.diff(begins, prepend=0, append=len(day)))
+    found[pick(event_firm, found, -1) != firm] = -1
+    return found
 
 
 def pick(values: Any, positions: Integers, blank: Any = np.nan) -> NDArray[Any]:
     """The values at these positions, and `blank` at position -1."""
-    return np.append(values, blank)[positions]
+    return np.append(values, blank).take(positions)
 
 
 def previous(values: NDArray[Any]) -> NDArray[Any]:
@@ -61,9 +63,20 @@ def changes(values: NDArray[Any]) -> Mask:
 def last_true(mask: Mask, starts: Mask) -> Integers:
     """The position of the latest true entry since the latest start, or -1."""
     found = np.maximum.accumulate(np.arange(len(mask)) * (mask | starts))
-    return np.where(mask[found], found, -1)
+    found[~mask[found]] = -1
+    return found
 
 
-def positive(values: Any) -> Floats:
-    """The values, with NaN for those that are not finite and above zero."""
-    return np.where((values > 0) & (values < np.inf), values, np.nan)
+def since_last(values: Floats, rows: Integers) -> Floats:
+    """For each of these rows, the sum of the values after the one before it, up to its own."""
+    others = values != 0
+    others[rows] = False
+    left_out = np.flatnonzero(others)
+    sums = np.append(values[rows], 0.0)
+    np.add.at(sums, np.searchsorted(rows, left_out), values[left_out])
+    return sums[:-1]
+
+
+def positive(values: Any, blank: float = np.nan) -> Floats:
+    """The values, with `blank` for those that are not finite and above zero."""
+    return np.where((values > 0) & (values < np.inf), values, blank)

@@ -1,48 +1,40 @@
 """Checks that equity and the balance sheet are in the same unit of money."""
 
 import numpy as np
-import pandas as pd
 
+from structcredit.inputs._balance_sheets import Sheets
 from structcredit.inputs._findings import FLAGGED, REPAIRED, WITHHELD, Log, amount
 from structcredit.inputs._prices import Prices
-from structcredit.inputs._splits import HIGHEST_TO_BOOK, LOWEST_TO_BOOK
+from structcredit.inputs._splits import HIGHEST_TO_BOOK, LOWEST_TO_BOOK, ORDINARY_TO_BOOK
 from structcredit.inputs._timeline import (
     Floats,
     Integers,
+    Mask,
     changes,
     last_true,
     pick,
-    positive,
     spell,
 )
 
-_ORDINARY = 50  # equity is within this factor of the balance sheet's size for 99% of real firms
 _GROWTH = 3  # how far from a thousandfold a change of size may be, and still be a slip
 _IMPOSSIBLE = 10  # how far beyond the plausible range a row is withheld
 
 
-def sheet_sizes(sheets: pd.DataFrame) -> Floats:
-    """The largest total on each sheet."""
-    debt = sheets["short_term_debt"].fillna(0) + sheets["long_term_debt"].fillna(0)
-    return positive(np.fmax(np.fmax(sheets["total_assets"], sheets["total_liabilities"]), debt))
-
-
-def sheet_scales(sheets: pd.DataFrame, at: Integers, equity: Floats, log: Log) -> Floats:
+def sheet_scales(sheets: Sheets, at: Integers, equity: Floats, log: Log) -> Floats:
     """The factor that mends each sheet whose unit slipped, judged on its first day of use."""
-    size = sheet_sizes(sheets)
+    size = sheets.size
     firsts = np.flatnonzero(changes(at) & (at >= 0))
-    to_book = np.full(len(sheets), np.nan)
+    to_book = np.full(len(size), np.nan)
     to_book[at[firsts]] = equity[firsts] / size[at[firsts]]
     odd = _extraordinary(to_book)
-    comparable = changes(sheets["firm"].to_numpy())
-    reference = last_true(~odd & ~np.isnan(size), comparable)
+    reference = last_true(~odd & ~np.isnan(size), changes(sheets.firm))
     growth = size / pick(size, reference)
     scale = 1000.0 ** -np.rint(np.log(growth) / np.log(1000))
     near = np.abs(np.log(growth * scale)) < np.log(_GROWTH)
     # Debt alone can grow a thousandfold; a total cannot.
-    total = sheets[["total_assets", "total_liabilities"]].notna().any(axis="columns").to_numpy()
+    total = (sheets.total_assets > 0) | (sheets.total_liabilities > 0)
     slipped = odd & near & total & (scale != 1) & ~_extraordinary(to_book / scale)
-    ends = sheets["end"].to_numpy()
+    ends = sheets.period_end
     log.report(
         "balance_sheet_rescaled",
         REPAIRED,
@@ -56,7 +48,7 @@ def sheet_scales(sheets: pd.DataFrame, at: Integers, equity: Floats, log: Log) -
 
 
 def check_units(
-    prices: Prices, equity: Floats, size: Floats, has_assets: np.ndarray, log: Log, notes: list[str]
+    prices: Prices, equity: Floats, size: Floats, has_assets: Mask, log: Log, notes: list[str]
 ) -> None:
     """Flag or withhold equity that is out of all proportion to the balance sheet."""
     to_book = equity / size
@@ -91,5 +83,5 @@ def check_units(
         )
 
 
-def _extraordinary(to_book: Floats) -> np.ndarray:
-    return (to_book > _ORDINARY) | (to_book < 1 / _ORDINARY)
+def _extraordinary(to_book: Floats) -> Mask:
+    return (to_book > ORDINARY_TO_BOOK) | (to_book < 1 / ORDINARY_TO_BOOK)

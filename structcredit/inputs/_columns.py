@@ -1,0 +1,28 @@
+"""Chosen rows of a source's table as arrays. A column that the table lacks is blank."""
+
+import numpy as np
+import pandas as pd
+
+from structcredit.inputs._timeline import NO_DAY, Floats, Integers, pick, to_days
+
+
+def numbers(table: pd.DataFrame, name: str, rows: Integers) -> Floats:
+    """Yes and no are 1 and 0."""
+    if name not in table:
+        return np.broadcast_to(np.nan, len(rows))
+    return table[name].to_numpy(np.float64, na_value=np.nan)[rows]
+
+
+def days(table: pd.DataFrame, name: str, rows: Integers) -> Integers:
+    return to_days(table[name])[rows] if name in table else np.full(len(rows), NO_DAY)
+
+
+def labels(table: pd.DataFrame, name: str, rows: Integers) -> pd.Categorical:
+    if name not in table:
+        return pd.Categorical.from_codes(np.full(len(rows), -1, np.int8), [], validate=False)
+    return pd.Categorical(table[name]).take(rows)
+
+
+def firm_numbers(ticker: pd.Categorical, tickers: pd.Index) -> Integers:
+    """Each entry's position in `tickers`, or -1."""
+    return pick(tickers.get_indexer(ticker.categories), ticker.codes.astype(np.int64), -1)
