@@ -8,6 +8,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.special import ndtr
 
 from structcredit._errors import InputError
 from structcredit.analytics._ranges import POSITIVE, Floats, Range
@@ -93,7 +94,8 @@ def stress_firms(firms: pd.DataFrame, shocks: Iterable[Shock], *, horizon: float
         default_point=debt,
         asset_vol=firms["asset_vol"] * change["volatility"],
     )
-    return Stress(_figures(firms, before, horizon), _figures(shocked, after, horizon))
+    distance = np.where((assets == 0) & (debt > 0), -np.inf, after.d2(horizon))
+    return Stress(_figures(firms, before.d2(horizon)), _figures(shocked, distance))
 
 
 def equity_fall_to_distance(
@@ -149,6 +151,6 @@ def _model(firms: pd.DataFrame) -> Merton:
     return Merton(firms["asset_value"], firms["default_point"], vol, firms["risk_free_rate"])
 
 
-def _figures(firms: pd.DataFrame, model: Merton, horizon: float) -> pd.DataFrame:
+def _figures(firms: pd.DataFrame, distance: Floats) -> pd.DataFrame:
     figures = firms.filter(["ticker", *FIRM_COLUMNS])
-    return figures.assign(distance_to_default=model.d2(horizon), pd=model.pd(horizon))
+    return figures.assign(distance_to_default=distance, pd=ndtr(-distance))

@@ -1,4 +1,4 @@
-"""A portfolio file, and what `portfolio` and `stress` both do with it."""
+"""A portfolio file, and the steps and wording that the commands on books share."""
 
 from pathlib import Path
 
@@ -88,10 +88,10 @@ def with_loadings(
     estimated = pd.Series(np.nan, names.index)
     if snapshot and snapshot.date:
         estimated = read_loadings(out, snapshot).reindex(names.index)
-    if lacking := estimated.isna().sum():
+    if len(lacking := names.index[estimated.isna()]):
         notes.append(
-            f"No panel has enough asset returns for {lacking:,} of the {len(names):,} names, so "
-            "they take Basel's corporate correlation (12% to 24%). --correlation sets your own."
+            f"There are too few stored asset returns for {some(lacking)}, so Basel's corporate "
+            "correlation (12% to 24%) stands in. --correlation sets your own."
         )
     return names.assign(
         loading=estimated.fillna(np.sqrt(basel_correlation(names["pd"]))),
@@ -104,11 +104,16 @@ def print_missing(missing: pd.DataFrame) -> None:
         say()
         print_table(
             missing,
-            {"ticker": ("Ticker", str), "exposure": ("Exposure", money), "reason": ("Why", str)},
+            {"ticker": ("Ticker", str), "exposure": ("Exposure", amount), "reason": ("Why", str)},
             f"Names with no PD, left out of every figure above: {count(len(missing))}, with an "
-            f"exposure of {money(missing['exposure'].sum())}",
+            f"exposure of {amount(missing['exposure'].sum())}",
         )
 
 
 def heading(title: str, shown: int, total: int) -> str:
     return title if shown >= total else f"{title} ({shown} of {total:,}; --top shows more)"
+
+
+def amount(value: float) -> str:
+    """Money, with more decimals for a book that is written in millions."""
+    return f"{value:.4f}" if 1e-9 < abs(value) < 10 else money(value)

@@ -71,8 +71,8 @@ def contagion(
 
 
 def _print(result: dict[str, Any], top: int) -> None:
-    from structcredit.cli._book import heading
-    from structcredit.cli._output import count, day, money, print_figures, print_table, say
+    from structcredit.cli._book import amount, heading
+    from structcredit.cli._output import count, day, print_figures, print_table, say
 
     firms = result["firms"]
     when = f", with the panel's figures of {day(result['date'])}" if result["date"] else ""
@@ -80,9 +80,9 @@ def _print(result: dict[str, Any], top: int) -> None:
         {
             "Fail at once": count(len(result["initial_defaults"])),
             "Fail because others do": count(len(result["contagion_defaults"])),
-            "Loss on claims in the network": money(result["loss_on_claims"]),
-            "Loss to outside creditors": money(result["external_loss"]),
-            "Destroyed by default costs": money(result["default_costs"]),
+            "Loss on claims in the network": amount(result["loss_on_claims"]),
+            "Loss to outside creditors": amount(result["external_loss"]),
+            "Destroyed by default costs": amount(result["default_costs"]),
         },
         f"Clearing of {len(firms):,} firms{when}",
     )
@@ -94,10 +94,10 @@ def _print(result: dict[str, Any], top: int) -> None:
         {
             "ticker": ("Ticker", str),
             "outcome": ("Outcome", str),
-            "owed": ("Owes", money),
-            "payments": ("Pays", money),
-            "loss_on_claims": ("Loss on claims", money),
-            "equity": ("Equity left", money),
+            "owed": ("Owes", amount),
+            "payments": ("Pays", amount),
+            "loss_on_claims": ("Loss on claims", amount),
+            "equity": ("Equity left", amount),
         },
         heading("Firms, in the order that they fail", top, len(firms)),
     )

@@ -120,9 +120,8 @@ def _with_pds(
 
 
 def _print(result: dict[str, Any], source: str, top: int) -> None:
-    from structcredit.cli._book import heading, print_missing
+    from structcredit.cli._book import amount, heading, print_missing
     from structcredit.cli._output import (
-        money,
         number,
         percent,
         print_figures,
@@ -132,20 +131,20 @@ def _print(result: dict[str, Any], source: str, top: int) -> None:
     )
 
     names, level = result["contributions"], f"{100 * result['confidence']:g}%"
-    low, high = map(money, result["value_at_risk_interval"])
+    low, high = map(amount, result["value_at_risk_interval"])
     print_figures(
         {
-            "Exposure": money(result["exposure"]),
-            "Expected loss": money(result["expected_loss"]),
+            "Exposure": amount(result["exposure"]),
+            "Expected loss": amount(result["expected_loss"]),
             f"Value at risk, {level}": (
-                f"{money(result['value_at_risk'])}  (95% interval {low} to {high})"
+                f"{amount(result['value_at_risk'])}  (95% interval {low} to {high})"
             ),
             f"Expected shortfall, {level}": (
-                f"{money(result['expected_shortfall'])}  "
-                f"(standard error {money(result['expected_shortfall_error'])})"
+                f"{amount(result['expected_shortfall'])}  "
+                f"(standard error {amount(result['expected_shortfall_error'])})"
             ),
-            "Basel IRB capital": money(result["basel_capital"]),
-            "Risk-weighted assets": money(result["risk_weighted_assets"]),
+            "Basel IRB capital": amount(result["basel_capital"]),
+            "Risk-weighted assets": amount(result["risk_weighted_assets"]),
         },
         f"One-year loss, from {result['scenarios']:,} scenarios with seed {result['seed']}",
     )
@@ -155,13 +154,13 @@ def _print(result: dict[str, Any], source: str, top: int) -> None:
         names.head(top),
         {
             "ticker": ("Ticker", str),
-            "exposure": ("Exposure", money),
+            "exposure": ("Exposure", amount),
             "lgd": ("LGD", percent),
             "pd": ("PD", probability),
             "loading": ("Loading", number),
-            "expected_loss": ("Expected loss", money),
-            "expected_shortfall": ("Shortfall", money),
-            "basel_capital": ("Basel capital", money),
+            "expected_loss": ("Expected loss", amount),
+            "expected_shortfall": ("Shortfall", amount),
+            "basel_capital": ("Basel capital", amount),
         },
         heading("Contributions, largest first", top, len(names)),
     )

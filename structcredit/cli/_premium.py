@@ -161,11 +161,9 @@ def _warnings(result: dict[str, Any]) -> list[str]:
 
 
 def _print(result: dict[str, Any]) -> None:
+    from structcredit.cli._book import amount
     from structcredit.cli._output import day, print_figures, probability
     from structcredit.cli._snapshot import PD_COLUMNS
-
-    def amount(value: float) -> str:
-        return f"{value:,.2f}" if abs(value) >= 100 else f"{value:.4f}"
 
     def show(title: str, **lines: tuple[str, Any]) -> None:
         known = {name: line for name, line in lines.items() if result[name] is not None}

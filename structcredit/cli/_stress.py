@@ -149,8 +149,8 @@ def _with_pds(
 def _print(result: dict[str, Any], top: int) -> None:
     import pandas as pd
 
-    from structcredit.cli._book import heading, print_missing
-    from structcredit.cli._output import money, number, percent, print_table, probability, say
+    from structcredit.cli._book import amount, heading, print_missing
+    from structcredit.cli._output import number, percent, print_table, probability, say
 
     firms, missing = result["firms"], result["missing"]
     before, after = (probability(firms[name].mean()) for name in ("pd_before", "pd_after"))
@@ -163,8 +163,8 @@ def _print(result: dict[str, Any], top: int) -> None:
             losses.assign(label=_LOSSES),
             {
                 "label": (f"{result['horizon']:g}-year loss, at {level}", str),
-                "before": ("Before", money),
-                "after": ("After", money),
+                "before": ("Before", amount),
+                "after": ("After", amount),
             },
         )
     say()

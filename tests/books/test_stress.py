@@ -81,7 +81,7 @@ def test_shocks_reach_their_firms_and_compound():
         Shock(assets=-0.1), Shock(sector="energy", assets=-0.5), Shock(ticker="sunk", assets=-1)
     )
     assert list(got["asset_value"]) == pytest.approx([90, 94.5, 0])
-    assert got["pd"].iloc[2] == 1
+    assert (got["pd"][2], got["distance_to_default"][2]) == (1, -np.inf)
 
 
 def test_firms_without_debt_or_without_figures():
