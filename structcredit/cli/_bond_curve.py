@@ -45,8 +45,13 @@ def bond_curve(
 
     from structcredit._settings import load_settings
     from structcredit.cli._output import note, print_json
-    from structcredit.models import RisklessCurve, fit_bond_curve, fit_riskless_curve
-    from structcredit.pipeline._bond_curve import beside_cds, bond_term_structure, weak_spots
+    from structcredit.models import RisklessCurve, fit_bond_curve
+    from structcredit.pipeline._bond_curve import (
+        beside_cds,
+        bond_term_structure,
+        government_curve,
+        weak_spots,
+    )
     from structcredit.sources._bonds import of_issuer, plain_bonds, read_bonds
     from structcredit.sources._quotes import read_cds_quotes, read_par_curve
 
@@ -67,7 +72,7 @@ def bond_curve(
         treasuries, _ = plain_bonds(
             government, file, day, notes, currency=currency, usual_day_count="ACT/ACT"
         )
-        riskless = fit_riskless_curve(treasuries, day)
+        riskless = government_curve(treasuries, day, notes)
         source = f"{len(treasuries)} bonds of {treasury_issuer}"
     elif treasury:
         riskless, source = read_par_curve(treasury, day, settings, notes), str(treasury)

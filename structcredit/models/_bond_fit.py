@@ -151,6 +151,13 @@ def fit_riskless_curve(bonds: Iterable[Bond], valuation_date: date) -> RisklessC
     return RisklessCurve(tenors, quotes.best_steps(prices_at, start, -0.5, duration))
 
 
+def spreads_over(riskless: RisklessCurve, bonds: Iterable[Bond], valuation_date: date) -> Array:
+    """Each bond's z-spread, or 0 where it is too close to maturity for that to mean much."""
+    quotes = _Quotes(bonds, valuation_date)
+    spread, duration = quotes.spreads(quotes.dirty, riskless)
+    return np.where(duration < _SHORTEST_DURATION, 0, spread)
+
+
 def _thinned(maturities: Array, *, ratio: float, gap: float) -> Array:
     """Maturities, from the longest down, each at most `ratio` of the next and `gap` before it."""
     kept = [maturities.max()]

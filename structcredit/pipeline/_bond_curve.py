@@ -6,13 +6,25 @@ import numpy as np
 import pandas as pd
 
 from structcredit._settings import Settings
-from structcredit.models import BondFit, RisklessCurve, fit_cds_curve
+from structcredit.models import Bond, BondFit, RisklessCurve, fit_cds_curve, fit_riskless_curve
 from structcredit.models._bond import DAYS_A_YEAR, FACE
+from structcredit.models._bond_fit import spreads_over
 from structcredit.pipeline._term_structure import curve_figures
 
 _LONG_HORIZONS = (15.0, 20.0, 30.0)
-_POOR_FIT = 0.005
+_POOR_FIT, _POOR_RISKLESS_FIT = 0.005, 0.0025
 _YEARLY_PER_QUOTED = 365 / 360
+
+
+def government_curve(bonds: list[Bond], day: date, notes: list[str]) -> RisklessCurve:
+    riskless = fit_riskless_curve(bonds, day)
+    missed = np.flatnonzero(np.abs(spreads_over(riskless, bonds, day)) > _POOR_RISKLESS_FIT)
+    if missed.size:
+        notes.append(
+            f"Over {1e4 * _POOR_RISKLESS_FIT:g} bp off the riskless curve that they help to set: "
+            f"{', '.join(bonds[i].name for i in missed)}. Remove bad prices and index-linked bonds."
+        )
+    return riskless
 
 
 def bond_term_structure(

@@ -31,7 +31,12 @@ FLAGS = {
         "no forward PD, hazard or CDS spread."
     ),
     "missing_input": "The row lacks an input of this model, such as the equity's volatility.",
+    "immediate_default": (
+        "The model gives a chance of over 1% that the firm is past its barrier today. That swells "
+        "short PDs and spreads, as CreditGrades does for banks and other heavy borrowers."
+    ),
 }
+_AN_INSTANT = 1e-12
 
 
 def term_structure(rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
@@ -111,7 +116,13 @@ def curve_figures(
     certain = figures["survival"] == 0
     for name in ("forward_pd", "hazard", "cds_spread"):
         figures[name][certain] = np.nan
-    reason = np.select([curve.pd_falls(horizons), certain, np.isnan(figures["pd"])], [1, 2, 3])
-    flags = np.array(["", *FLAGS], dtype=object)[reason]
+    reasons = {
+        "pd_falls": curve.pd_falls(horizons),
+        "certain_default": certain,
+        "missing_input": np.isnan(figures["pd"]),
+        "immediate_default": curve.pd(_AN_INSTANT) > 0.01,
+    }
+    first_reason = np.select(list(reasons.values()), range(1, len(reasons) + 1))
+    flags = np.array(["", *reasons], dtype=object)[first_reason]
     finite = {name: np.where(np.isinf(each), np.nan, each) for name, each in figures.items()}
     return {**finite, "flags": flags}

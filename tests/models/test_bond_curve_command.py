@@ -92,6 +92,13 @@ def test_each_unusable_bond_is_left_out_with_its_reason(cli, write):
     assert [bond["name"] for bond in result["bonds"]] == ["row 10"]
 
 
+def test_a_stray_government_bond_is_named(cli, write):
+    stray = "LINKER,GOV,2024-06-28,2029-06-30,2,2,ACT/ACT,FIXED,AT MATURITY,USD,100\n"
+    file = write((DATA / "bonds.csv").read_text() + stray)
+    assert "LINKER" in cli("bond-curve", file, *EXAMPLE[2:]).err
+    assert "off the riskless curve" not in cli(*EXAMPLE).err
+
+
 def test_prices_that_no_hazard_explains_are_named(cli, write):
     shown = cli("bond-curve", write("id,maturity,coupon,price\nDEAR,2029-06-15,5,120\n"), *FLAT)
     assert "no PD explains: DEAR" in shown.err and "held at zero" in shown.err

@@ -65,7 +65,8 @@ def test_rows_hold_their_models_figures(table):
 def test_a_figure_is_never_negative_and_missing_only_with_a_flag(table):
     figures = table[TERM_STRUCTURE.names[4:-1]]
     assert not ((figures < 0) | np.isinf(figures)).any(axis=None)
-    assert (figures.isna().any(axis=1) == (table["flags"] != "")).all()
+    assert (figures.isna().any(axis=1) == ~table["flags"].isin(["", "immediate_default"])).all()
+    assert set(part(table, "BANK", "creditgrades")["flags"]) == {"immediate_default"}
     assert part(table, "BANK", "merton")["flags"].tolist() == [""] * 4 + ["pd_falls"] * 4
     assert set(part(table, "SUNK", "black-cox")["flags"]) == {"certain_default"}
     assert set(part(table, "SUNK", "creditgrades")["flags"]) == {"missing_input"}
