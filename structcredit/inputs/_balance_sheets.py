@@ -93,5 +93,5 @@ def in_force(sheets: Sheets, prices: Prices, among: Mask | None = None) -> Integ
     newest = usable[period == np.maximum.accumulate(period)]
     found = latest(sheets.firm[newest], sheets.used_from[newest], prices.firm, prices.day)
     at = pick(newest, found, -1)
-    at[pick(sheets.used_from, at, NO_DAY) <= prices.listed_after] = -1
+    at[pick(sheets.period_end, at, NO_DAY) <= prices.listed_after] = -1
     return at

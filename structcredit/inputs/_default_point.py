@@ -64,8 +64,9 @@ def _check_lines(sheets: Sheets, point: Floats, at: Integers, log: Log) -> Mask:
     report("conflicting_balance_sheets", FLAGGED, rival & differs)
 
     # Such a jump is more often a line that one filing lacks than a debt that came or went.
-    now = point / sheets.total_liabilities
+    believed = ~impossible & ~(excess > _IMPOSSIBLE)
+    now = np.where(believed, point / sheets.total_liabilities, np.nan)
     was = previous(now)
     jumped = (np.fmax(now / was, was / now) > _JUMP) & (np.abs(now - was) > _MATERIAL)
     report("default_point_jump", FLAGGED, same_firm & jumped)
-    return ~impossible & ~(excess > _IMPOSSIBLE)
+    return believed

@@ -313,8 +313,8 @@ def _take_count(rows: np.ndarray, i: int, firm: Record) -> None:
 def _holds_count(row: Record, firm: Record, step: float) -> bool:
     if firm.held_since == NEVER:
         firm.held_since = row.day
-    if abs(step) > _WILD and np.sign(step) * row.to_book > log(ORDINARY_TO_BOOK):
-        return firm.doubt < 0  # it would put equity out of all proportion to the balance sheet
+    if firm.doubt < 0 and abs(step) > _WILD and np.sign(step) * row.to_book > log(ORDINARY_TO_BOOK):
+        return True  # it would put equity out of all proportion to the balance sheet
     # An exact split ratio is likeliest to be a count that has run ahead of its split.
     return row.day - firm.held_since < (_QUARTER if split_ratio(step, _EXACT) != 0 else _WEEK)
 

@@ -1,0 +1,243 @@
+"""Splits, issues, crashes, spikes and slips, against a firm whose true value is known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+from tests.inputs.market import SHARES, firm, returns, scaled, see, sheet, value
+
+TRUE = firm()
+DAY = 100
+
+
+def split(ratio, count_day=DAY, listed=False):
+    prices = scaled(TRUE, "price", 1 / ratio, DAY)
+    if count_day is not None:
+        prices = scaled(prices, "shares", ratio, count_day)
+    return prices.assign(split=np.where(prices.index == DAY, ratio, np.nan)) if listed else prices
+
+
+def assert_true(rows, truth=TRUE, part=slice(None)):
+    assert_allclose(rows["equity"][part], value(truth)[part])
+    assert_allclose(rows["equity_return"][part], returns(truth)[part], atol=1e-12)
+
+
+def revised(rows):
+    return rows.assign(
+        equity=rows["equity"] * np.exp(rows["equity_revision"]),
+        equity_return=(1 + rows["equity_return"]) * np.exp(rows["return_revision"]) - 1,
+    )
+
+
+def growth(rows):
+    return (1 + rows["equity_return"]).prod()
+
+
+def test_clean_prices_pass_untouched():
+    seen = see(TRUE)
+    assert (seen.rows["equity"] == value(TRUE)).all()
+    assert_true(seen.rows)
+    assert (set(seen.rows["flags"]), seen.found(), seen.notes) == ({""}, [], [])
+
+
+@pytest.mark.parametrize("ratio", [1.25, 1.5, 2, 7, 20, 1 / 2, 1 / 10, 1 / 40])
+def test_an_unlisted_split_is_no_return(ratio):
+    seen = see(split(ratio))
+    assert_true(seen.rows)
+    assert seen.found() == [(DAY, "split_inferred", "repaired")]
+
+
+def test_the_return_across_an_odd_reverse_split_is_unknown():
+    rows = see(split(1 / 17)).rows
+    assert_allclose(rows["equity"], value(TRUE))
+    assert list(rows.index[rows["skip_return"]]) == [DAY]
+    assert np.isnan(rows["equity_return"][DAY])
+
+
+@pytest.mark.parametrize("ratio", [1.05, 2, 4, 1 / 10])
+@pytest.mark.parametrize("count_day", [DAY, DAY + 1, DAY + 40, None])
+def test_a_listed_split_is_right_however_late_the_count(ratio, count_day):
+    seen = see(split(ratio, count_day, listed=True))
+    assert_true(seen.rows)
+    assert seen.flagged("shares_lag_split") == list(range(DAY, count_day or len(TRUE)))
+
+
+@pytest.mark.parametrize("listed", [True, False])
+@pytest.mark.parametrize("ratio", [4, 20, 1 / 2, 1 / 10])
+def test_a_count_that_comes_early_is_held(ratio, listed):
+    seen = see(split(ratio, DAY - 15, listed))
+    assert_true(seen.rows)
+    assert seen.flagged("share_count_held") == list(range(DAY - 15, DAY))
+
+
+@pytest.mark.parametrize("listed", [True, False])
+def test_an_early_doubling_passes_for_an_issue_until_the_price_halves(listed):
+    seen = see(split(2, DAY - 15, listed))
+    assert seen.flagged("share_count_jump") == list(range(DAY - 15, DAY))
+    assert_true(seen.rows, part=slice(DAY, None))
+    assert_true(revised(seen.rows))
+
+
+@pytest.mark.parametrize("ratio", [2, 3, 10, 1 / 2])
+@pytest.mark.parametrize("late", [1, 60])
+def test_a_late_count_revises_what_had_to_be_taken_as_real(ratio, late):
+    seen = see(split(ratio, DAY + late))
+    assert seen.rows["equity_return"][DAY] == pytest.approx(1 / ratio - 1, rel=0.1)
+    assert seen.flagged("possible_split") == list(range(DAY, DAY + late))
+    assert list(seen.rows["revised_on"].dropna()) == [TRUE["date"][DAY + late]] * late
+    assert_true(seen.rows, part=slice(DAY + late, None))
+    assert_true(revised(seen.rows))
+
+
+@pytest.mark.parametrize(
+    ("ratio", "late"), [(1 / 5, 2), (1 / 20, 2), (1 / 20, 150), (1 / 20, None)]
+)
+def test_a_reverse_split_is_withheld_until_the_count_follows(ratio, late):
+    seen = see(split(ratio, late and DAY + late))
+    end = DAY + late if late else len(TRUE)
+    assert seen.withheld == list(range(DAY, end))
+    assert_allclose(seen.rows["equity"][end:], value(TRUE)[end:])
+    shown = TRUE["price"][seen.rows["equity"].notna()]
+    assert growth(seen.rows) == pytest.approx(shown.iloc[-1] / shown.iloc[0])
+
+
+def test_a_small_reverse_split_is_revised_when_its_count_comes_after_the_wait():
+    rows = see(split(1 / 5, DAY + 30)).rows
+    assert growth(revised(rows)) == pytest.approx(TRUE["price"].iloc[-1] / TRUE["price"][0])
+    assert_allclose(revised(rows)["equity"][DAY + 5 :], value(TRUE)[DAY + 5 :])
+
+
+def test_a_count_that_falls_back_to_the_old_basis_is_mended():
+    assert_true(see(scaled(split(1 / 10), "shares", 10, DAY + 3, DAY + 50)).rows)
+
+
+def test_a_split_applied_twice_to_the_count_is_mended():
+    assert_true(see(scaled(split(10), "shares", 10, DAY, DAY + 30)).rows)
+
+
+@pytest.mark.parametrize("left", [0.5, 0.1, 0.01, 2 / 3, 0.396])
+@pytest.mark.parametrize("columns", [["price", "shares"], ["price", "market_cap"], ["market_cap"]])
+def test_a_crash_stays(left, columns):
+    crashed = scaled(TRUE, "price", left, DAY)
+    seen = see(crashed.assign(market_cap=value(crashed))[["ticker", "date", *columns]])
+    assert_true(seen.rows, crashed)
+    assert seen.rows["revised_on"].isna().all()
+    assert not seen.rows["skip_return"].any()
+
+
+@pytest.mark.parametrize(("issue", "day"), [(1.3, DAY), (1.8, DAY + 20), (2.2, DAY - 5)])
+def test_a_crash_near_an_issue_stays(issue, day):
+    crashed = scaled(scaled(TRUE, "price", 0.5, DAY), "shares", issue, day)
+    assert_true(revised(see(crashed).rows), crashed)
+
+
+@pytest.mark.parametrize(("ratio", "listed"), [(2, False), (2, True), (1 / 20, False)])
+def test_a_crash_on_the_day_of_a_split_stays(ratio, listed):
+    rows = see(scaled(split(ratio, listed=listed), "price", 0.4, DAY)).rows
+    assert_true(rows, scaled(TRUE, "price", 0.4, DAY))
+
+
+def test_a_crash_ends_the_wait_for_a_reverse_splits_count():
+    seen = see(scaled(split(1 / 20, None), "price", 0.5, DAY + 20))
+    assert seen.withheld == list(range(DAY, DAY + 20))
+    assert seen.rows["equity"][DAY + 20] == pytest.approx(value(TRUE)[DAY + 20] / 2, rel=0.05)
+    assert seen.rows["equity_return"][DAY + 20] < -0.4
+    assert seen.flagged("split_assumed") == list(range(DAY + 20, len(TRUE)))
+
+
+def test_a_real_rally_is_believed_after_a_week():
+    rallied = scaled(TRUE, "price", 4.5, DAY)
+    seen = see(rallied)
+    assert seen.withheld == list(range(DAY, DAY + 5))
+    assert growth(seen.rows) == pytest.approx(rallied["price"].iloc[-1] / TRUE["price"][0])
+
+
+@pytest.mark.parametrize("factor", [0.9, 1.25, 1.5, 2, 3])
+def test_an_issue_or_a_buyback_is_no_return(factor):
+    issued = scaled(TRUE, "shares", factor, DAY)
+    assert_true(see(issued).rows, issued)
+
+
+@pytest.mark.parametrize("factor", [0.3, 11])
+def test_a_wild_count_is_believed_only_if_it_lasts_a_week(factor):
+    assert_true(see(scaled(TRUE, "shares", factor, DAY, DAY + 3)).rows)
+    seen = see(scaled(TRUE, "shares", factor, DAY))
+    assert_true(seen.rows, scaled(TRUE, "shares", factor, DAY + 5))
+    assert [check for _, check, _ in seen.found()] == ["share_count_held", "share_count_jump"]
+
+
+def test_a_count_out_of_all_proportion_is_never_believed():
+    assert_true(see(scaled(TRUE, "shares", 1 / 60_000, DAY)).rows)
+
+
+@pytest.mark.parametrize("factor", [3, 10, 100, 1 / 3, 1 / 10, 1 / 100])
+def test_a_spike_leaves_no_return_behind(factor):
+    rows = revised(see(scaled(TRUE, "price", factor, DAY, DAY + 1)).rows)
+    assert rows["equity_return"].abs().max() < 0.06
+    assert growth(rows) == pytest.approx(TRUE["price"].iloc[-1] / TRUE["price"][0])
+    assert_allclose(rows["equity"].drop(DAY), np.delete(value(TRUE), DAY))
+
+
+@pytest.mark.parametrize("factor", [1e-6, 1e-3, 1e3])
+@pytest.mark.parametrize("end", [DAY + 1, DAY + 50, None])
+@pytest.mark.parametrize("column", ["price", "shares", "market_cap"])
+def test_a_unit_slip_is_mended(factor, end, column):
+    prices = TRUE.assign(market_cap=value(TRUE))[["ticker", "date", "market_cap"]]
+    seen = see(scaled(prices if column == "market_cap" else TRUE, column, factor, DAY, end))
+    assert_true(seen.rows)
+    assert seen.found()[0] == (DAY, "unit_slip", "repaired")
+
+
+@pytest.mark.parametrize("column", ["price", "shares"])
+def test_the_balance_sheet_tells_when_it_was_the_first_unit_that_was_wrong(column):
+    seen = see(scaled(TRUE, column, 1e3, 0, DAY), [sheet(total_assets=8e8)])
+    assert seen.flagged("unit_mismatch") == list(range(DAY))
+    assert_true(revised(seen.rows))
+
+
+def test_a_split_that_is_listed_but_not_in_the_price_is_not_applied():
+    seen = see(TRUE.assign(split=np.where(TRUE.index == DAY, 4, 0)))
+    assert_true(seen.rows)
+    assert seen.found() == [(DAY, "split_not_in_price", "flagged")]
+
+
+@pytest.mark.parametrize("declared", [True, False])
+def test_adjusted_prices_with_unadjusted_counts_are_warned_of(declared):
+    seen = see(scaled(TRUE, "shares", 1 / 4, 0, DAY).assign(split_adjusted=declared))
+    assert ["may be adjusted" in note for note in seen.notes] == [True]
+    assert_true(seen.rows, part=slice(DAY if declared else DAY + 66, None))
+
+
+def test_a_dividend_is_part_of_the_return():
+    paid = scaled(TRUE, "price", 0.2, DAY)
+    paid["dividend"] = np.where(TRUE.index == DAY, 0.8 * TRUE["price"], np.nan)
+    assert_allclose(see(paid).rows["equity_return"], returns(TRUE), atol=1e-12)
+
+
+@pytest.mark.parametrize(("ratio", "count_day"), [(4, DAY), (4, DAY + 9), (1 / 17, DAY + 9)])
+def test_a_sources_own_return_is_used_and_reveals_the_split(ratio, count_day):
+    assert_true(see(split(ratio, count_day).assign(equity_return=returns(TRUE))).rows)
+
+
+def test_a_spin_off_in_a_sources_own_return_is_no_split():
+    spun = scaled(TRUE, "price", 2 / 3, DAY)
+    rows = see(spun.assign(equity_return=returns(TRUE))).rows
+    assert_allclose(rows["equity"], value(spun))
+    assert_allclose(rows["equity_return"], returns(TRUE))
+
+
+@pytest.mark.parametrize("adjusted", [True, False])
+@pytest.mark.parametrize("table", ["sheet before", "sheet restated", "universe"])
+def test_counts_from_other_tables_are_rolled_through_listed_splits(table, adjusted):
+    prices = split(4, listed=True).drop(columns="shares").assign(split_adjusted=adjusted)
+    prices = scaled(prices, "price", 1 / 4, 0, DAY) if adjusted else prices
+    if table == "universe":
+        seen = see(prices, firms={"ticker": ["A"], "shares": [4 * SHARES]})
+    elif table == "sheet before":
+        seen = see(prices, [sheet(shares=SHARES)])
+    else:
+        seen = see(prices, [sheet(shares=4 * SHARES, shares_date=pd.Timestamp("2024-01-02"))])
+    assert_true(seen.rows)
+    source = "universe" if table == "universe" else "balance_sheet"
+    assert len(seen.flagged(f"shares_from_{source}")) == len(TRUE)
