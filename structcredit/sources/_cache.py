@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -159,6 +160,8 @@ def _write(path: Path, entry: Entry) -> None:
             compression="zstd",
             write_page_checksum=True,
         )
+        file.flush()
+        os.fsync(file.fileno())
     unfinished.replace(path)
 
 

@@ -9,9 +9,9 @@ def now() -> pd.Timestamp:
     return pd.Timestamp(int(time.time()), unit="s", tz="UTC")
 
 
-def today() -> pd.Timestamp:
-    """The date in UTC, as a naive midnight."""
-    return now().tz_localize(None).normalize()
+def today(zone: str = "UTC") -> pd.Timestamp:
+    """The date, as a naive midnight."""
+    return now().tz_convert(zone).tz_localize(None).normalize()
 
 
 def monotonic() -> float:

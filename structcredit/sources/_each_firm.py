@@ -1,6 +1,6 @@
 """Looking up many firms on a few threads."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -24,27 +24,28 @@ def fetch_each(
     progress: Progress | None,
 ) -> Fetched:
     """Every firm's tables, in the order of `firms` however the threads finish."""
+    rows = list(firms.itertuples(index=False))
+    pool = ThreadPoolExecutor(settings.fetch_threads)
 
-    def attempt(firm: Firm) -> tuple[Fetched, Cache]:
+    def attempt(firm: Firm) -> tuple[Fetched | None, Cache]:
         cache = Cache(settings)
         try:
             return look_up(firm, cache), cache
         except Failure as failure:
             cache.failures.append(str(failure))
-            return Fetched(empty(columns)), cache
+            return None, cache
 
-    def outcomes() -> Any:
+    def outcomes() -> Iterator[tuple[Fetched | None, Cache]]:
         # The first firm goes alone, so that a missing network costs one wait, not one a thread.
         yield from map(attempt, rows[:1])
         yield from pool.map(attempt, rows[1:])
 
-    rows = list(complete(firms, FIRMS).itertuples(index=False))
     parts: dict[str, Fetched] = {}
     failures: dict[str, str] = {}
-    pool = ThreadPoolExecutor(settings.fetch_threads)
     try:
         for firm, (part, cache) in zip(rows, outcomes(), strict=True):
-            parts[firm.ticker] = part
+            if part is not None:
+                parts[firm.ticker] = part
             notes.extend(note for note in cache.notes if note not in notes)
             if cache.failures:
                 failures[firm.ticker] = cache.failures[0]
@@ -54,9 +55,9 @@ def fetch_each(
         pool.shutdown(cancel_futures=True)
 
     def joined(name: str, kinds: dict[str, str]) -> pd.DataFrame:
-        tables = [getattr(part, name).assign(ticker=ticker) for ticker, part in parts.items()]
-        tables = [table for table in tables if len(table)] or [empty(kinds)]
-        return complete(pd.concat(tables, ignore_index=True), kinds)
+        found = {ticker: getattr(part, name) for ticker, part in parts.items()}
+        tables = [table.assign(ticker=ticker) for ticker, table in found.items() if len(table)]
+        return complete(pd.concat(tables, ignore_index=True), kinds) if tables else empty(kinds)
 
     return Fetched(
         joined("table", columns), joined("firms", FIRMS), joined("findings", FINDINGS), failures

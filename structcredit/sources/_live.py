@@ -6,6 +6,7 @@ import pandas as pd
 
 from structcredit._errors import RunError
 from structcredit._settings import Settings
+from structcredit.sources import _clock
 from structcredit.sources._cache import Cache
 from structcredit.sources._each_firm import Progress, fetch_each
 from structcredit.sources._fred import one_year_rates
@@ -63,6 +64,7 @@ def fetch_balance_sheets(
 def fetch_rates(settings: Settings, end: date, notes: list[str]) -> pd.DataFrame:
     """Dollar rates up to `end`. Where FRED fails, Yahoo's bill rate fills the days it lacks."""
     rates = empty(RATES)
+    good_from = min(pd.Timestamp(end), _clock.today()) - _RATE_STILL_GOOD
     problems: list[str] = []
     sources = [bill_rates] if settings.rates == "yahoo" else [one_year_rates, bill_rates]
     for source in sources:
@@ -84,7 +86,7 @@ def fetch_rates(settings: Settings, end: date, notes: list[str]) -> pd.DataFrame
             )
         rates = pd.concat([rates, found], ignore_index=True)
         problems += cache.failures
-        if not problems or rates["date"].max() >= pd.Timestamp(end) - _RATE_STILL_GOOD:
+        if not problems or rates["date"].max() >= good_from:
             break
     if rates.empty:
         reasons = "; ".join(problems) or f"the series starts after {end}"

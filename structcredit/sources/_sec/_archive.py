@@ -28,7 +28,7 @@ def is_companyfacts(path: str | PathLike[str]) -> bool:
 @contextmanager
 def json_files(path: Path) -> Iterator[list[File]]:
     if path.is_dir():
-        yield sorted(path.glob("*.json"))
+        yield [*sorted(path.glob("*.json"))]
         return
     try:
         archive = zipfile.ZipFile(path)

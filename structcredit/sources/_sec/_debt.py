@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 Tags = Mapping[str, float]
 
-ASSETS = ("Assets",)
+_ASSETS = ("Assets",)
 BALANCING_TOTAL = ("LiabilitiesAndStockholdersEquity", "EquityAndLiabilities")
 CURRENT_LIABILITIES = ("LiabilitiesCurrent", "CurrentLiabilities")
 _LIABILITIES = ("Liabilities",)
@@ -106,7 +106,7 @@ _OWED_TO_CUSTOMERS = (
 )
 
 TAGS = frozenset().union(
-    *(ASSETS, BALANCING_TOTAL, CURRENT_LIABILITIES, _LIABILITIES, _NONCURRENT_LIABILITIES),
+    *(_ASSETS, BALANCING_TOTAL, CURRENT_LIABILITIES, _LIABILITIES, _NONCURRENT_LIABILITIES),
     *(_ALL_EQUITY, _PARENT_EQUITY, _MINORITIES, _ALL_TEMPORARY_EQUITY, _TEMPORARY_EQUITY),
     *(_ALL_CURRENT, _MATURING, _BORROWINGS, _BORROWINGS_PARTS, _NONCURRENT, _WITH_MATURING),
     *(_ALL_DEBT, _IFRS_NONCURRENT, *_NARROW_CURRENT, *_NARROW_NONCURRENT, *_NARROW_UNDATED),
@@ -116,6 +116,10 @@ TAGS = frozenset().union(
 
 def first(tags: Tags, names: tuple[str, ...]) -> float:
     return next((tags[name] for name in names if name in tags), math.nan)
+
+
+def total_assets(tags: Tags) -> float:
+    return first(tags, _ASSETS + BALANCING_TOTAL)
 
 
 def total_liabilities(tags: Tags) -> float:

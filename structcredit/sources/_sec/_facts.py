@@ -98,7 +98,7 @@ def _figures(tags: dict[str, float], include_leases: bool) -> dict[str, Any] | N
         "short_term_debt": short,
         "long_term_debt": long,
         "total_liabilities": _debt.total_liabilities(tags),
-        "total_assets": _debt.first(tags, _debt.ASSETS + _debt.BALANCING_TOTAL),
+        "total_assets": _debt.total_assets(tags),
         "current_liabilities": _debt.first(tags, _debt.CURRENT_LIABILITIES),
         "is_financial": _debt.is_financial(tags),
         "flags": flag,

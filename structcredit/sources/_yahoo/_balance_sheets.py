@@ -43,21 +43,22 @@ def balance_sheets(firm: Firm, cache: Cache) -> Fetched:
     table = without_repeats(pd.concat(tables), known_from="first_seen")
     table["publish_date"] = table["first_seen"].where(table.duplicated("period_end"))
     table["shares_date"] = table["first_seen"]
-    table["is_financial"] = _is_financial(profile, table["is_financial"])
+    table["is_financial"] = _is_financial(profile, table)
     if profile.may_be_receipt and pd.isna(firm.adr_ratio):
         table["shares"] = float("nan")  # ordinary shares, which the price may not be for
     return Fetched(table, profile.firm_row())
 
 
-def _is_financial(profile: Profile, laid_out_like_a_bank: pd.Series) -> pd.Series | bool:
+def _is_financial(profile: Profile, sheets: pd.DataFrame) -> pd.Series | bool:
     """Banks and insurers, but not the exchanges, brokers and card networks of their sector."""
     industry = profile.industry or ""
     if industry.startswith(("Bank", "Insurance")):
         return "Broker" not in industry
     # Builders and property trusts also leave out the line between current and non-current.
-    if profile.sector in (None, "Financial Services") or "Mortgage" in industry:
-        return laid_out_like_a_bank
-    return False
+    laid_out_like_a_bank = sheets["is_financial"]
+    if profile.sector is None:
+        return laid_out_like_a_bank & (sheets["total_liabilities"] > 0.7 * sheets["total_assets"])
+    return laid_out_like_a_bank & (profile.sector == "Financial Services" or "Mortgage" in industry)
 
 
 def _download(symbol: str, cache: Cache) -> pd.DataFrame:

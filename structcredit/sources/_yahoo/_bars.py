@@ -31,7 +31,8 @@ def daily_bars(symbol: str, cache: Cache, end: date, last_date: pd.Timestamp = p
     def is_current(entry: Entry) -> bool:
         if entry.fetched_at.tz_localize(None) > last_date + _OVERLAP:
             return True
-        return cache.is_recent(entry) and _priced(entry).index[-1] >= pd.Timestamp(end)
+        wanted = min(pd.Timestamp(end), _clock.today(entry.facts["zone"]))
+        return cache.is_recent(entry) and _priced(entry).index[-1] >= wanted
 
     def update(cached: Entry | None) -> Entry:
         if cached is not None:
@@ -121,7 +122,7 @@ def _parse(reply: Any, symbol: str) -> Entry:
             "split": split[(split > 0) & (split != 1)],
         }
     ).sort_index()
-    facts = {"currency": currency, "first_trade": meta.get("firstTradeDate")}
+    facts = {"currency": currency, "zone": zone, "first_trade": meta.get("firstTradeDate")}
     return Entry(_as_traded(bars).rename_axis("date").reset_index(), facts)
 
 
@@ -138,7 +139,7 @@ def _last_finished_day(meta: dict[str, Any]) -> pd.Timestamp:
     zone, now = meta["exchangeTimezoneName"], int(_clock.now().timestamp())
     day = pd.Timedelta(days=1)
     session = (meta.get("currentTradingPeriod") or {}).get("regular")
-    today = _clock.now().tz_convert(zone).tz_localize(None).normalize()
+    today = _clock.today(zone)
     if not session:
         return today - day
     session_day = local_days([session["start"]], zone)[0]

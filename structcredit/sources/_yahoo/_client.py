@@ -16,6 +16,7 @@ from structcredit._settings import Settings
 from structcredit.sources import _clock
 from structcredit.sources._service import (
     CONNECT_SECONDS,
+    Empty,
     Failure,
     RateLimited,
     Service,
@@ -92,7 +93,7 @@ def _send(url: str, query: dict[str, Any], settings: Settings) -> Any:
     from yfinance.exceptions import YFRateLimitError
 
     try:
-        return YfData().get(url, query, timeout=(CONNECT_SECONDS, settings.fetch_timeout))
+        reply = YfData().get(url, query, timeout=(CONNECT_SECONDS, settings.fetch_timeout))
     except YFRateLimitError:
         raise RateLimited(YAHOO.name) from None
     except OSError as error:  # the base of curl_cffi's errors and of requests'
@@ -102,3 +103,6 @@ def _send(url: str, query: dict[str, Any], settings: Settings) -> Any:
         raise Unreachable(YAHOO.name, error) from None
     except (LookupError, TypeError) as error:
         raise Transient(f"yfinance could not pass Yahoo's consent page ({error!r})") from None
+    if reply.status_code == 400 and b"Data doesn't exist" in reply.content:
+        raise Empty("Yahoo sent no prices")
+    return reply

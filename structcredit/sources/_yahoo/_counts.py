@@ -22,6 +22,8 @@ _MARKET_CAP_LATE = pd.Timedelta(days=14)
 _SMALLEST_CLASS = math.log(1.05)
 _LONGEST_GLITCH = 3
 
+Reading = tuple[int, float]  # how many splits a count reflects, and its multiple to the company
+
 
 def share_splits(splits: pd.Series, counts: pd.Series) -> pd.Series:
     """The splits that multiply the shares. Yahoo also lists spin-offs, at ratios like 1324:1000."""
@@ -54,26 +56,29 @@ def on_one_basis(
     own = splits.index.searchsorted(days, "right")
     stepped = np.array([_steps_at(day, r, counts) for day, r in splits.items()], dtype=bool)
     scales = _scales(counts * to_today[own], splits, profile, adr_ratio)
-    anchor, guessed = _anchor(counts, splits, stepped, profile, scales)
+    anchor, lags = _anchor(counts, splits, stepped, profile, scales)
 
     earliest = splits.index.searchsorted(days - _LATE, "right")
     latest = splits.index.searchsorted(days + _EARLY, "right")
     basis, scale = own.copy(), np.full(len(days), scales[0])
+    guessed = np.zeros(len(days), dtype=bool)
     later = [anchor] if anchor else []
     for i in reversed(range(len(days))):
-        newest = i == len(days) - 1
-        if newest:
-            usual = list(product([own[i]], scales))
+        if i == len(days) - 1:
+            usual, carried, in_doubt = list(product([own[i]], scales)), own[i], lags
             # Only the market cap can show that the series has never caught up with a split.
             never = len(splits) and not stepped[-1] and days[0] < splits.index[-1]
             nearby = range(min(earliest[i], len(splits) - int(never)), len(splits) + 1)
         else:
             carried = basis[i + 1] if basis[i + 1] != own[i + 1] else own[i]
-            usual = [(own[i], scale[i + 1]), (carried, scale[i + 1])]
+            usual, in_doubt = [(own[i], scale[i + 1]), (carried, scale[i + 1])], guessed[i + 1]
+            if not stepped[own[i] : basis[i + 1]].any():  # the series may be restated
+                usual.append((max(own[i], basis[i + 1]), scale[i + 1]))
             nearby = range(earliest[i], max(latest[i], basis[i + 1]) + 1)
-        readings = {(j, s): values[i] * to_today[j] * s for j, s in product(nearby, scales)}
-        readings |= {(j, s): values[i] * to_today[j] * s for j, s in usual}
-        basis[i], scale[i] = _best(readings, usual, later[-_LONGEST_GLITCH - 1 :])
+        choices = [*product(nearby, scales), *usual]
+        readings = {(j, s): values[i] * to_today[j] * s for j, s in choices}
+        gap, (basis[i], scale[i]) = _best(readings, usual, later[-_LONGEST_GLITCH - 1 :])
+        guessed[i] = basis[i] != own[i] and (in_doubt or (gap > _CLOSE and basis[i] != carried))
         later.append(readings[basis[i], scale[i]])
 
     shares = values * to_today[basis] * scale
@@ -83,7 +88,7 @@ def on_one_basis(
             "shares": shares,
             "scale": scale,
             "rebased": (basis < own) | (steps_before[basis] > steps_before[own]),
-            "guessed": guessed & (basis < own),
+            "guessed": guessed,
             "glitch": _glitches(np.append(shares, anchor or []))[: len(days)],
         },
         index=days,
@@ -101,24 +106,32 @@ def _gap(a: float, b: float) -> float:
 
 
 def _steps_at(day: pd.Timestamp, ratio: float, counts: pd.Series) -> bool:
-    steps = (counts / counts.shift())[day - _EARLY : day + _LATE]
-    return bool((np.abs(np.log(steps / ratio)) < min(_CLOSE, _gap(ratio, 1) / 3)).any())
+    steps = np.log(counts / counts.shift())[day - _EARLY : day + _LATE]
+    matches = np.abs(steps - math.log(ratio)) < min(_CLOSE, _gap(ratio, 1) / 3)
+    # Firms that consolidate often issue shares at once, so any clear fall will do.
+    return bool((matches | ((ratio < 1) & (steps < -_CLOSE))).any())
 
 
 def _best(
-    readings: dict[tuple[int, float], float], usual: list[tuple[int, float]], later: list[float]
-) -> tuple[int, float]:
-    """A usual reading, unless it leaves a jump that another reading closes."""
+    readings: dict[Reading, float], usual: list[Reading], later: list[float]
+) -> tuple[float, Reading]:
+    """The reading to believe, and its distance from the counts that follow."""
 
-    def nearest(choices: Iterable[tuple[int, float]]) -> tuple[float, tuple[int, float]]:
-        gaps = {each: min(_gap(readings[each], count) for count in later) for each in choices}
-        choice = min(gaps, key=gaps.__getitem__)
-        return gaps[choice], choice
+    def nearest(choices: Iterable[Reading]) -> tuple[float, Reading]:
+        gaps = ((min(_gap(readings[each], count) for count in later), each) for each in choices)
+        return min(gaps, key=lambda pair: pair[0], default=(math.inf, usual[0]))
 
     if not later:
-        return usual[0]
-    (usual_gap, usual_choice), (gap, choice) = nearest(usual), nearest(readings)
-    return choice if gap < _CLOSE < usual_gap else usual_choice
+        return 0, usual[0]
+    face_value, closest = nearest(usual), nearest(readings)
+    if face_value[0] < _CLOSE:
+        return face_value
+    if closest[0] < _CLOSE:
+        return closest
+    # Counts jump up with new issues, but only a split takes them sharply down.
+    scale = face_value[1][1]
+    rising = [each for each in readings if each[1] == scale and readings[each] < later[-1]]
+    return nearest(rising) if rising and face_value[1] not in rising else face_value
 
 
 def _scales(

@@ -115,7 +115,7 @@ def _daily_shares(
         _Check(
             "share_basis_assumed",
             counted["guessed"].eq(True),
-            "Yahoo's count has not moved since a recent split, and is taken to lag it",
+            "the counts around a split do not show their basis, so the likeliest was taken",
             "flagged",
         ),
         _Check(
@@ -173,8 +173,8 @@ def _counts(symbol: str, cache: Cache, firm: Firm) -> pd.Series:
         table = cache.refreshed(
             "yahoo-shares", symbol, update, lambda entry: cache.is_recent(entry, firm.last_date)
         ).table
-    except NoData:
-        cache.notes.append(f"{firm.ticker}: Yahoo has no history of share counts.")
+    except NoData as reason:
+        cache.notes.append(f"{firm.ticker}: {reason}, so past days need a count from elsewhere.")
         return pd.Series(index=pd.DatetimeIndex([], dtype=DATE), dtype="float64")
     return table[~(table["date"] < firm.first_date)].set_index("date")["shares"]
 

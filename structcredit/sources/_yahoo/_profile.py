@@ -87,7 +87,7 @@ def _within_noise(old: float | None, new: float | None) -> bool:
 
 def _parse(reply: Any, symbol: str) -> Profile:
     modules = reply["quoteSummary"]["result"][0].values()
-    info = {
+    info: dict[str, Any] = {
         name: value.get("raw") if isinstance(value, dict) else value
         for module in modules
         for name, value in (module or {}).items()
@@ -110,8 +110,8 @@ def _parse(reply: Any, symbol: str) -> Profile:
     company = cap / price * units if cap and price else number("impliedSharesOutstanding")
     if company and quoted and units > 1 and company / quoted > units / 2:
         company /= units  # the market cap was in pence, like the price
-    struck = number("regularMarketTime")
-    day = pd.Timestamp(struck, unit="s") if struck else _clock.today()
+    struck = number("regularMarketTime") or _clock.now().timestamp()
+    day = pd.Timestamp(struck + float(info.get("gmtOffSetMilliseconds", 0)) / 1000, unit="s")
     return Profile(
         name=text("longName", "shortName"),
         sector=text("sector"),

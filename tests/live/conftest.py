@@ -1,0 +1,90 @@
+from datetime import date
+from functools import cache
+
+import httpx
+import pytest
+import requests
+import yfinance
+from yfinance.data import SingletonMeta, YfData
+
+from structcredit._settings import Settings
+from structcredit.sources import _clock, _fred, _http, _live
+from structcredit.sources._sec import _source
+from structcredit.sources._service import Service
+from structcredit.sources._yahoo import _client
+from tests.live import fakes
+
+
+@pytest.fixture(scope="session")
+def cookies_elsewhere(tmp_path_factory):
+    yfinance.set_tz_cache_location(str(tmp_path_factory.mktemp("yfinance")))
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """A clock that only sleeping moves, and services that remember no other test."""
+    clock = fakes.Clock()
+    monkeypatch.setattr(_clock, "time", clock)
+    for module, name in ((_client, "YAHOO"), (_source, "SEC"), (_fred, "FRED")):
+        monkeypatch.setattr(module, name, Service(getattr(module, name).name))
+    return clock
+
+
+@pytest.fixture
+def yahoo(clock, cookies_elsewhere, monkeypatch):
+    fake = fakes.Yahoo(clock)
+    session = requests.Session()
+    session.trust_env = False
+    for scheme in ("https://", "http://"):
+        session.mount(scheme, fake)
+    monkeypatch.setattr(SingletonMeta, "_instances", {})
+    YfData(session=session)
+    return fake
+
+
+@pytest.fixture
+def web(clock, monkeypatch):
+    fake = fakes.Web()
+    client = httpx.Client(transport=httpx.MockTransport(fake.answer), trust_env=False)
+    monkeypatch.setattr(_http, "_client", lambda: client)
+    return fake
+
+
+@cache
+def _named(tickers):
+    return fakes.firms(*tickers.split())
+
+
+class Fetcher:
+    """The four entry points, with one cache and one list of notes."""
+
+    def __init__(self, folder):
+        self.cache = folder
+        self.notes = []
+
+    def settings(self, **changes):
+        return Settings(**{"cache": self.cache, "sec_contact": "Risk risk@example.com"} | changes)
+
+    def prices(self, firms, end=date(2030, 1, 1), **changes):
+        return _live.fetch_prices(self._firms(firms), self.settings(**changes), end, self.notes)
+
+    def sheets(self, firms, **changes):
+        return _live.fetch_balance_sheets(self._firms(firms), self.settings(**changes), self.notes)
+
+    def rates(self, end=date(2025, 3, 3), **changes):
+        return _live.fetch_rates(self.settings(**changes), end, self.notes).set_index("date")
+
+    def exchange_rates(self, *pairs):
+        return _live.fetch_exchange_rates(set(pairs), self.settings(), date(2025, 3, 3), self.notes)
+
+    def noted(self, text):
+        return any(text in note for note in self.notes)
+
+    @staticmethod
+    def _firms(firms):
+        return _named(firms) if isinstance(firms, str) else firms
+
+
+@pytest.fixture
+def fetch(yahoo, web, tmp_path):
+    return Fetcher(tmp_path / "cache")
