@@ -7,7 +7,8 @@ from structcredit.cli._output import Format, day, money, number, percent, print_
 
 def print_rows(rows: pd.DataFrame, title: str) -> None:
     """Columns that would say nothing for these rows are left out."""
-    remarks = rows["status"].where(rows["status"] != "ok", "") + "," + rows["flags"].fillna("")
+    flags = rows["flags"].astype("str").fillna("")
+    remarks = rows["status"].where(rows["status"] != "ok", "") + "," + flags
     rows = rows.assign(remarks=remarks.str.strip(",").str.replace(",", ", "))
     mapped = rows["pd_empirical"].notna().any()
     columns: dict[str, tuple[str, Format, bool]] = {

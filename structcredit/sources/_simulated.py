@@ -48,7 +48,7 @@ def simulate_market(
 
     assets = np.exp(random.normal(22, 1.3, n_firms))
     debt = assets * target
-    shares = np.round(assets * (1 - target) / random.uniform(20, 120, n_firms))
+    shares = np.round(assets * (1 - target) / random.uniform(20, 160, n_firms))
     default_day = np.full(n_firms, len(days))
     price_path, share_path = np.empty((2, len(days), n_firms))
     reports = []
@@ -62,7 +62,7 @@ def simulate_market(
         equity = Merton(assets, debt, vol, rate[today]).equity_value()
         price = equity / shares
 
-        split = np.where(price > 400, 4.0, np.where(price < 1.5, 0.1, 1.0))
+        split = np.where(price > 200, 4.0, np.where(price < 5, 0.1, 1.0))
         split[random.random(n_firms) > 0.02] = 1.0
         issue = np.where(random.random(n_firms) < 0.0005, random.uniform(0.05, 0.3, n_firms), 0)
         assets = assets + issue * equity

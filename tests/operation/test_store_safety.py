@@ -26,8 +26,8 @@ def look(out):
         return session.sql(
             f"""select count(*), count(distinct (ticker, date)), sum(pd) is not null,
                        (select count(*) from '{out}/latest.parquet')
-                from '{out}/panel/*'"""
-        ).fetchone()
+                from read_parquet('{out}/panel/*')"""
+        ).fetchall()[0]
 
 
 @contextmanager

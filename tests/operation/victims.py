@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import resource
 import signal
+import stat
 import sys
 
 from structcredit import RunError
@@ -44,7 +45,7 @@ def killed_at(job, step):
     sync = os.fsync
 
     def sync_a_torn_file(handle):
-        if taken + 1 == step and os.fstat(handle).st_nlink == 1:
+        if taken + 1 == step and stat.S_ISREG(os.fstat(handle).st_mode):
             os.ftruncate(handle, os.fstat(handle).st_size // 2)
         take_step()
         sync(handle)

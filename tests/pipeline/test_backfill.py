@@ -61,7 +61,7 @@ def test_every_priced_day_has_a_row_that_bi_tools_can_read(desk):
     table = f"'{desk.out}/panel/*.parquet'"
     figures = [name for name in PANEL.names if rows[name].dtype == float]
     unfit = " or ".join(f"not isfinite({name})" for name in figures)
-    assert duckdb.sql(f"select count(*) from {table} where {unfit}").fetchone() == (0,)
+    assert duckdb.sql(f"select count(*) from {table} where {unfit}").fetchall() == [(0,)]
     assert len(pd.read_parquet(desk.out / "panel")) == len(rows)
     for path in (desk.out / "panel").iterdir():
         file = pq.ParquetFile(path)

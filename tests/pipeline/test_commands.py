@@ -4,6 +4,7 @@ import sys
 import tomllib
 from pathlib import Path
 
+import duckdb
 import pandas as pd
 import pytest
 
@@ -154,3 +155,13 @@ def test_the_demo_leaves_a_real_panel_alone(desk, cli):
     before = stored_bytes(desk.out)
     assert cli("demo", "--out", desk.out).status == 2
     assert stored_bytes(desk.out) == before
+
+
+def test_the_manuals_reading_examples_run_and_it_lists_every_column(demo_out):
+    page = (ROOT / "docs/output.md").read_text().replace("data/demo", str(demo_out))
+    examples = dict(re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL))
+    names = {}
+    exec(examples["python"], names)
+    assert len(names["everything"]) > 100 * len(names["some"]) > 0
+    assert len(duckdb.sql(examples["sql"]).fetchall()) == 8
+    assert [name for name in names["everything"] if f"`{name}`" not in page] == []
