@@ -24,15 +24,21 @@ class Change:
     parts: pd.DataFrame
 
 
-def split_change(before: pd.Series, after: pd.Series, *, method: str, horizon: float) -> Change:
+def split_change(
+    before: pd.Series, after: pd.Series, *, method: str, horizon: float
+) -> Change | None:
     """Each driver's effect, averaged over every order of changing them (its Shapley value).
 
-    Any one order would credit the drivers' joint effect to whichever came last.
+    Any one order would credit the drivers' joint effect to whichever came last. The result
+    is None if the model does not give the two rows' own distances.
     """
     ends = np.array([[before[name], after[name]] for name in DRIVERS], dtype=float)
     equity, debt, vol, rate = np.meshgrid(*ends, indexing="ij")
     assets = equity + debt if method == "naive" else asset_value(equity, debt, vol, rate, horizon)
     distance = Merton(assets, debt, vol, rate).distance_to_default(horizon)
+    stored = before[_DISTANCE], after[_DISTANCE]
+    if not np.allclose(distance.flat[[0, -1]], stored, rtol=1e-6, atol=1e-6):
+        return None
 
     orders = list(permutations(range(len(DRIVERS))))
     effects = np.zeros(len(DRIVERS))
@@ -43,7 +49,7 @@ def split_change(before: pd.Series, after: pd.Series, *, method: str, horizon: f
             changed[driver] = 1
             effects[driver] += (distance[*changed] - without) / len(orders)
     # The stored distances differ from these in the solver's last digits.
-    total = after[_DISTANCE] - before[_DISTANCE]
+    total = stored[1] - stored[0]
     effects[np.abs(effects).argmax()] += total - effects.sum()
     parts = {"driver": DRIVERS, "before": ends[:, 0], "after": ends[:, 1], "contribution": effects}
-    return Change(before["date"].date(), before[_DISTANCE], total, pd.DataFrame(parts))
+    return Change(before["date"].date(), stored[0], total, pd.DataFrame(parts))

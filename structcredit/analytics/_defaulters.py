@@ -25,7 +25,7 @@ def describe_defaulters(
     tickers: Collection[str],
     score: str,
 ) -> pd.DataFrame:
-    """A row for each of `default_dates`. `rows` is the whole sample, `outcomes` its finished part."""
+    """A row for each default. `rows` is the whole sample, and `outcomes` its finished part."""
     counted = outcomes[outcomes["defaulted"]]
     scored = counted["risk"].notna().groupby(counted["ticker"])
     table = default_dates.rename("default_date").rename_axis("ticker").to_frame()

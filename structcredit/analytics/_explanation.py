@@ -64,7 +64,9 @@ def explain(
         notes.append(f"{ticker} has no row for {newest}. This is its newest before then.")
     has_figures = status == "ok"
     again = _checked_rerun(rows, model, notes) if has_figures else None
-    flags = row["flags"].split(",") if pd.notna(row["flags"]) else []
+    flags = row["flags"].split(",") if pd.notna(row["flags"]) and row["flags"] else []
+    found = read_panel(out, table="findings", tickers=[ticker], end=day).drop(columns="ticker")
+    meanings = {each.check: f"On {each.date:%Y-%m-%d}: {each.seen}." for each in found.itertuples()}
     return Explanation(
         ticker=ticker,
         name=firm["name"] if pd.notna(firm["name"]) else None,
@@ -76,8 +78,10 @@ def explain(
         inputs=_inputs(row, firm),
         default_point_terms=_default_point_terms(row, model),
         rerun=again,
-        flags={flag: FLAGS.get(flag) for flag in flags if flag},
-        findings=_findings(out, row, flags, again.window_start if again else then.date()),
+        flags={flag: (FLAGS | meanings).get(flag) for flag in flags},
+        findings=found[
+            found["date"] >= pd.Timestamp(again.window_start if again else window_start)
+        ],
         change=_change(rows, then, model, notes) if has_figures else None,
         settings=model,
         notes=tuple(notes),
@@ -151,16 +155,9 @@ def _checked_rerun(rows: pd.DataFrame, model: Mapping[str, Any], notes: list[str
         notes.append(
             f"The rerun gives an asset volatility of {again.asset_vol:.4%}, not the stored "
             f"{rows['asset_vol'].iloc[-1]:.4%}. The panel keeps each earlier day as it was known "
-            "then, while the run's window had later corrections, such as a late share count."
+            "then, while the run's window may have had later corrections, such as a late split."
         )
     return again
-
-
-def _findings(out: str, row: pd.Series, flags: list[str], start: dt.date) -> pd.DataFrame:
-    """The findings since `start`, and the one that began each of the row's flags."""
-    found = read_panel(out, table="findings", tickers=[row["ticker"]], end=row["date"])
-    behind_a_flag = found["check"].isin(flags) & ~found.duplicated("check", keep="last")
-    return found[behind_a_flag | (found["date"] >= pd.Timestamp(start))].drop(columns="ticker")
 
 
 def _change(
@@ -176,8 +173,11 @@ def _change(
         problem = "the ticker was another listing then"
     elif rows["currency"][earlier.index[-1] :].nunique() > 1:
         problem = "the figures were in another currency then"
+    elif change := split_change(
+        earlier.iloc[-1], rows.iloc[-1], method=model["method"], horizon=model["horizon"]
+    ):
+        return change
     else:
-        before, after = earlier.iloc[-1], rows.iloc[-1]
-        return split_change(before, after, method=model["method"], horizon=model["horizon"])
+        problem = "the stored distances do not follow from their rows' inputs"
     notes.append(f"No change since {then:%Y-%m-%d} is shown: {problem}. Choose a day with --since.")
     return None

@@ -9,7 +9,7 @@ def status_meanings(model: Mapping[str, Any]) -> dict[str, str]:
         "ok": "The firm has figures.",
         "no_debt": "The default point is zero, so the PD is zero and there is no distance.",
         "short_history": (
-            f"The window holds fewer than the {model['min_returns']} returns that an estimate needs."
+            f"The window has fewer than the {model['min_returns']} returns that an estimate needs."
         ),
         "no_balance_sheet": "No balance sheet that gives a default point was public on the day.",
         "stale_balance_sheet": (
@@ -34,4 +34,18 @@ REMEDIES = {
     "not_converged": "Look for wrong prices in the window, or try --method two-equation.",
 }
 
-FLAGS: dict[str, str] = {}
+# The flags that come without a finding. Any other is described by what its finding saw.
+FLAGS = {
+    "currency_converted": "Equity is converted into the currency of the accounts.",
+    "debt_from_liabilities": "Both debt lines are blank, so total liabilities stand in.",
+    "debt_maturity_unknown": "The source does not split the debt into short and long term.",
+    "debt_may_be_incomplete": "The filing's tags may cover only some of the debt.",
+    "debt_part_missing": "One of the two debt lines is blank, and counts as zero.",
+    "debt_tags_inconsistent": "The filing's debt tags disagree, so none is used.",
+    "dividend_adjusted_price": "Prices are adjusted for dividends, which understates past equity.",
+    "leases_not_reported": "Leases are to count as debt, but the filing gives none.",
+    "liabilities_missing": "The default point needs total liabilities, which are blank.",
+    "one_share_class": "Equity covers only one of the company's share classes.",
+    "shares_from_balance_sheet": "The share count is the balance sheet's.",
+    "split_basis_unknown": "Prices are adjusted for splits, and the share count may not be.",
+}

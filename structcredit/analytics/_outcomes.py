@@ -132,7 +132,8 @@ def sample_rows(
     if len(twice):
         ticker, day = twice.iloc[0][["ticker", "seen"]]
         raise InputError(f"The panel has two rows for {ticker} on {day:%Y-%m-%d}. Keep one.")
-    rows = rows.sort_values(["ticker", "seen"]).drop_duplicates(["ticker", "date"], keep="last")
+    rows = rows.sort_values(["ticker", "seen"], ignore_index=True)
+    rows = rows.drop_duplicates(["ticker", "date"], keep="last")
 
     rows["status"] = rows["status"].astype(str) if "status" in rows else "ok"
     values = rows[score].to_numpy(dtype=float, na_value=np.nan)

@@ -225,17 +225,25 @@ def _fit(rows: pandas.DataFrame, horizon: float, floor: float, cap: float) -> Pd
     return PdMap(tuple(distances.round(4).tolist()), tuple(bounded.tolist()), horizon, floor)
 
 
+def _even_split(rows: pandas.DataFrame, horizon: float) -> pandas.Timestamp:
+    """The sampled day that leaves the most defaulters on whichever side has fewer."""
+    days = pandas.DatetimeIndex(rows["date"].unique()).sort_values()
+    marked = rows["date"][rows["defaulted"]].groupby(rows["firm"])
+    known = (marked.min() + outcomes.span(horizon)).sort_values().searchsorted(days, "right")
+    to_come = marked.ngroups - marked.max().sort_values().searchsorted(days, "left")
+    return days[np.minimum(known, to_come).argmax()]
+
+
 def _out_of_time(
     rows: pandas.DataFrame, horizon: float, floor: float, cap: float, notes: list[str]
 ) -> dict[str, Any] | None:
-    """Fit on what was known on a day midway through the history, and judge on the rows after it."""
-    first_known = rows["date"].min() + outcomes.span(horizon)
-    split = (first_known + (rows["date"].max() - first_known) / 2).normalize()
+    """Fit on what was known on a day within the history, and judge on the rows from then on."""
+    split = _even_split(rows, horizon)
     earlier, later = outcomes.with_outcomes(rows, horizon, split), rows[rows["date"] >= split]
     if min(_defaulters(earlier), _defaulters(later)) < FEWEST_DEFAULTERS:
         notes.append(
             "The map could not be judged out of time. That takes more than two horizons of "
-            f"history, with {FEWEST_DEFAULTERS} or more defaulters in each half."
+            f"history, with {FEWEST_DEFAULTERS} or more defaulters on each side."
         )
         return None
     predicted = _fit(earlier, horizon, floor, cap).pd(-later["risk"])

@@ -20,7 +20,7 @@ _SETTLED = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Rerun:
-    """`rounds`, for the iterative method, has each `asset_vol` tried and what it led to."""
+    """`rounds` are given where the iterative method led to the stored figure."""
 
     window_start: date
     n_returns: int
@@ -50,12 +50,14 @@ def rerun(rows: pd.DataFrame, model: Mapping[str, Any]) -> Rerun | None:
         window=model["window"],
         horizon=float(model["horizon"]),
     )
+    matches = bool(np.isclose(found["asset_vol"], stored["asset_vol"], rtol=1e-6, atol=0))
+    traced = matches and model["method"] == "iterative"
     return Rerun(
         window_start=rows["date"].iloc[returns.row[returns.first[-1] - 1]].date(),
         n_returns=int(found["n_returns"]),
         asset_vol=found["asset_vol"],
-        matches_stored=bool(np.isclose(found["asset_vol"], stored["asset_vol"], 1e-6, 0)),
-        rounds=_rounds(returns, model["horizon"]) if model["method"] == "iterative" else None,
+        matches_stored=matches,
+        rounds=_rounds(returns, model["horizon"]) if traced else None,
     )
 
 

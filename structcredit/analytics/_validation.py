@@ -110,6 +110,8 @@ def validate(
         notes.append(_describe_sample(scored, defaulters, horizon, history))
     if any(horizon != own for horizon in horizons for own in pd_horizon.values()):
         notes.append("A PD is carried to a horizon other than its own at a constant hazard rate.")
+    if any("pd_empirical" in rows and rows["pd_empirical"].count() for rows in samples.values()):
+        notes.append("If the map was fitted to these defaults, pd_empirical is judged in sample.")
     joined = {name: pd.concat(frames, ignore_index=True) for name, frames in tables.items()}
     return Validation(
         **joined,

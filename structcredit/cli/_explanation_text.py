@@ -145,9 +145,12 @@ def _estimate(result: Explanation) -> None:
 
 def _change(change: Change) -> None:
     parts, start = change.parts, change.distance_before
+    # Rounding the running total makes the printed parts add up too.
+    running = parts["contribution"].cumsum().round(3)
+    parts = parts.assign(contribution=running - running.shift(fill_value=0))
     _print(
-        f"Change in distance since {change.since}: {change.total:+.3f}, "
-        f"from {start:.3f} to {start + change.total:.3f}",
+        f"Change in distance since {change.since}: {running.iloc[-1]:+z.3f}, "
+        f"from {number(start)} to {number(start + change.total)}",
         parts.assign(**{end: _values(parts["driver"], parts[end]) for end in ("before", "after")}),
         {
             "driver": ("Due to", str),
@@ -164,7 +167,7 @@ def _warnings(result: Explanation) -> None:
     for flag, meaning in result.flags.items():
         say(f"  {flag}: {meaning}" if meaning else f"  {flag}")
     if len(result.findings):
-        say("Findings")
+        say("Findings on the days behind the figure")
     for found in result.findings.tail(_MOST_FINDINGS).itertuples():
         say(f"  {day(found.date)} {found.check}, {found.action}: {found.seen}")
     if len(result.findings) > _MOST_FINDINGS:

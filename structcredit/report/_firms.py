@@ -7,7 +7,7 @@ import pandas as pd
 
 from structcredit.analytics._outcomes import OLDEST_ROW
 from structcredit.models._merton import Merton
-from structcredit.store._read import read_firms, read_panel
+from structcredit.store._read import read_panel
 from structcredit.store._schema import WITH_FIGURES
 
 _DISTANCE = "distance_to_default"
@@ -18,14 +18,14 @@ _COLUMNS = [
 ]
 _CHANGES = {"change_month": 1, "change_quarter": 3, "change_year": 12}
 _MERTON_HORIZONS = np.array([0.25, 0.5, 1, 2, 3, 5, 7, 10])
-_MOST_FINDINGS = 20_000
+_FINDINGS_A_FIRM, _MOST_FINDINGS = 10, 50_000
 
 
-def firm_table(out: str, latest: pd.DataFrame, day: pd.Timestamp) -> pd.DataFrame:
+def firm_table(
+    out: str, latest: pd.DataFrame, known: pd.DataFrame, day: pd.Timestamp
+) -> pd.DataFrame:
     """The firms' newest rows, each in a `group`: watchlist, no_figure or not_priced."""
-    firms = latest[_COLUMNS].merge(
-        read_firms(out)[["ticker", "name", "sector"]], on="ticker", how="left"
-    )
+    firms = latest[_COLUMNS].merge(known[["ticker", "name", "sector"]], on="ticker", how="left")
     priced = firms["date"] >= day - OLDEST_ROW
     firms["group"] = np.select(
         [~priced, firms["status"].isin(WITH_FIGURES)], ["not_priced", "watchlist"], "no_figure"
@@ -36,6 +36,7 @@ def firm_table(out: str, latest: pd.DataFrame, day: pd.Timestamp) -> pd.DataFram
         earlier = rows.drop_duplicates("ticker", keep="last").set_index("ticker")[_DISTANCE]
         change = firms[_DISTANCE] - earlier.reindex(firms["ticker"]).to_numpy()
         firms[name] = change.where(priced)
+        firms[f"{name}_since"] = then
     return firms
 
 
@@ -65,15 +66,17 @@ def term_structures(out: str, latest: pd.DataFrame, day: pd.Timestamp) -> dict[s
 
 
 def findings(out: str, day: pd.Timestamp) -> dict[str, pd.DataFrame]:
-    """How often each check fired, and each firm's newest findings."""
-    found = read_panel(out, table="findings", end=day)
-    checks = found.groupby(["check", "action"]).agg(
-        findings=("ticker", "size"), firms=("ticker", "nunique"), last_date=("date", "max")
+    """How often each check fired, with its newest finding, and each firm's newest findings."""
+    found = read_panel(out, table="findings", end=day).sort_values(
+        "date", ascending=False, kind="stable"
     )
-    age = found.groupby("ticker").cumcount(ascending=False)
-    found["of"] = found.groupby("ticker")["ticker"].transform("size")
-    newest = found.loc[age[age < 10].nsmallest(_MOST_FINDINGS).index]
-    return {
-        "checks": checks.reset_index(),
-        "findings": newest.sort_values("date", ascending=False, kind="stable"),
-    }
+    checks = found.groupby(["check", "action"]).agg(
+        findings=("ticker", "size"),
+        firms=("ticker", "nunique"),
+        **{name: (name, "first") for name in ("ticker", "date", "seen")},
+    )
+    by_firm = found.groupby("ticker")
+    # The newest of each check stays, since it says why a row has that flag.
+    kept = (by_firm.cumcount() < _FINDINGS_A_FIRM) | ~found.duplicated(["ticker", "check"])
+    newest = found.assign(of=by_firm["date"].transform("size"))[kept].head(_MOST_FINDINGS)
+    return {"checks": checks.reset_index(), "findings": newest}

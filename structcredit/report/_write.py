@@ -58,7 +58,7 @@ def write_report(
             no_validation = str(error)
 
     model, known = read_settings(out), read_firms(out)
-    firms = firm_table(out, latest, day)
+    firms = firm_table(out, latest, known, day)
     history = read_history(out, day, len(firms))
     layout, series = pack_series(history.rows)
     places = history.rows.reset_index().groupby("ticker")["index"]
@@ -99,9 +99,10 @@ def _shown(validation: Validation) -> dict[str, pd.DataFrame]:
 
 
 def _sources(firms: pd.DataFrame) -> dict[str, str]:
+    """A file is named without its folder, since a report gets passed on."""
     columns = {"Prices": "price", "Balance sheets": "balance_sheet", "Rates": "rate"}
     return {
-        label: ", ".join(firms[f"{name}_source"].dropna().unique()[:5]) or "not recorded"
+        label: ", ".join(Path(each).name for each in firms[f"{name}_source"].dropna().unique()[:5])
         for label, name in columns.items()
     }
 

@@ -68,7 +68,13 @@ function chart(id, traces, { xaxis, yaxis, empty = "No figures.", ...others } = 
     return;
   }
   box.querySelector(".aside")?.remove();
-  const axis = { automargin: true, fixedrange: true, gridcolor: "#edf0f4", zerolinecolor: GREY };
+  const axis = {
+    automargin: true,
+    fixedrange: true,
+    ticklabelstandoff: 4,
+    gridcolor: "#edf0f4",
+    zerolinecolor: GREY,
+  };
   const layout = {
     margin: { l: 8, r: 8, t: 24, b: 8 },
     font: { family: getComputedStyle(box).fontFamily, size: 11, color: "#5a6675" },

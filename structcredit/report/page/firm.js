@@ -6,7 +6,8 @@ function showFirm(data, firm) {
   byId("firm-name").textContent = [firm.ticker, firm.name].filter(Boolean).join(" · ");
   const about = [firm.sector, firm.date, firm.currency];
   byId("firm-about").textContent = about.filter(Boolean).join(" · ");
-  const warnings = warningsOf(data, firm).map((text) => element("p", { className: "warning" }, text));
+  const findings = data.findings.filter((row) => row.ticker === firm.ticker);
+  const warnings = warningsOf(data, firm, findings).map((text) => element("p", {}, text));
   byId("firm-warnings").replaceChildren(...warnings);
   showFigures(byId("firm-figures"), [
     ["Distance", distanceOf(firm), interval(firm, "distance_to_default", twoPlaces)],
@@ -20,14 +21,15 @@ function showFirm(data, firm) {
   ]);
   drawHistory(data.seriesOf(firm));
   drawCurves(Object.hasOwn(data.curves, firm.ticker) ? data.curves[firm.ticker] : {});
-  showFindings(data.findings.filter((row) => row.ticker === firm.ticker));
+  showFindings(findings);
 }
 
+const flagsOf = (firm) => firm.flags?.split(",").filter(Boolean) ?? [];
 const distanceOf = (firm) => (firm.status === "no_debt" ? "no debt" : twoPlaces(firm.safety));
 const riskNeutralPd = (firm) =>
   firm.status === "ok" && firm.pd === 0 ? "<1e-300%" : probability(firm.pd);
 
-function warningsOf(data, firm) {
+function warningsOf(data, firm, findings) {
   const warnings = [];
   if (firm.group === "not_priced") {
     warnings.push(`Last priced on ${firm.date}. What follows is of that day, and is not current.`);
@@ -35,8 +37,10 @@ function warningsOf(data, firm) {
   const listed = data.validation?.defaulters.find((row) => row.ticker === firm.ticker);
   if (listed) warnings.push(`The list of defaults has this ticker, on ${listed.default_date}.`);
   if (firm.status !== "ok") warnings.push(data.statuses[firm.status] ?? words(firm.status));
-  for (const flag of firm.flags?.split(",").filter(Boolean) ?? []) {
-    warnings.push([flag, data.flags[flag]].filter(Boolean).join(": "));
+  for (const flag of flagsOf(firm)) {
+    const found = findings.find((row) => row.check === flag);
+    const meaning = found ? `On ${found.date}: ${found.seen}.` : data.flags[flag];
+    warnings.push([`⚑ ${flag}`, meaning].filter(Boolean).join(". "));
   }
   return warnings;
 }
@@ -94,7 +98,7 @@ function showFindings(findings) {
   parent.replaceChildren();
   if (!findings.length) return;
   const all = findings[0].of;
-  const some = findings.length < all ? `the newest ${findings.length} of ${count(all)}` : all;
+  const some = findings.length < all ? `${findings.length} of ${count(all)}` : all;
   const inside = element("div");
   parent.append(element("details", {}, element("summary", {}, `Data findings (${some})`), inside));
   new Table(inside, { label: "The firm's data findings" }).show(findings, [

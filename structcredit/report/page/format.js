@@ -11,7 +11,8 @@ const threePlaces = orBlank((value) => value.toFixed(3));
 const fivePlaces = orBlank((value) => value.toFixed(5));
 const signed = orBlank((value) => (value > 0 ? "+" : "") + value.toFixed(2));
 const percent = orBlank((value) => `${(100 * value).toFixed(1)}%`);
-const basisPoints = orBlank((value) => `${count(Math.round(1e5 * value) / 10)} bp`);
+const whole = orBlank((value) => count(Math.round(value)));
+const basisPoints = orBlank((value) => (value > 0 && value < 1e-4 ? "<1 bp" : `${whole(1e4 * value)} bp`));
 const words = orBlank((name) => name.replaceAll("_", " "));
 
 const probability = orBlank((value) => {

@@ -2,14 +2,17 @@ async function main() {
   const data = await loadData();
   showHeadline(data);
   const pick = setUpWatchlist(data);
+  byId("loading").hidden = true;
+  // Let the first screen paint before the charts below it are drawn.
+  await new Promise((resolve) => setTimeout(resolve, 30));
   showSectors(data);
   showCoverage(data);
   if (data.validation) setUpValidation(data, pick);
-  byId("loading").remove();
   document.body.ariaBusy = false;
 }
 
 main().catch((error) => {
   byId("loading").textContent = `The report could not be shown (${error}). Try a newer browser.`;
+  byId("loading").hidden = false;
   throw error;
 });

@@ -38,8 +38,8 @@ function showSectors({ sectors, watchlist }) {
     { heading: "Sector", key: "sector", show: sectorName, style: "text" },
     { heading: "Firms", key: "firms", show: count },
     { heading: "Median", key: "median", show: twoPlaces },
-    { heading: "Month", key: "change_month", show: change },
-    { heading: "Year", key: "change_year", show: change },
+    { heading: "Δ month", key: "change_month", show: change },
+    { heading: "Δ year", key: "change_year", show: change },
     { heading: `Under ${NEAR_DEFAULT}`, key: "near", show: count, style: "wide-only" },
   ]);
   byId("sector-table").append(aside("The median distance, and the median of the firms' changes."));
@@ -60,7 +60,7 @@ function drawSector(sectors, chosen) {
   chart("sector-chart", traces, { xaxis: { type: "date" }, yaxis: { rangemode: "tozero" } });
 }
 
-function showCoverage({ firms, statuses, coverage, checks, flags }) {
+function showCoverage({ firms, statuses, coverage, checks }) {
   const priced = firms.filter((firm) => firm.group !== "not_priced");
   const counts = distinct(priced, "status").map((status) => ({
     status,
@@ -75,6 +75,18 @@ function showCoverage({ firms, statuses, coverage, checks, flags }) {
       { heading: "Meaning", key: "meaning", style: "prose" },
     ],
   );
+  const raised = priced.flatMap(flagsOf);
+  const flagCounts = [...new Set(raised)].map((flag) => ({
+    flag,
+    firms: raised.filter((each) => each === flag).length,
+  }));
+  new Table(byId("flag-table"), { label: "Firms by flag", pageSize: 5 }).show(
+    flagCounts.sort((a, b) => b.firms - a.firms),
+    [
+      { heading: "Flag", key: "flag", style: "text" },
+      { heading: "Firms", key: "firms", show: count },
+    ],
+  );
   const bars = Object.entries(STATUS_COLORS)
     .filter(([status]) => status in coverage[0])
     .map(([status, color]) => ({
@@ -83,23 +95,28 @@ function showCoverage({ firms, statuses, coverage, checks, flags }) {
       x: column(coverage, "month"),
       y: column(coverage, status),
       marker: { color },
+      xperiod: "M1",
       hovertemplate: "%{y:.1%}",
     }));
   chart("coverage-chart", bars, {
     barmode: "stack",
     bargap: 0.1,
-    xaxis: { type: "category", nticks: 6, tickangle: 0 },
+    xaxis: { type: "date", nticks: 6, hoverformat: "%Y-%m" },
     yaxis: { tickformat: ".0%", range: [0, 1] },
   });
-  new Table(byId("check-table"), { label: "Quality checks", pageSize: 20, empty: "Nothing." }).show(
+  new Table(byId("check-table"), { label: "Quality checks", empty: "Nothing." }).show(
     checks.sort((a, b) => b.findings - a.findings),
     [
       { heading: "Check", key: "check", style: "text" },
       { heading: "Action", key: "action", style: "text" },
       { heading: "Findings", key: "findings", show: count },
       { heading: "Firms", key: "firms", show: count },
-      { heading: "Latest", key: "last_date" },
-      { heading: "Meaning", key: "check", show: (check) => flags[check] ?? "", style: "prose" },
+      {
+        heading: "Newest",
+        key: "date",
+        show: (date, row) => `${date}, ${row.ticker}: ${row.seen}`,
+        style: "prose wide-only",
+      },
     ],
   );
 }

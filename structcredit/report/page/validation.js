@@ -47,7 +47,7 @@ const SUMMARY_COLUMNS = [
   withInterval("AUC", "auc", threePlaces),
   { heading: "Accuracy ratio", key: "accuracy_ratio", show: threePlaces },
   { heading: "In riskiest tenth", key: "top_decile_capture", show: percent },
-  { heading: "Median lead, days", key: "median_lead_days", show: count },
+  { heading: "Median lead, days", key: "median_lead_days", show: whole },
   { heading: "Defaulters", key: "defaulters", show: count },
   { heading: "With no figure", key: "defaulters_without_figure", show: count },
   withInterval("Default rate", "default_rate", probability),
@@ -60,11 +60,11 @@ const SUMMARY_COLUMNS = [
 const DEFAULTER_COLUMNS = [
   { heading: "Ticker", key: "ticker", style: "text" },
   { heading: "Default", key: "default_date" },
+  { heading: "Status", key: "status", show: words },
   { heading: "Among the riskiest", key: "last_rank", show: percent },
   { heading: "Last score", key: "last_score", show: twoPlaces },
   { heading: "Last ranked", key: "last_date" },
   { heading: "Lead, days", key: "lead_days", show: count },
-  { heading: "Status", key: "status", show: words },
 ];
 
 const diagonal = (name, from, to) =>

@@ -13,19 +13,22 @@ function showHeadline({ firms, watchlist }) {
   const share = (part, whole) => (whole ? `${percent(part / whole)} of ${count(whole)}` : "");
   showFigures(byId("headline"), [
     ["Firms with a figure", count(watchlist.length), `of ${count(priced)} priced`],
-    ["Median distance to default", twoPlaces(median(column(watchlist, "safety")))],
+    ["Median distance", twoPlaces(median(column(watchlist, "safety")))],
     [`Distance under ${NEAR_DEFAULT}`, count(near), share(near, watchlist.length)],
-    ["Riskier than a month ago", count(compared ? fell : null), share(fell, compared)],
+    ["Fell over a month", count(compared ? fell : null), share(fell, compared)],
   ]);
 }
 
 // A fall from 25 to 20 matters less than one from 3 to 1, so the safer half is left out.
-function showFalls({ watchlist }, pick) {
+function showFalls({ watchlist, findings }, pick) {
   const period = byId("period").value;
   const falls = watchlist
     .slice(0, Math.ceil(watchlist.length / 2))
     .filter((firm) => firm[period] < 0)
     .sort((a, b) => a[period] - b[period]);
+  // A fault in the data can look like a fall.
+  const doubtful = (firm) =>
+    findings.some((row) => row.ticker === firm.ticker && row.date > firm[`${period}_since`]);
   const card = (firm) =>
     element(
       "button",
@@ -38,6 +41,7 @@ function showFalls({ watchlist }, pick) {
         `${twoPlaces(firm.safety - firm[period])} → ${twoPlaces(firm.safety)}`,
         firm.sector ? ` · ${firm.sector}` : "",
       ),
+      doubtful(firm) ? element("span", { className: "aside" }, "⚑ Has data findings") : "",
     );
   const compared = watchlist.some((firm) => firm[period] != null);
   const none = aside(compared ? "None fell." : "The panel has no figures from that long ago.");
@@ -59,8 +63,8 @@ function firmColumns(firms) {
   const byGroup = {
     watchlist: [
       distance,
-      { heading: "Month", key: "change_month", show: change },
-      { heading: "Year", key: "change_year", show: change, style: "wide-only" },
+      { heading: "Δ month", key: "change_month", show: change },
+      { heading: "Δ year", key: "change_year", show: change, style: "wide-only" },
       { heading: "PD", key: "pd", show: (_, firm) => riskNeutralPd(firm) },
       { heading: "Empirical", key: "pd_empirical", show: probability, style: "wide-only" },
       { heading: "Rating", key: "implied_rating", sortBy: "pd_empirical" },

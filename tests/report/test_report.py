@@ -1,0 +1,245 @@
+"""The report, as headless Chromium shows it."""
+
+import shutil
+from datetime import date
+
+import numpy as np
+import pytest
+
+from structcredit.analytics._stored_validation import read_validation
+from structcredit.report import _history
+from structcredit.report._write import write_report
+from structcredit.store._read import read_firms, read_latest, read_panel
+
+DISTANCE = "distance_to_default"
+
+
+@pytest.fixture(scope="module")
+def small(small_out, open_report, tmp_path_factory):
+    return open_report(write_report(small_out, tmp_path_factory.mktemp("small") / "report.html"))
+
+
+@pytest.fixture(scope="module")
+def demo(demo_out, open_report, tmp_path_factory):
+    html = write_report(
+        str(demo_out),
+        tmp_path_factory.mktemp("demo") / "report.html",
+        defaults=demo_out / "inputs" / "defaults.csv",
+        observation_end=date(2024, 12, 31),
+    )
+    return open_report(html, "#firm=SIM002")
+
+
+def cells(page, table, column):
+    return page.locator(f"{table} tbody td:nth-child({column})").all_text_contents()
+
+
+def numbers(texts):
+    return [float(text.replace("−", "-")) for text in texts]
+
+
+def traces(page, chart):
+    drawn = page.evaluate("id => document.getElementById(id).data", chart)
+    return {trace.get("name", "band"): trace for trace in drawn}
+
+
+def pick(page, ticker):
+    page.fill("#search", ticker)
+    page.press("#search", "Enter")
+    page.fill("#search", "")
+    assert page.inner_text("#firm-name").startswith(ticker)
+
+
+def test_a_link_opens_its_firm_and_a_simulated_market_says_so(demo, small):
+    assert demo.inner_text("#firm-name").startswith("SIM002")
+    assert demo.locator("#simulated").bounding_box()["y"] == 0
+    assert small.locator("#simulated").count() == 0
+
+
+def test_the_watchlist_is_riskiest_first_and_sorts_and_pages(demo, demo_out):
+    latest = read_latest(demo_out).query("date == date.max()").sort_values(DISTANCE)
+    assert cells(demo, "#firms", 1) == latest["ticker"][:16].tolist()
+    assert numbers(cells(demo, "#firms", 3)) == latest[DISTANCE][:16].round(2).tolist()
+    demo.click("#firms button:text-is('Next')")
+    assert cells(demo, "#firms", 1) == latest["ticker"][16:32].tolist()
+    for _ in range(2):
+        demo.click("#firms th button:text-is('Distance')")
+    assert demo.inner_text("#firms th[aria-sort=descending]") == "Distance"
+    assert cells(demo, "#firms", 1) == latest["ticker"][::-1][:16].tolist()
+
+
+def test_the_largest_deteriorations_are_those_of_the_panel(demo, demo_out):
+    wide = read_panel(demo_out, start="2023-12-01").pivot(
+        index="date", columns="ticker", values=DISTANCE
+    )
+    now = wide.iloc[-1].dropna()
+    for period, then in (("change_month", "2024-11-29"), ("change_year", "2023-12-29")):
+        falls = (now - wide.loc[then])[now.index][now <= now.median()].nsmallest(6)
+        demo.select_option("#period", period)
+        shown = demo.locator("#falls strong").all_text_contents()
+        assert shown[::2] == falls.index.tolist()
+        assert numbers(shown[1::2]) == falls.round(2).tolist()
+
+
+def test_a_firms_charts_hold_its_stored_figures(demo, demo_out):
+    latest = read_latest(demo_out).query("date == date.max()")
+    firm = latest.iloc[-1]
+    pick(demo, firm["ticker"])
+    rows = read_panel(demo_out, tickers=[firm["ticker"]]).set_index("date")
+    distance = traces(demo, "distance-chart")
+    shown = rows.loc[distance["Distance"]["x"]]
+    assert shown.index[-1] == firm["date"]
+    assert len(shown) > 200
+    np.testing.assert_allclose(distance["Distance"]["y"], shown[DISTANCE], atol=0.0051)
+    outline = [*shown[f"{DISTANCE}_lower"], *shown[f"{DISTANCE}_upper"][::-1]]
+    np.testing.assert_allclose(distance["band"]["y"][:-1], outline, atol=0.0051)
+    logarithms = traces(demo, "assets-chart") | traces(demo, "pd-chart")
+    columns = ["asset_value", "default_point", "pd", "pd_empirical"]
+    for trace, column in zip(logarithms.values(), columns, strict=True):
+        np.testing.assert_allclose(10 ** np.array(trace["y"], float), shown[column], rtol=0.003)
+    curve = traces(demo, "curve-chart")["merton"]
+    assert curve["y"][curve["x"].index(1)] == pytest.approx(firm["pd"], rel=1e-3, abs=0)
+
+
+def test_a_sectors_trend_is_its_firms_median(demo, demo_out):
+    demo.click("#sector-table button:text-is('Banks')")
+    banks = read_firms(demo_out).query("sector == 'Banks'")["ticker"]
+    medians = read_panel(demo_out, tickers=banks).groupby("date")[DISTANCE].median()
+    trend = traces(demo, "sector-chart")["Banks"]
+    np.testing.assert_allclose(trend["y"][-30:], medians[trend["x"][-30:]])
+
+
+def test_the_validation_curves_are_drawn_when_there_are_any(demo, small):
+    capture = traces(demo, "capture-chart")["This panel"]
+    assert (capture["y"][0], capture["y"][-1]) == (0, 1)
+    tenth = capture["y"][capture["x"].index(0.1)]
+    assert cells(demo, "#validation-table", 4)[0] == f"{tenth:.1%}"
+    assert list(traces(demo, "calibration-chart")) == ["Risk-neutral", "Empirical", "Exact"]
+    assert "structcredit validate" in small.inner_text("#validation")
+
+
+def test_a_narrow_page_does_not_scroll_sideways(demo):
+    demo.set_viewport_size({"width": 360, "height": 740})
+    fits = "() => document.documentElement.scrollWidth <= innerWidth"
+    for _ in range(100):  # the charts follow a resize after a pause
+        if demo.evaluate(fits):
+            break
+        demo.wait_for_timeout(100)
+    assert demo.evaluate(fits)
+    assert demo.locator("#firms th :text('Distance')").is_visible()
+    demo.set_viewport_size({"width": 1440, "height": 1000})
+
+
+def test_dead_firms_and_those_without_figures_are_kept_off_the_watchlist(small):
+    listed = {}
+    for group in ("no_figure", "not_priced", "watchlist"):
+        small.click(f"#groups [value={group}]")
+        listed[group] = cells(small, "#firms", 1)
+    assert sorted(listed["no_figure"]) == ["DARK", "YOUNG"]
+    assert listed["not_priced"] == ["DEAD"]
+    assert len(listed["watchlist"]) == 6
+    assert listed["watchlist"][-1] == "CASH"
+    statuses = dict(zip(*(cells(small, "#status-table", column) for column in (1, 2)), strict=True))
+    assert statuses == {"ok": "5", "no debt": "1", "no balance sheet": "1", "short history": "1"}
+
+
+@pytest.mark.parametrize(
+    ("ticker", "warning"),
+    [
+        ("DEAD", "Last priced on 2024-02-23"),
+        ("DARK", "No balance sheet"),
+        ("CASH", "The default point is zero"),
+        ("HALF", "counts as zero"),
+    ],
+)
+def test_a_search_finds_a_firm_in_any_group_and_its_card_warns(small, ticker, warning):
+    pick(small, ticker)
+    assert warning in small.inner_text("#firm-warnings")
+    for rubbish in ("NaN", "undefined", "null", "Infinity"):
+        assert rubbish not in small.inner_text("main")
+
+
+def test_stored_curves_and_findings_are_shown(small, small_out):
+    pick(small, "PLAIN")
+    stored = read_panel(small_out, table="term_structure", tickers=["PLAIN"], start="2024-06-28")
+    curves = traces(small, "curve-chart")
+    for model, points in stored.groupby("model"):
+        np.testing.assert_allclose(curves.pop(model)["y"], points["pd"], rtol=1e-3)
+    assert not curves
+    assert "bad_price" in cells(small, "#firm-findings", 2)
+    assert "bad_price" in cells(small, "#check-table", 1)
+
+
+def test_a_firm_named_script_stays_text(small):
+    pick(small, "<SCRIPT>")
+    assert "</script><script>window.ran = 1</script><img" in small.inner_text("#firm-name")
+    sector = "<b>Bold</b> & <a href='x'>linked</a>"
+    small.locator("#sector-table button", has_text="Bold").click()
+    assert small.locator("#sector-chart .legendtext").first.text_content() == sector
+    assert small.evaluate("window.ran") is None
+    assert small.locator("main img, main b, main a, main script").count() == 0
+
+
+def test_the_keyboard_alone_reaches_a_firm(small):
+    small.click("#groups [value=watchlist]")
+    small.locator("#firms th button").last.focus()
+    for key in ("Tab", "ArrowDown", "ArrowDown", "Enter"):
+        small.keyboard.press(key)
+    third = cells(small, "#firms", 1)[2]
+    assert small.inner_text("#firm-name").startswith(third)
+    assert small.inner_text("#firms [aria-current=true] button") == third
+
+
+def test_a_report_of_the_panels_first_day_knows_nothing_later(small_out, open_report, tmp_path):
+    page = open_report(write_report(small_out, tmp_path / "then.html", date=date(2023, 1, 2)))
+    assert page.inner_text("h1") == "Credit risk on 2023-01-02"
+    assert page.locator("#groups button").all_text_contents() == [
+        *("Watchlist (1)", "No figure (7)", "No longer priced (0)")
+    ]
+    assert "no figures from that long ago" in page.inner_text("#falls")
+    assert cells(page, "#check-table", 1) == []
+
+
+@pytest.mark.parametrize("points", [5, 18, 60])
+def test_history_is_thinned_to_fit_and_keeps_each_firms_last_row(small_out, monkeypatch, points):
+    monkeypatch.setattr(_history, "_MOST_POINTS", 9 * points)
+    latest = read_latest(small_out)
+    rows = _history.read_history(small_out, latest["date"].max(), firms=9).rows
+    assert 0.8 * points <= rows["ticker"].value_counts().max() <= points
+    assert rows.groupby("ticker")["date"].max().tolist() == latest["date"].tolist()
+
+
+def test_the_command_writes_into_the_folder_and_shows_a_saved_validation(small_out, cli, tmp_path):
+    out = shutil.copytree(small_out, tmp_path / "out")
+    (tmp_path / "defaults.csv").write_text("ticker,default_date\ndead,2024-02-26\n")
+    arguments = ("--defaults", "defaults.csv", "--observation-end", "2024-12-31", "--out", out)
+    found = cli("validate", *arguments, "--json").json
+    assert read_validation(str(out)).summary["auc"][0] == pytest.approx(found["summary"][0]["auc"])
+    assert cli("report", "--out", out, "--json").json["html"] == str(out / "report.html")
+    assert 'id="capture-chart"' in (out / "report.html").read_text("utf-8")
+
+    saved = out / "validation.json"
+    content = saved.read_text()
+    for changed, problem in (
+        (content.replace('"window": 252', '"window": 100'), "other model settings"),
+        (content.replace('"format_version": 1', '"format_version": 2'), "a newer format"),
+        (content[:50], "is damaged"),
+    ):
+        saved.write_text(changed)
+        page = write_report(str(out), tmp_path / "report.html").read_text("utf-8")
+        assert problem in page
+        assert 'id="capture-chart"' not in page
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--date", "2020-01-01"], "no rows by 2020-01-01"),
+        (["--html", "prices.csv"], "End its name with .html"),
+        (["--defaults", "absent.csv"], "absent.csv"),
+    ],
+)
+def test_mistakes_get_a_remedy(small_out, cli, arguments, message):
+    result = cli("report", "--out", small_out, *arguments)
+    assert result.status == 2
+    assert message in result.err
