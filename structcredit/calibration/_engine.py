@@ -14,6 +14,7 @@ from structcredit._errors import InputError
 from structcredit.calibration._estimators import fit_naive, fit_series, fit_two_equation
 from structcredit.calibration._figures import Figures, Terms, allocate, write_figures
 from structcredit.calibration._status import MAX_VOL, MIN_EQUITY_VOL
+from structcredit.calibration._table import tables
 from structcredit.calibration._windows import Rows, link, moments
 
 METHODS = ("iterative", "mle", "two-equation", "naive")
@@ -116,5 +117,6 @@ def _run_piece(rows: Rows, out: Figures, model: Model, lattice: bool) -> None:
         recovery=float(model.recovery),
         min_returns=int(model.min_returns),
         assets_move_with_vol=model.method != "naive",
+        table=tables()[0],
     )
     write_figures(rows, screened, returns, ready, equity.vol, fit, terms, out)

@@ -11,6 +11,7 @@ from structcredit.calibration import _status
 from structcredit.calibration._fit import Fit
 from structcredit.calibration._jit import Bools, Floats, Statuses, helper, kernel
 from structcredit.calibration._mills import both_tails, density, mills
+from structcredit.calibration._table import invert_by_table
 from structcredit.calibration._windows import Returns, Rows
 
 _Z_90 = NormalDist().inv_cdf(0.95)
@@ -47,6 +48,7 @@ class Terms(NamedTuple):
     recovery: float
     min_returns: int
     assets_move_with_vol: bool  # false when V is set and not implied
+    table: Floats  # of the inversion
 
 
 def allocate(size: int) -> Figures:
@@ -63,23 +65,8 @@ def _spread(pd: float, survival: float, recovery: float, horizon: float) -> floa
 
 
 @helper
-def _distance_range(d2: float, d1: float, response: float, margin: float) -> tuple[float, float]:
-    """The least and greatest d2 when ln σ moves by `margin` either way.
-
-    `response` is the rate at which ln V falls as σ√T rises. With V fixed, d2 is a sum of terms in
-    σ and 1/σ. The same form, fitted to the true slope and curvature, saves two inversions.
-    """
-    slope = response + d1
-    curvature = (response + d2) * (1 - response * slope)
-    up = math.exp(margin)
-    down = 1 / up
-    centre, reach = d2 + curvature * ((up + down) / 2 - 1), abs(slope) * (up - down) / 2
-    return min(centre - reach, d2), max(centre + reach, d2)
-
-
-@helper
 def _fill(
-    out: Figures, k: int, fit: Fit, j: int, strike: float, rate: float, terms: Terms
+    out: Figures, k: int, returns: Returns, fit: Fit, j: int, rate: float, terms: Terms
 ) -> float:
     """Write the figures of a firm with debt. Their sum is returned, to show if all are finite."""
     horizon, log_assets = terms.horizon, fit.log_assets[j]
@@ -91,14 +78,24 @@ def _fill(
 
     mills_d1, mills_d2, mills_physical = mills(d1), mills(d2), mills(physical)
     assets, density_d2 = math.exp(log_assets), density(d2)
-    density_d1 = density_d2 / assets
     pd, survival = both_tails(d2, density_d2 * mills_d2)
-    shortfall, delta = both_tails(d1, density_d1 * mills_d1)
+    shortfall = both_tails(d1, density_d2 / assets * mills_d1)[0]
     recovery = mills_d1 / mills_d2 if d2 > 0 else assets * shortfall / pd
-    response = density_d1 / delta if terms.assets_move_with_vol else 0.0
-    lower, upper = _distance_range(d2, d1, response, _Z_90 * fit.log_vol_se[j])
 
-    out.asset_value[k] = strike * assets
+    # The distance at each end of σ's interval, with the assets implied afresh.
+    lower = upper = d2
+    log_total_vol, margin = math.log(total_vol), _Z_90 * fit.log_vol_se[j]
+    factor = math.exp(margin)
+    for shift, end_vol in ((margin, total_vol * factor), (-margin, total_vol / factor)):
+        end_assets = log_assets
+        if terms.assets_move_with_vol:
+            end_assets = invert_by_table(terms.table, returns.after[j], log_total_vol + shift)
+        end = end_assets / end_vol - end_vol / 2
+        if math.isnan(end):
+            return end
+        lower, upper = min(lower, end), max(upper, end)
+
+    out.asset_value[k] = returns.strike[j] * assets
     out.leverage[k] = 1 / assets
     out.distance_to_default[k] = d2
     out.distance_to_default_lower[k], out.distance_to_default_upper[k] = lower, upper
@@ -108,7 +105,7 @@ def _fill(
     out.implied_recovery[k] = recovery
     out.credit_spread[k] = spread = _spread(pd, survival, recovery, horizon)
     out.credit_spread_fixed_recovery[k] = fixed = _spread(pd, survival, terms.recovery, horizon)
-    return out.asset_value[k] + physical + response + lower + upper + spread + fixed
+    return out.asset_value[k] + physical + lower + upper + spread + fixed
 
 
 @helper
@@ -151,7 +148,7 @@ def write_figures(
             elif not math.isfinite(vol + fit.log_vol_se[j] + fit.drift[j]):
                 status = _status.NOT_CONVERGED
             elif rows.debt[i] > 0:
-                total = _fill(out, k, fit, j, returns.strike[j], rows.rate[i], terms)
+                total = _fill(out, k, returns, fit, j, rows.rate[i], terms)
                 status = _status.OK if math.isfinite(total) else _status.BAD_INPUT
 
         if status == _status.OK:

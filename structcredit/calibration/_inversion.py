@@ -49,11 +49,12 @@ def refine(log_equity: float, total_vol: float, log_assets: float) -> float:
     The log of the call is concave in ln V. So a step from above lands below the root, and steps
     from below climb to it without overshooting.
     """
-    if not math.isfinite(log_equity + total_vol):
+    if not math.isfinite(log_equity + total_vol + log_assets):
         return math.nan
     # V > E, and V N(d1) > E. The second bound keeps N(d1) from underflowing.
     deepest = math.sqrt(max(-2 * log_equity, 0.0))
     floor = max(log_equity, -total_vol * (deepest + total_vol / 2))
+    log_assets = max(log_assets, floor)
     for _ in range(100):
         d1 = log_assets / total_vol + total_vol / 2
         d2, height = d1 - total_vol, density(d1)

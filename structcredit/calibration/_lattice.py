@@ -24,7 +24,6 @@ from structcredit.calibration._lanes import (
     total,
 )
 from structcredit.calibration._table import (
-    BARYCENTRIC,
     DIFFERENTIATION,
     LAST_COEFFICIENTS,
     LOWEST,
@@ -33,6 +32,7 @@ from structcredit.calibration._table import (
     PANELS,
     TOTAL_VOLS,
     look_up,
+    node_weights,
     tables,
 )
 from structcredit.calibration._windows import Returns
@@ -159,12 +159,6 @@ def _slopes(values: Lanes, row: Floats) -> Lanes:
 
 
 @helper
-def _weights(offset: float) -> Lanes:
-    """Up to a factor, what each node counts for at this distance from the panel's lower edge."""
-    return load(BARYCENTRIC, 0) / (offset - load(NODES, 0))
-
-
-@helper
 def _settle(
     returns: Returns,
     i: int,
@@ -202,13 +196,13 @@ def _settle(
     offset = _first_guess(work.row, trailing_zeros(rising + 1) - 1)
     step = math.inf
     for _ in range(4):
-        weights = _weights(offset)
+        weights = node_weights(offset)
         step = total(weights * residuals) / total(weights * slopes)
         offset -= step
         fit.iterations[i] += 1
         if abs(step) < 1e-6:  # what is left is of the order of its square
             break
-    weights = _weights(offset)
+    weights = node_weights(offset)
     weights = weights * (1 / total(weights))
     slope = total(weights * slopes)
     if likelihood:

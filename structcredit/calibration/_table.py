@@ -12,9 +12,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.special import log_ndtr
 
-from structcredit.calibration._inversion import invert_all
+from structcredit.calibration._inversion import invert, invert_all
 from structcredit.calibration._jit import Floats, helper
-from structcredit.calibration._lanes import WIDTH, Lanes, empty_rows, load, multiply_add
+from structcredit.calibration._lanes import WIDTH, Lanes, empty_rows, load, multiply_add, total
 
 LOWEST, PANEL_WIDTH, PANELS = -9.0, 0.5, 23  # σ√T from 0.00012 to 12
 _CELLS_PER_UNIT, _FIRST_CELL, _CELLS = 4, -64, 192  # ln(E/K) from −16 to 32
@@ -24,15 +24,15 @@ _UNIT_NODES = chebyshev.chebpts2(WIDTH)
 NODES = (_UNIT_NODES + 1) * PANEL_WIDTH / 2  # from a panel's lower edge
 TOTAL_VOLS = np.exp(LOWEST + PANEL_WIDTH * np.arange(PANELS)[:, None] + NODES)
 
-BARYCENTRIC = (-1.0) ** np.arange(WIDTH) * np.array([0.5, *[1] * (WIDTH - 2), 0.5])
+_BARYCENTRIC = (-1.0) ** np.arange(WIDTH) * np.array([0.5, *[1] * (WIDTH - 2), 0.5])
 # Weights that turn values at the nodes into their interpolant's last two Chebyshev coefficients.
-LAST_COEFFICIENTS = np.array([BARYCENTRIC, 2 * _UNIT_NODES * BARYCENTRIC]) / (WIDTH - 1)
+LAST_COEFFICIENTS = np.array([_BARYCENTRIC, 2 * _UNIT_NODES * _BARYCENTRIC]) / (WIDTH - 1)
 
 
 def _differentiation() -> Floats:
     """Row k holds what the value at node k adds to the interpolant's slope at every node."""
     gaps = NODES - NODES[:, None] + np.diag(np.full(WIDTH, np.inf))
-    matrix = BARYCENTRIC[:, None] / BARYCENTRIC / gaps
+    matrix = _BARYCENTRIC[:, None] / _BARYCENTRIC / gaps
     return matrix - np.diag(matrix.sum(axis=0))
 
 
@@ -80,3 +80,22 @@ def look_up(table: Floats, panel: int, log_equity: float) -> Lanes:
     for term in range(1, _TERMS):
         value = multiply_add(value, offset, load(table, row + term))
     return value
+
+
+@helper
+def node_weights(offset: float) -> Lanes:
+    """Up to a factor, what each node counts for at this distance from its panel's lower edge."""
+    return load(_BARYCENTRIC, 0) / (offset - load(NODES, 0))
+
+
+@helper
+def invert_by_table(table: Floats, log_equity: float, log_total_vol: float) -> float:
+    """`invert`, several times faster wherever the first of `tables` reaches."""
+    position = (log_total_vol - LOWEST) / PANEL_WIDTH
+    if 0 <= position < PANELS:
+        panel = int(position)
+        weights = node_weights((position - panel) * PANEL_WIDTH)
+        excess = total(weights * look_up(table, panel, log_equity)) / total(weights)
+        if math.isfinite(excess):
+            return excess + max(log_equity, 0.0)
+    return invert(log_equity, math.exp(log_total_vol))
