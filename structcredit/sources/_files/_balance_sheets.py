@@ -8,11 +8,11 @@ import pandas as pd
 from structcredit._errors import InputError
 from structcredit._settings import Settings
 from structcredit.sources._files._currencies import in_whole_units
-from structcredit.sources._files._rows import finished, note_layout, require_filled
+from structcredit.sources._files._rows import finished, note_layout
 from structcredit.sources._files._tickers import with_tickers
 from structcredit.sources._layouts import _balance_sheets as layouts
 from structcredit.sources._layouts import _yahoo_statement as yahoo
-from structcredit.sources._layouts._layout import found_names, recognise
+from structcredit.sources._layouts._layout import found_names, recognise, require_filled
 from structcredit.sources._reader._header import best_header
 from structcredit.sources._reader._sheet import Sheet
 from structcredit.sources._tables import BALANCE_SHEETS

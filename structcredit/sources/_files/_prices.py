@@ -1,11 +1,11 @@
 """Prices from a file or a folder, in chunks."""
 
 from collections.abc import Collection, Iterable, Iterator
+from itertools import accumulate, chain
 from os import PathLike
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import union_categoricals
 
 from structcredit._errors import InputError, bad_cell
 from structcredit._settings import Settings
@@ -13,20 +13,25 @@ from structcredit.sources._files._currencies import in_whole_units, whole_units
 from structcredit.sources._files._rows import (
     gathered,
     no_rows,
-    note,
     note_layout,
-    require_filled,
     without_duplicates,
 )
 from structcredit.sources._files._tickers import tidy_ticker, with_tickers
 from structcredit.sources._layouts import _prices as long
 from structcredit.sources._layouts import _wide_prices as wide
 from structcredit.sources._layouts._crsp import Crsp
-from structcredit.sources._layouts._layout import Layout, Recognised, found_names, recognise
+from structcredit.sources._layouts._layout import (
+    Layout,
+    Recognised,
+    found_names,
+    recognise,
+    require_filled,
+)
+from structcredit.sources._reader._cells import categorical
 from structcredit.sources._reader._convention import remedy
 from structcredit.sources._reader._header import best_header
 from structcredit.sources._reader._sheet import Sheet
-from structcredit.sources._tables import PRICES
+from structcredit.sources._tables import PRICES, TEXT
 
 CHUNK_ROWS = 1_000_000
 _QUOTED_IN_HUNDREDTHS = (".L", ".JO", ".TA")  # London, Johannesburg, Tel Aviv
@@ -43,11 +48,12 @@ def read_prices(
 
     Duplicates are settled within a chunk's worth of one file. Those further apart are passed on.
     """
-    for number, rows in enumerate(_regrouped(_rows(path, settings, notes, tickers))):
-        if number == 0:
-            _note_spacing(rows, path, settings, notes)
+    for rows in _regrouped(_rows(path, settings, notes, tickers)):
+        ticker = rows.pop("ticker").array
         kinds = {name: kind for name, kind in PRICES.items() if name in rows}
-        yield rows[list(kinds)].astype(kinds | {"ticker": "category"}).reset_index(drop=True)
+        rows = rows[list(kinds)].astype(kinds).reset_index(drop=True)
+        rows.insert(0, "ticker", ticker.rename_categories(ticker.categories.astype(TEXT)))
+        yield rows
 
 
 def _rows(
@@ -58,8 +64,8 @@ def _rows(
         dated = found_names(header, [long.DAY], settings)
         return header.lacks(["price", "market_cap"] if dated else ["date"], "or")
 
-    vendors: list[Layout] = [Crsp(path, settings), long.compustat, long.simfin, long.nasdaq]
-    tiers = [
+    vendors = (Crsp(path, settings), long.compustat, long.simfin, long.nasdaq)
+    tiers: list[list[Layout]] = [
         [*vendors, wide.yfinance_download, long.yfinance, long.plain],
         [wide.column_per_ticker],
     ]
@@ -165,21 +171,11 @@ def _regrouped(frames: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
 def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
     if len(frames) == 1:
         return frames[0]
-    ticker = union_categoricals([frame.pop("ticker") for frame in frames])
-    return pd.concat(frames).assign(ticker=ticker)
-
-
-def _note_spacing(
-    rows: pd.DataFrame, path: str | PathLike[str], settings: Settings, notes: list[str]
-) -> None:
-    """Weekly or monthly prices give a window fewer returns than daily settings ask for."""
-    days = np.unique(rows["date"].to_numpy()[:200_000]).astype("datetime64[D]")
-    gap = np.median(np.busday_count(days[:-1], days[1:])) if len(days) > 10 else 1
-    if gap >= 4 and settings.window / gap < settings.min_returns:
-        window = max(settings.window, 252 * (1 if gap < 10 else 3))
-        note(
-            notes,
-            f"The prices in {path} are about {gap:.0f} trading days apart, so a window of "
-            f"{settings.window} days cannot hold min_returns = {settings.min_returns}. "
-            f"Try --window {window} --min-returns {int(window / gap * 2 / 3)}.",
-        )
+    # Concatenating unlike categories would spell every ticker out.
+    tickers = [frame.pop("ticker").array for frame in frames]
+    labels = [each.categories.tolist() for each in tickers]
+    starts = accumulate(map(len, labels), initial=0)
+    places = [each.codes.astype(int) + start for each, start in zip(tickers, starts, strict=False)]
+    return pd.concat(frames).assign(
+        ticker=categorical(list(chain(*labels)), np.concatenate(places))
+    )

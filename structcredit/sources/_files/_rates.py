@@ -8,9 +8,9 @@ import pandas as pd
 from structcredit._errors import InputError, bad_cell
 from structcredit._settings import Settings
 from structcredit.sources._files._currencies import in_whole_units, whole_units
-from structcredit.sources._files._rows import finished, note_layout, require_filled
+from structcredit.sources._files._rows import finished, note_layout
 from structcredit.sources._layouts import _rates as layouts
-from structcredit.sources._layouts._layout import found_names, recognise
+from structcredit.sources._layouts._layout import found_names, recognise, require_filled
 from structcredit.sources._layouts._prices import DAY
 from structcredit.sources._reader import Column, read_table
 from structcredit.sources._reader._header import best_header

@@ -1,12 +1,12 @@
 """Steps that the rows of every kind of file go through."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from os import PathLike
 
 import numpy as np
 import pandas as pd
 
-from structcredit._errors import InputError, bad_cell
+from structcredit._errors import InputError
 from structcredit._settings import Settings
 from structcredit.sources._layouts._layout import Recognised
 from structcredit.sources._reader._cells import categorical
@@ -19,13 +19,6 @@ def relabelled(labels: pd.Series, change: Callable[[str], str | None]) -> pd.Cat
     before = coded.categories.tolist()
     after = [change(label) for label in before]
     return coded if after == before else categorical([*after, None], coded.codes)
-
-
-def require_filled(rows: pd.DataFrame, names: Iterable[str], file: object) -> None:
-    for name in names:
-        if rows[name].hasnans:
-            row = rows[name].isna().idxmax()
-            raise bad_cell(str(file), row, name, "it is empty", "Fill it in, or delete the row.")
 
 
 def no_rows(problem: str) -> InputError:

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from structcredit._errors import InputError
-from structcredit.sources._files._rows import note, relabelled, require_filled
-from structcredit.sources._layouts._layout import Recognised
+from structcredit.sources._files._rows import note, relabelled
+from structcredit.sources._layouts._layout import Recognised, require_filled
 from structcredit.sources._reader._cells import categorical, plain
 from structcredit.sources._reader._containers import SUFFIXES
 
@@ -44,8 +44,9 @@ def with_tickers(
             raise InputError(f"{lacks} A file of one firm may be named after it instead: AAPL.csv.")
         whose = f"its rows are taken to be {ticker}'s" if alone else "files are named by ticker"
         note(notes, f"{path} has no ticker column, so {whose}.")
-        return rows.assign(ticker=categorical([ticker], np.zeros(len(rows), int)))
-    rows = rows.assign(ticker=relabelled(rows["ticker"], tidy_ticker))
+        rows["ticker"] = categorical([ticker], np.zeros(len(rows), int))
+        return rows
+    rows["ticker"] = relabelled(rows["ticker"], tidy_ticker)
     if table.has_unnamed_rows and rows["ticker"].hasnans:
         note(notes, f"Rows of {path} with no ticker are left out.")
         return rows.dropna(subset="ticker")

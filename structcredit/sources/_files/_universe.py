@@ -6,8 +6,9 @@ import pandas as pd
 
 from structcredit._errors import bad_cell
 from structcredit._settings import Settings
-from structcredit.sources._files._rows import finished, relabelled, require_filled
+from structcredit.sources._files._rows import finished, relabelled
 from structcredit.sources._files._tickers import tidy_ticker
+from structcredit.sources._layouts._layout import require_filled
 from structcredit.sources._reader import Column, read_table
 from structcredit.sources._reader._headings import key
 from structcredit.sources._tables import DATE, FIRMS, NUMBER, TEXT, YES_NO
@@ -51,7 +52,7 @@ def read_universe(path: str | PathLike[str], settings: Settings) -> pd.DataFrame
 
 
 def _one_spelling(sectors: pd.Series) -> pd.Series:
-    """Spellings that differ only in case or punctuation are one sector, in the commonest of them."""
+    """Spellings that differ only in case or punctuation become the commonest of them."""
     counts = sectors.value_counts()
     by_merit = sorted(
         counts.index, key=lambda s: (counts[s], not s.isupper(), -len(s), s.isascii())

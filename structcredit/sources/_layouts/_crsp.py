@@ -1,5 +1,6 @@
 """CRSP's daily and monthly stock files, in the legacy format and the newer one."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
@@ -12,12 +13,13 @@ from structcredit.sources._layouts._layout import AMERICAN, Recognised, chunks, 
 from structcredit.sources._layouts._prices import number, price_columns
 from structcredit.sources._reader._cells import categorical
 from structcredit.sources._reader._containers import open_files
-from structcredit.sources._reader._header import Column, Header, headers
+from structcredit.sources._reader._header import Column, Header, headers, listed
 from structcredit.sources._tables import DATE, NUMBER, TEXT
 
 # SAS writes a missing value as a letter, for the reason that it is missing.
 _CODES = tuple(dot + letter for letter in "abcdestp" for dot in ("", "."))
 _PERMNO = Column("permno", NUMBER, aliases=("lpermno",))
+_TICKER = Column("ticker", TEXT, False)
 _DAY = Column("date", DATE, aliases=("dlycaldt", "mthcaldt", "caldt"))
 _PRICE = Column("price", NUMBER, True, ("prc", "dlyprc", "mthprc"), _CODES)
 _VALUES = [
@@ -32,7 +34,6 @@ _IDENTITY = [
     _PERMNO,
     _DAY,
     _PRICE,  # shows the decimal mark, should a spreadsheet have written PERMNOs like 14.593
-    Column("ticker", TEXT, False),
     Column("share_class", TEXT, False, ("shrcls",)),
     Column("permco", NUMBER, False),
 ]
@@ -76,57 +77,54 @@ class Crsp:
     @cached_property
     def _remarks(self) -> tuple[str, ...]:
         securities = self._securities
-        renamed = securities["name"][
-            securities["ticker"].fillna(securities["name"]) != securities["name"]
-        ]
-        classes = securities["name"][securities["one_class"]]
+        remarks = {
+            "Securities that share a ticker are told apart by class or PERMNO": "renamed",
+            "CRSP counts one share class of these firms, which understates their equity "
+            "(flag one_share_class)": "one_class",
+        }
         return tuple(
-            f"{remark}: {', '.join(names[:5])}{', …' if len(names) > 5 else ''}."
-            for remark, names in {
-                "Securities that share a ticker are told apart by class or PERMNO": renamed,
-                "CRSP counts one share class of these firms, which understates their equity "
-                "(flag one_share_class)": classes,
-            }.items()
-            if len(names)
+            f"{remark}: {listed(securities['name'][securities[which]].tolist(), 5)}."
+            for remark, which in remarks.items()
+            if securities[which].any()
         )
 
     @cached_property
     def _securities(self) -> pd.DataFrame:
-        """By PERMNO: the name that it goes by, and whether its firm has other classes."""
-        parts = [_last_seen(pd.DataFrame(columns=["permno", "date"]))]
+        """By PERMNO, over all the files: the name that it goes by, and what to say of it."""
+        seen = [_last_seen(pd.DataFrame())]
         for sheets in open_files(self.path, self.settings.encoding):
             for sheet in sheets:
                 if header := next(filter(self._fits, headers(sheet)), None):
-                    parts += map(_last_seen, chunks(header, _IDENTITY, self.settings, AMERICAN))
-        seen = pd.concat(parts[1:] or parts).sort_values(
-            "named", kind="stable", na_position="first"
-        )
-        by_permno = seen.groupby("permno")
-        securities = by_permno.last().assign(
-            first=by_permno["first"].min(), last=by_permno["last"].max()
-        )
-        permno = securities.index.to_series().map("{:.0f}".format).astype("str")
-        ticker = securities["ticker"].fillna(permno)
+                    seen += map(_last_seen, self._identities(header))
+        return _named(pd.concat(seen))
 
-        # Classes that trade side by side take their letter. A reused ticker is its latest holder's.
-        side_by_side = _overlaps(securities, ticker) & securities["share_class"].notna()
-        name = ticker.mask(side_by_side, ticker + "." + securities["share_class"])
-        outlived = name.loc[securities.sort_values("last", kind="stable").index].duplicated("last")
-        name = name.mask(outlived, name + "." + permno)
-        return securities.assign(name=name, one_class=_overlaps(securities, securities["permco"]))
+    def _identities(self, header: Header) -> Iterator[pd.DataFrame]:
+        ticker, permno = (header.find([column], self.settings) for column in (_TICKER, _PERMNO))
+        columns = _IDENTITY if ticker.keys() == permno.keys() else [*_IDENTITY, _TICKER]
+        return chunks(header, columns, self.settings, AMERICAN)
 
 
 def _last_seen(rows: pd.DataFrame) -> pd.DataFrame:
     """Each security's first and last day, and its last ticker with the day that it was `named`."""
-    kinds = {column.name: column.kind for column in _IDENTITY}
+    kinds = {column.name: column.kind for column in (*_IDENTITY, _TICKER)}
     rows = rows.reindex(columns=list(kinds)).astype(kinds).sort_values("date", kind="stable")
     rows = rows.assign(named=rows["date"].where(rows["ticker"].notna()))
     last = {name: (name, "last") for name in ("ticker", "share_class", "permco", "named")}
-    return (
-        rows.groupby("permno")
-        .agg(first=("date", "min"), last=("date", "max"), **last)
-        .reset_index()
-    )
+    return rows.groupby("permno").agg(first=("date", "min"), last=("date", "max"), **last)
+
+
+def _named(seen: pd.DataFrame) -> pd.DataFrame:
+    by_permno = seen.sort_values("named", kind="stable", na_position="first").groupby("permno")
+    spans = {"first": by_permno["first"].min(), "last": by_permno["last"].max()}
+    securities = by_permno.last().assign(**spans).sort_values("last", kind="stable")
+    permno = securities.index.to_series().map("{:.0f}".format).astype(TEXT)
+    ticker = securities["ticker"].fillna(permno)
+    # Classes that trade side by side take their letter. A reused ticker is its latest holder's.
+    side_by_side = _overlaps(securities, ticker) & securities["share_class"].notna()
+    name = ticker.mask(side_by_side, ticker + "." + securities["share_class"])
+    name = name.mask(name.duplicated("last"), name + "." + permno)
+    one_class = _overlaps(securities, securities["permco"])
+    return securities.assign(name=name, renamed=name != ticker, one_class=one_class)
 
 
 def _overlaps(securities: pd.DataFrame, group: pd.Series) -> pd.Series:

@@ -6,10 +6,10 @@ from os import PathLike
 
 import pandas as pd
 
-from structcredit._errors import InputError
+from structcredit._errors import InputError, bad_cell
 from structcredit._settings import Settings
 from structcredit.sources._reader._containers import open_files
-from structcredit.sources._reader._header import Column, Header, headers
+from structcredit.sources._reader._header import Column, Header, headers, listed
 from structcredit.sources._reader._sheet import Sheet
 from structcredit.sources._reader._table import Assumed, Table
 
@@ -82,5 +82,12 @@ def describe(header: Header, columns: Sequence[Column], settings: Settings) -> s
         source = "" if heading.lower() in (column.name, "") else f" from {heading!r}"
         read.append(column.name + source + (f" times {scale:,.15g}" if scale != 1 else ""))
     unread = [heading for at, heading in enumerate(header.headings) if heading and at not in found]
-    listed = ", ".join(unread[:8]) + (", …" if len(unread) > 8 else "")
-    return f"a table of {', '.join(read)}" + (f" (not read: {listed})" if unread else "")
+    return f"a table of {', '.join(read)}" + (f" (not read: {listed(unread, 8)})" if unread else "")
+
+
+def require_filled(rows: pd.DataFrame, names: Iterable[str], file: object) -> None:
+    for name in names:
+        empty = pd.isna(rows[name].array)
+        if empty.any():
+            row = rows.index[empty.argmax()]
+            raise bad_cell(str(file), row, name, "it is empty", "Fill it in, or delete the row.")

@@ -100,8 +100,9 @@ def yfinance(header: Header, settings: Settings) -> Recognised | None:
     """`Ticker.history`, a download with flat headings, or Yahoo's own CSV."""
     has_close, has_adjusted = header.has("close"), header.has("adj close")
     yahoos = has_adjusted or (has_close and header.has("stock splits"))
-    # Vendors who list adjusted opens too give their closes as traded.
-    if not yahoos or header.has("adj open") or not found_names(header, [DAY], settings):
+    # A price under another name is not Yahoo's, and nor is a close beside an adjusted open.
+    others = header.has("price") or header.has("adj open")
+    if not yahoos or others or not found_names(header, [DAY], settings):
         return None
     columns = [
         replace(column, aliases=(*column.aliases, "adj close"))

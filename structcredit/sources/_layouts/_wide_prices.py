@@ -57,8 +57,8 @@ def _levels(header: Header) -> tuple[Header, list[str], list[str]] | None:
         return None
     # pandas puts the name of the index in a row of its own.
     depth = next((n + 1 for n in range(2, 5) if key("".join(header.below(n)[:1])) == "date"), 2)
-    merged = accumulate(upper, lambda left, cell: cell or left)
-    return replace(header, depth=depth), list(merged), lower
+    unmerged: list[str] = list(accumulate(upper, lambda left, cell: cell or left))
+    return replace(header, depth=depth), unmerged, lower
 
 
 def column_per_ticker(header: Header, settings: Settings) -> Recognised | None:

@@ -7,7 +7,7 @@ import pandas as pd
 from structcredit._errors import InputError
 from structcredit._settings import Settings
 from structcredit.sources._layouts._balance_sheets import MONEY, PERIOD_END, PUBLISHED
-from structcredit.sources._layouts._layout import Recognised, found_names
+from structcredit.sources._layouts._layout import Recognised, found_names, require_filled
 from structcredit.sources._layouts._prices import CURRENCY, TICKER
 from structcredit.sources._reader._dates import is_date
 from structcredit.sources._reader._header import Column, Header
@@ -29,8 +29,11 @@ def periods_down(header: Header, settings: Settings) -> Recognised | None:
 
     def frames() -> Iterator[pd.DataFrame]:
         rows = Table(header, header.require(columns, settings), settings).read()
+        require_filled(rows, ["period_end"], header.sheet.name)
         for _, firm in _by_firm(rows):
-            yield _sheets(firm.dropna(subset="period_end"), settings)
+            # A period that is given twice stays two rows, to be settled with all other duplicates.
+            for _, periods in firm.groupby(firm.groupby("period_end").cumcount()):
+                yield _sheets(periods, settings)
 
     return Recognised(_NAME, header, frames(), _remarks(header, settings))
 
@@ -52,7 +55,8 @@ def periods_across(header: Header, settings: Settings) -> Recognised | None:
         rows = Table(header, columns, settings).read()
         rows["line"] = rows["line"].fillna("").map(lambda name: _LINES.get(key(name)))
         for _, firm in _by_firm(rows.dropna(subset="line").drop_duplicates()):
-            if (twice := firm["line"][firm["line"].duplicated(keep=False)]).size:
+            if (repeats := firm["line"][firm["line"].duplicated()]).size:
+                twice = firm["line"][firm["line"] == repeats.iloc[0]]
                 raise InputError(
                     f"{header.sheet.name}, rows {twice.index[0]} and {twice.index[1]} both give "
                     f"{twice.iloc[0]}. Keep one, or add a ticker column."
@@ -71,8 +75,6 @@ def _by_firm(rows: pd.DataFrame) -> Iterator[tuple[object, pd.DataFrame]]:
 
 def _sheets(periods: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """One firm's balance sheets, keeping the row numbers and labels of its `periods`."""
-    # The sheets come back sorted and without the empty periods; the dates lead back to the rows.
-    periods = periods.sort_values("period_end", kind="stable")
     lines = periods.set_index("period_end").filter(LINES)
     sheets = balance_sheet_from_lines(lines, settings.include_leases)
     labels = periods.filter(["period_end", "ticker", "publish_date", "currency"])

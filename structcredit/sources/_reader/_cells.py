@@ -33,7 +33,7 @@ class Readings:
 
 def tidy(text: str) -> str:
     """Without invisible characters, and with single plain spaces."""
-    if text.isascii() and text.isalnum():
+    if text.isascii() and text.isprintable() and " " not in text:
         return text
     return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
 
@@ -72,7 +72,8 @@ def categorical(labels: list[str | None], places: np.ndarray) -> pd.Categorical:
     """`labels[places]`, where labels may repeat or be None."""
     codes: dict[str, int] = {}
     coded = np.array([-1 if v is None else codes.setdefault(v, len(codes)) for v in labels])
-    kind = pd.CategoricalDtype(pd.Index(list(codes), dtype="str"))
+    # Objects, since an index of pandas' strings is slow to set up for each of thousands of files.
+    kind = pd.CategoricalDtype(pd.Index(list(codes), dtype=object))
     return pd.Categorical.from_codes(coded.astype(np.int32)[places], dtype=kind, validate=False)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from os import PathLike
 from pathlib import Path, PurePath
-from typing import IO, Any
+from typing import Any
 
 from structcredit._errors import InputError
 from structcredit.sources._reader import _limits
@@ -23,7 +23,7 @@ SUFFIXES = (
 _GZIP, _ZIP, _PARQUET, _XLS = b"\x1f\x8b", b"PK", b"PAR1", b"\xd0\xcf\x11\xe0"
 _MOST_LAYERS = 3
 
-Opener = Callable[[], IO[bytes]]
+Opener = Callable[[], Any]  # opens a binary stream
 
 
 def open_files(path: str | PathLike[str], encoding: str | None) -> Iterator[list[Sheet]]:

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Iterable, Iterator
 
 # Stands for a byte of an unknown code page. It matters only in a cell that is read.
 UNDECODED = "\uffff"
@@ -34,19 +35,19 @@ def wide_encoding(start: bytes) -> str | None:
     return None
 
 
-def as_utf8(lines: bytes, code_page: str | None) -> bytes:
-    """Whole lines in UTF-8. `code_page` is for lines that are not in UTF-8 already."""
-    if lines.isascii():
-        return lines
-    text = lines.decode("utf-8", "surrogateescape")
-    words = set(_ESCAPED_WORD.findall(text)) if _ESCAPED.search(text) else set()
-    if not words:
-        return lines
-    if not code_page and all(_WESTERN_WORD.fullmatch(word.translate(_WESTERN)) for word in words):
-        return text.translate(_WESTERN).encode()
-    if code_page := code_page or _guess(lines):
-        return lines.decode(code_page, "replace").replace("\ufffd", UNDECODED).encode()
-    return _ESCAPED.sub(UNDECODED, text).encode()
+def as_utf8(blocks: Iterable[bytes], code_page: str | None) -> Iterator[bytes]:
+    """Blocks of whole lines in UTF-8. `code_page` is for those that are not in UTF-8 already."""
+    for block in blocks:
+        text = "" if block.isascii() else block.decode("utf-8", "surrogateescape")
+        words = set(_ESCAPED_WORD.findall(text)) if _ESCAPED.search(text) else set()
+        if not words:
+            yield block
+        elif not code_page and all(_WESTERN_WORD.fullmatch(w.translate(_WESTERN)) for w in words):
+            yield text.translate(_WESTERN).encode()
+        elif code_page := code_page or _guess(block):
+            yield block.decode(code_page, "replace").replace("\ufffd", UNDECODED).encode()
+        else:
+            yield _ESCAPED.sub(UNDECODED, text).encode()
 
 
 def _guess(lines: bytes) -> str | None:

@@ -53,6 +53,10 @@ class Header:
         return keys
 
     @cached_property
+    def _places(self) -> dict[str, int]:
+        return {name: at for at, name in reversed(list(enumerate(self.keys)))}
+
+    @cached_property
     def _units(self) -> list[float | None] | None:
         """The row of units under the headings, if there is one."""
         cells = self.below(self.depth)
@@ -83,7 +87,7 @@ class Header:
         return [tidy(cell) for cell in top[self.row + rows]] if self.row + rows < len(top) else []
 
     def has(self, *headings: str) -> bool:
-        return all(key(heading) in self.keys for heading in headings)
+        return all(key(heading) in self._places for heading in headings)
 
     def find(self, columns: Sequence[Column], settings: Settings) -> dict[int, Column]:
         """The columns that are here, by position. The `columns` setting has the first pick."""
@@ -91,9 +95,9 @@ class Header:
         for mapped in (True, False):
             for column in columns:
                 names = _mapped(column.name, settings) if mapped else (column.name, *column.aliases)
-                for wanted in map(key, names):
-                    if wanted in self.keys and self.keys.index(wanted) not in places.values():
-                        places.setdefault(column.name, self.keys.index(wanted))
+                for at in map(self._places.get, map(key, names)):
+                    if at is not None and at not in places.values():
+                        places.setdefault(column.name, at)
         return {places[column.name]: column for column in columns if column.name in places}
 
     def require(self, columns: Sequence[Column], settings: Settings) -> dict[int, Column]:
@@ -115,8 +119,7 @@ class Header:
         return found
 
     def lacks(self, names: Sequence[str], joiner: str = "and") -> InputError:
-        named = [heading[:40] for heading in self.headings if heading]
-        seen = ", ".join(named[:15]) + (", …" if len(named) > 15 else "")
+        seen = listed([heading[:40] for heading in self.headings if heading], 15)
         wanted = f" {joiner} ".join(map(repr, names))
         if UNDECODED in seen:
             mend = f"They are not UTF-8. {remedy('encoding', 'cp1251')}"
@@ -132,6 +135,10 @@ class Header:
         )
 
 
+def listed(names: Sequence[str], most: int) -> str:
+    return ", ".join(names[:most]) + (", …" if len(names) > most else "")
+
+
 def _mapped(name: str, settings: Settings) -> tuple[str, ...]:
     headings = settings.columns.get(name, ())
     return (headings,) if isinstance(headings, str) else headings
@@ -139,7 +146,13 @@ def _mapped(name: str, settings: Settings) -> tuple[str, ...]:
 
 def headers(sheet: Sheet) -> Iterator[Header]:
     """Every row that could hold the headings."""
-    return (Header(sheet, row) for row, cells in enumerate(sheet.top) if "".join(cells).strip())
+    for row, cells in enumerate(sheet.top):
+        if "".join(cells).strip() and not (row and _is_dated_data(cells)):
+            yield Header(sheet, row)
+
+
+def _is_dated_data(cells: list[str]) -> bool:
+    return is_date(cells[0]) and not any(map(is_date, cells[1:2]))
 
 
 def best_header(sheets: Sequence[Sheet], columns: Sequence[Column], settings: Settings) -> Header:

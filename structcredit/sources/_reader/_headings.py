@@ -39,6 +39,7 @@ def split_unit(heading: str) -> tuple[str, float]:
     return "".join(filter(str.isalnum, heading.casefold())), scale
 
 
+@lru_cache(maxsize=2**12)
 def key(heading: str) -> str:
     """What is left of a heading without its case, spacing, punctuation and unit."""
     return split_unit(heading)[0]

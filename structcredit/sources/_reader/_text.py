@@ -30,8 +30,7 @@ def text_sheet(
 ) -> Sheet:
     def blocks() -> Iterator[bytes]:
         with opener() as stream:
-            for block in _whole_records(name, _pieces(name, stream, size)):
-                yield as_utf8(block, encoding)
+            yield from as_utf8(_whole_records(name, _pieces(name, stream, size)), encoding)
 
     start = b""
     for block in blocks():
@@ -60,7 +59,7 @@ def text_sheet(
             if unskipped:
                 *skipped, block = block.split(b"\n", unskipped)
                 unskipped -= len(skipped)
-            if block:
+            if block and not unskipped:
                 cells = _parse_tidy(block, separator, width, list(kinds))
                 cells = cells or _parse_untidy(name, row, block, separator, width, list(kinds))
                 count = len(next(iter(cells.values())))
