@@ -77,7 +77,7 @@ _WEEK, _MONTH, _QUARTER, _NEXT_FILING = 7, 31, 92, 140
 _RATIOS = np.log(
     [1.25, 4 / 3, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 20, 25, 30, 35, 40, 50, 75, 100]
 )
-_EXACT, _TIGHT, _NEAR, _LOOSE = 0.001, 0.02, 0.05, 0.25
+_EXACT, _CLOSE, _TIGHT, _NEAR, _LOOSE = 0.001, 0.005, 0.02, 0.05, 0.25
 _CRASH, _NOTABLE, _LARGE, _JUMP, _DOUBLE = log(0.7), log(1.1), log(1.4), log(1.5), log(2)
 _SPIKE, _WILD, _RARELY_REAL, _NEVER_REAL, _THOUSAND = log(2.5), log(3.5), log(7), log(50), log(1e3)
 
@@ -134,19 +134,22 @@ def _split_behind(move: float, step: float, days_apart: int) -> tuple[float, boo
     ratio, left = split_ratio(step, _TIGHT), abs(move + step)
     if step < 0:
         # Firms that merge shares swing widely that day, and often issue more before it is counted.
-        if -ratio / 2 < move < _DOUBLE - ratio and ratio != 0:
+        if ratio != 0 and max(-ratio / 2, -ratio - 1) < move < _DOUBLE - ratio:
             return ratio, True
         return step if step < -_LARGE and left < min(_DOUBLE, -step / 2) else 0.0, False
-    if days_apart:  # a crash and an issue look much the same, so the match must be close
+    # A crash and an issue look much the same, so a small ratio must be met all but exactly.
+    if ratio <= _SPIKE:
+        ratio = split_ratio(step, _CLOSE)
+    if days_apart:
         if ratio != 0 and left < _NOTABLE:
             return ratio, True
         return step if days_apart <= _WEEK and step > _WILD and left < _LOOSE else 0.0, False
     twice = split_ratio(step / 2, _TIGHT)  # the source applied it to a count that already had it
-    if twice > _LARGE and abs(move + twice) < _NOTABLE:
+    if twice > _LARGE and abs(move + twice) < _NEAR:
         return twice, True
     if ratio != 0 and move < min(-ratio / 2, _LOOSE - ratio):
         return ratio, True
-    return step if step > _LARGE and left < _NOTABLE else 0.0, False
+    return step if step > _DOUBLE - _NEAR and left < _NOTABLE else 0.0, False
 
 
 @register_jitable
@@ -303,8 +306,10 @@ def _take_count(rows: np.ndarray, i: int, firm: Record) -> None:
         row.events |= firm.lag_event
     else:
         offered = row.reported
-        if firm.lag_until == _EVER:  # the source has caught up, but may relapse for a while
-            firm.slack, firm.lag_until = _TIGHT, row.day + _NEXT_FILING
+        if firm.lag_until == _EVER:
+            # The source has caught up. Only after a large split is a relapse sure to be one.
+            firm.slack = _TIGHT
+            firm.lag_until = row.day + _NEXT_FILING if abs(firm.lag) > _WILD else NEVER
     row.step = offered - firm.count
     firm.count, firm.source, firm.held_since = offered, row.reported, NEVER
 
@@ -316,7 +321,8 @@ def _holds_count(row: Record, firm: Record, step: float) -> bool:
     if firm.doubt < 0 and abs(step) > _WILD and np.sign(step) * row.to_book > log(ORDINARY_TO_BOOK):
         return True  # it would put equity out of all proportion to the balance sheet
     # An exact split ratio is likeliest to be a count that has run ahead of its split.
-    return row.day - firm.held_since < (_QUARTER if split_ratio(step, _EXACT) != 0 else _WEEK)
+    wait = _WEEK if split_ratio(step, _EXACT) == 0 else _MONTH if step > 0 else _QUARTER
+    return row.day - firm.held_since < wait
 
 
 @register_jitable

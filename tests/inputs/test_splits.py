@@ -126,7 +126,7 @@ def test_a_crash_stays(left, columns):
     assert not seen.rows["skip_return"].any()
 
 
-@pytest.mark.parametrize(("issue", "day"), [(1.3, DAY), (1.8, DAY + 20), (2.2, DAY - 5)])
+@pytest.mark.parametrize(("issue", "day"), [(1.3, DAY), (2.03, DAY + 9), (1.8, DAY + 20), (2.2, DAY - 5)])
 def test_a_crash_near_an_issue_stays(issue, day):
     crashed = scaled(scaled(TRUE, "price", 0.5, DAY), "shares", issue, day)
     assert_true(revised(see(crashed).rows), crashed)
@@ -206,7 +206,7 @@ def test_a_split_that_is_listed_but_not_in_the_price_is_not_applied():
 def test_adjusted_prices_with_unadjusted_counts_are_warned_of(declared):
     seen = see(scaled(TRUE, "shares", 1 / 4, 0, DAY).assign(split_adjusted=declared))
     assert ["may be adjusted" in note for note in seen.notes] == [True]
-    assert_true(seen.rows, part=slice(DAY if declared else DAY + 66, None))
+    assert_true(seen.rows, part=slice(DAY if declared else DAY + 23, None))
 
 
 def test_a_dividend_is_part_of_the_return():
