@@ -57,7 +57,8 @@ class Cache:
         if self._frozen:
             cached = self._read(path)
             if cached is None:
-                raise NoData(f"the cache {self.settings.cache} has no {kind} for {key}")
+                remedy = " (run once without --offline)" if self.settings.offline else ""
+                raise NoData(f"the cache {self.settings.cache} has no {kind} for {key}{remedy}")
             return cached
         with self._locked(path):
             cached = self._read(path)

@@ -119,7 +119,7 @@ def _best(
 
     def nearest(choices: Iterable[Reading]) -> tuple[float, Reading]:
         gaps = ((min(_gap(readings[each], count) for count in later), each) for each in choices)
-        return min(gaps, key=lambda pair: pair[0], default=(math.inf, usual[0]))
+        return min(gaps, key=lambda pair: pair[0])
 
     if not later:
         return 0, usual[0]
