@@ -51,6 +51,21 @@ def workbook(**sheets):
     return data.getvalue()
 
 
+def open_document(text):
+    cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    rows = "".join(
+        f"<table:table-row>{''.join(map(cell.format, line.split(',')))}</table:table-row>"
+        for line in text.split()
+    )
+    return zipped(
+        {
+            "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+            "META-INF/manifest.xml": "<manifest:manifest/>",
+            "content.xml": f'<table:table table:name="Data">{rows}</table:table>',
+        }
+    )
+
+
 def parquet(**columns):
     data = io.BytesIO()
     pq.write_table(pa.table(columns), data)
@@ -101,6 +116,7 @@ FORMS = {
     "zip": zipped({"a.csv": CLEAN, "__MACOSX/._a.csv": "\0\5", "README.txt": "Debts"}),
     "workbook": workbook(Notes=[["Nothing here"]], Data=SHEET),
     "zipped workbook": zipped({"a.xlsx": workbook(Data=SHEET)}),
+    "open document": open_document(CLEAN),
     "parquet": PARQUET,
     "gzipped parquet": gzip.compress(PARQUET),
 }
@@ -216,6 +232,11 @@ def test_code_pages(write, names, encoding, setting):
         (gzip.compress(CLEAN.encode())[:-12], "cut short"),
         (FORMS["zip"][:-30], "cut short"),
         (PARQUET[:-9], "cut short"),
+        (parquet(ticker=[["A"]], end_date=[20240131], debt=[1]), "'ticker' is nested"),
+        (
+            parquet(ticker=["A"], end_date=pa.array([2**62], "timestamp[us]"), debt=[1]),
+            "not a date",
+        ),
         (zipped({"xl/workbook.xml": "<"}), "cut short"),
         (zipped({"a.csv": CLEAN, "b.csv": CLEAN}), "several files"),
         (zipped({"a.pdf": "%PDF"}), "holds no table"),

@@ -120,10 +120,10 @@ def _named(seen: pd.DataFrame) -> pd.DataFrame:
     permno = securities.index.to_series().map("{:.0f}".format).astype(TEXT)
     ticker = securities["ticker"].fillna(permno)
     # Classes that trade side by side take their letter. A reused ticker is its latest holder's.
-    side_by_side = _overlaps(securities, ticker) & securities["share_class"].notna()
-    name = ticker.mask(side_by_side, ticker + "." + securities["share_class"])
+    side_by_side = _overlaps(securities, ticker)
+    name = ticker.mask(side_by_side, ticker + "." + securities["share_class"]).fillna(ticker)
     name = name.mask(name.duplicated("last"), name + "." + permno)
-    one_class = _overlaps(securities, securities["permco"])
+    one_class = side_by_side | _overlaps(securities, securities["permco"])
     return securities.assign(name=name, renamed=name != ticker, one_class=one_class)
 
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import accumulate
 
 import numpy as np
 import pandas as pd
@@ -57,7 +56,7 @@ def _levels(header: Header) -> tuple[Header, list[str], list[str]] | None:
         return None
     # pandas puts the name of the index in a row of its own.
     depth = next((n + 1 for n in range(2, 5) if key("".join(header.below(n)[:1])) == "date"), 2)
-    unmerged: list[str] = list(accumulate(upper, lambda left, cell: cell or left))
+    unmerged = pd.Series([cell or None for cell in upper], dtype="str").ffill().fillna("").tolist()
     return replace(header, depth=depth), unmerged, lower
 
 

@@ -20,7 +20,8 @@ SUFFIXES = (
     *(".csv", ".tsv", ".tab", ".txt", ".parquet", ".pq"),
     *(".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".gz", ".zip"),
 )
-_GZIP, _ZIP, _PARQUET, _XLS = b"\x1f\x8b", b"PK", b"PAR1", b"\xd0\xcf\x11\xe0"
+_GZIP, _PARQUET, _XLS = b"\x1f\x8b", b"PAR1", b"\xd0\xcf\x11\xe0"
+_ZIP = (b"PK\3\4", b"PK\5\6")  # the second is an empty archive
 _MOST_LAYERS = 3
 
 Opener = Callable[[], Any]  # opens a binary stream
@@ -80,7 +81,7 @@ def _unpack(
         yield [parquet_sheet(name, path, seekable())]
     elif magic == _XLS:
         yield workbook_sheets(name, path, seekable(), None)
-    elif magic in (_ZIP + b"\3\4", _ZIP + b"\5\6"):
+    elif magic in _ZIP:
         # Left open, since members are read later; it closes with its last reference.
         archive = zipfile.ZipFile(seekable())
         _limits.check_unpacked(name, sum(each.file_size for each in archive.infolist()), size)

@@ -59,8 +59,8 @@ def is_date(text: str) -> bool:
 def _typed(cells: pa.Array) -> Readings:
     days = cells.cast(pa.date32(), safe=False).cast(pa.timestamp("s"))
     days = days.to_numpy(zero_copy_only=False)
-    early = days < np.datetime64(f"{_FIRST_YEAR}-01-01")
-    return Readings(np.isnat(days), {None: np.where(early, np.datetime64("NaT"), days)})
+    real = (days >= np.datetime64(f"{_FIRST_YEAR}-01-01")) & (days <= np.datetime64(date.max))
+    return Readings(np.isnat(days), {None: np.where(real, days, np.datetime64("NaT"))})
 
 
 @lru_cache(maxsize=2**16)

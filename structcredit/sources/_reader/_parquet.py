@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from structcredit._errors import InputError
 from structcredit.sources._reader import _limits
 from structcredit.sources._reader._sheet import Batch, Sheet
 from structcredit.sources._tables import TEXT
@@ -18,10 +19,13 @@ _BATCH_ROWS, _BATCH_CELLS = 1_000_000, 8_000_000
 def parquet_sheet(name: str, path: PurePath, source: str | IO[bytes]) -> Sheet:
     with pq.ParquetFile(source) as file:
         schema, metadata = file.schema_arrow, file.metadata
-    names = schema.names
+    names, types = schema.names, schema.types
     _limits.check_columns(name, len(names))
 
     def batches(skip: int, width: int, kinds: Mapping[int, str]) -> Iterator[Batch]:
+        for at in kinds:
+            if pa.types.is_nested(types[at]):
+                raise InputError(f"{name}, column {names[at]!r} is nested. Give one value a cell.")
         text = [names[at] for at, kind in kinds.items() if kind == TEXT]
         size = min(_BATCH_ROWS, _BATCH_CELLS // len(kinds))
         row = 1

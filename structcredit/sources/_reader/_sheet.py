@@ -22,6 +22,9 @@ class Batch(NamedTuple):
     rows: np.ndarray  # the numbers by which the user knows these rows
     cells: dict[int, pa.Array]  # by column position; text, unless the format has types
 
+    def text(self, at: int, place: int) -> str:
+        return self.cells[at].slice(place, 1).cast(pa.string())[0].as_py() or ""
+
 
 @dataclass(frozen=True)
 class Sheet:

@@ -135,7 +135,7 @@ class Table:
         if wrong.any():
             expected, mend = _EXPECTED[column.kind]
             place = int(wrong.argmax())
-            if convention.choice and re.fullmatch(r"[-+\d.,/ ]+", str(batch.cells[at][place])):
+            if convention.choice and re.fullmatch(r"[-+\d.,/ ]+", batch.text(at, place)):
                 expected += (
                     f" ({convention.reason} that {convention.setting} is {convention.choice})"
                 )
@@ -160,7 +160,7 @@ class Table:
                     self._learn(other, position)
             if convention.choice:
                 return
-        dotted = re.match(r"\s*\d+\.\d+\.", str(batch.cells[at][doubtful]))
+        dotted = re.match(r"\s*\d+\.\d+\.", batch.text(at, doubtful))
         custom = self._header.sheet.decimal_mark if kind == NUMBER else dotted and "day-first"
         name = convention.setting
         convention.choice = getattr(self._assumed, name) or getattr(self._settings, name) or custom
@@ -173,7 +173,7 @@ class Table:
             raise self._bad(batch, at, doubtful, problem, remedy(name, *map(str, readings.under)))
 
     def _bad(self, batch: Batch, at: int, place: int, problem: str, mend: str) -> InputError:
-        text = str(batch.cells[at][place])
+        text = batch.text(at, place)
         if UNDECODED in text:
             text = text.replace(UNDECODED, "?")
             problem = "is not UTF-8, and its encoding cannot be told"
@@ -187,8 +187,7 @@ def _without_footer(batch: Batch, kinds: Sequence[str]) -> Batch:
     """The batch less the row of totals and the notes under the table."""
     end = len(batch.rows)
     while end > max(len(batch.rows) - 100, 0):
-        row = [cells[end - 1] for cells in batch.cells.values()]
-        texts = [tidy(str(cell)) if cell.is_valid else "" for cell in row]
+        texts = [tidy(batch.text(at, end - 1)) for at in batch.cells]
         filled = [text for text in texts if text]
         labels = [text for text, kind in zip(texts, kinds, strict=True) if text and kind != NUMBER]
         total = len(labels) == 1 and _TOTAL.fullmatch(labels[0])

@@ -22,7 +22,7 @@ from structcredit.sources._reader._sheet import TOP_ROWS, Batch, Sheet
 FIRST_BYTES, BLOCK_BYTES = 2**18, 2**24
 _SEPARATORS = "\t;|,"
 _BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]")
-_MARKUP = re.compile(rb"\s*(<[!?a-zA-Z][^,;\t]*[ >]|[\[{]\s*[\[{\"]|%PDF)")
+_MARKUP = re.compile(rb"\s*(<[!?]|<(html|head|body|table)\b|[\[{]\s*[\[{\"]|%PDF)", re.IGNORECASE)
 
 
 def text_sheet(
@@ -37,7 +37,7 @@ def text_sheet(
         start += block
         if start.count(b"\n") >= TOP_ROWS or len(start) > _limits.LINE_BYTES:
             break
-    if _BINARY.search(start, 0, 4096) or (_MARKUP.match(start) and b">," not in start[:20]):
+    if _BINARY.search(start, 0, 4096) or _MARKUP.match(start):
         raise InputError(
             f"{name} is not a table: it looks like a web page, JSON or a binary file. "
             "Save the table as CSV, xlsx or Parquet."
@@ -90,19 +90,23 @@ def _whole_records(name: str, pieces: Iterator[bytes]) -> Iterator[bytes]:
         # A return at the very end may be half of a Windows line end.
         cut = max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
         if b'"' in data and data.count(b'"', 0, cut) % 2:
-            opening = data.rfind(b'"', 0, cut)
-            while opening > cut - _limits.CELL_LENGTH and opening >= 0:
-                before = data.rfind(b"\n", 0, opening) + 1
-                if data.count(b'"', before, cut) % 2:
-                    cut = before
-                    break
-                opening = data.rfind(b'"', 0, before)
+            cut = _before_open_quote(data, cut)
         rest = data[cut:]
         _limits.check(name, len(rest), _limits.LINE_BYTES, "bytes in a line", "Is it a table?")
         if cut:
             yield _newlines(data[:cut])
     if rest := rest.rstrip(b"\x1a"):
         yield _newlines(rest)
+
+
+def _before_open_quote(data: bytes, cut: int) -> int:
+    """The start of the line that opens a quoted cell still open at `cut`, if one is near."""
+    start = cut
+    while (quote := data.rfind(b'"', max(cut - _limits.CELL_LENGTH, 0), start)) >= 0:
+        start = data.rfind(b"\n", 0, quote) + 1
+        if data.count(b'"', start, cut) % 2:
+            return start
+    return cut
 
 
 def _newlines(block: bytes) -> bytes:

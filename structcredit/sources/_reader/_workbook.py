@@ -4,7 +4,7 @@ import re
 import zipfile
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import IO, Any
 
 import numpy as np
@@ -29,7 +29,7 @@ def workbook_sheets(
     if archive:
         _check_limits(name, archive)
     # As a stream, so that the format goes by content and not by the file's ending.
-    with open(source, "rb") if isinstance(source, str) else source as stream:  # noqa: PTH123
+    with Path(source).open("rb") if isinstance(source, str) else source as stream:
         book = CalamineWorkbook.from_filelike(stream)
     titles = [
         each.name
