@@ -18,10 +18,10 @@ from structcredit._settings import Settings
 from structcredit._settings._validation import PD_CAP, PD_FLOOR
 from structcredit._version import __version__
 from structcredit.analytics import _outcomes as outcomes
+from structcredit.analytics._measures import observed_rate
 from structcredit.analytics._metrics import FEWEST_DEFAULTERS, firm_weights
 from structcredit.analytics._monotone_fit import fit_curve
 from structcredit.analytics._ratings import implied_rating
-from structcredit.analytics._validation import observed_rate
 from structcredit.sources._tables import NUMBER
 
 __all__ = ["PdMap", "fit_pd_map", "implied_rating", "load_pd_map"]

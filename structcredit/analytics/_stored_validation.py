@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 
 from structcredit._errors import InputError
-from structcredit.analytics._validation import PROBABILITIES, Validation, validate
+from structcredit.analytics._measures import PROBABILITIES
+from structcredit.analytics._validation import Validation, validate
 from structcredit.store._folder import open_folder
 from structcredit.store._read import read_panel, read_settings
 

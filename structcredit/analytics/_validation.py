@@ -1,11 +1,9 @@
 """Judging panels against a default history."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import reduce
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,10 +13,10 @@ from structcredit._errors import InputError
 from structcredit.analytics import _metrics as metrics
 from structcredit.analytics._defaulters import (
     NOT_IN_PANEL,
-    SCORED,
     defaults_in_view,
     describe_defaulters,
 )
+from structcredit.analytics._measures import PROBABILITIES, measure
 from structcredit.analytics._outcomes import (
     Dates,
     Day,
@@ -30,11 +28,6 @@ from structcredit.analytics._outcomes import (
     span,
     with_outcomes,
 )
-
-# Each probability that is judged, and the name of its Brier score.
-PROBABILITIES = {"pd": "brier", "pd_empirical": "brier_empirical"}
-_BANDS = (0, 1e-4, 1e-3, 0.01, 0.05, 0.2, 0.5, 1)
-_CURVE_SHARES = np.append(np.arange(0, 100, 5), np.arange(100, 1001, 10)) / 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +97,8 @@ def validate(
             finished = days[days + span(horizon) <= history.end]
             in_view = defaults_in_view(history.default_dates, finished, horizon)
             defaulters = describe_defaulters(rows, outcomes, in_view, tickers[name], score)
-            for table, frame in _tables(scored, outcomes, defaulters, weights, first_auc):
+            unscored = outcomes[outcomes["risk"].isna()]
+            for table, frame in measure(scored, unscored, defaulters, weights, first_auc):
                 labels = pd.DataFrame({"panel": name, "horizon": float(horizon)}, frame.index)
                 tables.setdefault(table, []).append(labels.join(frame))
         notes.append(_describe_sample(scored, defaulters, horizon, history))
@@ -147,97 +141,6 @@ def _scored(outcomes: pd.DataFrame, firms: pd.Index, horizons_ahead: float) -> p
         with np.errstate(divide="ignore"):
             scored[name] = -np.expm1(horizons_ahead * np.log1p(-chance))
     return scored
-
-
-def _tables(
-    scored: pd.DataFrame,
-    outcomes: pd.DataFrame,
-    defaulters: pd.DataFrame,
-    weights: NDArray,
-    first_auc: dict[int | None, NDArray],
-) -> Iterator[tuple[str, pd.DataFrame]]:
-    """One panel's part of each table. `first_auc` keeps the first panel's, to compare with."""
-    yield "defaulters", defaulters
-    captured = metrics.capture(*_arrays(scored, "risk", "defaulted"), _CURVE_SHARES)
-    yield "curves", pd.DataFrame({"share_of_rows": _CURVE_SHARES, "share_of_defaults": captured})
-    for year, rows in [(None, scored), *scored.groupby(scored["date"].dt.year)]:
-        area = metrics.auc(*_arrays(rows, "risk", "defaulted", "firm"), weights)
-        difference = area - first_auc.setdefault(year, area)
-        warned = defaulters[defaulters["ticker"].isin(rows["ticker"][rows["defaulted"]])]
-        unscored = outcomes[outcomes["risk"].isna()]
-        missed = defaulters["status"] != SCORED
-        if year is not None:
-            unscored = unscored[unscored["date"].dt.year == year]
-            that_year = unscored["ticker"][unscored["defaulted"]]
-            missed = defaulters["ticker"].isin(set(that_year) - set(warned["ticker"]))
-        deciles = _deciles(rows)
-        summary = {
-            "rows": len(rows),
-            "rows_without_figure": len(unscored),
-            "firms": rows["firm"].nunique(),
-            "defaulters": len(warned),
-            "defaulters_without_figure": (missed & (defaulters["status"] != NOT_IN_PANEL)).sum(),
-            **metrics.with_interval("auc", area, len(warned)),
-            **metrics.with_interval("accuracy_ratio", 2 * area - 1, len(warned)),
-            **metrics.with_interval("auc_difference", difference, len(warned)),
-            "top_decile_capture": deciles["capture"][0],
-            **observed_rate(rows, weights),
-            **_probability_scores(rows, weights, len(warned)),
-            "warned_share": (warned["lead_days"] > 0).mean(),
-            "median_lead_days": warned["lead_days"].median(),
-        }
-        by_year = {
-            "summary": pd.DataFrame([summary]),
-            "deciles": deciles,
-            "calibration": _calibration(rows, weights),
-        }
-        for table, frame in by_year.items():
-            frame.insert(0, "year", pd.Series(year, frame.index, dtype="Int64"))
-            yield table, frame
-
-
-def observed_rate(rows: pd.DataFrame, weights: NDArray) -> dict[str, float]:
-    defaulted, firm = _arrays(rows, "defaulted", "firm")
-    rate = metrics.mean(defaulted, firm, weights)
-    return metrics.with_interval("default_rate", rate, len(np.unique(firm[defaulted])))
-
-
-def _probability_scores(rows: pd.DataFrame, weights: NDArray, defaulters: int) -> dict[str, float]:
-    """A probability that some rows lack gets no score, since it would be of other rows."""
-    scores = {}
-    for name, brier in PROBABILITIES.items():
-        chance, defaulted, firm = _arrays(rows, name, "defaulted", "firm")
-        squared_error = metrics.mean((chance - defaulted) ** 2, firm, weights)
-        scores[f"mean_{name}"] = chance.mean()
-        scores.update(metrics.with_interval(brier, squared_error, defaulters))
-    return scores
-
-
-def _deciles(rows: pd.DataFrame) -> pd.DataFrame:
-    captured = metrics.capture(*_arrays(rows, "risk", "defaulted"), np.arange(11) / 10)
-    return pd.DataFrame(
-        {"decile": range(1, 11), "capture": np.diff(captured), "cumulative_capture": captured[1:]}
-    )
-
-
-def _calibration(rows: pd.DataFrame, weights: NDArray) -> pd.DataFrame:
-    bands: list[dict[str, Any]] = []
-    for name in PROBABILITIES:
-        for lower, upper in pairwise(_BANDS):
-            band = rows[rows[name].between(lower, upper, "both" if upper == 1 else "left")]
-            if len(band):
-                where = {"probability": name, "band_lower": lower, "band_upper": upper}
-                counts = {
-                    "rows": len(band),
-                    "defaulters": band["firm"][band["defaulted"]].nunique(),
-                    "predicted_rate": band[name].mean(),
-                }
-                bands.append(where | counts | observed_rate(band, weights))
-    return pd.DataFrame(bands, columns=None if bands else ["probability"])
-
-
-def _arrays(rows: pd.DataFrame, *names: str) -> tuple[Any, ...]:
-    return tuple(rows[name].to_numpy() for name in names)
 
 
 def _describe_sample(

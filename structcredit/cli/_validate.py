@@ -27,16 +27,17 @@ def validate(
     observation_end: ObservationEnd = None,
     horizon: Annotated[
         list[float] | None,
-        typer.Option(help="Years ahead; repeat it for several.", show_default="the panel's"),
+        typer.Option(metavar="YEARS", help="Repeat it for several.", show_default="the panel's"),
     ] = None,
     compare: Annotated[
-        list[str] | None, typer.Option(help="Another output folder, judged on the same rows.")
+        list[str] | None,
+        typer.Option(metavar="DIR", help="Another output folder, judged on the same rows."),
     ] = None,
     dates: Dates = "month-end",
     start: Start = None,
     score: Annotated[str, typer.Option(help="The column to rank by.")] = "distance_to_default",
-    resamples: Annotated[int, typer.Option(min=0, max=100_000, help="For intervals.")] = 1000,
-    seed: Annotated[int, typer.Option(min=0, help="Of the resampling.")] = 0,
+    resamples: Annotated[int, typer.Option(help="Of firms, for the intervals.")] = 1000,
+    seed: Annotated[int, typer.Option(help="Of the resampling.")] = 0,
     save: Annotated[bool, typer.Option(help="Keep the result for `report`.")] = True,
     out: Out = None,
     config: Config = None,
@@ -64,12 +65,9 @@ def validate(
     )
     for text in result.notes:
         note(text)
-    if as_json:
-        print_json(result)
-    else:
-        print_validation(result)
     if save:
         try:
             save_validation(settings.out, result, settings.lock_wait_seconds)
         except (OSError, RunError) as error:
             note(f"The result was not kept for the report: {error}")
+    (print_json if as_json else print_validation)(result)

@@ -86,9 +86,13 @@ def sector_trends(rows: pd.DataFrame, sectors: pd.Series) -> pd.DataFrame:
     """Quartiles of distance by sector and period. A firm without debt counts as the safest."""
     distance = rows[_DISTANCE].mask(rows["status"] == "no_debt", np.inf)
     rated = pd.DataFrame({"period": rows["period"], "distance": distance}).dropna()
+    # A day on which only a few firms traded, or were run, says nothing of the market.
+    firms = rated.groupby("period").size()
+    usual = firms.rolling(7, center=True, min_periods=1).median()
+    rated = rated[rated["period"].isin(firms.index[firms >= usual / 2])]
     named = rated.assign(sector=rows["ticker"].map(sectors)).dropna()
     both = pd.concat([rated.assign(sector=ALL_FIRMS), named])
     groups = both.groupby(["sector", "period"])["distance"]
     quartiles = {"lower_quartile": 0.25, "median": 0.5, "upper_quartile": 0.75}
     trends = {name: groups.quantile(share) for name, share in quartiles.items()}
-    return pd.DataFrame({"firms": groups.size(), **trends}).reset_index()
+    return pd.DataFrame(trends).reset_index()

@@ -4,6 +4,7 @@ import shutil
 from datetime import date
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from structcredit.analytics._stored_validation import read_validation
@@ -118,6 +119,10 @@ def test_the_validation_curves_are_drawn_when_there_are_any(demo, small):
     assert "structcredit validate" in small.inner_text("#validation")
 
 
+def test_the_watchlist_fits_its_card(demo):
+    assert demo.locator("#firms .scroll").evaluate("box => box.scrollWidth <= box.clientWidth")
+
+
 def test_a_narrow_page_does_not_scroll_sideways(demo):
     demo.set_viewport_size({"width": 360, "height": 740})
     fits = "() => document.documentElement.scrollWidth <= innerWidth"
@@ -207,6 +212,15 @@ def test_history_is_thinned_to_fit_and_keeps_each_firms_last_row(small_out, monk
     rows = _history.read_history(small_out, latest["date"].max(), firms=9).rows
     assert 0.8 * points <= rows["ticker"].value_counts().max() <= points
     assert rows.groupby("ticker")["date"].max().tolist() == latest["date"].tolist()
+
+
+def test_a_day_with_only_a_few_firms_is_left_out_of_the_trend(small_out):
+    rows = read_panel(small_out, start="2024-06-17").assign(period=lambda rows: rows["date"])
+    rows = rows[(rows["date"] < "2024-06-28") | (rows["ticker"] == "PLAIN")]
+    trend = _history.sector_trends(rows, pd.Series(dtype=str))
+    assert trend["period"].max() == pd.Timestamp("2024-06-27")
+    last = rows[rows["date"] == "2024-06-27"][DISTANCE].dropna()
+    assert trend["median"].iloc[-1] == np.median([*last, np.inf])  # CASH has no debt
 
 
 def test_the_command_writes_into_the_folder_and_shows_a_saved_validation(small_out, cli, tmp_path):

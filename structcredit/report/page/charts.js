@@ -1,7 +1,12 @@
 // The charts' common look, over plotly.js.
 
 const [BLUE, RED, AMBER, GREEN, PURPLE, GREY] = [
-  "#1d5fae", "#b3261e", "#c77700", "#1c7048", "#7a4fb5", "#8793a3",
+  "#1d5fae",
+  "#b3261e",
+  "#c77700",
+  "#1c7048",
+  "#7a4fb5",
+  "#8793a3",
 ];
 const PALETTE = [BLUE, AMBER, GREEN, PURPLE, RED, GREY];
 
@@ -31,7 +36,11 @@ function band(x, lower, upper) {
     else if (stretches.at(-1).length) stretches.push([]);
   });
   const around = (there, back) =>
-    stretches.flatMap((at) => [...at.map((i) => there[i]), ...at.map((i) => back[i]).reverse(), null]);
+    stretches.flatMap((at) => [
+      ...at.map((i) => there[i]),
+      ...at.map((i) => back[i]).reverse(),
+      null,
+    ]);
   return {
     x: around(x, x),
     y: around(lower, upper),
@@ -52,7 +61,11 @@ function logAxis(logarithms, format, most = Infinity) {
   const stride = Math.ceil(half / 2.5);
   const within = half < 0.45 ? [1, 1.5, 2, 3, 5, 7] : half < 1 ? [1, 2, 5] : [1];
   const ticks = [];
-  for (let power = stride * Math.floor((middle - half) / stride); power <= high + 1; power += stride) {
+  for (
+    let power = stride * Math.floor((middle - half) / stride);
+    power <= high + 1;
+    power += stride
+  ) {
     ticks.push(...within.map((digit) => power + Math.log10(digit)));
   }
   const tickvals = ticks.filter((tick) => tick <= most);
@@ -67,7 +80,7 @@ function chart(id, traces, { xaxis, yaxis, empty = "No figures.", ...others } = 
     box.replaceChildren(aside(empty));
     return;
   }
-  box.querySelector(".aside")?.remove();
+  box.querySelector(":scope > .aside")?.remove();
   const axis = {
     automargin: true,
     fixedrange: true,

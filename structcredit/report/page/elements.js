@@ -38,7 +38,12 @@ class Table {
     this.previous = element("button", { onclick: () => this.turn(-1) }, "Previous");
     this.next = element("button", { onclick: () => this.turn(1) }, "Next");
     this.body.onkeydown = (event) => this.step(event);
-    const table = element("table", { ariaLabel: label }, element("thead", {}, this.head), this.body);
+    const table = element(
+      "table",
+      { ariaLabel: label },
+      element("thead", {}, this.head),
+      this.body,
+    );
     this.pager = element("div", { className: "pager" }, this.status, this.previous, this.next);
     parent.replaceChildren(element("div", { className: "scroll" }, table), this.pager);
   }

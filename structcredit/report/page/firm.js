@@ -1,6 +1,7 @@
 // One firm: its figures, its charts and what the checks found in its data.
 
 const DAY = 86_400_000;
+const LONGEST_JOINED_DAYS = 100;
 
 function showFirm(data, firm) {
   byId("firm-name").textContent = [firm.ticker, firm.name].filter(Boolean).join(" · ");
@@ -19,7 +20,7 @@ function showFirm(data, firm) {
     ["Assets", money(firm.asset_value)],
     ["Asset volatility", percent(firm.asset_vol)],
   ]);
-  drawHistory(data.seriesOf(firm));
+  drawHistory(withBreaks(data.seriesOf(firm)));
   drawCurves(Object.hasOwn(data.curves, firm.ticker) ? data.curves[firm.ticker] : {});
   showFindings(findings);
 }
@@ -45,9 +46,23 @@ function warningsOf(data, firm, findings) {
   return warnings;
 }
 
+// A blank point in each long absence, so that no line is drawn across it.
+function withBreaks(series) {
+  const absent = series.day.map((day, i) => series.day[i + 1] - day > LONGEST_JOINED_DAYS);
+  const broken = (name, values) =>
+    values.flatMap((value, i) =>
+      absent[i] ? [value, name === "day" ? value + 1 : null] : [value],
+    );
+  return Object.fromEntries(Object.entries(series).map(([name, all]) => [name, broken(name, all)]));
+}
+
 function drawHistory(series) {
   const days = series.day.map((day) => new Date(day * DAY).toISOString().slice(0, 10));
-  const xaxis = { type: "date", nticks: 6, ...(days.length > 1 && { range: [days[0], days.at(-1)] }) };
+  const xaxis = {
+    type: "date",
+    nticks: 6,
+    ...(days.length > 1 && { range: [days[0], days.at(-1)] }),
+  };
   const logMoney = (value) => money(10 ** value);
   chart(
     "assets-chart",

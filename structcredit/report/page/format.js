@@ -12,7 +12,9 @@ const fivePlaces = orBlank((value) => value.toFixed(5));
 const signed = orBlank((value) => (value > 0 ? "+" : "") + value.toFixed(2));
 const percent = orBlank((value) => `${(100 * value).toFixed(1)}%`);
 const whole = orBlank((value) => count(Math.round(value)));
-const basisPoints = orBlank((value) => (value > 0 && value < 1e-4 ? "<1 bp" : `${whole(1e4 * value)} bp`));
+const basisPoints = orBlank((value) =>
+  value > 0 && value < 1e-4 ? "<1 bp" : `${whole(1e4 * value)} bp`,
+);
 const words = orBlank((name) => name.replaceAll("_", " "));
 
 const probability = orBlank((value) => {
@@ -29,7 +31,12 @@ function powerOfTen(logarithm) {
 }
 
 const money = orBlank((value) => {
-  const units = [[1e12, "tn"], [1e9, "bn"], [1e6, "m"], [1e3, "k"]];
+  const units = [
+    [1e12, "tn"],
+    [1e9, "bn"],
+    [1e6, "m"],
+    [1e3, "k"],
+  ];
   const [size, suffix] = units.find(([least]) => value >= least) ?? [1, ""];
   return Number((value / size).toPrecision(3)) + suffix;
 });

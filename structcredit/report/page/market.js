@@ -39,7 +39,7 @@ function showSectors({ sectors, watchlist }) {
     { heading: "Firms", key: "firms", show: count },
     { heading: "Median", key: "median", show: twoPlaces },
     { heading: "Δ month", key: "change_month", show: change },
-    { heading: "Δ year", key: "change_year", show: change },
+    { heading: "Δ year", key: "change_year", show: change, style: "wide-only" },
     { heading: `Under ${NEAR_DEFAULT}`, key: "near", show: count, style: "wide-only" },
   ]);
   byId("sector-table").append(aside("The median distance, and the median of the firms' changes."));
@@ -47,9 +47,20 @@ function showSectors({ sectors, watchlist }) {
 }
 
 function drawSector(sectors, chosen) {
-  const trend = (sector, name) => column(sectors.filter((row) => row.sector === sector), name);
+  const trend = (sector, name) =>
+    column(
+      sectors.filter((row) => row.sector === sector),
+      name,
+    );
   const medians = (sector, color, others) =>
-    line(sectorName(sector), trend(sector, "period"), trend(sector, "median"), color, twoPlaces, others);
+    line(
+      sectorName(sector),
+      trend(sector, "period"),
+      trend(sector, "median"),
+      color,
+      twoPlaces,
+      others,
+    );
   const traces = [
     band(...["period", "lower_quartile", "upper_quartile"].map((name) => trend(chosen, name))),
     medians(chosen, BLUE),

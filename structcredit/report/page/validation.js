@@ -20,7 +20,10 @@ function setUpValidation(data, pick) {
     drawCapture(chosen(curves), several);
     drawCalibration(own(calibration).filter((row) => row.year == null));
     const surprise = (row) => row.last_rank ?? (row.status === "not_in_panel" ? 0 : 2);
-    defaulterTable.show(own(defaulters).sort((a, b) => surprise(b) - surprise(a)), DEFAULTER_COLUMNS);
+    defaulterTable.show(
+      own(defaulters).sort((a, b) => surprise(b) - surprise(a)),
+      DEFAULTER_COLUMNS,
+    );
   }
 
   const horizons = distinct(summary, "horizon");
@@ -61,14 +64,18 @@ const DEFAULTER_COLUMNS = [
   { heading: "Ticker", key: "ticker", style: "text" },
   { heading: "Default", key: "default_date" },
   { heading: "Status", key: "status", show: words },
-  { heading: "Among the riskiest", key: "last_rank", show: percent },
+  { heading: "Last rank", key: "last_rank", show: percent },
   { heading: "Last score", key: "last_score", show: twoPlaces },
   { heading: "Last ranked", key: "last_date" },
   { heading: "Lead, days", key: "lead_days", show: count },
 ];
 
 const diagonal = (name, from, to) =>
-  line(name, [from, to], [from, to], GREY, String, { dash: "dot", hoverinfo: "skip", hovertemplate: "" });
+  line(name, [from, to], [from, to], GREY, String, {
+    dash: "dot",
+    hoverinfo: "skip",
+    hovertemplate: "",
+  });
 
 function drawCapture(curves, several) {
   const traces = distinct(curves, "panel").map((panel, i) => {
@@ -109,9 +116,13 @@ function drawCalibration(bands) {
   });
   const all = [0, ...traces.flatMap((trace) => [...trace.x, ...trace.y])];
   const axis = (text) => ({ ...logAxis(all, powerOfTen, 0), title: { text } });
-  chart("calibration-chart", traces.length ? [...traces, diagonal("Exact", Math.min(...all), 0)] : [], {
-    hovermode: "closest",
-    xaxis: axis("Predicted"),
-    yaxis: axis("Observed"),
-  });
+  chart(
+    "calibration-chart",
+    traces.length ? [...traces, diagonal("Exact", Math.min(...all), 0)] : [],
+    {
+      hovermode: "closest",
+      xaxis: axis("Predicted"),
+      yaxis: axis("Observed"),
+    },
+  );
 }

@@ -52,7 +52,7 @@ function firmColumns(firms) {
   const flagged = (flags) => (flags ? element("span", { title: flags }, "⚑") : "");
   const who = [
     { heading: "Ticker", key: "ticker", style: "text" },
-    { heading: "Name", key: "name", style: "text wide-only" },
+    { heading: "Name", key: "name", style: "text elastic wide-only" },
   ];
   const distance = {
     heading: "Distance",
