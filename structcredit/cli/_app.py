@@ -1,12 +1,34 @@
 """The command, its subcommands, and how a failure becomes an exit status."""
 
 import sys
-from importlib import import_module
-from importlib.util import find_spec
+from collections.abc import Callable
+from typing import Annotated
 
 import typer
 
 from structcredit._errors import InputError, RunError
+from structcredit._version import __version__
+from structcredit.cli._backfill import backfill
+from structcredit.cli._bond_curve import bond_curve
+from structcredit.cli._contagion import contagion
+from structcredit.cli._demo import demo
+from structcredit.cli._explain import explain
+from structcredit.cli._firm import firm
+from structcredit.cli._fit_map import fit_map
+from structcredit.cli._portfolio import portfolio
+from structcredit.cli._premium import premium
+from structcredit.cli._report import report
+from structcredit.cli._run import run
+from structcredit.cli._serve import serve
+from structcredit.cli._show import show
+from structcredit.cli._stress import stress
+from structcredit.cli._validate import validate
+
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Build a panel": [demo, run, backfill, serve],
+    "Read a panel": [show, explain, report, validate, fit_map],
+    "Price and stress": [firm, bond_curve, portfolio, stress, contagion, premium],
+}
 
 app = typer.Typer(
     help="KMV-style default probabilities and distances to default, as Parquet panels.",
@@ -14,25 +36,30 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
+for _panel, _commands in _COMMANDS.items():
+    for _command in _commands:
+        app.command(rich_help_panel=_panel)(_command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"structcredit {__version__}")
+        raise typer.Exit
 
 
 @app.callback()
-def _options() -> None:
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
     pass
-
-
-for _name in (
-    *("demo", "run", "backfill", "serve", "show", "explain", "report", "validate", "fit_map"),
-    *("firm", "bond_curve", "premium", "portfolio", "stress", "contagion"),
-):
-    if find_spec(f"structcredit.cli._{_name}"):
-        app.command()(getattr(import_module(f"structcredit.cli._{_name}"), _name))
 
 
 def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="structcredit")
-    except (InputError, RunError) as error:
+    except (InputError, RunError, OSError) as error:
         from structcredit.cli._output import note
 
         note(f"Error: {error}")

@@ -39,9 +39,6 @@ def stress(
         float, typer.Option(help="Give the fall in equity that takes each firm to this PD.")
     ] = 0.05,
     pd_column: PdColumn = None,
-    pd_map: Annotated[
-        Path | None, typer.Option(help="The map behind pd_empirical.", show_default="the run's")
-    ] = None,
     correlation: Correlation = None,
     confidence: Confidence = 0.999,
     scenarios: Scenarios = SCENARIOS,
@@ -62,7 +59,7 @@ def stress(
     from structcredit.cli._snapshot import describe_pd, read_snapshot
     from structcredit.cli._stressed_firms import choose_stressed_pd, read_firms_file, stress_table
 
-    settings = load_settings(config, out=out, pd_map=pd_map)
+    settings = load_settings(config, out=out)
     notes: list[str] = []
     Range(1e-12, 0.9999, "a decimal between 0 and 1 (0.05 for 5%)").check("--target-pd", target_pd)
     plan = read_scenario(scenario)

@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from structcredit._errors import InputError
 from structcredit._settings import Settings
-from structcredit.analytics._pd_map import PdMap, load_pd_map
+from structcredit.analytics._pd_map import PdMap
 from structcredit.analytics._ranges import AMOUNT, POSITIVE, RATE, VOLATILITY
 from structcredit.analytics._stress import Shock, equity_fall_to_distance, stress_firms
 from structcredit.calibration._inversion import asset_value
@@ -18,7 +18,7 @@ from structcredit.cli._snapshot import Snapshot
 from structcredit.models._merton import Merton
 from structcredit.sources._reader import Column
 from structcredit.sources._tables import NUMBER, TEXT
-from structcredit.store._read import read_runs
+from structcredit.store._read import read_settings
 
 _COLUMNS = [
     Column("ticker", TEXT, aliases=("symbol",)),
@@ -66,22 +66,15 @@ def choose_stressed_pd(
     if column != "pd_empirical":
         return column, None
     stored = snapshot.firms.dropna(subset=["distance_to_default", column])
-    for path in [settings.pd_map] if settings.pd_map else _likely_maps(settings.out):
-        pd_map = load_pd_map(path, settings)
-        if np.allclose(pd_map.pd(stored["distance_to_default"]), stored[column], 1e-9, 0):
-            return column, pd_map
-    problem = "Stressing pd_empirical takes the map that made it; give that file with --pd-map"
-    if asked or settings.pd_map:
-        raise InputError(f"{problem}, or choose --pd-column pd.")
-    notes.append(f"{problem}. Without it, the risk-neutral pd is used.")
+    curve = read_settings(settings.out, snapshot.date)["pd_map"]
+    pd_map = curve and PdMap(**curve)
+    if pd_map and np.allclose(pd_map.pd(stored["distance_to_default"]), stored[column], 1e-9, 0):
+        return column, pd_map
+    problem = "pd_empirical comes from more than one map; `structcredit run` brings all to one"
+    if asked:
+        raise InputError(f"{problem}. Or choose --pd-column pd.")
+    notes.append(f"{problem}. The risk-neutral pd is used.")
     return "pd", None
-
-
-def _likely_maps(out: str) -> list[Path]:
-    """A panel keeps only its map's fingerprint; the runs' records say where the file was."""
-    recorded = [run.get("settings", {}).get("pd_map") for run in reversed(read_runs(out))]
-    paths = dict.fromkeys([*map(Path, filter(None, recorded)), Path(out, "pd_map.json")])
-    return [path for path in paths if path.is_file()]
 
 
 def stress_table(

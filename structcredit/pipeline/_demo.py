@@ -10,6 +10,7 @@ from structcredit.analytics._pd_map import fit_pd_map
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._launch import launch
 from structcredit.pipeline._summary import Summary
+from structcredit.report._write import write_report
 from structcredit.sources._simulated import Market, simulate_market
 from structcredit.store._folder import LocalFolder, open_folder
 from structcredit.store._read import read_firms, read_panel
@@ -32,6 +33,8 @@ def run_demo(out: str) -> Summary:
     pd_map = folder.root / "pd_map.json"
     fit_pd_map(read_panel(out), market.defaults, observation_end=END).save(pd_map)
     summary = launch(replace(job, settings=settings.model_copy(update={"pd_map": pd_map})))
+    defaults = folder.root / "inputs" / "defaults.csv"
+    write_report(out, folder.root / "report.html", defaults=defaults, observation_end=END)
     return summary
 
 

@@ -14,7 +14,6 @@ from structcredit._settings._curves import CurveSettings
 from structcredit._settings._estimate import EstimateSettings
 from structcredit._settings._inputs import InputSettings
 from structcredit.analytics._pd_map import PdMap, load_pd_map
-from structcredit.pipeline._checksums import fingerprint
 from structcredit.store._damage import month_span
 
 _FLAGS = (
@@ -96,9 +95,11 @@ def stored_settings(settings: Settings) -> dict[str, dict[str, Any]]:
         return settings.model_dump(mode="json", include=names)
 
     model = values(EstimateSettings, InputSettings)
-    pd_map = settings.pd_map and fingerprint(settings.pd_map.read_bytes())
+    # The map itself, so that `stress` can follow it after its file has gone.
+    pd_map = read_pd_map(settings)
+    curve = pd_map and {name: value for name, value in vars(pd_map).items() if name != "provenance"}
     return {
-        "panel": model | {"pd_map": pd_map},
+        "panel": model | {"pd_map": curve},
         "findings": model,
         "term_structure": model | values(CurveSettings),
     }

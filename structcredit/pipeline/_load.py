@@ -15,6 +15,7 @@ from structcredit.pipeline._job import Job
 from structcredit.pipeline._progress import Advance, track
 from structcredit.pipeline._staging import Chunk, stage, to_arrow
 from structcredit.sources import _files, _live
+from structcredit.sources._sec._source import user_agent
 from structcredit.sources._tables import EXCHANGE_RATES, FINDINGS, FIRMS, Fetched, complete, empty
 from structcredit.store._read import read_firms
 
@@ -41,6 +42,8 @@ class Loaded:
 
 def check_sources(settings: Settings) -> None:
     """Refuse a mistyped source before any slow work is done."""
+    if settings.balance_sheets == "sec" and not settings.offline:
+        user_agent(settings)
     for name, services in _SERVICES.items():
         source = getattr(settings, name)
         if source in services or (name == "rates" and _constant_rate(source, name) is not None):
@@ -119,7 +122,8 @@ def load_balance_sheets(job: Job, firms: pd.DataFrame, directory: Path) -> Loade
             )
         )
     else:
-        frames = [_files.read_balance_sheets(Path(source), settings, loaded.notes)]
+        tickers = list(firms["ticker"])
+        frames = [_files.read_balance_sheets(Path(source), settings, loaded.notes, tickers=tickers)]
         _remember_currencies(frames[0], loaded)
     if source == "yahoo" and job.start and frames:
         loaded.notes += _beyond_yahoo(pd.concat(frames), job.start, settings.publish_lag_days)

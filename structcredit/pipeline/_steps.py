@@ -130,7 +130,7 @@ def write_panel(
     def merge(month: int) -> tuple[Month | None, pa.Table, pa.Table]:
         name, parts = str(np.datetime64(month, "M")), by_month[month]
         new = {
-            table: pa.concat_tables(each.result.read(table, name) for each in parts)
+            table: pa.concat_tables(each.result.read(table, name) for each in parts if each.result)
             for table in MONTHLY
         }
         ledger = pa.concat_tables(each.ledger for each in parts)

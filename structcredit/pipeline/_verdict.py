@@ -3,7 +3,9 @@
 from datetime import date
 
 from structcredit.pipeline._job import Job
-from structcredit.pipeline._summary import CURRENT_DAYS, Summary
+from structcredit.pipeline._summary import Summary
+
+_LONGEST_CLOSURE_DAYS = 12  # China's exchanges at the lunar new year
 
 _REMEDIES = {
     "short_history": "A figure needs {min_returns} returns: give prices that start earlier, or "
@@ -26,9 +28,13 @@ def no_prices(job: Job, summary: Summary, newest: date) -> str:
 
 def judge(job: Job, summary: Summary, newest: date) -> None:
     settings, limit = job.settings, job.settings.max_failed_share
-    if not job.start and newest < job.end:
+    silent_days, fetched = (
+        (job.end - newest).days,
+        settings.prices == "yahoo" and not settings.offline,
+    )
+    if not job.start and silent_days:
         cause = "a weekend or holiday, or the prices are not in yet"
-        if (job.end - newest).days >= CURRENT_DAYS:
+        if silent_days >= _LONGEST_CLOSURE_DAYS:
             cause = "the prices seem to have stopped, so check their source"
         summary.notes.append(f"There is no close for {job.end}: {cause}. The newest is {newest}.")
 
@@ -48,6 +54,8 @@ def judge(job: Job, summary: Summary, newest: date) -> None:
     # A backfill may well cover days before any figure is due. A daily run is there for today's.
     elif not job.start and without_figures:
         summary.error = summary.notes.pop()
+    elif not job.start and fetched and not summary.rows and silent_days >= _LONGEST_CLOSURE_DAYS:
+        summary.error = f"Yahoo has had no price for any of the firms since {newest}."
     elif not job.start and len(summary.lost_figures) > max(limit * summary.current_firms, 1):
         summary.error = (
             f"{len(summary.lost_figures)} of {summary.current_firms} firms lost their figures on "

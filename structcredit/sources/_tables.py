@@ -12,6 +12,18 @@ import pandas as pd
 
 TEXT, NUMBER, DATE, YES_NO = "str", "float64", "datetime64[s]", "boolean"
 
+# The codes of quotes in hundredths, and their whole units.
+# GBp and ZAc differ from the whole units by their case alone.
+HUNDREDTHS = {
+    "GBp": "GBP",
+    "GBX": "GBP",
+    "ZAc": "ZAR",
+    "ZAC": "ZAR",
+    "ZAX": "ZAR",
+    "ILA": "ILS",
+    "USX": "USD",
+}
+
 # Needs ticker, date, and a price or a market cap.
 PRICES = {
     "ticker": TEXT,

@@ -10,6 +10,7 @@ import pandas as pd
 
 from structcredit.sources._tables import BALANCE_SHEETS
 
+_FINANCIAL_LEVERAGE = 0.7
 _CURRENT_DEBT_PARTS = (
     "CommercialPaper",
     "OtherCurrentBorrowings",
@@ -49,8 +50,9 @@ def balance_sheet_from_lines(lines: pd.DataFrame, include_leases: bool) -> pd.Da
     )
     short, long, unsplit = _debt(line, include_leases)
     liabilities = line["TotalLiabilitiesNetMinorityInterest"]
-    # Banks and insurers do not divide their balance sheets into current and non-current.
-    full = (liabilities.notna() & line["TotalAssets"].notna()).any()
+    # Banks and insurers do not divide their balance sheets into current and non-current. Nor do
+    # builders and property trusts, but they owe less.
+    geared = (liabilities / line["TotalAssets"]).max() > _FINANCIAL_LEVERAGE
     classified = line[["CurrentLiabilities", "CurrentAssets"]].notna().any(axis=None)
     table = pd.DataFrame(
         {
@@ -62,7 +64,7 @@ def balance_sheet_from_lines(lines: pd.DataFrame, include_leases: bool) -> pd.Da
             "current_liabilities": line["CurrentLiabilities"],
             "shares": line["OrdinarySharesNumber"],
             "shares_date": pd.to_datetime(line.index).max(),
-            "is_financial": bool(full and not classified),
+            "is_financial": bool(geared and not classified),
             "flags": np.where(unsplit, "debt_maturity_unknown", ""),
         }
     )
@@ -92,8 +94,9 @@ def _debt(line: pd.DataFrame, include_leases: bool) -> tuple[pd.Series, pd.Serie
     short = line["CurrentDebt"].fillna(short_all - short_leases).fillna(parts)
     long = line["LongTermDebt"].fillna(long_all - long_leases)
     if include_leases:
-        short = short_all.fillna(short.add(short_leases.where(short_leases > 0), fill_value=0))
-        long = long_all.fillna(long.add(long_leases.where(long_leases > 0), fill_value=0))
+        # The larger, since Yahoo's combined line sometimes omits leases that it lists beside it.
+        short = np.fmax(short_all, short.add(short_leases.where(short_leases > 0), fill_value=0))
+        long = np.fmax(long_all, long.add(long_leases.where(long_leases > 0), fill_value=0))
     total = line["TotalDebt"] if include_leases else line["TotalDebt"] - leases
     # A total with neither side, as some banks have, counts as long-term.
     neither = short.isna() & long.isna()

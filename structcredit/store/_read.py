@@ -80,11 +80,12 @@ def read_firms(out: Out) -> pd.DataFrame:
     return to_frame(read_file(folder, FIRMS_FILE, FIRMS)[0] if stored else FIRMS.empty_table())
 
 
-def read_settings(out: Out) -> dict[str, Any]:
-    """The model settings that the panel, and its term structure if any, were made with."""
+def read_settings(out: Out, date: Day | None = None) -> dict[str, Any]:
+    """The model settings of the panel and its term structure. Only `pd_map` can vary by date."""
     folder, settings = _with_panel(out), {}
     for table in ("term_structure", "panel"):
-        for month in months_of(folder, table)[-1:]:
+        months = months_of(folder, table)
+        for month in [each for each in months if not date or each <= str(date)][-1:]:
             settings.update(read_footer(folder, month_file(table, month)).settings)
     return settings
 

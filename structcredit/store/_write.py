@@ -143,7 +143,9 @@ class Writer:
         differing = conflicts(stored, wanted)
         if differing and not replace:
             details = "; ".join(
-                f"{each} is {stored[each]!r} there and {wanted.get(each)!r} here"
+                "pd_map is set there and not here"
+                if each == "pd_map"
+                else f"{each} is {stored[each]!r} there and {wanted.get(each)!r} here"
                 for each in differing
             )
             raise InputError(

@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -39,10 +40,17 @@ def zero(write):
 
 @pytest.fixture
 def backfill(cli, demo_out, live):
-    def backfill(*flags):
+    def backfill(*flags, tickers=6):
         inputs = demo_out / "inputs"
         outcome = cli(
-            *("backfill", *live.index[:6], "--engine", "local", "--rates", inputs / "rates.csv"),
+            *(
+                "backfill",
+                *live.index[:tickers],
+                "--engine",
+                "local",
+                "--rates",
+                inputs / "rates.csv",
+            ),
             *("--prices", inputs / "prices.parquet"),
             *("--balance-sheets", inputs / "balance_sheets.csv"),
             *("--start", "2024-12-30", "--end", "2024-12-31", *flags),
@@ -143,13 +151,13 @@ def test_the_reported_fall_reaches_the_target(cli, demo_out, write, zero, column
 def test_an_empirical_pd_is_stressed_only_through_its_own_map(cli, demo_out, backfill, zero, write):
     kept = shutil.copy(demo_out / "pd_map.json", "kept.json")
     backfill("--pd-map", kept)
+    Path(kept).unlink()
     assert cli("stress", zero, "--json").json["pd_column"] == "pd_empirical"
-    moved = shutil.move(kept, "moved.json")
-    without = cli("stress", zero, "--json")
-    assert without.json["pd_column"] == "pd" and "--pd-map" in without.err
-    assert cli("stress", zero, "--pd-map", moved, "--json").json["pd_column"] == "pd_empirical"
     other = write("other.csv", "distance_to_default,pd", "0,0.3", "5,0.001")
-    assert cli("stress", zero, "--pd-map", other).status == 2
+    backfill("--pd-map", other, tickers=1)
+    mixed = cli("stress", zero, "--json")
+    assert mixed.json["pd_column"] == "pd" and "more than one map" in mixed.err
+    assert cli("stress", zero, "--pd-column", "pd_empirical").status == 2
 
 
 def test_contagion_starts_from_the_panels_net_worth(cli, demo_out, root, live):

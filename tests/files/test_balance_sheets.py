@@ -164,7 +164,9 @@ def test_missing_lines_are_worked_out_and_never_made_up(lines, without_leases, w
         np.testing.assert_equal(balance_sheet_from_lines(lines, include)[DEBT].values[0], expected)
 
 
-def test_a_bank_has_no_current_liabilities():
-    bank = LINES.filter(regex="^Total")
+def test_a_bank_has_no_current_section_and_owes_more_than_a_builder():
+    builder = LINES.filter(regex="^Total")
+    assert not balance_sheet_from_lines(builder, False)["is_financial"].any()
+    bank = builder.assign(**{"Total Assets": [330, 310, None]})
     row = balance_sheet_from_lines(bank, False).iloc[-1]
     assert row["is_financial"] and row["flags"] == "debt_maturity_unknown"

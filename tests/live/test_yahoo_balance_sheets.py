@@ -38,6 +38,8 @@ def test_apples_recorded_balance_sheets(fetch, record):
     assert set(table["first_seen"]) == set(table["shares_date"]) == {pd.Timestamp("2025-03-03")}
     with_leases = rows(fetch.sheets("AAPL", include_leases=True))
     assert with_leases.loc["2022-09-30", DEBT].sum() == 132_480e6
+    # Here the combined lines leave out 12,842 million of leases.
+    assert with_leases.loc["2023-09-30", DEBT].sum() == 111_088e6 + 12_842e6
 
 
 def test_a_line_that_is_not_reported_is_not_zero(fetch, record):

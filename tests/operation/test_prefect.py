@@ -53,7 +53,7 @@ class Served:
         return self.get(f"/flow_runs/{run}")["state"]
 
     def artifact(self, run):
-        (found,) = self.post("/artifacts/filter", flow_runs={"id": {"any_": [run]}})
+        (found,) = self.post("/artifacts/filter", artifacts={"flow_run_id": {"any_": [run]}})
         return found["data"]
 
     def command(self, module, *arguments, cwd, **environment):

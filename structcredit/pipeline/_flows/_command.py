@@ -47,7 +47,8 @@ def flow_parameters(
 
 
 def run_as_flow(job: Job) -> Summary:
-    parameters = flow_parameters(job.settings, job.tickers, job.config) | {"replace": job.replace}
+    parameters = flow_parameters(job.settings, job.tickers, job.config)
+    parameters["replace"] = job.replace
     # The command has its own progress bars and error messages. The server still gets the logs.
     for handler in logging.getLogger().handlers:
         if isinstance(handler, PrefectConsoleHandler):

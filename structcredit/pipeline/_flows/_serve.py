@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import httpx
 from prefect import serve
@@ -37,7 +38,7 @@ def serve_flows(
             f"Setting 'cron' cannot be {settings.cron!r}. Give five fields: minute, hour, day, "
             "month and weekday, as in '30 19 * * 1-5'."
         ) from None
-    shared = {
+    shared: dict[str, Any] = {
         "name": settings.deployment_name,
         "parameters": flow_parameters(settings, tickers, config),
         "entrypoint_type": EntrypointType.MODULE_PATH,
@@ -45,7 +46,7 @@ def serve_flows(
     # Leave by the usual way out, which stops the server, when a service manager ends us.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), _server(settings.port, say) as url:
-        deployments = [
+        deployments: list[Any] = [
             daily.to_deployment(schedule=schedule, **shared),
             backfill.to_deployment(**shared),
         ]

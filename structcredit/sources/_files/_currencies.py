@@ -8,17 +8,8 @@ import pandas as pd
 from structcredit._errors import bad_cell
 from structcredit.sources._files._rows import relabelled
 from structcredit.sources._reader._cells import is_blank, plain
+from structcredit.sources._tables import HUNDREDTHS
 
-# GBp and ZAc differ from the whole units by their case alone.
-_HUNDREDTHS = {
-    "GBp": "GBP",
-    "GBX": "GBP",
-    "ZAc": "ZAR",
-    "ZAC": "ZAR",
-    "ZAX": "ZAR",
-    "ILA": "ILS",
-    "USX": "USD",
-}
 _SIGNS = {"€": "EUR", "£": "GBP", "US$": "USD"}
 
 
@@ -29,8 +20,8 @@ def whole_units(labels: pd.Series, file: str) -> tuple[pd.Categorical, np.ndarra
         if not re.fullmatch("[A-Za-z]{3}", code) and (spelt == code).any():
             problem, mend = f"{code!r} is not a currency code", "Write it like USD, EUR or GBp."
             raise bad_cell(file, (spelt == code).idxmax(), str(labels.name), problem, mend)
-    hundredths = np.array([*(code in _HUNDREDTHS for code in spelt.cat.categories), False])
-    return relabelled(spelt, lambda code: _HUNDREDTHS.get(code, code)), hundredths[spelt.cat.codes]
+    hundredths = np.array([*(code in HUNDREDTHS for code in spelt.cat.categories), False])
+    return relabelled(spelt, lambda code: HUNDREDTHS.get(code, code)), hundredths[spelt.cat.codes]
 
 
 def in_whole_units(rows: pd.DataFrame, money: list[str], file: str) -> pd.DataFrame:
@@ -46,4 +37,4 @@ def _spelling(label: str) -> str | None:
     label = plain(label).removesuffix(".")
     if is_blank(label):
         return None
-    return label if label in _HUNDREDTHS else _SIGNS.get(label, label.upper())
+    return label if label in HUNDREDTHS else _SIGNS.get(label, label.upper())

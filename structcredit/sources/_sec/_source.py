@@ -39,7 +39,7 @@ def open_sec(
     needs_map = firms["cik"].isna().any()
     if settings.balance_sheets == "sec":
         if not settings.offline:
-            _user_agent(settings)
+            user_agent(settings)
         tickers = _fetched_map(settings, notes) if needs_map else None
         yield lambda firm, cache: _result(firm, cache, _fetched(_cik(firm, tickers), firm, cache))
         return
@@ -134,7 +134,7 @@ def _fetched(cik: int, firm: Firm, cache: Cache) -> Entry:
 
 def _ask(url: str, parse: Callable[[bytes], T], settings: Settings, unknown: str) -> T:
     def send() -> Any:
-        reply = _http.get(SEC.name, url, settings, {"User-Agent": _user_agent(settings)})
+        reply = _http.get(SEC.name, url, settings, {"User-Agent": user_agent(settings)})
         if reply.status_code == 403 and b"threshold" in reply.content.lower():
             raise RateLimited(SEC.name)
         if reply.status_code == 403:
@@ -144,7 +144,7 @@ def _ask(url: str, parse: Callable[[bytes], T], settings: Settings, unknown: str
     return SEC.ask(send, parse, settings, settings.sec_requests_per_second, unknown)
 
 
-def _user_agent(settings: Settings) -> str:
+def user_agent(settings: Settings) -> str:
     contact = " ".join((settings.sec_contact or "").split())
     if not re.search(r"\S+@\S+\.\S+", contact):
         raise InputError(

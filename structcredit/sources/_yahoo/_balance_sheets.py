@@ -54,11 +54,8 @@ def _is_financial(profile: Profile, sheets: pd.DataFrame) -> pd.Series | bool:
     industry = profile.industry or ""
     if industry.startswith(("Bank", "Insurance")):
         return "Broker" not in industry
-    # Builders and property trusts also leave out the line between current and non-current.
-    laid_out_like_a_bank = sheets["is_financial"]
-    if profile.sector is None:
-        return laid_out_like_a_bank & (sheets["total_liabilities"] > 0.7 * sheets["total_assets"])
-    return laid_out_like_a_bank & (profile.sector == "Financial Services" or "Mortgage" in industry)
+    in_finance = profile.sector in (None, "Financial Services") or "Mortgage" in industry
+    return sheets["is_financial"] & in_finance
 
 
 def _download(symbol: str, cache: Cache) -> pd.DataFrame:

@@ -23,6 +23,7 @@ from structcredit.sources._service import (
     Transient,
     Unreachable,
 )
+from structcredit.sources._tables import HUNDREDTHS
 
 T = TypeVar("T")
 
@@ -30,7 +31,6 @@ YAHOO = Service("Yahoo")
 _HOST = "https://query2.finance.yahoo.com"
 _SYMBOL = re.compile(r"[A-Z0-9^][A-Z0-9.^=&_-]{0,31}")
 _NEVER_CONNECTED = re.compile(r"ConnectTimeout|Connection timed|Failed to connect|Resolving")
-_HUNDREDTHS = {"GBp": "GBP", "GBX": "GBP", "ZAc": "ZAR", "ZAC": "ZAR", "ILA": "ILS", "USX": "USD"}
 _DAY = 86_400
 
 # With no handler, Python would print yfinance's own account of failures that we report.
@@ -48,7 +48,7 @@ def whole_units(quoted_in: str) -> tuple[str, int]:
     """The ISO currency, and how many of the quoted units make one of it."""
     if quoted_in == "KWF":
         return "KWD", 1000
-    return (_HUNDREDTHS[quoted_in], 100) if quoted_in in _HUNDREDTHS else (quoted_in, 1)
+    return (HUNDREDTHS[quoted_in], 100) if quoted_in in HUNDREDTHS else (quoted_in, 1)
 
 
 def period(start: int) -> dict[str, int]:
