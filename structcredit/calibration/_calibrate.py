@@ -1,6 +1,7 @@
 """Observations in, estimates out."""
 
 import datetime
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -91,34 +92,17 @@ def calibrate(
 
 
 def estimate(
-    observations: pd.DataFrame,
-    wanted: Bools,
-    *,
-    method: str,
-    returns: str,
-    window: int,
-    min_returns: int,
-    horizon: float,
-    drift: float | None,
-    recovery: float,
-    lattice: bool = True,
+    observations: pd.DataFrame, wanted: Bools, *, lattice: bool = True, **options: Any
 ) -> pd.DataFrame:
     """The estimate's columns for the wanted rows of observations sorted by ticker and date.
 
-    The result has those rows' index. Without `lattice`, the direct solver fits every window.
+    The result has those rows' index. `options` are the fields of `Model`. Without `lattice`, the
+    direct solver fits every window.
     """
-    model = Model(
-        method=method,
-        returns=returns,
-        window=window,
-        min_returns=min_returns,
-        horizon=horizon,
-        drift=drift,
-        recovery=recovery,
-    )
+    index = observations.index[wanted]
     starts = _frames.firm_starts(observations["ticker"])
     rows = _frames.to_rows(observations, starts, _frames.days(observations["date"]), wanted)
-    return _as_frame(run(rows, model, lattice=lattice), observations.index[rows.wanted])
+    return _as_frame(run(rows, Model(**options), lattice=lattice), index)
 
 
 def _as_frame(figures: Figures, index: pd.Index) -> pd.DataFrame:

@@ -1,9 +1,11 @@
 """Run an estimator over sorted rows, a few firms at a time, on every core."""
 
 import math
+import operator
 import os
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from numbers import Integral, Real
 
@@ -73,21 +75,23 @@ def run(rows: Rows, model: Model, *, lattice: bool = True) -> Figures:
     starts = np.flatnonzero(rows.restarts)
     cuts = [*starts[np.unique(starts // _PIECE_ROWS, return_index=True)[1]], size]
     figures = allocate(int(np.count_nonzero(rows.wanted)))
-    pieces, done = [], 0
+    jobs, done = [], 0
     for start, end in pairwise(cuts):
-        if wanted := np.count_nonzero(rows.wanted[start:end]):
+        if wanted := int(np.count_nonzero(rows.wanted[start:end])):
             piece = Rows._make(column[start:end] for column in rows)
-            pieces.append((piece, Figures._make(each[done : done + wanted] for each in figures)))
+            out = Figures._make(column[done : done + wanted] for column in figures)
+            jobs.append(partial(_run_piece, piece, out, model, lattice))
             done += wanted
 
-    threads = min(_cores(), len(pieces))
+    threads = min(_cores(), len(jobs))
     if threads <= 1:
-        for piece, out in pieces:
-            _run_piece(piece, out, model, lattice)
+        for job in jobs:
+            job()
     else:
+        tables()  # built once, not by every thread
         # A pool for each call: one that outlived it would not survive a fork.
         with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(lambda piece: _run_piece(*piece, model, lattice), pieces))
+            list(pool.map(operator.call, jobs))
     return figures
 
 

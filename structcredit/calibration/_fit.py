@@ -19,7 +19,7 @@ class Fit(NamedTuple):
 
 
 def unfitted(size: int) -> Fit:
-    return Fit(np.full(size, np.nan), *np.empty((3, size)), np.zeros(size, np.int64))  # type: ignore[call-arg]
+    return Fit._make([*np.full((4, size), np.nan), np.zeros(size, np.int64)])
 
 
 @helper

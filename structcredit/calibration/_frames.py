@@ -40,10 +40,9 @@ def days(dates: pd.Series, name: str = "column 'date'") -> Ints:
         return np.append(days(parsed), NO_DAY)[codes]
     if getattr(dates.dtype, "tz", None) or not isinstance(dates.dtype, np.dtype):
         dates = pd.Series(pd.DatetimeIndex(dates).tz_localize(None))
-    moments = dates.to_numpy()
-    ticks = moments.view(np.int64)
+    ticks = dates.to_numpy().view(np.int64)
     # Several times faster than numpy's own conversion to days.
-    day = ticks // (np.timedelta64(1, "D") // np.timedelta64(1, np.datetime_data(moments.dtype)[0]))
+    day = ticks // np.datetime64("1970-01-02").astype(dates.dtype).astype(np.int64)
     day[ticks == NO_DAY] = NO_DAY
     return day
 

@@ -33,6 +33,18 @@ class _PackageCache(FunctionCache):
     def _index_key(self, signature: object, codegen: object) -> tuple[object, str]:
         return super()._index_key(signature, codegen), _SOURCES
 
+    def load_overload(self, signature: object, context: object) -> object:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # damaged, or left by a version with other classes: compile afresh
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: object, compiled: object) -> None:
+        with contextlib.suppress(Exception):  # the cache only saves time
+            super().save_overload(signature, compiled)
+
 
 def kernel(function: _Function) -> _Function:
     """Compile a function that Python calls, and keep the machine code on disk."""

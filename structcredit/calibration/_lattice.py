@@ -26,7 +26,6 @@ from structcredit.calibration._lanes import (
 from structcredit.calibration._table import (
     DIFFERENTIATION,
     LAST_COEFFICIENTS,
-    LOWEST,
     NODES,
     PANEL_WIDTH,
     PANELS,
@@ -55,8 +54,6 @@ def fit_on_lattice(
     returns: Returns, ready: Bools, start: Floats, horizon: float, likelihood: bool, fit: Fit
 ) -> None:
     """Fit the windows marked `ready`, but leave those whose answer the lattice cannot vouch for."""
-    position = (np.log(start * math.sqrt(horizon)) - LOWEST) / PANEL_WIDTH
-    panels = np.where(ready, position.clip(0, PANELS - 1), _FINISHED).astype(np.int64)
     longest = int((np.arange(len(ready)) - returns.first).max(initial=0)) + 1
     work = _Work(
         *tables(),
@@ -65,8 +62,25 @@ def fit_on_lattice(
         head=empty_rows(4),
         row=empty_rows(2),
     )
-    waiting = np.bincount(panels[ready], minlength=PANELS)
+    panels, waiting = np.empty(len(ready), np.int64), np.zeros(PANELS, np.int64)
+    _place(ready, start, horizon, panels, waiting)
     _sweep(returns, panels, waiting, horizon, likelihood, work, fit)
+
+
+@kernel
+def _place(ready: Bools, start: Floats, horizon: float, panels: Ints, waiting: Ints) -> None:
+    """Put each window in the panel of its starting volatility, and count each panel's."""
+    panel = 0
+    for i in range(len(ready)):
+        panels[i] = _FINISHED
+        if ready[i]:
+            total_vol = start[i] * math.sqrt(horizon)
+            while panel > 0 and total_vol < TOTAL_VOLS[panel, 0]:
+                panel -= 1
+            while panel < PANELS - 1 and total_vol >= TOTAL_VOLS[panel + 1, 0]:
+                panel += 1
+            panels[i] = panel
+            waiting[panel] += 1
 
 
 @kernel
@@ -83,32 +97,24 @@ def _sweep(
 
     The sums are split at the pivot, as in `moments`.
     """
-    ring = len(work.recent) // 2 - 1
     for visit in range(2 * PANELS):
         panel = min(visit, 2 * PANELS - 1 - visit)
         if waiting[panel] == 0:
             continue
         waiting[panel] = 0
-        pivot, summed, known = -1, 0, 0
+        pivot, summed, known = -1, 0, 0  # the head ends before `summed`, the ring before `known`
         for i in range(len(panels)):
             if panels[i] != panel:
                 continue
             first = returns.first[i]
             for j in range(max(known, first), i + 1):
-                _value_return(returns, j, panel, likelihood, work, 2 * (j & ring))
+                _value_return(returns, j, panel, likelihood, work)
             known = i + 1
             if returns.pivot[i] != pivot:
                 pivot = summed = returns.pivot[i]
-                for k in range(4):
-                    store(work.head, k, 0.0)
-                    store(work.tails, k, 0.0)
-                for back in range(1, pivot - first + 1):
-                    j = pivot - back
-                    _add(
-                        work, 2 * (j & ring), returns.weight[j], work.tails, 4 * back - 4, 4 * back
-                    )
+                _restart_sums(returns, first, pivot, work)
             for j in range(summed, i + 1):
-                _add(work, 2 * (j & ring), returns.weight[j], work.head, 0, 0)
+                _add(returns, j, work, work.head, 0, 0)
             summed = i + 1
 
             fit.iterations[i] += 1
@@ -121,9 +127,14 @@ def _sweep(
 
 
 @helper
-def _value_return(
-    returns: Returns, j: int, panel: int, likelihood: bool, work: _Work, slot: int
-) -> None:
+def _slot(work: _Work, j: int) -> int:
+    """Entry j's two rows in the ring, whose length is a power of two."""
+    return 2 * j & (len(work.recent) - 1)
+
+
+@helper
+def _value_return(returns: Returns, j: int, panel: int, likelihood: bool, work: _Work) -> None:
+    slot = _slot(work, j)
     if returns.weight[j] == 0:
         store(work.recent, slot, 0.0)
         store(work.recent, slot + 1, 0.0)
@@ -138,10 +149,20 @@ def _value_return(
 
 
 @helper
-def _add(work: _Work, slot: int, weight: float, sums: Floats, source: int, target: int) -> None:
-    """Add one return to the sums of x, x²/dt, x⁴/dt² and the Jacobian terms."""
+def _restart_sums(returns: Returns, first: int, pivot: int, work: _Work) -> None:
+    for k in range(4):
+        store(work.head, k, 0.0)
+        store(work.tails, k, 0.0)
+    for back in range(1, pivot - first + 1):
+        _add(returns, pivot - back, work, work.tails, 4 * (back - 1), 4 * back)
+
+
+@helper
+def _add(returns: Returns, j: int, work: _Work, sums: Floats, source: int, target: int) -> None:
+    """Add entry j to the four sums: of x, x²/dt, x⁴/dt² and the Jacobian terms."""
+    slot = _slot(work, j)
     x = load(work.recent, slot)
-    square = x * x * weight
+    square = x * x * returns.weight[j]
     store(sums, target, load(sums, source) + x)
     store(sums, target + 1, load(sums, source + 1) + square)
     store(sums, target + 2, multiply_add(square, square, load(sums, source + 2)))

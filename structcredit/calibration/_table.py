@@ -16,13 +16,13 @@ from structcredit.calibration._inversion import invert, invert_all
 from structcredit.calibration._jit import Floats, helper
 from structcredit.calibration._lanes import WIDTH, Lanes, empty_rows, load, multiply_add, total
 
-LOWEST, PANEL_WIDTH, PANELS = -9.0, 0.5, 23  # σ√T from 0.00012 to 12
+_LOWEST, PANEL_WIDTH, PANELS = -9.0, 0.5, 23  # σ√T from 0.00012 to 12
 _CELLS_PER_UNIT, _FIRST_CELL, _CELLS = 4, -64, 192  # ln(E/K) from −16 to 32
 _TERMS = 10
 
 _UNIT_NODES = chebyshev.chebpts2(WIDTH)
 NODES = (_UNIT_NODES + 1) * PANEL_WIDTH / 2  # from a panel's lower edge
-TOTAL_VOLS = np.exp(LOWEST + PANEL_WIDTH * np.arange(PANELS)[:, None] + NODES)
+TOTAL_VOLS = np.exp(_LOWEST + PANEL_WIDTH * np.arange(PANELS)[:, None] + NODES)
 
 _BARYCENTRIC = (-1.0) ** np.arange(WIDTH) * np.array([0.5, *[1] * (WIDTH - 2), 0.5])
 # Weights that turn values at the nodes into their interpolant's last two Chebyshev coefficients.
@@ -91,7 +91,7 @@ def node_weights(offset: float) -> Lanes:
 @helper
 def invert_by_table(table: Floats, log_equity: float, log_total_vol: float) -> float:
     """`invert`, several times faster wherever the first of `tables` reaches."""
-    position = (log_total_vol - LOWEST) / PANEL_WIDTH
+    position = (log_total_vol - _LOWEST) / PANEL_WIDTH
     if 0 <= position < PANELS:
         panel = int(position)
         weights = node_weights((position - panel) * PANEL_WIDTH)

@@ -177,6 +177,16 @@ def test_a_change_to_any_source_file_renews_the_cache(monkeypatch, tmp_path):
         assert compiled(2) == 4 and len(compiled.stats.cache_hits) == hits
 
 
+def test_a_damaged_cache_is_rebuilt(monkeypatch, tmp_path):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    _jit.kernel(double)(1)
+    (index,) = tmp_path.rglob("*.nbi")
+    index.write_bytes(index.read_bytes()[:40])
+    for hits in (0, 1):
+        compiled = _jit.kernel(double)
+        assert compiled(2) == 4 and len(compiled.stats.cache_hits) == hits
+
+
 def test_kernels_run_with_nowhere_to_cache_them():
     homeless = eval("lambda x: x + 1")
     with pytest.raises(RuntimeError, match="cannot cache"):

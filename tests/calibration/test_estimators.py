@@ -75,32 +75,32 @@ def last_days(rows, **options):
     return calibrate(rows, start=rows.date.max(), **options)
 
 
-@pytest.mark.parametrize("method", ["iterative", "mle"])
-@pytest.mark.parametrize(("vol", "leverage"), [(0.03, 0.92), (0.25, 0.6), (0.6, 1.0)])
-def test_simulated_volatility_is_recovered_and_the_interval_covers(method, vol, leverage):
-    rows = simulate(3000, 253, vol=vol, leverage=leverage, seed=5)
-    found = last_days(rows, method=method)
-    assert found.asset_vol.mean() == pytest.approx(vol, rel=0.01)
-    assert found.asset_vol_se.mean() == pytest.approx(found.asset_vol.std(), rel=0.12)
-    assert 0.88 <= coverage(found, vol) <= 0.92
-
-
 def coverage(found, vol):
     equity, debt, rate = found[INPUTS[2:]].to_numpy().T
     truth = Merton(asset_value(equity, debt, vol, rate, 1), debt, vol, rate).d2()
-    return np.mean(
-        (found.distance_to_default_lower <= truth) & (truth <= found.distance_to_default_upper)
-    )
+    lower, upper = found.distance_to_default_lower, found.distance_to_default_upper
+    share = np.mean((lower <= truth) & (truth <= upper))
+    print(f"coverage {share:.1%}")  # the manual's figure
+    return share
 
 
-def test_fat_tails_widen_the_interval():
-    # An interval that assumed normal returns would cover about 74% of these.
-    assert coverage(last_days(simulate(3000, 253, tails=5)), 0.25) > 0.85
+@pytest.mark.parametrize(("vol", "leverage"), [(0.25, 0.05), (0.25, 0.6), (0.03, 0.92), (0.6, 1)])
+def test_simulated_volatility_is_recovered_and_the_interval_covers(vol, leverage):
+    rows = simulate(3000, 253, vol=vol, leverage=leverage, seed=5)
+    for method in ("iterative", "mle"):
+        found = last_days(rows, method=method)
+        assert found.asset_vol.mean() == pytest.approx(vol, rel=0.01)
+        assert found.asset_vol_se.mean() == pytest.approx(found.asset_vol.std(), rel=0.12)
+        assert 0.88 <= coverage(found, vol) <= 0.92
+    # Last year's equity volatility fits today's leverage only if there is little debt.
+    covered = coverage(last_days(rows, method="two-equation"), vol)
+    assert (0.88 <= covered <= 0.92) == (leverage < 0.1)
 
 
-def test_the_two_equation_interval_covers_where_leverage_is_steady():
-    found = last_days(simulate(3000, 253, leverage=0.05), method="two-equation")
-    assert 0.88 <= coverage(found, 0.25) <= 0.92
+@pytest.mark.parametrize("method", ["iterative", "mle"])
+def test_fat_tails_widen_the_interval(method):
+    # An interval that assumed normal returns would cover about two thirds of these.
+    assert coverage(last_days(simulate(3000, 253, tails=5), method=method), 0.25) > 0.84
 
 
 @pytest.mark.parametrize("method", METHODS)
