@@ -88,7 +88,7 @@ def value_equity(
     for event, (action, what) in _VERDICTS.items():
         log.report(str(event.name).lower(), action, at[marked[events & event > 0]], seen(what))
     _check_frozen(prices.day[at], price, rows["starts"], at, log)
-    if _shows_bare_split(rows):
+    if _looks_adjusted(rows, events):
         notes.append(
             "Some prices may be adjusted for splits while their share counts are not, which makes "
             "equity wrong before the split. See the findings split_not_in_price and "
@@ -144,11 +144,14 @@ def _moves(prices: Prices, at: Integers, price: Floats, count: Floats, whole: Ma
     return rows
 
 
-def _shows_bare_split(rows: np.ndarray) -> bool:
-    """Whether a split is listed, or a count has moved by one's ratio, with no move in price."""
-    steps = rows["step"][(np.abs(rows["step"]) > _WHOLE_SPLIT) & (rows["revised_on"] == NEVER)]
-    listed = (rows["events"] & Event.SPLIT_NOT_IN_PRICE.value).any()
-    return bool(listed) or any(split_ratio(step, 0.02) for step in steps)
+def _looks_adjusted(rows: np.ndarray, events: np.ndarray) -> bool:
+    """Whether more splits show in the share counts or the list alone than show in the prices."""
+    large = rows[np.abs(rows["step"]) > _WHOLE_SPLIT]
+    steps = large["step"][large["revised_on"] == NEVER]
+    hidden = sum(split_ratio(step, 0.02) != 0 for step in steps)
+    hidden += np.count_nonzero(events & Event.SPLIT_NOT_IN_PRICE)
+    shown = np.count_nonzero(events & Event.SPLIT_INFERRED) + np.count_nonzero(rows["split"])
+    return bool(hidden > shown)
 
 
 def _check_frozen(day: Integers, price: Floats, starts: Mask, at: Integers, log: Log) -> None:

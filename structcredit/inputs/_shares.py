@@ -50,7 +50,13 @@ def reported_shares(prices: Prices, sheets: Sheets, settings: Settings, log: Log
         lambda i: f"the universe's undated count, {amount(given[i])}, stands for every day",
     )
     log.flag("shares_from_balance_sheet", from_sheet)
-    log.flag("split_basis_unknown", from_sheet & prices.split_adjusted)
+    lists_splits = np.isin(prices.firm, prices.firm[prices.split != 0])
+    log.report(
+        "split_basis_unknown",
+        FLAGGED,
+        from_sheet & prices.split_adjusted & ~lists_splits,
+        lambda _: "split-adjusted prices, counts as filed, and no list of splits to match them",
+    )
     log.report(
         "no_shares",
         WITHHELD,

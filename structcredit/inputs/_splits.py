@@ -136,7 +136,10 @@ def _split_behind(move: float, step: float, days_apart: int) -> tuple[float, boo
         # Firms that merge shares swing widely that day, and often issue more before it is counted.
         if ratio != 0 and max(-ratio / 2, -ratio - 1) < move < _DOUBLE - ratio:
             return ratio, True
-        return step if step < -_LARGE and left < min(_DOUBLE, -step / 2) else 0.0, False
+        if step < -_LARGE and left < min(_DOUBLE, -step / 2):
+            return step, False
+        # A wilder rise than this waits for a count that fits.
+        return -move if not days_apart and step < -_WILD and _DOUBLE < move < _WILD else 0.0, False
     # A crash and an issue look much the same, so a small ratio must be met all but exactly.
     if ratio <= _SPIKE:
         ratio = split_ratio(step, _CLOSE)

@@ -6,7 +6,20 @@ import pytest
 
 from tests.inputs.market import see
 
-TICKERS = ["AMZN", "APH", "AVGO", "BBBY", "MSTR", "NVDA", "QCOM", "RIVN", "SIVB", "WE", "YELL"]
+TICKERS = [
+    "AMZN",
+    "APH",
+    "AVGO",
+    "BBBY",
+    "CMG",
+    "MSTR",
+    "NVDA",
+    "QCOM",
+    "RIVN",
+    "SIVB",
+    "WE",
+    "YELL",
+]
 
 
 @pytest.fixture(scope="module")
@@ -50,10 +63,13 @@ def test_the_second_bbby_has_nothing_of_the_first(real):
     assert set(rows["status"]) == {"no_balance_sheet"}
 
 
-def test_broadcoms_late_count_revises_its_split(real):
-    row = real.loc["AVGO"].loc["2024-07-15"]
+@pytest.mark.parametrize(
+    ("ticker", "day", "ratio"), [("AVGO", "2024-07-15", 10), ("CMG", "2024-06-26", 50)]
+)
+def test_a_late_count_revises_its_split(real, ticker, day, ratio):
+    row = real.loc[ticker].loc[day]
     assert "possible_split" in row["flags"]
-    assert np.exp(row["return_revision"]) == pytest.approx(10)
+    assert np.exp(row["return_revision"]) == pytest.approx(ratio)
 
 
 def test_rivians_sheet_in_millions_is_rescaled(real):

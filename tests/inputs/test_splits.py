@@ -112,6 +112,12 @@ def test_a_count_that_falls_back_to_the_old_basis_is_mended():
     assert_true(see(scaled(split(1 / 10), "shares", 10, DAY + 3, DAY + 50)).rows)
 
 
+def test_a_reverse_split_with_a_wrong_count_is_no_return():
+    rows = see(scaled(split(1 / 3), "shares", 1 / 14, DAY, DAY + 3)).rows
+    assert list(rows.index[rows["skip_return"]]) == [DAY]
+    assert_allclose(rows["equity"], value(TRUE), rtol=0.05)
+
+
 def test_a_split_applied_twice_to_the_count_is_mended():
     assert_true(see(scaled(split(10), "shares", 10, DAY, DAY + 30)).rows)
 
@@ -126,7 +132,9 @@ def test_a_crash_stays(left, columns):
     assert not seen.rows["skip_return"].any()
 
 
-@pytest.mark.parametrize(("issue", "day"), [(1.3, DAY), (2.03, DAY + 9), (1.8, DAY + 20), (2.2, DAY - 5)])
+@pytest.mark.parametrize(
+    ("issue", "day"), [(1.3, DAY), (2.03, DAY + 9), (1.8, DAY + 20), (2.2, DAY - 5)]
+)
 def test_a_crash_near_an_issue_stays(issue, day):
     crashed = scaled(scaled(TRUE, "price", 0.5, DAY), "shares", issue, day)
     assert_true(revised(see(crashed).rows), crashed)
@@ -209,6 +217,11 @@ def test_adjusted_prices_with_unadjusted_counts_are_warned_of(declared):
     assert_true(seen.rows, part=slice(DAY if declared else DAY + 23, None))
 
 
+def test_adjusted_prices_with_filed_counts_and_no_list_of_splits_are_flagged():
+    seen = see(TRUE.drop(columns="shares").assign(split_adjusted=True), [sheet(shares=SHARES)])
+    assert seen.found() == [(0, "split_basis_unknown", "flagged")]
+
+
 def test_a_dividend_is_part_of_the_return():
     paid = scaled(TRUE, "price", 0.2, DAY)
     paid["dividend"] = np.where(TRUE.index == DAY, 0.8 * TRUE["price"], np.nan)
@@ -239,5 +252,6 @@ def test_counts_from_other_tables_are_rolled_through_listed_splits(table, adjust
     else:
         seen = see(prices, [sheet(shares=4 * SHARES, shares_date=pd.Timestamp("2024-01-02"))])
     assert_true(seen.rows)
+    assert not seen.flagged("split_basis_unknown")
     source = "universe" if table == "universe" else "balance_sheet"
     assert len(seen.flagged(f"shares_from_{source}")) == len(TRUE)
