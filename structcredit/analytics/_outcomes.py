@@ -161,7 +161,7 @@ def _days(values: object, name: str) -> pd.DatetimeIndex:
             given.astype(str) if given.dtype.kind != "M" else given, format="ISO8601"
         )
     except (ValueError, TypeError):
-        raise InputError(f"{name} must hold dates, written as 2024-03-28.") from None
+        raise InputError(f"A date in {name} cannot be read. Write it as 2024-03-28.") from None
     if days.hasnans:
         raise InputError(f"{name} has a blank where a date is needed.")
     return days.tz_localize(None).normalize().as_unit("s")

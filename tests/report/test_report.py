@@ -203,6 +203,9 @@ def test_a_report_of_the_panels_first_day_knows_nothing_later(small_out, open_re
     ]
     assert "no figures from that long ago" in page.inner_text("#falls")
     assert cells(page, "#check-table", 1) == []
+    ticks = page.locator(".xtick").all_text_contents()
+    assert "2023-01" in ticks
+    assert not any(":" in tick for tick in ticks)
 
 
 @pytest.mark.parametrize("points", [5, 18, 60])

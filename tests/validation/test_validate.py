@@ -162,7 +162,7 @@ def test_the_result_depends_on_the_seed_and_not_on_row_order_or_types(market):
         ({"horizons": []}, "a horizon"),
         ({"horizons": [5]}, "shorten --horizon"),
         ({"dates": "weekly"}, "month-end"),
-        ({"dates": ["31/12/2021"]}, "written as 2024-03-28"),
+        ({"dates": ["31/12/2021"]}, "Write it as 2024-03-28"),
         ({"dates": ["1999-12-31"]}, "has no rows on the sampled days"),
         ({"score": "altman"}, "no column 'altman'"),
         ({"score": "status"}, "not a column of numbers"),
@@ -183,5 +183,5 @@ def test_impossible_tables_are_refused():
         run(panel.assign(pd=3.0), defaults)
     with pytest.raises(InputError, match="each with a ticker and a default_date"):
         run(panel, {"BAD": None})
-    with pytest.raises(InputError, match="must hold dates"):
+    with pytest.raises(InputError, match="date in default_date cannot be read"):
         run(panel, {"BAD": "soon"})

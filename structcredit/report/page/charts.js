@@ -52,6 +52,14 @@ function band(x, lower, upper) {
   };
 }
 
+// At least a week wide, or plotly would mark a new panel's one day in milliseconds.
+function dateAxis(days) {
+  if (!days.length) return {};
+  const [first, last] = [Date.parse(days[0]), Date.parse(days.at(-1))];
+  const margin = last - first < 7 * DAY ? 4 * DAY : 0;
+  return { type: "date", nticks: 6, range: [isoDate(first - margin), isoDate(last + margin)] };
+}
+
 // An axis for values that are already base-10 logarithms, with round ticks.
 function logAxis(logarithms, format, most = Infinity) {
   const known = logarithms.filter((value) => value != null);

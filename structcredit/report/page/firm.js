@@ -1,6 +1,5 @@
 // One firm: its figures, its charts and what the checks found in its data.
 
-const DAY = 86_400_000;
 const LONGEST_JOINED_DAYS = 100;
 
 function showFirm(data, firm) {
@@ -57,12 +56,8 @@ function withBreaks(series) {
 }
 
 function drawHistory(series) {
-  const days = series.day.map((day) => new Date(day * DAY).toISOString().slice(0, 10));
-  const xaxis = {
-    type: "date",
-    nticks: 6,
-    ...(days.length > 1 && { range: [days[0], days.at(-1)] }),
-  };
+  const days = series.day.map((day) => isoDate(day * DAY));
+  const xaxis = dateAxis(days);
   const logMoney = (value) => money(10 ** value);
   chart(
     "assets-chart",

@@ -2,6 +2,9 @@
 
 // Figures as text. A missing figure is null.
 
+const DAY = 86_400_000;
+const isoDate = (time) => new Date(time).toISOString().slice(0, 10);
+
 const BLANK = "–";
 const orBlank = (format) => (value) => (value == null ? BLANK : format(value).replace(/^-/, "−"));
 

@@ -68,7 +68,10 @@ function drawSector(sectors, chosen) {
   if (chosen !== ALL_FIRMS) traces.push(medians(ALL_FIRMS, GREY, { dash: "dot" }));
   byId("sector-caption").textContent =
     `${sectorName(chosen)}: median distance to default, and the middle half of the firms`;
-  chart("sector-chart", traces, { xaxis: { type: "date" }, yaxis: { rangemode: "tozero" } });
+  chart("sector-chart", traces, {
+    xaxis: dateAxis(trend(ALL_FIRMS, "period")),
+    yaxis: { rangemode: "tozero" },
+  });
 }
 
 function showCoverage({ firms, statuses, coverage, checks }) {
@@ -112,7 +115,7 @@ function showCoverage({ firms, statuses, coverage, checks }) {
   chart("coverage-chart", bars, {
     barmode: "stack",
     bargap: 0.1,
-    xaxis: { type: "date", nticks: 6, hoverformat: "%Y-%m" },
+    xaxis: { type: coverage.length < 6 ? "category" : "date", nticks: 6, hoverformat: "%Y-%m" },
     yaxis: { tickformat: ".0%", range: [0, 1] },
   });
   new Table(byId("check-table"), { label: "Quality checks", empty: "Nothing." }).show(

@@ -44,7 +44,11 @@ function showFalls({ watchlist, findings }, pick) {
       doubtful(firm) ? element("span", { className: "aside" }, "⚑ Has data findings") : "",
     );
   const compared = watchlist.some((firm) => firm[period] != null);
-  const none = aside(compared ? "None fell." : "The panel has no figures from that long ago.");
+  const none = aside(
+    compared
+      ? "None fell."
+      : "The panel has no figures from that long ago; structcredit backfill adds them.",
+  );
   byId("falls").replaceChildren(...(falls.length ? falls.slice(0, MOST_FALLS).map(card) : [none]));
 }
 
