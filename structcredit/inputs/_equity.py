@@ -47,7 +47,7 @@ class Equity:
     """By row of prices."""
 
     value: Floats
-    move: Floats  # the log return since the last row with a value
+    move: Floats  # the log return since the last row that has a value
     unknown_move: Integers  # the rows whose return, or an earlier withheld one, is not known
     revised_on: Integers  # from this day, the two revisions are to be added to the logs
     value_revision: Floats
@@ -132,7 +132,8 @@ def _moves(prices: Prices, at: Integers, price: Floats, count: Floats, whole: Ma
     # What the source's return leaves out is a split, unless it could be a spin-off.
     hidden = np.flatnonzero((np.abs(own - move) > _VISIBLE_SPLIT) & (split == 0) & ~adjusted)
     for i, ratio in zip(hidden, own[hidden] - move[hidden], strict=True):
-        if ratio < 0 or abs(step[i] - ratio) < 0.1 or split_ratio(ratio, 0.005) > _WHOLE_SPLIT:
+        reverse = ratio < 0 and move[i] > _VISIBLE_SPLIT
+        if reverse or abs(step[i] - ratio) < 0.1 or split_ratio(ratio, 0.005) > _WHOLE_SPLIT:
             split[i] = ratio
 
     rows = np.zeros(len(at), ROW)

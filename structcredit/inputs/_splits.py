@@ -269,7 +269,7 @@ def _find_late_count(rows: np.ndarray, i: int, firm: Record) -> None:
         correction = split if exact else -rows[j].move
         if firm.doubt >= 0:  # nothing has been shown since
             rows[j].move += correction
-            row.events |= 0 if exact else Event.UNKNOWN_RETURN.value
+            row.events |= 0 if exact or row.move < _CRASH else Event.UNKNOWN_RETURN.value
             firm.doubt, firm.settled = -1, i
         else:
             _revise(rows, j, i, firm, split)

@@ -154,6 +154,11 @@ def test_a_crash_ends_the_wait_for_a_reverse_splits_count():
     assert seen.flagged("split_assumed") == list(range(DAY + 20, len(TRUE)))
 
 
+def test_a_crash_on_the_day_that_an_odd_count_arrives_stays():
+    rows = see(scaled(split(1 / 17, DAY + 2), "price", 0.5, DAY + 2)).rows
+    assert rows["equity_return"][DAY + 2] == pytest.approx(-0.5, abs=0.03)
+
+
 def test_a_real_rally_is_believed_after_a_week():
     rallied = scaled(TRUE, "price", 4.5, DAY)
     seen = see(rallied)
