@@ -21,7 +21,7 @@ from structcredit.calibration._windows import Rows, link, moments
 
 METHODS = ("iterative", "mle", "two-equation", "naive")
 # Few enough rows for a piece's working arrays to stay in the processor's cache.
-_PIECE_ROWS = 16_384
+_PIECE_ROWS = 32_768
 
 
 @dataclass(frozen=True, kw_only=True)
