@@ -8,11 +8,12 @@ async function main() {
   showSectors(data);
   showCoverage(data);
   if (data.validation) setUpValidation(data, pick);
-  document.body.ariaBusy = false;
 }
 
-main().catch((error) => {
-  byId("loading").textContent = `The report could not be shown (${error}). Try a newer browser.`;
-  byId("loading").hidden = false;
-  throw error;
-});
+main()
+  .catch((error) => {
+    byId("loading").textContent = `The report could not be shown (${error}). Try a newer browser.`;
+    byId("loading").hidden = false;
+    throw error;
+  })
+  .finally(() => (document.body.ariaBusy = false));

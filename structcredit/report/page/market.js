@@ -109,7 +109,6 @@ function showCoverage({ firms, statuses, coverage, checks }) {
       x: column(coverage, "month"),
       y: column(coverage, status),
       marker: { color },
-      xperiod: "M1",
       hovertemplate: "%{y:.1%}",
     }));
   chart("coverage-chart", bars, {
