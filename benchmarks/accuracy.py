@@ -15,7 +15,7 @@ import pandas as pd
 from scipy.stats import bootstrap, spearmanr
 
 from structcredit import read_panel
-from structcredit.analytics._validation import validate
+from structcredit.analytics import validate
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 PANELS = {
