@@ -8,7 +8,7 @@ from structcredit.calibration._inversion import invert_all
 from structcredit.calibration._windows import link
 
 
-def implied_asset_returns(rows: pd.DataFrame, horizon: float) -> pd.Series:
+def implied_asset_returns(rows: pd.DataFrame, horizon: float = 1.0) -> pd.Series:
     """Adjusted log asset returns of panel rows sorted by ticker and date, with the rows' index.
 
     Each firm is valued at its latest `asset_vol`. A row is NaN if it is unusable, if no usable row

@@ -120,7 +120,7 @@ def _run_piece(rows: Rows, out: Figures, model: Model, lattice: bool) -> None:
         drift=math.nan if model.drift is None else float(model.drift),
         recovery=float(model.recovery),
         min_returns=int(model.min_returns),
-        assets_move_with_vol=model.method != "naive",
+        has_interval=model.method in ("iterative", "mle"),
         table=tables()[0],
     )
     write_figures(rows, screened, returns, ready, equity.vol, fit, terms, out)

@@ -47,7 +47,7 @@ class Terms(NamedTuple):
     drift: float  # NaN to use the estimate
     recovery: float
     min_returns: int
-    assets_move_with_vol: bool  # false when V is set and not implied
+    has_interval: bool  # false where the method's bias outweighs its sampling error
     table: Floats  # of the inversion
 
 
@@ -82,18 +82,18 @@ def _fill(
     shortfall = both_tails(d1, density_d2 / assets * mills_d1)[0]
     recovery = mills_d1 / mills_d2 if d2 > 0 else assets * shortfall / pd
 
-    # The distance at each end of σ's interval, with the assets implied afresh.
-    lower = upper = d2
-    log_total_vol, margin = math.log(total_vol), _Z_90 * fit.log_vol_se[j]
-    factor = math.exp(margin)
-    for shift, end_vol in ((margin, total_vol * factor), (-margin, total_vol / factor)):
-        end_assets = log_assets
-        if terms.assets_move_with_vol:
+    lower = upper = math.nan
+    if terms.has_interval:
+        # The distance at each end of σ's interval, with the assets implied afresh.
+        lower = upper = d2
+        log_total_vol, margin = math.log(total_vol), _Z_90 * fit.log_vol_se[j]
+        factor = math.exp(margin)
+        for shift, end_vol in ((margin, total_vol * factor), (-margin, total_vol / factor)):
             end_assets = invert_by_table(terms.table, returns.after[j], log_total_vol + shift)
-        end = end_assets / end_vol - end_vol / 2
-        if math.isnan(end):
-            return end
-        lower, upper = min(lower, end), max(upper, end)
+            end = end_assets / end_vol - end_vol / 2
+            if not math.isfinite(end):
+                return end
+            lower, upper = min(lower, end), max(upper, end)
 
     out.asset_value[k] = returns.strike[j] * assets
     out.leverage[k] = 1 / assets
@@ -105,7 +105,7 @@ def _fill(
     out.implied_recovery[k] = recovery
     out.credit_spread[k] = spread = _spread(pd, survival, recovery, horizon)
     out.credit_spread_fixed_recovery[k] = fixed = _spread(pd, survival, terms.recovery, horizon)
-    return out.asset_value[k] + physical + lower + upper + spread + fixed
+    return out.asset_value[k] + physical + spread + fixed
 
 
 @helper

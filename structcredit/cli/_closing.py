@@ -15,7 +15,7 @@ from structcredit.pipeline._summary import FailedRun, Summary
 _MOST_LISTED = 20
 
 
-def carry_out(work: Callable[[], Summary], as_json: bool) -> None:
+def carry_out(work: Callable[[], Summary], as_json: bool) -> Summary:
     try:
         with _progress_bars():
             summary = work()
@@ -23,6 +23,7 @@ def carry_out(work: Callable[[], Summary], as_json: bool) -> None:
         _print(failed.summary, as_json)
         raise
     _print(summary, as_json)
+    return summary
 
 
 @contextmanager

@@ -17,7 +17,8 @@ def demo(
     from structcredit.cli._output import say
     from structcredit.pipeline._demo import run_demo
 
-    carry_out(lambda: run_demo(out), as_json)
+    summary = carry_out(lambda: run_demo(out), as_json)
     if not as_json:
         say(f"Report: {out}/report.html")
-        say(f"Next: structcredit explain SIM001 --out {shlex.quote(out)}")
+        riskiest = summary.riskiest[0]["ticker"]
+        say(f"Next: structcredit explain {riskiest} --out {shlex.quote(out)}")

@@ -73,8 +73,10 @@ def _figures(row: pd.Series, horizon: float) -> None:
     distance, lower, upper = (
         number(row[f"distance_to_default{end}"]) for end in ("", "_lower", "_upper")
     )
+    if pd.notna(row["distance_to_default_lower"]):
+        distance += f" (90% interval {lower} to {upper})"
     figures = {
-        "Distance to default": f"{distance} (90% interval {lower} to {upper})",
+        "Distance to default": distance,
         f"{horizon:g}-year PD, risk-neutral": probability(row["pd"]),
     }
     if pd.notna(row["pd_empirical"]):

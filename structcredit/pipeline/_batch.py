@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from structcredit._settings import Settings
 from structcredit._settings._estimate import EstimateSettings
 from structcredit.analytics._pd_map import PdMap, implied_rating
 from structcredit.calibration._calibrate import estimate
+from structcredit.inputs._hindsight import with_hindsight
 from structcredit.inputs._observe import observe
 from structcredit.pipeline._checksums import fingerprint
 from structcredit.pipeline._load import Rates
@@ -102,7 +104,8 @@ def _panel_rows(
 ) -> pd.DataFrame:
     options = settings.model_dump(include=set(EstimateSettings.model_fields))
     inputs = observations[wanted].reset_index(drop=True)
-    figures = estimate(observations, wanted, **options).reset_index(drop=True)
+    figures = with_hindsight(partial(estimate, **options), observations, wanted)
+    figures = figures.reset_index(drop=True)
     overruled = inputs["status"] != ""
     statuses = inputs["status"].cat.categories.union(figures["status"].cat.categories)
     status = (

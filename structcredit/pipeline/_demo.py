@@ -31,7 +31,10 @@ def run_demo(out: str) -> Summary:
     # As with real firms: a first panel, a map fitted to its defaults, and the panel with the map.
     launch(job)
     pd_map = folder.root / "pd_map.json"
-    fit_pd_map(read_panel(out), market.defaults, observation_end=END).save(pd_map)
+    origin = {"simulated": True}
+    fit_pd_map(read_panel(out), market.defaults, observation_end=END, provenance=origin).save(
+        pd_map
+    )
     summary = launch(replace(job, settings=settings.model_copy(update={"pd_map": pd_map})))
     defaults = folder.root / "inputs" / "defaults.csv"
     write_report(out, folder.root / "report.html", defaults=defaults, observation_end=END)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
-from datetime import date, timedelta
+from datetime import date
 from typing import Any
 
 import pandas as pd
@@ -10,12 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from structcredit._errors import RunError
+from structcredit.analytics._outcomes import OLDEST_ROW
 from structcredit.store._read import read_panel
 from structcredit.store._schema import WITH_FIGURES
 
 LISTED = 10
-# Exchanges keep different holidays, so a firm counts as current for a few days after its last row.
-CURRENT_DAYS = 7
 
 _SHOWN = ["ticker", "date", "status", "flags", "equity", "default_point", "currency", "asset_vol"]
 _SHOWN += ["distance_to_default", "pd", "pd_empirical", "implied_rating"]
@@ -61,7 +60,7 @@ class Summary:
 
     def look_at(self, day: date, tickers: list[str]) -> None:
         """Fill in the state of the run's firms on its last day, from the stored panel."""
-        since = day - timedelta(days=2 * CURRENT_DAYS)
+        since = day - 2 * OLDEST_ROW
         rows = read_panel(self.out, tickers=tickers, start=since, end=day, columns=_SHOWN)
         rows["has_figures"] = rows["status"].isin(WITH_FIGURES)
         before = rows.groupby("ticker")[["distance_to_default", "has_figures"]].shift()
@@ -87,7 +86,7 @@ class FailedRun(RunError):
 
 
 def current(rows: pd.DataFrame, day: date) -> pd.DataFrame:
-    return rows[rows["date"] > pd.Timestamp(day - timedelta(days=CURRENT_DAYS))]
+    return rows[rows["date"] >= pd.Timestamp(day) - OLDEST_ROW]
 
 
 def _counts(column: pa.ChunkedArray) -> dict[str, int]:

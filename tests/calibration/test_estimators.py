@@ -92,9 +92,14 @@ def test_simulated_volatility_is_recovered_and_the_interval_covers(vol, leverage
         assert found.asset_vol.mean() == pytest.approx(vol, rel=0.01)
         assert found.asset_vol_se.mean() == pytest.approx(found.asset_vol.std(), rel=0.12)
         assert 0.88 <= coverage(found, vol) <= 0.92
-    # Last year's equity volatility fits today's leverage only if there is little debt.
-    covered = coverage(last_days(rows, method="two-equation"), vol)
-    assert (0.88 <= covered <= 0.92) == (leverage < 0.1)
+
+
+@pytest.mark.parametrize("method", ["two-equation", "naive"])
+def test_a_method_whose_interval_would_mislead_gives_none(method):
+    found = last_days(simulate(3), method=method)
+    assert (found.asset_vol_se > 0).all() and found.filter(regex="lower|upper").isna().all(
+        axis=None
+    )
 
 
 @pytest.mark.parametrize("method", ["iterative", "mle"])
@@ -103,7 +108,7 @@ def test_fat_tails_widen_the_interval(method):
     assert coverage(last_days(simulate(3000, 253, tails=5), method=method), 0.25) > 0.84
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", ["iterative", "mle"])
 def test_the_interval_is_the_distance_at_the_ends_of_the_volatilitys(method):
     found = calibrate(simulate(3, leverage=[0.1, 0.7, 1.2]), method=method).dropna()
     equity, debt, rate = found[INPUTS[2:]].to_numpy().T
@@ -111,7 +116,7 @@ def test_the_interval_is_the_distance_at_the_ends_of_the_volatilitys(method):
         vol = (
             found.asset_vol * np.exp(sign * 1.64485362695 * found.asset_vol_se / found.asset_vol)
         ).values
-        assets = equity + debt if method == "naive" else asset_value(equity, debt, vol, rate, 1)
+        assets = asset_value(equity, debt, vol, rate, 1)
         gap = found[f"distance_to_default_{end}"] - Merton(assets, debt, vol, rate).d2()
         assert gap.abs().max() < 1e-9
 

@@ -222,8 +222,11 @@ def test_whatever_the_values_a_row_has_sound_figures_or_none(damage, method, ret
         rows = changed(rows, row, **{name: value})
     found = figures(rows, method=method, returns=returns, window=8, min_returns=3, horizon=horizon)
     numbers, ok = found.select_dtypes(float), found[found.status == "ok"]
+    if method in ("iterative", "mle"):
+        assert ok.distance_to_default.between(*ok.filter(regex="lower|upper").T.values).all()
+    else:
+        ok = ok.drop(columns=ok.filter(regex="lower|upper").columns)
     assert not np.isinf(numbers).any(axis=None) and ok.notna().all(axis=None)
     assert numbers[~found.status.isin(["ok", "no_debt"])].isna().all(axis=None)
     assert ok.pd.between(0, 1).all() and ok.implied_recovery.between(0, 1).all()
     assert (ok.credit_spread >= 0).all()
-    assert ok.distance_to_default.between(*ok.filter(regex="lower|upper").T.values).all()
