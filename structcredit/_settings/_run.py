@@ -21,5 +21,5 @@ class RunSettings(Group):
     out: str = Field("data/output", min_length=1)
     engine: Literal["auto", "local", "prefect"] = "auto"
     max_failed_share: float = Field(0.2, ge=0, le=1)
-    batch_rows: int = Field(250_000, ge=1)
+    batch_rows: int = Field(250_000, ge=1, le=10**9)
     work_dir: Path | None = None

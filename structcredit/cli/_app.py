@@ -1,8 +1,7 @@
 """The command, its subcommands, and how a failure becomes an exit status."""
 
 import sys
-from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -24,7 +23,7 @@ from structcredit.cli._show import show
 from structcredit.cli._stress import stress
 from structcredit.cli._validate import validate
 
-_COMMANDS: dict[str, list[Callable[..., None]]] = {
+_COMMANDS: dict[str, list[Any]] = {
     "Build a panel": [demo, run, backfill, serve],
     "Read a panel": [show, explain, report, validate, fit_map],
     "Price and stress": [firm, bond_curve, portfolio, stress, contagion, premium],

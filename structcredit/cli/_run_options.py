@@ -19,7 +19,12 @@ Tickers = Annotated[
     ),
 ]
 Replace = Annotated[
-    bool, typer.Option("--replace", help="Discard what was stored with other model settings.")
+    bool,
+    typer.Option(
+        "--replace",
+        help="Discard all that was stored with other model settings. A backfill also discards its "
+        "firms' rows in its range that the inputs no longer have.",
+    ),
 ]
 
 # panel in --help: {setting: (type, help, default as shown)}

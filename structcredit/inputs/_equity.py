@@ -24,6 +24,7 @@ from structcredit.inputs._timeline import (
 _VISIBLE_SPLIT = np.log(1.2)  # a smaller one cannot be told from a day's trading
 _WHOLE_SPLIT = np.log(1.9)
 _FROZEN_REPEATS, _STALE_REPEATS = 4, 10
+_DEAR_PRICE = 20
 
 _VERDICTS = {
     Event.SPLIT_INFERRED: (REPAIRED, "price and share count together show a split"),
@@ -38,6 +39,7 @@ _VERDICTS = {
     Event.SHARE_COUNT_JUMP: (FLAGGED, "a jump in the share count was taken as real"),
     Event.UNIT_SLIP: (REPAIRED, "the unit of the price or of the share count changed"),
     Event.PRICE_JUMP: (WITHHELD, "a rise that may be a reverse split or a wrong price"),
+    Event.LIKELY_SPLIT: (WITHHELD, "a fall by a split ratio, to a price that is still high"),
     Event.PRICE_SPIKE: (REPAIRED, "the price is back where it was before a spike"),
 }
 
@@ -139,6 +141,7 @@ def _moves(prices: Prices, at: Integers, price: Floats, count: Floats, whole: Ma
     rows = np.zeros(len(at), ROW)
     rows["day"], rows["starts"] = prices.day[at], new | rebased
     rows["splittable"], rows["adjusted"] = ~(adjusted | known), adjusted | absent
+    rows["dear"] = price >= _DEAR_PRICE
     rows["move"] = np.where(new, 0.0, np.where(known, own, move))
     rows["split"], rows["reported"] = split, reported
     rows["events"][absent] = Event.SPLIT_NOT_IN_PRICE

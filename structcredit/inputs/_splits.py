@@ -1,7 +1,8 @@
 """Follows each listing day by day, and tells splits, slips and spikes from real moves.
 
-Everything is in logs. A fall in price is always taken as real on its day. If later rows show that
-it was not, the rows in between keep their figures and get a revision for later windows to use.
+Everything is in logs. A fall in price is taken as real on its day, unless it bears every mark of a
+split. If later rows show that it was not real, the rows in between keep their figures and get a
+revision for later windows to use.
 
 Numba's cache watches only this file, so the kernel uses nothing from any other.
 """
@@ -25,6 +26,7 @@ class Event(IntFlag):
     SHARE_COUNT_JUMP = auto()
     UNIT_SLIP = auto()
     PRICE_JUMP = auto()
+    LIKELY_SPLIT = auto()
     PRICE_SPIKE = auto()
     UNKNOWN_RETURN = auto()
 
@@ -35,6 +37,7 @@ ROW = np.dtype(
         ("starts", "?"),
         ("splittable", "?"),  # a split that nobody listed could hide in `move`
         ("adjusted", "?"),  # a split would not show in the price
+        ("dear", "?"),  # the price is one that a forward split leaves, and a collapse does not
         ("move", "f8"),  # the return since the row before; corrected in place
         ("split", "f8"),  # listed, and already out of `move`
         ("reported", "f8"),  # the source's share count
@@ -62,7 +65,7 @@ LISTING = np.dtype(
         ("held_since", "i8"),
         ("jumped_until", "i8"),
         ("suspect_until", "i8"),
-        ("doubt", "i8"),  # the row of a rise that is being withheld, or -1
+        ("doubt", "i8"),  # the row of a move that is being withheld, or -1
         ("rise", "f8"),  # the return since the row before that one
         ("settled", "i8"),  # rows before this one can no longer be revised
     ]
@@ -101,7 +104,9 @@ def follow(rows: np.ndarray, state: np.ndarray) -> None:
             if row.splittable and abs(_offered(row, firm) - firm.count) > _LARGE:
                 _find_late_count(rows, i, firm)
             _take_count(rows, i, firm)
-            if firm.doubt >= 0 or row.move > _WILD:
+            if rows[firm.doubt].move < 0 if firm.doubt >= 0 else _is_likely_split(row):
+                _doubt_fall(rows, i, firm)
+            elif firm.doubt >= 0 or row.move > _WILD:
                 _doubt_rise(rows, i, firm)
         row.count = firm.count
         if row.day <= firm.suspect_until:
@@ -324,8 +329,32 @@ def _holds_count(row: Record, firm: Record, step: float) -> bool:
     if firm.doubt < 0 and abs(step) > _WILD and np.sign(step) * row.to_book > log(ORDINARY_TO_BOOK):
         return True  # it would put equity out of all proportion to the balance sheet
     # An exact split ratio is likeliest to be a count that has run ahead of its split.
-    wait = _WEEK if split_ratio(step, _EXACT) == 0 else _MONTH if step > 0 else _QUARTER
+    if split_ratio(step, _EXACT) != 0:
+        wait = _MONTH if step > 0 else _QUARTER
+    else:
+        wait = _MONTH if step > _RARELY_REAL else _WEEK
     return row.day - firm.held_since < wait
+
+
+@register_jitable
+def _is_likely_split(row: Record) -> bool:
+    """Of real firms' falls by a whole ratio of three or more to a high price, none was a crash."""
+    return row.splittable and row.dear and split_ratio(row.move, 2 * _TIGHT) < -_SPIKE - _NEAR
+
+
+@register_jitable
+def _doubt_fall(rows: np.ndarray, i: int, firm: Record) -> None:
+    """Withhold a likely split for a week, while its count may come. A large move ends the wait."""
+    row = rows[i]
+    if firm.doubt < 0:
+        firm.doubt = i
+    fall = rows[firm.doubt]
+    if i == firm.doubt or (row.day - fall.day < _WEEK and abs(row.move) < -_CRASH):
+        row.events |= Event.LIKELY_SPLIT.value
+        return
+    firm.doubt = -1
+    if fall.move + row.move > _CRASH:  # undone
+        firm.settled, firm.suspect_until = i + 1, NEVER
 
 
 @register_jitable

@@ -52,8 +52,9 @@ class Batch:
 class Outcome:
     firms: int
     notes: list[str]
-    shortened: list[str] = field(default_factory=list)
+    shortened: dict[str, str] = field(default_factory=dict)
     corrected: int = 0
+    withdrawn: int = 0
     ledger: pa.Table = field(default_factory=DATED_LEDGER.empty_table)
     result: Result | None = None
     resumed: bool = False
@@ -79,10 +80,12 @@ def estimate_batch(batch: Batch) -> Outcome:
         batch.span,
         stored_until=batch.stored_until,
         failed=batch.failed,
+        first_dates=batch.firms.set_index("ticker")["first_date"],
         window=settings.window,
         model=batch.model,
     )
     outcome.shortened, outcome.corrected = plan.shortened, plan.corrected
+    outcome.withdrawn = plan.withdrawn
     if not plan.wanted.any():
         return outcome
 

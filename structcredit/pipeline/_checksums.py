@@ -32,15 +32,15 @@ def row_checksums(observations: pd.DataFrame, model: str) -> Checksums:
 
 def window_checksums(
     rows: Checksums, usable: NDArray[np.bool_], firm_start: NDArray[np.intp], window: int
-) -> tuple[Checksums, NDArray[np.bool_]]:
-    """Each row's checksum with those of all rows in its window, and whether that window is full.
+) -> Checksums:
+    """Each row's checksum with those of all the rows that its window may reach.
 
     `firm_start` is, for each row, the position of its firm's first.
     """
     oldest = np.cumsum(usable) - window - 1
     reach = np.append(np.flatnonzero(usable), -1)[np.maximum(oldest, -1)]
     running = np.concatenate([np.zeros(1, np.uint64), np.cumsum(rows)])
-    return running[1:] - running[np.maximum(reach, firm_start)], reach >= firm_start
+    return running[1:] - running[np.maximum(reach, firm_start)]
 
 
 def _bits(column: pd.Series) -> Checksums:

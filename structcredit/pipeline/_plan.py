@@ -16,6 +16,7 @@ NEW_FIRM_DAYS = 365
 # The month is a count from January 1970.
 DATED_LEDGER = LEDGER.append(pa.field("month", pa.int32()))
 
+_LONGEST_WEEK = 10  # days from any date to an exchange's next close
 _NEVER = np.iinfo(np.int32).max
 
 
@@ -34,7 +35,9 @@ class Plan:
     checksums: Checksums  # of the wanted rows
     ledger: pa.Table  # an entry for each firm and month with a wanted row
     corrected: int  # wanted rows that replace stored ones, in a daily run
-    shortened: list[str]  # firms whose inputs no longer reach back to their stored rows' windows
+    withdrawn: int  # stored days that have gone from the inputs, in a month that has others
+    # Firms whose inputs no longer hold their stored rows' windows, with the last such month.
+    shortened: dict[str, str]
 
 
 def plan_rows(
@@ -44,6 +47,7 @@ def plan_rows(
     *,
     stored_until: Mapping[str, date],
     failed: Collection[str],
+    first_dates: pd.Series,
     window: int,
     model: str,
 ) -> Plan:
@@ -57,7 +61,7 @@ def plan_rows(
     bits = np.uint32(1) << (days - months).astype(np.uint32)
 
     usable = observations[["equity", "default_point", "risk_free_rate"]].notna().all(axis=1)
-    checksums, full = window_checksums(
+    checksums = window_checksums(
         row_checksums(observations, model), usable.to_numpy(), firm_starts[firm_of], window
     )
 
@@ -76,7 +80,15 @@ def plan_rows(
 
     history_start = _history_start(observations, firm_starts)[firm_of[starts]]
     # Inputs that have lost their early rows, or a source that failed, are not a correction.
-    shortened = ~current & (history_start > old_start) & ~full[starts]
+    # A universe's `first_date` is one.
+    first_date = first_dates.reindex(entries["ticker"]).to_numpy("datetime64[D]")
+    cut_on_purpose = days[firm_starts][firm_of[starts]] <= first_date + _LONGEST_WEEK
+    shortened = ~current & (history_start > old_start) & ~cut_on_purpose
+    if shortened.any():
+        counted = usable & (observations["status"] != "no_balance_sheet")
+        shortened &= (
+            _history_length(days, counted.to_numpy(), firm_starts, firm_of)[starts] < window
+        )
     kept = entries["ticker"].isin(failed).to_numpy()
 
     wanted = days <= np.datetime64(span.end)
@@ -84,7 +96,7 @@ def plan_rows(
         wanted &= days >= np.datetime64(span.start)
     else:
         firms = tickers[firm_starts]
-        since = _daily_start(days, is_stored, firm_starts, firms, stored_until, span)
+        since = _daily_start(days, is_stored & wanted, firm_starts, firms, stored_until, span)
         wanted &= (days >= since[firm_of]) & ~(is_stored & current[entry_of])
         kept = kept | shortened
     wanted &= ~(is_stored & kept[entry_of])
@@ -97,12 +109,16 @@ def plan_rows(
         checksum=new_checksum * ~left_behind,
         history_start=np.where(left_behind, np.minimum(old_start, history_start), history_start),
     )[rewritten != 0]
+    frozen = entries["ticker"][shortened]
     return Plan(
         wanted,
         checksums[wanted],
         pa.Table.from_pandas(ledger, DATED_LEDGER, nthreads=1).replace_schema_metadata(None),
         corrected=0 if span.start else int((wanted & is_stored).sum()),
-        shortened=[] if span.start else list(entries["ticker"][shortened].unique()),
+        withdrawn=int(np.bitwise_count(old_days & ~same_days)[~shortened].sum()),
+        shortened={}
+        if span.start
+        else dict(zip(frozen, months[starts][shortened].astype(str), strict=True)),
     )
 
 
@@ -138,6 +154,21 @@ def _history_start(observations: pd.DataFrame, firm_starts: NDArray[np.intp]) ->
         earliest(observations["date"], observations["risk_free_rate"].notna()),
         earliest(sheets, sheets.notna()),
     ).astype(np.int32)
+
+
+def _history_length(
+    days: NDArray[np.datetime64],
+    counted: NDArray[np.bool_],
+    firm_starts: NDArray[np.intp],
+    firm_of: NDArray[np.intp],
+) -> NDArray[np.int64]:
+    """For each row, the trading days of its firm's returns so far, as a window counts them."""
+    rows = np.flatnonzero(counted)
+    weekdays = np.busday_count(days[rows[:-1]], days[rows[1:]])
+    spans = np.zeros(len(days), np.int64)
+    spans[rows[1:]] = np.where(weekdays <= 3, 1, weekdays) * (np.diff(firm_of[rows]) == 0)
+    total = np.cumsum(spans)
+    return total - total[firm_starts][firm_of]
 
 
 def _daily_start(

@@ -1,33 +1,29 @@
 """The one definition of a run: its steps and their order, for any engine."""
 
 import json
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from structcredit._errors import RunError
 from structcredit.analytics._pd_map import PdMap
 from structcredit.pipeline import _load
 from structcredit.pipeline._batch import Batch, Outcome, estimate_batch
-from structcredit.pipeline._engine import Engine, in_threads
+from structcredit.pipeline._engine import Engine
 from structcredit.pipeline._job import Job, read_pd_map, stored_settings
+from structcredit.pipeline._merge import write_panel
 from structcredit.pipeline._plan import Span
 from structcredit.pipeline._progress import track
 from structcredit.pipeline._staging import pieces, rows_by_ticker, stage
 from structcredit.pipeline._summary import Summary
-from structcredit.pipeline._verdict import judge, no_prices
+from structcredit.pipeline._verdict import judge, no_balance_sheets, no_prices, too_many_failures
 from structcredit.pipeline._workspace import Workspace
 from structcredit.store._rows import conform
-from structcredit.store._schema import FIRMS, MONTHLY
-from structcredit.store._write import Month, Writer
-
-# A month of a large panel takes much memory, and two in flight keep the disk busy.
-_MONTHS_AT_ONCE = 2
+from structcredit.store._schema import FIRMS
+from structcredit.store._write import Writer
 
 
 @dataclass(frozen=True)
@@ -43,6 +39,8 @@ class _Inputs:
 def run_steps(job: Job, engine: Engine, writer: Writer, work: Workspace, summary: Summary) -> None:
     pd_map = read_pd_map(job.settings)
     inputs = _load_inputs(job, engine, writer, work, summary)
+    if job.replace and (problem := too_many_failures(job, summary)):
+        raise RunError(f"{problem} Nothing was replaced.")
     batches = list(_batches(job, inputs, pd_map, writer, work))
     advance, outcomes = track("Calibrating firms", len(inputs.firms)), []
     for outcome in engine.map(estimate_batch, batches):
@@ -50,7 +48,7 @@ def run_steps(job: Job, engine: Engine, writer: Writer, work: Workspace, summary
         advance(outcome.firms)
     if job.start and not any(each.result for each in outcomes):
         raise RunError(no_prices(job, summary, inputs.prices.newest))
-    _report_batches(outcomes, summary)
+    _report_batches(job, outcomes, summary)
     engine.call(write_panel, job, writer, outcomes, _firm_table(job, inputs.firms), summary)
     if len(writer.latest):
         summary.look_at(inputs.prices.newest, list(inputs.firms["ticker"]))
@@ -72,6 +70,8 @@ def _load_inputs(
     firms = _load.described(list(rows.index), asked, prices.firms)
     sheets = engine.call(_load.load_balance_sheets, job, firms, work.staging / "sheets")
     summary.failures = dict(sorted((sheets.failures | prices.failures).items()))
+    if not rows.index.isin(rows_by_ticker(sheets.chunks).index).any():
+        raise RunError(no_balance_sheets(job, summary, rows.index[0]))
     pairs = _load.currency_pairs(prices, sheets)
     exchange_rates, exchange_notes = engine.call(_load.load_exchange_rates, job, pairs)
     summary.notes += [*sheets.notes, *rate_notes, *exchange_notes]
@@ -118,37 +118,6 @@ def _ledgers(job: Job, prices: _load.Loaded, writer: Writer) -> Iterator[pa.Tabl
         yield ledger.append_column("month", pa.repeat(month.astype(np.int32), len(ledger)))
 
 
-def write_panel(
-    job: Job, writer: Writer, outcomes: list[Outcome], firms: pa.Table, summary: Summary
-) -> None:
-    """Oldest month first, so that a run which is stopped leaves no gap behind it."""
-    by_month = defaultdict(list)
-    for outcome in outcomes:
-        for month in pc.unique(outcome.ledger["month"]).to_pylist():
-            by_month[month].append(outcome)
-
-    def merge(month: int) -> tuple[Month | None, pa.Table, pa.Table]:
-        name, parts = str(np.datetime64(month, "M")), by_month[month]
-        new = {
-            table: pa.concat_tables(each.result.read(table, name) for each in parts if each.result)
-            for table in MONTHLY
-        }
-        ledger = pa.concat_tables(each.ledger for each in parts)
-        ledger = ledger.filter(pc.equal(ledger["month"], month)).drop_columns("month")
-        done = all(each.resumed for each in parts) and writer.holds(name, ledger)
-        merged = None if done else writer.merge(name, new, ledger)
-        return merged, new["panel"].select(["date", "status"]), new["findings"]
-
-    writer.record_firms(firms)
-    advance = track("Writing months", len(by_month))
-    for merged, panel, findings in in_threads(merge, sorted(by_month), _MONTHS_AT_ONCE):
-        if merged:
-            writer.commit(merged)
-        summary.count(panel, findings)
-        advance(1)
-    writer.finish()
-
-
 def _firm_table(job: Job, firms: pd.DataFrame) -> pa.Table:
     settings = job.settings
     sources = {
@@ -161,13 +130,19 @@ def _firm_table(job: Job, firms: pd.DataFrame) -> pa.Table:
     return conform(firms.assign(**sources), FIRMS)
 
 
-def _report_batches(outcomes: list[Outcome], summary: Summary) -> None:
+def _report_batches(job: Job, outcomes: list[Outcome], summary: Summary) -> None:
     summary.rows_corrected = sum(each.corrected for each in outcomes)
     summary.notes += [note for each in outcomes for note in each.notes]
-    if shortened := [ticker for each in outcomes for ticker in each.shortened]:
+    if shortened := {firm: month for each in outcomes for firm, month in each.shortened.items()}:
         summary.notes.append(
-            f"The inputs of {len(shortened)} firms (such as {shortened[0]}) start later than they "
-            "did, so their earliest stored rows were left as they are. A backfill replaces them."
+            f"The inputs of {len(shortened)} firms (such as {min(shortened)}) start later than "
+            f"they did, so their stored rows up to {max(shortened.values())} were left as they "
+            "are, and corrections do not reach them. A backfill replaces them."
+        )
+    if (withdrawn := sum(each.withdrawn for each in outcomes)) and not (job.replace and job.start):
+        summary.notes.append(
+            f"{withdrawn} stored rows no longer have a price in the inputs, and were kept. "
+            "A backfill with --replace removes such rows."
         )
     if resumed := sum(each.firms for each in outcomes if each.resumed):
         summary.notes.append(f"Resumed: {resumed} firms were done by a run that was stopped.")

@@ -26,6 +26,21 @@ def no_prices(job: Job, summary: Summary, newest: date) -> str:
     return f"There are no prices {days} in {job.settings.prices}.{hint}"
 
 
+def no_balance_sheets(job: Job, summary: Summary, ticker: str) -> str:
+    remedy = f"Check that it spells tickers as the prices do, such as {ticker}."
+    return (
+        f"No firm has a balance sheet in {job.settings.balance_sheets}. "
+        f"{_examples(summary.failures) or remedy}"
+    )
+
+
+def too_many_failures(job: Job, summary: Summary) -> str | None:
+    failed = len(summary.failures)
+    if failed <= job.settings.max_failed_share * summary.firms:
+        return None
+    return f"Sources failed for {failed} of {summary.firms} firms, {_allowed(job)}."
+
+
 def judge(job: Job, summary: Summary, newest: date) -> None:
     settings, limit = job.settings, job.settings.max_failed_share
     silent_days, fetched = (
@@ -45,12 +60,8 @@ def judge(job: Job, summary: Summary, newest: date) -> None:
         problem = f"No firm has a figure on {newest} ({status}). {remedy}".strip()
         summary.notes.append(problem)
 
-    allowed = f"more than max_failed_share ({limit:.0%}) allows"
-    if len(summary.failures) > limit * summary.firms:
-        summary.error = (
-            f"Sources failed for {len(summary.failures)} of {summary.firms} firms, {allowed}. "
-            "The other firms' rows were stored."
-        )
+    if problem := too_many_failures(job, summary):
+        summary.error = f"{problem} The other firms' rows were stored."
     # A backfill may well cover days before any figure is due. A daily run is there for today's.
     elif not job.start and without_figures:
         summary.error = summary.notes.pop()
@@ -59,8 +70,12 @@ def judge(job: Job, summary: Summary, newest: date) -> None:
     elif not job.start and len(summary.lost_figures) > max(limit * summary.current_firms, 1):
         summary.error = (
             f"{len(summary.lost_figures)} of {summary.current_firms} firms lost their figures on "
-            f"{newest}, {allowed}. Their rows were stored, each with the reason."
+            f"{newest}, {_allowed(job)}. Their rows were stored, each with the reason."
         )
+
+
+def _allowed(job: Job) -> str:
+    return f"more than max_failed_share ({job.settings.max_failed_share:.0%}) allows"
 
 
 def _examples(failures: dict[str, str]) -> str:

@@ -7,12 +7,14 @@ from datetime import date
 from structcredit._errors import RunError
 from structcredit.store._folder import Folder
 from structcredit.store._runs import runs_newest_first
+from structcredit.store._schema import MONTH_FILE
 
 
 class DamagedFile(RunError):
     def __init__(self, folder: Folder, name: str, cause: str) -> None:
         super().__init__(
-            f"{folder.location}/{name} is damaged: {cause}. Rebuild it with:\n"
+            f"{folder.location}/{name} is damaged: {cause}. If the inputs no longer cover it, "
+            "move it out of the folder. Otherwise rebuild it with:\n"
             f"  {shlex.join(_rebuild_command(folder, name))}"
         )
         self.name = name
@@ -31,6 +33,7 @@ def _rebuild_command(folder: Folder, name: str) -> list[str]:
     run = next((each for each in runs_newest_first(folder) if not each.get("error")), {})
     _, _, month = name.removesuffix(".parquet").partition("/")
     # Any backfill renews the files that belong to no month.
-    first, last = month_span(month or str(run.get("last_date") or date.today())[:7])
+    newest = max(filter(MONTH_FILE.fullmatch, folder.names("panel")), default=str(date.today()))
+    first, last = month_span(month or newest[:7])
     span = ["--start", str(first), "--end", str(last), "--out", folder.location]
     return ["structcredit", "backfill", *run.get("arguments", []), *span]

@@ -48,7 +48,7 @@ def busy(location: str, wait_seconds: float) -> RunError:
 class LocalFolder:
     def __init__(self, location: str) -> None:
         self.location = location
-        self.root = Path(location).expanduser().absolute()
+        self.root = Path(os.path.expanduser(location)).absolute()  # noqa: PTH111 (it never raises)
         if any(each.is_file() for each in (self.root, *self.root.parents)):
             raise InputError(f"{location} is a file, or lies under one. Give --out a folder.")
 

@@ -2,7 +2,6 @@
 
 import base64
 import json
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -15,11 +14,10 @@ from structcredit._errors import RunError
 from structcredit._version import __version__
 from structcredit.store._damage import DamagedFile
 from structcredit.store._folder import Folder
-from structcredit.store._schema import FORMAT_VERSION, LEDGER
+from structcredit.store._schema import FORMAT_VERSION, LEDGER, MONTH_FILE
 
 _VERSION, _SETTINGS = b"structcredit.format_version", b"structcredit.settings"
 _RELEASE, _LEDGER = b"structcredit.version", b"structcredit.ledger"
-_MONTH_FILE = re.compile(r"\d{4}-(0[1-9]|1[0-2])\.parquet")
 
 # A dictionary only slows the writing of figures that never repeat.
 _REPEATING = (
@@ -48,7 +46,7 @@ def month_file(table: str, month: str) -> str:
 
 
 def months_of(folder: Folder, table: str) -> list[str]:
-    return [name[:7] for name in folder.names(table) if _MONTH_FILE.fullmatch(name)]
+    return [name[:7] for name in folder.names(table) if MONTH_FILE.fullmatch(name)]
 
 
 def encode(table: pa.Table, settings: dict[str, Any], ledger: pa.Table | None = None) -> pa.Buffer:

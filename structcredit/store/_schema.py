@@ -1,5 +1,7 @@
 """The stored tables. A change to any of them needs a new format version and a migration."""
 
+import re
+
 import pyarrow as pa
 
 FORMAT_VERSION = 1
@@ -79,6 +81,7 @@ FIRMS = pa.schema(
 
 # The tables that are kept as a folder with one file a month.
 MONTHLY = {"panel": PANEL, "term_structure": TERM_STRUCTURE, "findings": FINDINGS}
+MONTH_FILE = re.compile(r"\d{4}-(0[1-9]|1[0-2])\.parquet")
 
 # Kept in the footer of each month of the panel, so that it cannot part from the rows. It tells a
 # daily run which of a firm's days are stored, and whether their inputs have changed since.

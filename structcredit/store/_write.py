@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from structcredit._errors import InputError
 from structcredit.store._damage import DamagedFile
@@ -27,6 +28,7 @@ class Month:
 
     files: dict[str, pa.Buffer]
     newest: pa.Table
+    withdrawn: int  # stored rows that are dropped with no successor
 
 
 def conflicts(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
@@ -54,63 +56,89 @@ class Writer:
         rebuilds: Callable[[str], bool],
     ) -> None:
         self._folder, self._settings, self._rebuilds = folder, settings, rebuilds
+        curves = settings["term_structure"]["term_structure_models"]
+        self._tables = [*(["term_structure"] if curves else []), "findings", "panel"]
         self._usable: set[str] = set()
         self._outdated: set[str] = set()
         self._damaged: set[str] = set()
         # Damage that this run does not mend. It stops the run only in a month that it writes.
         self.unreadable: list[DamagedFile] = []
+        self.set_aside: list[str] = []
+        self.withdrawn = 0
         for table in MONTHLY:
             for month in months_of(folder, table):
                 self._survey(table, month, replace)
         self._changed = folder.exists(_UNFINISHED)
         stored = None if self._changed or self._outdated else self._read(LATEST_FILE, PANEL)
-        if stored is None:
+        if stored is None or not self._has_months_of(stored):
             stored = self._newest_stored()
             self._changed |= len(stored) > 0
         self.latest: pa.Table = stored
         firms = self._read(FIRMS_FILE, FIRMS)
         self.firms: pa.Table = FIRMS.empty_table() if firms is None else firms
 
+    def months(self) -> list[str]:
+        """Those of the panel that this run can add to."""
+        stored = months_of(self._folder, "panel")
+        return [month for month in stored if month_file("panel", month) in self._usable]
+
     def ledger(self, month: str) -> pa.Table:
         name = month_file("panel", month)
         if name not in self._usable:
             return LEDGER.empty_table()
-        return read_footer(self._folder, name).ledger()
+        ledger = read_footer(self._folder, name).ledger()
+        if all(month_file(table, month) in self._usable for table in self._tables):
+            return ledger
+        # Part of the month is lost, so no firm's rows count as up to date.
+        return ledger.set_column(2, "checksum", pa.repeat(pa.scalar(0, pa.uint64()), len(ledger)))
 
     def holds(self, month: str, ledger: pa.Table) -> bool:
         """Whether the month already has just what these ledger entries describe."""
-        files = {month_file(table, month) for table in MONTHLY}
         stored = self.ledger(month)
-        return (
-            files.isdisjoint(self._damaged | self._outdated)
-            and ledger["checksum"].to_numpy().all()
-            and replace_firms(stored, ledger).equals(stored)
-        )
+        return ledger["checksum"].to_numpy().all() and replace_firms(stored, ledger).equals(stored)
 
-    def merge(self, month: str, new: Mapping[str, pa.Table], ledger: pa.Table) -> Month:
-        """Merge new rows into what is stored, in memory. Safe to call from several threads."""
+    def merge(
+        self,
+        month: str,
+        new: Mapping[str, pa.Table],
+        ledger: pa.Table,
+        discard: pc.Expression | None = None,
+    ) -> Month:
+        """Merge new rows into what is stored, in memory. Safe to call from several threads.
+
+        The stored rows that match `discard` go, whether or not new ones take their place.
+        """
+        old = {table: self._stored(table, month) for table in self._tables}
+        entries, gone = self.ledger(month), PANEL.empty_table()
+        if discard is not None:
+            gone = replace_days(old["panel"].filter(discard), gone, new["panel"])
+            old = {table: rows.filter(~discard) for table, rows in old.items()}
+            entries = entries.filter(~pc.field("ticker").isin(pc.unique(gone["ticker"])))
         files = {}
-        for table in ("term_structure", "findings"):
-            old = self._stored(table, month)
-            if len(old) or len(new[table]):
-                rows = replace_days(old, new[table], new["panel"])
-                files[month_file(table, month)] = encode(rows, self._settings[table])
-        old = self._stored("panel", month)
-        rows = replace_days(old, new["panel"], new["panel"])
-        ledger = replace_firms(self.ledger(month), ledger)
-        files[month_file("panel", month)] = encode(rows, self._settings["panel"], ledger)
-        return Month(files, newest_rows(rows))
+        for table in self._tables:
+            rows = replace_days(old[table], new[table], new["panel"])
+            footer = replace_firms(entries, ledger) if table == "panel" else None
+            files[month_file(table, month)] = encode(rows, self._settings[table], footer)
+        return Month(files, newest_rows(rows), len(gone))
 
     def commit(self, month: Month) -> None:
         self._begin()
         for name, content in month.files.items():
             self._set_aside(name)
-            self._folder.write(name, content)
+            if len(month.newest):
+                self._folder.write(name, content)
+                self._usable.add(name)
+            else:
+                self._folder.delete(name)
             self._outdated.discard(name)
         self.latest = newest_rows(self.latest, month.newest)
+        self.withdrawn += month.withdrawn
 
     def record_firms(self, firms: pa.Table) -> None:
-        merged = replace_firms(self.firms, firms)
+        # A run without the universe file knows no names, and must not erase them.
+        known = self.firms.take(pc.index_in(firms["ticker"], self.firms["ticker"].combine_chunks()))
+        described = [pc.coalesce(firms[name], known[name]) for name in FIRMS.names]
+        merged = replace_firms(self.firms, pa.table(described, schema=FIRMS))
         if not merged.equals(self.firms):
             self._folder.write(FIRMS_FILE, encode(merged, self._settings["panel"]))
             self.firms = merged
@@ -122,8 +150,13 @@ class Writer:
         for name in sorted(self._outdated | self._damaged):
             self._set_aside(name)
             self._folder.delete(name)
+        if self.withdrawn:
+            self.latest = self._newest_stored()
         self._folder.write(LATEST_FILE, encode(self.latest, self._settings["panel"]))
         self._folder.delete(_UNFINISHED)
+
+    def _has_months_of(self, rows: pa.Table) -> bool:
+        return {f"{day:%Y-%m}" for day in pc.unique(rows["date"]).to_pylist()} <= {*self.months()}
 
     def _begin(self) -> None:
         if not self._folder.exists(_UNFINISHED):
@@ -172,9 +205,8 @@ class Writer:
 
     def _newest_stored(self) -> pa.Table:
         newest = PANEL.empty_table()
-        for month in months_of(self._folder, "panel"):
-            if month_file("panel", month) in self._usable:
-                newest = newest_rows(newest, self._stored("panel", month))
+        for month in self.months():
+            newest = newest_rows(newest, self._stored("panel", month))
         return newest
 
     def _read(self, name: str, schema: pa.Schema) -> pa.Table | None:
@@ -190,3 +222,4 @@ class Writer:
             with self._folder.open(name) as file:
                 self._folder.write(f"damaged/{name.replace('/', '-')}.{stamp}", file.read_buffer())
             self._damaged.remove(name)
+            self.set_aside.append(name)

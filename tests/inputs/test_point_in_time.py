@@ -98,11 +98,15 @@ def test_other_firms_and_the_order_of_rows_do_not_matter(seed):
     )
 
 
-def test_the_unit_of_money_does_not_matter():
+# `likely_split` looks at the level of a price, so both units lie on one side of its threshold.
+@pytest.mark.parametrize("units", [(2**-20, 2**-13), (2**20, 2**27)])
+def test_the_unit_of_money_does_not_matter(units):
     prices, sheets = dirty_market(0)
-    money = ["short_term_debt", "long_term_debt", "total_liabilities", "total_assets"]
-    other = see(scaled(prices, "price", 128, 0), sheets.assign(**(sheets[money] * 128)))
-    rows, other = panel(see(prices, sheets)), panel(other)
+    money = sheets[["short_term_debt", "long_term_debt", "total_liabilities", "total_assets"]]
+    rows, other = (
+        panel(see(scaled(prices, "price", unit, 0), sheets.assign(**(money * unit))))
+        for unit in units
+    )
     assert rows["flags"].equals(other["flags"])
     assert_allclose(rows["distance"], other["distance"], rtol=1e-7)
 

@@ -10,6 +10,7 @@ TICKERS = [
     "AMZN",
     "APH",
     "AVGO",
+    "FBNC",
     "BBBY",
     "CMG",
     "MSTR",
@@ -40,14 +41,17 @@ def real(shared):
         ("AMZN", "2022-06-02", "2022-06-10", 1.1e12, 1.3e12),
         ("QCOM", "2023-12-01", "2023-12-08", 1.4e11, 1.5e11),
         ("APH", "2024-06-17", "2024-06-28", 7.5e10, 8.5e10),
-        ("MSTR", "2024-08-09", "2024-08-16", 2.4e10, 2.8e10),
+        ("FBNC", "2023-06-09", "2023-06-30", 1.1e9, 1.5e9),
+        ("AVGO", "2024-07-10", "2024-07-18", 7e11, 8.2e11),
+        ("CMG", "2024-06-24", "2024-07-01", 8e10, 9.2e10),
+        ("MSTR", "2024-08-08", "2024-08-16", 2.4e10, 2.8e10),
     ],
 )
 def test_equity_is_right_or_withheld(real, ticker, first, last, least, most):
     rows = real.loc[ticker].loc[first:last]
     assert rows["equity"].count() >= len(rows) - 2
     assert rows["equity"].dropna().between(least, most).all()
-    assert (rows["equity_return"].abs() < 0.35).all()
+    assert (rows["equity_return"][~rows["skip_return"]].abs() < 0.35).all()
 
 
 def test_silicon_valley_banks_fall_stays(real):
@@ -63,13 +67,10 @@ def test_the_second_bbby_has_nothing_of_the_first(real):
     assert set(rows["status"]) == {"no_balance_sheet"}
 
 
-@pytest.mark.parametrize(
-    ("ticker", "day", "ratio"), [("AVGO", "2024-07-15", 10), ("CMG", "2024-06-26", 50)]
-)
-def test_a_late_count_revises_its_split(real, ticker, day, ratio):
-    row = real.loc[ticker].loc[day]
+def test_a_late_count_revises_a_two_for_one(real):
+    row = real.loc["APH"].loc["2024-06-12"]
     assert "possible_split" in row["flags"]
-    assert np.exp(row["return_revision"]) == pytest.approx(ratio)
+    assert np.exp(row["return_revision"]) == pytest.approx(2)
 
 
 def test_rivians_sheet_in_millions_is_rescaled(real):

@@ -90,6 +90,23 @@ def test_a_late_count_revises_what_had_to_be_taken_as_real(ratio, late):
     assert_true(revised(seen.rows))
 
 
+@pytest.mark.parametrize("ratio", [3, 10])
+def test_a_large_split_of_a_dear_share_is_withheld_until_its_count_comes(ratio):
+    seen = see(scaled(split(ratio, DAY + 2), "price", 10, 0))
+    assert seen.withheld == seen.flagged("likely_split") == [DAY, DAY + 1]
+    assert_allclose(seen.rows["equity"][DAY + 2 :], 10 * value(TRUE)[DAY + 2 :])
+    assert growth(seen.rows) == pytest.approx(TRUE["price"].iloc[-1] / TRUE["price"][0])
+
+
+@pytest.mark.parametrize(("next_move", "days"), [(1, 5), (0.6, 1), (4, 1)])
+def test_a_fall_that_only_looked_like_a_split_is_shown_in_full(next_move, days):
+    prices = scaled(scaled(split(4, None), "price", 10, 0), "price", next_move, DAY + 1)
+    seen = see(prices)
+    assert seen.withheld == list(range(DAY, DAY + days))
+    assert_allclose(seen.rows["equity"][DAY + days :], value(prices)[DAY + days :])
+    assert growth(seen.rows) == pytest.approx(prices["price"].iloc[-1] / prices["price"][0])
+
+
 @pytest.mark.parametrize(
     ("ratio", "late"), [(1 / 5, 2), (1 / 20, 2), (1 / 20, 150), (1 / 20, None)]
 )
@@ -172,11 +189,11 @@ def test_an_issue_or_a_buyback_is_no_return(factor):
     assert_true(see(issued).rows, issued)
 
 
-@pytest.mark.parametrize("factor", [0.3, 11])
-def test_a_wild_count_is_believed_only_if_it_lasts_a_week(factor):
+@pytest.mark.parametrize(("factor", "days"), [(0.3, 5), (4.4, 5), (11, 23)])
+def test_a_wild_count_is_believed_only_if_it_lasts(factor, days):
     assert_true(see(scaled(TRUE, "shares", factor, DAY, DAY + 3)).rows)
     seen = see(scaled(TRUE, "shares", factor, DAY))
-    assert_true(seen.rows, scaled(TRUE, "shares", factor, DAY + 5))
+    assert_true(seen.rows, scaled(TRUE, "shares", factor, DAY + days))
     assert [check for _, check, _ in seen.found()] == ["share_count_held", "share_count_jump"]
 
 

@@ -40,7 +40,8 @@ def test_s3_holds_what_a_local_folder_would(desk, bucket, cli):
 
     desk.backfill("2023-06-01", window=200, replace=True)
     keys = {each.key for each in bucket.objects.all() if "/runs/" not in each.key}
-    assert keys == {f"credit/{name}.parquet" for name in ("panel/2023-06", "latest", "firms")}
+    names = ("panel/2023-06", "findings/2023-06", "latest", "firms")
+    assert keys == {f"credit/{name}.parquet" for name in names}
 
 
 def test_a_renewed_lock_blocks_and_an_abandoned_one_lapses(desk, bucket, monkeypatch):

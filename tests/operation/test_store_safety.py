@@ -189,6 +189,7 @@ def save_from_pandas(path):
 @pytest.mark.parametrize("name", ["panel/2023-03.parquet", "latest.parquet"])
 def test_a_damaged_file_is_named_with_the_command_that_rebuilds_it(desk, cli, damage, name):
     desk.backfill(window=200)
+    desk.run("2023-07-04", window=200)
     expected = read_panel(desk.out)
     damage(desk.out / name)
     outcome = cli("show", "--date", "2023-03-15", "--out", desk.out)

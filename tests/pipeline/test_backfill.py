@@ -205,3 +205,32 @@ def test_the_real_panel_ranks_firms_as_an_analyst_would(cli, shared):
     assert len(rows) == summary["rows"] > 3000
     assert (rank[["BBBY", "RAD"]] < 0.1).all()
     assert (rows["distance_to_default"][["AAPL", "MSFT"]] > 8).all()
+
+
+def test_rows_whose_price_was_withdrawn_stay_until_told_to_go(desk):
+    desk.backfill()
+    prices = desk.market.prices
+    gone = (prices["date"] >= "2023-06-01") | (
+        (prices["ticker"] == "SIM001") & (prices["date"] >= "2023-04-20")
+    )
+    desk.edit(prices=prices[~gone])
+    assert any("7 stored rows no longer have a price" in note for note in desk.backfill().notes)
+    assert len(read_panel(desk.out)) == 8 * 130
+
+    desk.backfill(replace=True)
+    assert_same_figures(read_panel(desk.out), desk.fresh_panel())
+    assert_same_figures(read_latest(desk.out), read_latest(desk.root / "fresh-0"))
+    desk.edit(prices=prices)
+    desk.run()
+    assert_same_figures(read_panel(desk.out), desk.fresh_panel())
+
+
+def test_a_run_that_is_bound_to_fail_replaces_nothing(desk):
+    desk.backfill()
+    before, sheets = stored_bytes(desk.out), desk.market.balance_sheets
+    with pytest.raises(RunError, match="Nothing was replaced"):
+        desk.backfill(tickers=["SIM001", "TYPO"], horizon=2, replace=True)
+    desk.edit(balance_sheets=sheets.assign(ticker=sheets["ticker"] + ".N"))
+    with pytest.raises(RunError, match=r"No firm has a balance sheet.*such as SIM001"):
+        desk.backfill()
+    assert stored_bytes(desk.out) == before

@@ -3,7 +3,7 @@ import pytest
 
 from structcredit import read_panel
 from structcredit.pipeline._summary import FailedRun
-from structcredit.store._read import read_latest
+from structcredit.store._read import read_firms, read_latest
 from tests.market import assert_same_figures, stored_bytes
 
 
@@ -129,3 +129,53 @@ def test_a_run_fails_when_too_many_firms_lose_their_figures(desk):
 def test_a_run_with_no_figure_at_all_fails_and_names_the_remedy(desk):
     with pytest.raises(FailedRun, match=r"short_history.*--min-returns"):
         desk.run("2022-03-01")
+
+
+def test_balance_sheets_that_drop_their_old_years_do_not_spoil_stored_rows(desk):
+    desk.backfill()
+    before, sheets = read_panel(desk.out), desk.market.balance_sheets
+    desk.edit(balance_sheets=sheets[sheets["period_end"] >= "2023-02-01"])
+    assert any("up to 2023-06" in note for note in desk.run().notes)
+    assert_same_figures(read_panel(desk.out), before)
+
+
+def test_a_correction_reaches_weekly_prices_whose_file_starts_later(desk):
+    weekly = {"window": 126, "min_returns": 20}
+    prices = desk.market.prices
+    prices = prices[prices["date"].dt.day_of_week == 4].copy()
+    desk.edit(prices=prices)
+    desk.backfill(**weekly)
+    prices.loc[prices["date"] == "2023-05-05", "price"] *= 0.9
+    desk.edit(prices=prices[prices["date"] > "2022-02-01"])
+    assert desk.run(**weekly).rows_corrected
+    assert_same_figures(read_panel(desk.out), desk.fresh_panel(**weekly))
+
+
+def test_a_first_date_is_a_correction(desk):
+    desk.backfill()
+    universe = desk.root / "universe.csv"
+    universe.write_text("ticker,first_date\nSIM001,2022-10-01\n")
+    desk.run(universe=universe)
+    assert_same_figures(read_panel(desk.out, tickers="SIM001"), desk.fresh_panel(universe=universe))
+
+
+def test_an_earlier_date_in_the_first_stored_month_is_computed(desk):
+    desk.backfill("2023-06-20")
+    assert str(desk.run("2023-06-15").last_date) == "2023-06-15"
+
+
+def test_names_outlive_a_run_without_the_universe(desk):
+    desk.run(universe=desk.root / "inputs/universe.csv")
+    desk.run(tickers=["SIM001"])
+    assert list(read_firms(desk.out)["name"]) == list(desk.market.firms["name"])
+
+
+@pytest.mark.parametrize("lost", ["panel", "term_structure/2023-03.parquet"])
+def test_deleted_files_are_made_again(desk, lost):
+    curves = {"term_structure_models": ["merton"], "term_structure_horizons": [2]}
+    desk.run(**curves)
+    before = stored_bytes(desk.out)
+    (desk.out / lost).rename(desk.root / "lost")
+    desk.run(tickers=["SIM002"], **curves)
+    desk.run(**curves)
+    assert stored_bytes(desk.out) == before

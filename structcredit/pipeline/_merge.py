@@ -1,0 +1,69 @@
+"""The step that gathers each month's rows from the batches, and stores them."""
+
+from collections import defaultdict
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from structcredit.pipeline._batch import Outcome
+from structcredit.pipeline._engine import in_threads
+from structcredit.pipeline._job import Job
+from structcredit.pipeline._progress import track
+from structcredit.pipeline._results import Result
+from structcredit.pipeline._summary import Summary
+from structcredit.store._schema import LEDGER, MONTHLY
+from structcredit.store._write import Month, Writer
+
+# A month of a large panel takes much memory, and two in flight keep the disk busy.
+_MONTHS_AT_ONCE = 2
+
+
+def write_panel(
+    job: Job, writer: Writer, outcomes: list[Outcome], firms: pa.Table, summary: Summary
+) -> None:
+    """Oldest month first, so that a run which is stopped leaves no gap behind it."""
+    parts: defaultdict[str, list[tuple[Result, pa.Table]]] = defaultdict(list)
+    for outcome in outcomes:
+        if outcome.result:
+            for month in pc.unique(outcome.ledger["month"]).to_pylist():
+                parts[str(np.datetime64(month, "M"))].append((outcome.result, outcome.ledger))
+    months, discard = set(parts), None
+    if job.replace and job.start:
+        day, ticker = pc.field("date"), pc.field("ticker")
+        discard = (day >= job.start) & (day <= job.end) & ticker.isin(pc.unique(firms["ticker"]))
+        months |= {each for each in writer.months() if str(job.start)[:7] <= each <= str(job.end)}
+    resumed = discard is None and all(each.resumed for each in outcomes if each.result)
+
+    def merge(month: str) -> tuple[Month | None, pa.Table, pa.Table]:
+        new = {
+            table: _joined(schema, [result.read(table, month) for result, _ in parts[month]])
+            for table, schema in MONTHLY.items()
+        }
+        in_month = pc.field("month") == np.datetime64(month, "M").astype(np.int32)
+        entries = [ledger.filter(in_month).drop_columns("month") for _, ledger in parts[month]]
+        ledger = _joined(LEDGER, entries)
+        done = resumed and writer.holds(month, ledger)
+        merged = None if done else writer.merge(month, new, ledger, discard)
+        return merged, new["panel"].select(["date", "status"]), new["findings"]
+
+    writer.record_firms(firms)
+    advance = track("Writing months", len(months))
+    for merged, panel, findings in in_threads(merge, sorted(months), _MONTHS_AT_ONCE):
+        if merged:
+            writer.commit(merged)
+        if len(panel):
+            summary.count(panel, findings)
+        advance(1)
+    writer.finish()
+    if writer.withdrawn:
+        summary.notes.append(f"Removed {writer.withdrawn} rows that the inputs have no price for.")
+    summary.notes += [
+        f"{name} was damaged, and is kept under damaged/. `structcredit run` restores its rows "
+        "of any firms that this run left out."
+        for name in writer.set_aside
+    ]
+
+
+def _joined(schema: pa.Schema, tables: list[pa.Table]) -> pa.Table:
+    return pa.concat_tables(tables) if tables else schema.empty_table()
