@@ -62,6 +62,12 @@ def best_time(work, *, threads=1, clock=time.process_time, repeats=5):
     return min(times)
 
 
+def two_core_gain(work, pairs=21):
+    """The median over pairs run back to back, since a shared machine's speed drifts."""
+    wall = partial(best_time, work, clock=time.perf_counter, repeats=1)
+    return float(np.median([wall(threads=1) / wall(threads=2) for _ in range(pairs)]))
+
+
 def run_dtd(sample, method):
     """Seconds and volatilities, or None without DtD."""
     rscript = shutil.which("Rscript")
@@ -127,13 +133,13 @@ def main():
     print("|---|---|---|--:|--:|--:|", *lines, sep="\n")
 
     whole = partial(calibrate, market, returns="raw", **DEFAULTS)
-    one, two = (best_time(whole, threads=n, clock=time.perf_counter) for n in (1, 2))
+    speed_up = two_core_gain(whole)
     last_day = best_time(partial(whole, start=market.date.max()))
     raw = speeds["iterative", "raw"]
     targets = [(f"`{m}`, times DtD", speeds[m, "raw"] / dtd[m], 1500) for m in dtd]
     targets += [
         ("Speed of `adjusted` over `raw`", speeds["iterative", "adjusted"] / raw, 0.5),
-        ("Two cores over one", one / two, 1.7),
+        ("Two cores over one", speed_up, 1.7),
         ("Time for all days over the last day alone", windows / raw / last_day, 5),
     ]
     print("\n| Ratio | Measured | Target |\n|---|--:|--:|")

@@ -60,8 +60,8 @@ def judge(job: Job, summary: Summary, newest: date) -> None:
         problem = f"No firm has a figure on {newest} ({status}). {remedy}".strip()
         summary.notes.append(problem)
 
-    if problem := too_many_failures(job, summary):
-        summary.error = f"{problem} The other firms' rows were stored."
+    if failures := too_many_failures(job, summary):
+        summary.error = f"{failures} The other firms' rows were stored."
     # A backfill may well cover days before any figure is due. A daily run is there for today's.
     elif not job.start and without_figures:
         summary.error = summary.notes.pop()
