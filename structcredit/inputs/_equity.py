@@ -149,13 +149,14 @@ def _moves(prices: Prices, at: Integers, price: Floats, count: Floats, whole: Ma
 
 
 def _looks_adjusted(rows: np.ndarray, events: np.ndarray) -> bool:
-    """Whether more splits show in the share counts or the list alone than show in the prices."""
+    """Whether far more splits show in the share counts or the list alone than in the prices."""
     large = rows[np.abs(rows["step"]) > _WHOLE_SPLIT]
     steps = large["step"][large["revised_on"] == NEVER]
     hidden = sum(split_ratio(step, 0.02) != 0 for step in steps)
     hidden += np.count_nonzero(events & Event.SPLIT_NOT_IN_PRICE)
     shown = np.count_nonzero(events & Event.SPLIT_INFERRED) + np.count_nonzero(rows["split"])
-    return bool(hidden > shown)
+    # Prices as traded show a few too, where a count is simply wrong.
+    return bool(hidden > 3 * shown)
 
 
 def _check_frozen(day: Integers, price: Floats, starts: Mask, at: Integers, log: Log) -> None:

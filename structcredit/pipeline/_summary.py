@@ -84,6 +84,10 @@ class FailedRun(RunError):
         super().__init__(summary.error)
         self.summary = summary
 
+    def __reduce__(self) -> tuple[type["FailedRun"], tuple[Summary]]:
+        """Prefect stores a failed run's exception, for whoever asks for the run's result."""
+        return FailedRun, (self.summary,)
+
 
 def current(rows: pd.DataFrame, day: date) -> pd.DataFrame:
     return rows[rows["date"] >= pd.Timestamp(day) - OLDEST_ROW]

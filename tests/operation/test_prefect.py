@@ -53,7 +53,8 @@ class Served:
         return self.get(f"/flow_runs/{run}")["state"]
 
     def artifact(self, run):
-        (found,) = self.post("/artifacts/filter", artifacts={"flow_run_id": {"any_": [run]}})
+        wanted = {"flow_run_id": {"any_": [run]}, "type": {"any_": ["markdown"]}}
+        (found,) = self.post("/artifacts/filter", artifacts=wanted)
         return found["data"]
 
     def command(self, module, *arguments, cwd, **environment):

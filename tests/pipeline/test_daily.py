@@ -1,3 +1,5 @@
+import pickle
+
 import pandas as pd
 import pytest
 
@@ -127,8 +129,9 @@ def test_a_run_fails_when_too_many_firms_lose_their_figures(desk):
 
 
 def test_a_run_with_no_figure_at_all_fails_and_names_the_remedy(desk):
-    with pytest.raises(FailedRun, match=r"short_history.*--min-returns"):
+    with pytest.raises(FailedRun, match=r"short_history.*--min-returns") as failed:
         desk.run("2022-03-01")
+    assert str(pickle.loads(pickle.dumps(failed.value))) == str(failed.value)
 
 
 def test_balance_sheets_that_drop_their_old_years_do_not_spoil_stored_rows(desk):
