@@ -72,6 +72,8 @@ def arrange_sheets(table: pd.DataFrame, prices: Prices, settings: Settings) -> S
     rows, firm, end = rows[order], firm[order], end[order]
     counted_on = days(table, "shares_date", rows)
     stated = prices.is_financial[firm]
+    given = numbers(table, "is_financial", rows)
+    given = pick(given, last_true(~np.isnan(given), changes(firm)))
     currency = labels(table, "currency", rows)
     return Sheets(
         firm=firm,
@@ -80,7 +82,7 @@ def arrange_sheets(table: pd.DataFrame, prices: Prices, settings: Settings) -> S
         misdated=(~dated & (published != NO_DAY))[order],
         **{name: values[order] for name, values in figures.items()},
         shares_date=np.where(counted_on == NO_DAY, end, counted_on),
-        is_financial=np.where(np.isnan(stated), numbers(table, "is_financial", rows), stated) == 1,
+        is_financial=np.where(np.isnan(stated), given, stated) == 1,
         currency=currency.take(last_true(currency.codes >= 0, changes(firm)), allow_fill=True),
         flags=labels(table, "flags", rows),
     )

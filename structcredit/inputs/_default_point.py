@@ -8,6 +8,7 @@ from structcredit.inputs._findings import FLAGGED, WITHHELD, Log, amount
 from structcredit.inputs._timeline import Floats, Integers, Mask, changes, pick, previous, spell
 
 _ROUNDING, _IMPOSSIBLE = 1.01, 10  # debt as a multiple of total liabilities
+_SLIP = 100
 _JUMP, _MATERIAL = 5, 0.2  # a factor and a difference, in default point over total liabilities
 
 
@@ -68,5 +69,8 @@ def _check_lines(sheets: Sheets, point: Floats, at: Integers, log: Log) -> Mask:
     now = np.where(believed, point / sheets.total_liabilities, np.nan)
     was = previous(now)
     jumped = (np.fmax(now / was, was / now) > _JUMP) & (np.abs(now - was) > _MATERIAL)
+    # With no total to go by, only a change as large as a slip of the unit stands out.
+    change = point / previous(point)
+    jumped |= np.isnan(sheets.total_liabilities) & (np.fmax(change, 1 / change) > _SLIP)
     report("default_point_jump", FLAGGED, same_firm & jumped)
     return believed

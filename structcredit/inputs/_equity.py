@@ -25,6 +25,7 @@ _VISIBLE_SPLIT = np.log(1.2)  # a smaller one cannot be told from a day's tradin
 _WHOLE_SPLIT = np.log(1.9)
 _FROZEN_REPEATS, _STALE_REPEATS = 4, 10
 _DEAR_PRICE = 20
+_LARGE_ISSUE = np.log(1.4)
 
 _VERDICTS = {
     Event.SPLIT_INFERRED: (REPAIRED, "price and share count together show a split"),
@@ -88,7 +89,16 @@ def value_equity(
     marked = np.flatnonzero(rows["events"])
     events = rows["events"][marked]
     for event, (action, what) in _VERDICTS.items():
-        log.report(str(event.name).lower(), action, at[marked[events & event > 0]], seen(what))
+        # Should a likely split prove a crash, spreading it over the wait would soften it.
+        check, keep = str(event.name).lower(), event is Event.LIKELY_SPLIT
+        log.report(check, action, at[marked[events & event > 0]], seen(what), keep_history=keep)
+    leaps = whole & np.isnan(prices.equity_return[at]) & (rows["move"] > _LARGE_ISSUE)
+    log.report("market_cap_jump", FLAGGED, at[leaps], seen("a rise that may be a share issue"))
+    if leaps.any():
+        notes.append(
+            "With only a market cap, a share issue counts as a return and inflates volatility. "
+            "See the findings market_cap_jump; add a price or an equity_return column."
+        )
     _check_frozen(prices.day[at], price, rows["starts"], at, log)
     if _looks_adjusted(rows, events):
         notes.append(

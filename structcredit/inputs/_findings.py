@@ -21,7 +21,8 @@ class Log:
         self._words: list[str] = []
         self._bits = np.zeros(len(day), np.int64)
         self._found: list[tuple[int, str, str, str]] = []
-        self.withheld = np.zeros(len(day), np.bool_)
+        self.withheld = np.zeros(len(day), np.bool_)  # as if the row were not there
+        self.hidden = np.zeros(len(day), np.bool_)  # it has no figure, but serves later windows
 
     def flag(self, word: str, rows: Mask | Integers) -> None:
         rows = _positions(rows)
@@ -39,13 +40,19 @@ class Log:
                 self.flag(word, codes == code)
 
     def report(
-        self, check: str, action: str, rows: Mask | Integers, seen: Callable[[int], str]
+        self,
+        check: str,
+        action: str,
+        rows: Mask | Integers,
+        seen: Callable[[int], str],
+        *,
+        keep_history: bool = False,
     ) -> None:
         """Flag the rows, and describe the first of each episode with `seen`."""
         rows = _positions(rows)
         self.flag(check, rows)
         if action == WITHHELD:
-            self.withheld[rows] = True
+            (self.hidden if keep_history else self.withheld)[rows] = True
         day = self._day[rows]
         apart = (day - previous(day) > _EPISODE_GAP_DAYS) & (rows - previous(rows) > 1)
         for row in rows[changes(self._firm[rows]) | apart].tolist():

@@ -8,6 +8,7 @@ from structcredit.inputs._balance_sheets import arrange_sheets, in_force
 from structcredit.inputs._currency import Rates, convert, risk_free_rates
 from structcredit.inputs._default_point import default_points
 from structcredit.inputs._equity import Equity, value_equity
+from structcredit.inputs._findings import Log
 from structcredit.inputs._prices import Prices, arrange_prices, note_spacing
 from structcredit.inputs._shares import reported_shares
 from structcredit.inputs._timeline import (
@@ -38,10 +39,12 @@ def observe(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The observations and findings of whole firm histories, from what was public on each day.
 
+    A `bad_input` row that keeps its equity is history for later windows.
+
     Two things look ahead, and serve only later rows' windows: the default point of a row whose
     status is `no_balance_sheet`, and the three revision columns (see `_hindsight`).
     """
-    rows, log = arrange_prices(prices, firms, settings)
+    rows, log = arrange_prices(prices, firms, settings, notes)
     note_spacing(rows, settings, notes)
     sheets = arrange_sheets(balance_sheets, rows, settings)
     at = in_force(sheets, rows)
@@ -52,15 +55,15 @@ def observe(
     conversion = convert(rows, reported_in, exchange_rates, settings, log)
     value = np.where(log.withheld, np.nan, equity.value * conversion.rate)
     scale = sheet_scales(sheets, at, value, log)
-    has_assets = pick(sheets.total_assets > 0, at, False)
-    check_units(rows, value, pick(sheets.size * scale, at), has_assets, log, notes)
+    check_units(rows, value, sheets, at, scale, log, notes)
     point = pick(default_points(sheets, at, settings, log) * scale, at)
     rate, rate_day = risk_free_rates(conversion.currency, rows.day, rates, settings, log)
 
     end = pick(sheets.period_end, at, NO_DAY)
     stale = end < rows.day - settings.stale_after_days
-    status = np.select([log.withheld, np.isnan(point), stale], [1, 2, 3])
+    status = np.select([log.withheld | log.hidden, np.isnan(point), stale], [1, 2, 3])
     equity_return, skip = _returns(rows, equity, conversion.rate, conversion.currency, log.withheld)
+    _flag_erased_falls(rows, equity, settings.window, log)
     columns = {
         "date": to_dates(rows.day),
         "ticker": pd.Categorical.from_codes(rows.firm, rows.tickers),
@@ -102,6 +105,14 @@ def _returns(
     returns, skip = np.zeros(len(withheld)), np.zeros(len(withheld), np.bool_)
     returns[shown], skip[shown] = np.where(first | unknown, np.nan, np.expm1(move)), unknown
     return returns, skip
+
+
+def _flag_erased_falls(rows: Prices, equity: Equity, window: int, log: Log) -> None:
+    """A figure whose window has had a fall taken out of it must say so."""
+    for fall in np.flatnonzero(equity.move_revision > 0):
+        after = np.arange(fall, min(fall + window, len(rows.day)))
+        known = (rows.firm[after] == rows.firm[fall]) & (rows.day[after] >= equity.revised_on[fall])
+        log.flag("fall_revised", after[known])
 
 
 def _for_windows(point: Floats, lacking: Mask, starts: Mask, currency: pd.Categorical) -> Floats:

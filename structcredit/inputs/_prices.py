@@ -58,7 +58,7 @@ class Prices:
 
 
 def arrange_prices(
-    table: pd.DataFrame, firms: pd.DataFrame, settings: Settings
+    table: pd.DataFrame, firms: pd.DataFrame, settings: Settings, notes: list[str]
 ) -> tuple[Prices, Log]:
     ticker = pd.Categorical(table["ticker"])
     tickers = ticker.categories.astype("str").sort_values()
@@ -72,6 +72,12 @@ def arrange_prices(
     first, last = np.maximum(first, NO_DAY + 1), np.where(last == NO_DAY, ~NO_DAY, last)
     rows = np.flatnonzero((firm >= 0) & (day >= first[firm]) & (day <= last[firm]))
     rows, conflicts = _one_for_each_day(table, rows, firm_days(firm[rows], day[rows]), settings)
+    filled = _filled_weekends(table, rows, firm[rows], day[rows])
+    if filled.any():
+        rows, conflicts = rows[~filled], conflicts[~filled]
+        notes.append(
+            "Weekend rows that repeat the day before are not trading days, and were dropped."
+        )
     firm, day = firm[rows], day[rows]
 
     log = Log(tickers, firm, day)
@@ -158,6 +164,21 @@ def _one_for_each_day(
     conflicts = np.zeros(len(kept), np.bool_)
     conflicts[np.searchsorted(kept, repeats[differs]) - 1] = True
     return rows[kept], conflicts
+
+
+def _filled_weekends(table: pd.DataFrame, rows: Integers, firm: Integers, day: Integers) -> Mask:
+    """Rows that only fill the calendar. As days with no return, they would lower volatility."""
+    saturday = 2  # day 0 was a Thursday
+    weekend = np.flatnonzero((day - saturday) % 7 < 2)
+    weekend = weekend[(firm[weekend] == firm[weekend - 1]) & (day[weekend] == day[weekend - 1] + 1)]
+
+    def quote(some: Integers) -> Floats:
+        price = numbers(table, "price", rows[some])
+        return np.where(np.isnan(price), numbers(table, "market_cap", rows[some]), price)
+
+    filled = np.zeros(len(rows), np.bool_)
+    filled[weekend] = np.isnan(quote(weekend)) | (quote(weekend) == quote(weekend - 1))
+    return filled
 
 
 def _reopenings(

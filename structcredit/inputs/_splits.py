@@ -65,7 +65,8 @@ LISTING = np.dtype(
         ("held_since", "i8"),
         ("jumped_until", "i8"),
         ("suspect_until", "i8"),
-        ("doubt", "i8"),  # the row of a move that is being withheld, or -1
+        ("likely_until", "i8"),
+        ("doubt", "i8"),  # the row of a rise that is being withheld, or -1
         ("rise", "f8"),  # the return since the row before that one
         ("settled", "i8"),  # rows before this one can no longer be revised
     ]
@@ -95,7 +96,7 @@ def follow(rows: np.ndarray, state: np.ndarray) -> None:
         if row.starts:
             firm.count = firm.source = row.reported
             firm.lag_until = firm.held_since = firm.jumped_until = firm.suspect_until = NEVER
-            firm.doubt, firm.settled = -1, i
+            firm.doubt, firm.settled, firm.likely_until = -1, i, NEVER
         else:
             if row.split != 0:
                 _take_listed_split(rows, i, firm)
@@ -104,9 +105,8 @@ def follow(rows: np.ndarray, state: np.ndarray) -> None:
             if row.splittable and abs(_offered(row, firm) - firm.count) > _LARGE:
                 _find_late_count(rows, i, firm)
             _take_count(rows, i, firm)
-            if rows[firm.doubt].move < 0 if firm.doubt >= 0 else _is_likely_split(row):
-                _doubt_fall(rows, i, firm)
-            elif firm.doubt >= 0 or row.move > _WILD:
+            _doubt_fall(row, firm)
+            if firm.doubt >= 0 or row.move > _WILD:
                 _doubt_rise(rows, i, firm)
         row.count = firm.count
         if row.day <= firm.suspect_until:
@@ -149,7 +149,9 @@ def _split_behind(move: float, step: float, days_apart: int) -> tuple[float, boo
     if ratio <= _SPIKE:
         ratio = split_ratio(step, _CLOSE)
     if days_apart:
-        if ratio != 0 and left < _NOTABLE:
+        # Months after a crash, a rescue may well double or treble the count.
+        rescue = ratio < _WILD and days_apart > _MONTH
+        if ratio != 0 and left < (2 * _TIGHT if rescue else _NOTABLE):
             return ratio, True
         return step if days_apart <= _WEEK and step > _WILD and left < _LOOSE else 0.0, False
     twice = split_ratio(step / 2, _TIGHT)  # the source applied it to a count that already had it
@@ -180,7 +182,8 @@ def _revise(rows: np.ndarray, first: int, i: int, firm: Record, by: float) -> No
     """Row i shows that equity has been wrong since row `first`."""
     for j in range(first, i):
         rows[j].revised_on, rows[j].equity_revision = rows[i].day, by
-    firm.settled, firm.jumped_until, firm.suspect_until = i, NEVER, NEVER
+    firm.settled = i
+    firm.jumped_until = firm.suspect_until = firm.likely_until = NEVER
 
 
 @register_jitable
@@ -216,10 +219,12 @@ def _explain_move(rows: np.ndarray, i: int, firm: Record) -> None:
     row = rows[i]
     if (row.splittable and _find_split(rows, i, firm)) or firm.doubt >= 0:
         return
-    if abs(row.move) > _SPIKE:
+    if abs(row.move) > _DOUBLE - _NOTABLE:
         days = _QUARTER if abs(row.move) > _NEVER_REAL else _WEEK
+        # A smaller spike must be undone at once, and all but exactly.
+        days, slack = (days, 1.5 * _NOTABLE) if abs(row.move) > _SPIKE else (0, 1.5 * _NEAR)
         for j in range(_reach(rows, i, firm, days), i):
-            if abs(rows[j].move + row.move) < 1.5 * _NOTABLE:
+            if abs(rows[j].move + row.move) < slack:
                 _revise(rows, j, i, firm, -rows[j].move)
                 rows[j].return_revision = -rows[j].move
                 row.move += rows[j].move
@@ -337,24 +342,15 @@ def _holds_count(row: Record, firm: Record, step: float) -> bool:
 
 
 @register_jitable
-def _is_likely_split(row: Record) -> bool:
-    """Of real firms' falls by a whole ratio of three or more to a high price, none was a crash."""
-    return row.splittable and row.dear and split_ratio(row.move, 2 * _TIGHT) < -_SPIKE - _NEAR
-
-
-@register_jitable
-def _doubt_fall(rows: np.ndarray, i: int, firm: Record) -> None:
-    """Withhold a likely split for a week, while its count may come. A large move ends the wait."""
-    row = rows[i]
-    if firm.doubt < 0:
-        firm.doubt = i
-    fall = rows[firm.doubt]
-    if i == firm.doubt or (row.day - fall.day < _WEEK and abs(row.move) < -_CRASH):
+def _doubt_fall(row: Record, firm: Record) -> None:
+    """Give a likely split a week for its count to come. A further large move ends the wait."""
+    # Of real firms' falls by a whole ratio of three or more to a high price, none was a crash.
+    if row.splittable and row.dear and split_ratio(row.move, 2 * _TIGHT) < -_SPIKE - _NEAR:
+        firm.likely_until = row.day + _WEEK
+    elif abs(row.move) > -_CRASH:
+        firm.likely_until = NEVER
+    if row.day < firm.likely_until:
         row.events |= Event.LIKELY_SPLIT.value
-        return
-    firm.doubt = -1
-    if fall.move + row.move > _CRASH:  # undone
-        firm.settled, firm.suspect_until = i + 1, NEVER
 
 
 @register_jitable

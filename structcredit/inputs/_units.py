@@ -17,7 +17,7 @@ from structcredit.inputs._timeline import (
 )
 
 _GROWTH = 3  # how far from a thousandfold a change of size may be, and still be a slip
-_IMPOSSIBLE = 10  # how far beyond the plausible range a row is withheld
+_IMPOSSIBLE = 10  # how far below the plausible range a row is withheld
 
 
 def sheet_scales(sheets: Sheets, at: Integers, equity: Floats, log: Log) -> Floats:
@@ -48,16 +48,25 @@ def sheet_scales(sheets: Sheets, at: Integers, equity: Floats, log: Log) -> Floa
 
 
 def check_units(
-    prices: Prices, equity: Floats, size: Floats, has_assets: Mask, log: Log, notes: list[str]
+    prices: Prices,
+    equity: Floats,
+    sheets: Sheets,
+    at: Integers,
+    scale: Floats,
+    log: Log,
+    notes: list[str],
 ) -> None:
     """Flag or withhold equity that is out of all proportion to the balance sheet."""
+    size = pick(sheets.size * scale, at)
     to_book = equity / size
-    # Without total assets, a firm that merely owes little looks the same as a wrong unit.
-    high = to_book / np.where(has_assets, HIGHEST_TO_BOOK, _IMPOSSIBLE * HIGHEST_TO_BOOK)
+    # The fewer totals a sheet has, the more a firm that merely owes little looks like a wrong unit.
+    totals = [sheets.total_assets > 0, sheets.total_liabilities > 0]
+    high = to_book / pick(HIGHEST_TO_BOOK * np.select(totals, [1, 2], 10), at)
+    too_high = to_book > pick(HIGHEST_TO_BOOK * np.select(totals, [10, 200], np.inf), at)
     low = to_book / LOWEST_TO_BOOK
     # Equity that was once in proportion and then shrank is a collapse, which must be shown.
     never_plausible = last_true(low >= 1, prices.starts) < 0
-    impossible = (has_assets & (high > _IMPOSSIBLE)) | (never_plausible & (low < 1 / _IMPOSSIBLE))
+    impossible = too_high | (never_plausible & (low < 1 / _IMPOSSIBLE))
 
     def seen(row: int) -> str:
         return f"equity {amount(equity[row])} against a balance sheet of {amount(size[row])}"
@@ -68,7 +77,7 @@ def check_units(
     # One firm can be odd, but most of a market cannot.
     known = np.flatnonzero(~np.isnan(to_book))
     firsts = known[changes(prices.firm[known])]
-    if len(firsts) and (np.median(high[firsts]) > 1 or np.median(low[firsts]) < 5):
+    if len(firsts) and (np.median(to_book[firsts]) > HIGHEST_TO_BOOK or np.median(low[firsts]) < 5):
         typical = np.median(to_book[firsts])
         factor = "a million" if abs(np.log10(typical)) > 4.8 else "a thousand"
         small, setting = (

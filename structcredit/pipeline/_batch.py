@@ -122,6 +122,9 @@ def _panel_rows(
     rows = pd.concat([inputs, figures], axis=1).assign(
         status=status, default_point=inputs["default_point"].mask(status == "no_balance_sheet")
     )
+    # A value in doubt may serve later windows, but is not published.
+    doubted = (inputs["status"] == "bad_input") & inputs["equity"].notna()
+    rows.loc[doubted, ["equity", "equity_return"]] = np.nan
     if pd_map:
         distance = rows["distance_to_default"].mask(status == "no_debt", np.inf).to_numpy()
         rows["pd_empirical"] = np.where(status.isin(WITH_FIGURES), pd_map.pd(distance), np.nan)

@@ -67,7 +67,8 @@ class Seen:
     @property
     def withheld(self):
         bad = self.rows["status"] == "bad_input"
-        assert bad.equals(self.rows["equity"].isna())
+        history = self.rows["flags"].str.contains("likely_split")
+        assert (bad & ~history).equals(self.rows["equity"].isna() & ~history)
         return list(self.rows.index[bad])
 
 

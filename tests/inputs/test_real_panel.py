@@ -48,9 +48,10 @@ def real(shared):
     ],
 )
 def test_equity_is_right_or_withheld(real, ticker, first, last, least, most):
-    rows = real.loc[ticker].loc[first:last]
-    assert rows["equity"].count() >= len(rows) - 2
-    assert rows["equity"].dropna().between(least, most).all()
+    days = real.loc[ticker].loc[first:last]
+    rows = days[days["status"] != "bad_input"]
+    assert len(rows) >= len(days) - 2
+    assert rows["equity"].between(least, most).all()
     assert (rows["equity_return"][~rows["skip_return"]].abs() < 0.35).all()
 
 

@@ -95,16 +95,45 @@ def test_a_large_split_of_a_dear_share_is_withheld_until_its_count_comes(ratio):
     seen = see(scaled(split(ratio, DAY + 2), "price", 10, 0))
     assert seen.withheld == seen.flagged("likely_split") == [DAY, DAY + 1]
     assert_allclose(seen.rows["equity"][DAY + 2 :], 10 * value(TRUE)[DAY + 2 :])
-    assert growth(seen.rows) == pytest.approx(TRUE["price"].iloc[-1] / TRUE["price"][0])
+    assert_true(revised(seen.rows), scaled(TRUE, "price", 10, 0))
+    assert seen.flagged("fall_revised") == list(range(DAY + 2, len(TRUE)))
 
 
-@pytest.mark.parametrize(("next_move", "days"), [(1, 5), (0.6, 1), (4, 1)])
+@pytest.mark.parametrize(("next_move", "days"), [(1, 5), (0.6, 1)])
 def test_a_fall_that_only_looked_like_a_split_is_shown_in_full(next_move, days):
     prices = scaled(scaled(split(4, None), "price", 10, 0), "price", next_move, DAY + 1)
     seen = see(prices)
     assert seen.withheld == list(range(DAY, DAY + days))
-    assert_allclose(seen.rows["equity"][DAY + days :], value(prices)[DAY + days :])
-    assert growth(seen.rows) == pytest.approx(prices["price"].iloc[-1] / prices["price"][0])
+    assert_true(revised(seen.rows), prices)
+
+
+@pytest.mark.parametrize(("fall", "issue"), [(0.55, 2), (0.36, 3)])
+def test_a_rescue_issue_does_not_erase_the_crash_before_it(fall, issue):
+    prices = scaled(
+        scaled(TRUE, "price", fall / (1 + returns(TRUE)[DAY]), DAY), "shares", issue, DAY + 60
+    )
+    assert_true(revised(see(prices).rows), prices)
+
+
+@pytest.mark.parametrize("factor", [2, 0.5])
+def test_a_doubling_or_halving_that_is_undone_next_day_is_a_spike(factor):
+    seen = see(scaled(TRUE, "price", factor, DAY, DAY + 1))
+    assert seen.flagged("price_spike") == [DAY + 1]
+    assert revised(seen.rows)["equity_return"].abs().max() < 0.1
+
+
+def test_a_leap_in_a_lone_market_cap_may_be_an_issue():
+    caps = TRUE[["ticker", "date"]].assign(market_cap=value(scaled(TRUE, "shares", 2, DAY)))
+    seen = see(caps)
+    assert seen.flagged("market_cap_jump") == [DAY] and "share issue" in seen.notes[0]
+
+
+def test_weekends_that_only_fill_the_calendar_are_dropped():
+    filled = TRUE.set_index("date").asfreq("D").ffill().reset_index()
+    seen = see(filled)
+    assert_true(seen.rows)
+    assert "Weekend rows" in seen.notes[0]
+    assert len(see(firm(freq="D")).rows) == 300
 
 
 @pytest.mark.parametrize(

@@ -234,3 +234,19 @@ def test_a_run_that_is_bound_to_fail_replaces_nothing(desk):
     with pytest.raises(RunError, match=r"No firm has a balance sheet.*such as SIM001"):
         desk.backfill()
     assert stored_bytes(desk.out) == before
+
+
+def test_a_crash_that_looked_like_a_split_counts_in_full_after_its_wait(desk):
+    prices = desk.market.prices[desk.market.prices["ticker"] == "SIM001"].copy()
+    day = prices["date"] >= "2023-05-02"
+    prices.loc[day, "price"] *= prices["price"][~day].iloc[-1] / prices["price"][day].iloc[0] / 4
+    panels = []
+    for unit in (1000, 0.001):
+        desk.edit(
+            prices=prices.assign(price=prices["price"] * unit, shares=prices["shares"] / unit)
+        )
+        panels.append(desk.fresh_panel("2023-05-02"))
+    dear, cheap = panels
+    assert dear[["equity", "equity_return", "pd"]][:5].isna().all(axis=None)
+    assert (cheap["status"] == "ok").all()
+    np.testing.assert_allclose(dear["pd"][5:], cheap["pd"][5:], rtol=1e-8)

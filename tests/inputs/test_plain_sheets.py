@@ -1,0 +1,31 @@
+"""Balance sheets with few columns, where there is least to check against."""
+
+import numpy as np
+import pytest
+
+from tests.inputs.market import firm, see, sheet
+
+PRICES = firm()
+LINES = ("short_term_debt", "long_term_debt", "total_liabilities")
+
+
+def in_units_of(unit, **changes):
+    return sheet(**{name: sheet()[name] / unit for name in LINES} | changes)
+
+
+@pytest.mark.parametrize(("unit", "words"), [(1e3, "a thousand"), (1e6, "a million")])
+def test_a_sheet_without_total_assets_in_the_wrong_unit(unit, words):
+    seen = see(PRICES, [in_units_of(unit)])
+    assert len(seen.flagged("unit_mismatch")) == len(PRICES) and words in seen.notes[0]
+    assert bool(seen.withheld) == (unit == 1e6)
+
+
+def test_a_slip_in_a_file_of_debt_alone_is_flagged():
+    later = {"period_end": np.datetime64("2022-03-31"), "publish_date": np.datetime64("2022-05-02")}
+    sheets = [sheet(total_liabilities=np.nan), in_units_of(1e3, total_liabilities=np.nan, **later)]
+    assert "default_point_jump" in see(PRICES, sheets).on("2022-05-03")["flags"]
+
+
+def test_a_bank_stays_one_when_a_later_sheet_does_not_say():
+    sheets = [sheet(is_financial=True), sheet("2022-03-31", "2022-05-02", is_financial=None)]
+    assert set(see(PRICES, sheets).rows["default_point"]) == {2e8 + 0.6 * 2e8}
