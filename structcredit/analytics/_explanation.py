@@ -1,7 +1,7 @@
 """One stored figure, traced back to its inputs."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
@@ -64,6 +64,8 @@ def explain(
         notes.append(f"{ticker} has no row for {newest}. This is its newest before then.")
     has_figures = status == "ok"
     again = _checked_rerun(rows, model, notes) if has_figures else None
+    if has_figures and (pd_map := read_settings(out, day)["pd_map"]):
+        notes += _note_map_limit(row["pd_empirical"], pd_map["frequencies"])
     flags = row["flags"].split(",") if pd.notna(row["flags"]) and row["flags"] else []
     found = read_panel(out, table="findings", tickers=[ticker], end=day).drop(columns="ticker")
     meanings = {each.check: f"On {each.date:%Y-%m-%d}: {each.seen}." for each in found.itertuples()}
@@ -101,6 +103,16 @@ def _find_row(out: str, ticker: str, date: dt.date | None) -> pd.Series:
     close = get_close_matches(ticker.upper(), read_as_of(out)["ticker"].tolist(), n=3)
     remedy = f"Did you mean {' or '.join(close)}?" if close else "`structcredit run` adds firms."
     raise InputError(f"The panel in {out} has no firm {ticker}. {remedy}")
+
+
+def _note_map_limit(empirical: float, frequencies: Sequence[float]) -> list[str]:
+    ends = ("cap", frequencies[0], "riskier"), ("floor", frequencies[-1], "safer")
+    return [
+        f"The empirical PD is at the map's {end} of {100 * limit:g}%, so it would read the same "
+        f"for a {other} firm. The distance still tells them apart."
+        for end, limit, other in ends
+        if np.isclose(empirical, limit, rtol=1e-9, atol=0)
+    ]
 
 
 def _inputs(row: pd.Series, firm: pd.Series) -> pd.DataFrame:

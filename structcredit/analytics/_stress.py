@@ -29,6 +29,7 @@ FIRM_COLUMNS = ["equity", "asset_value", "default_point", "asset_vol", "risk_fre
 
 # A share of the debt at which default is already certain, and the model can still be inverted.
 _NEXT_TO_NOTHING = 1e-30
+_ROUNDING = 0.005  # rows may have been through a spreadsheet
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,9 +73,9 @@ def stress_firms(firms: pd.DataFrame, shocks: Iterable[Shock], *, horizon: float
     First assets, debt and rate move the balance sheet, and the equity is repriced. Then equity and
     volatility move, and the asset value is solved again at that equity. Asset volatility is never
     re-estimated, and the assets' growth stays as it was. In this order, making any shock worse
-    never lowers a PD. A row without figures stays without.
+    never lowers a PD. A row without figures stays without. `horizon` must be the panel's.
     """
-    before = _model(firms)
+    before = _model(firms, horizon)
     change = multipliers(firms, shocks, horizon)
     debt = before.debt * change["debt"] * change["rate"]
     assets, vol = before.asset_value * change["assets"], before.asset_vol * change["volatility"]
@@ -104,9 +105,10 @@ def equity_fall_to_distance(
     """The share of its equity that each firm must lose for its distance to default to be this.
 
     For a risk-neutral PD p, the distance is −G(p). Debt, asset volatility and the rate are held.
-    The fall is 0 for a firm that is there already, and NaN for one without debt.
+    The fall is 0 for a firm that is there already, and NaN for one without debt. `horizon`
+    must be the panel's.
     """
-    now = _model(firms)
+    now = _model(firms, horizon)
     spare = np.where(
         now.debt > 0, np.maximum(now.d2(horizon) - finite("distance", distance), 0), np.nan
     )
@@ -143,12 +145,33 @@ def _reach(firms: pd.DataFrame, shock: Shock) -> np.ndarray:
     return hit
 
 
-def _model(firms: pd.DataFrame) -> Merton:
+def _model(firms: pd.DataFrame, horizon: float) -> Merton:
     if missing := [name for name in FIRM_COLUMNS if name not in firms]:
         raise InputError(f"firms has no column {missing[0]!r}. It needs {', '.join(FIRM_COLUMNS)}.")
     # A firm without debt may have no volatility yet, and any gives it the same figures.
     vol = firms["asset_vol"].mask(firms["default_point"] == 0, 1.0)
-    return Merton(firms["asset_value"], firms["default_point"], vol, firms["risk_free_rate"])
+    model = Merton(firms["asset_value"], firms["default_point"], vol, firms["risk_free_rate"])
+    _check_horizon(firms, model, horizon)
+    return model
+
+
+def _check_horizon(firms: pd.DataFrame, model: Merton, horizon: float) -> None:
+    """Rows do not state their horizon, but two of their figures follow from it.
+
+    Equity is no guide, since the naive method does not price it by Merton's formula.
+    """
+    POSITIVE.check("horizon", horizon)
+    implied = {"distance_to_default": model.d2(horizon), "leverage": model.leverage(horizon)}
+    for name in firms.columns.intersection(list(implied)):
+        stored, found = firms[name].to_numpy(float, na_value=np.nan), implied[name]
+        differs = ~np.isclose(stored, found, rtol=_ROUNDING, atol=_ROUNDING)
+        for row in np.flatnonzero(differs & np.isfinite(stored) & np.isfinite(found)):
+            raise InputError(
+                f"The {name} of {firms.get('ticker', firms.index).to_numpy()[row]} is "
+                f"{stored[row]:.4g}, but its other figures give {found[row]:.4g} at "
+                f"horizon={horizon:g}. Pass the panel's own horizon=. If you changed the figures "
+                "on purpose, drop the columns distance_to_default and leverage."
+            )
 
 
 def _figures(firms: pd.DataFrame, distance: Floats) -> pd.DataFrame:

@@ -9,8 +9,9 @@ from structcredit._errors import InputError
 from structcredit._settings import Settings
 from structcredit.analytics._basel import MATURITY, basel_correlation
 from structcredit.analytics._ranges import AMOUNT, SHARE, Range
-from structcredit.cli._cells import one_for_each, read_checked
-from structcredit.cli._output import count, money, print_table, say
+from structcredit.cli._cautions import some
+from structcredit.cli._cells import CURRENCY, one_currency, one_for_each, read_checked
+from structcredit.cli._output import amount, count, print_table, say
 from structcredit.cli._snapshot import Snapshot, read_loadings
 from structcredit.sources._reader import Column
 from structcredit.sources._tables import NUMBER, TEXT
@@ -21,6 +22,7 @@ _COLUMNS = [
     Column("lgd", NUMBER, aliases=("loss_given_default",)),
     Column("pd", NUMBER, required=False, aliases=("probability_of_default", "default_probability")),
     Column("maturity", NUMBER, required=False),
+    CURRENCY,
 ]
 _RANGES = {
     "exposure": AMOUNT,
@@ -33,6 +35,7 @@ _RANGES = {
 def read_book(path: Path, settings: Settings) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The file's loans, and its names by ticker: all the loans to one name default together."""
     loans = read_checked(path, _COLUMNS, _RANGES, settings).fillna({"maturity": MATURITY})
+    one_currency(path, loans)
     loans["ticker"] = loans["ticker"].str.upper()
     by_name = loans.assign(loss=loans["exposure"] * loans["lgd"]).groupby("ticker")
     exposure = by_name["exposure"].sum()
@@ -44,24 +47,6 @@ def read_book(path: Path, settings: Settings) -> tuple[pd.DataFrame, pd.DataFram
             "pd": one_for_each(path, loans, "ticker", "pd"),
         }
     )
-
-
-def note_gaps(missing: pd.DataFrame, used: pd.DataFrame, snapshot: Snapshot | None) -> list[str]:
-    """Warnings about names that have no PD, and those whose panel row is not of the day."""
-    notes = []
-    if len(missing):
-        notes.append(f"No PD for {len(missing):,} of the names; the figures leave them out.")
-    if snapshot and snapshot.date and len(late := used.index[used["date"] < snapshot.date]):
-        notes.append(
-            f"No row on {snapshot.date:%Y-%m-%d} for {some(late)}, so one of a few days before is "
-            "used. Check that they still trade."
-        )
-    return notes
-
-
-def some(tickers: pd.Index) -> str:
-    others = f" and {len(tickers) - 5:,} more" if len(tickers) > 5 else ""
-    return ", ".join(tickers[:5]) + others
 
 
 def split_missing(names: pd.DataFrame, path: Path) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -112,8 +97,3 @@ def print_missing(missing: pd.DataFrame) -> None:
 
 def heading(title: str, shown: int, total: int) -> str:
     return title if shown >= total else f"{title} ({shown} of {total:,}; --top shows more)"
-
-
-def amount(value: float) -> str:
-    """Money, with more decimals for a book that is written in millions."""
-    return f"{value:.4f}" if 1e-9 < abs(value) < 10 else money(value)

@@ -9,7 +9,9 @@ from structcredit._errors import InputError, bad_cell
 from structcredit._settings import Settings
 from structcredit.analytics._ranges import Range
 from structcredit.sources._reader import Column, read_table
-from structcredit.sources._tables import complete
+from structcredit.sources._tables import TEXT, complete
+
+CURRENCY = Column("currency", TEXT, required=False, aliases=("ccy",))
 
 
 def read_checked(
@@ -39,6 +41,16 @@ def refuse(path: Path, wrong: pd.Series, column: str, problem: str, remedy: str)
     """Raise for the first row that is `wrong`."""
     if wrong.any():
         raise bad_cell(path, wrong.idxmax(), column, problem, remedy)
+
+
+def one_currency(path: Path, table: pd.DataFrame) -> str | None:
+    """The currency of a table whose amounts are added up, if it names one."""
+    codes = table["currency"].dropna().replace("GBp", "GBX").str.upper()  # pence are not pounds
+    if codes.empty:
+        return None
+    problem = f"amounts in {' and '.join(codes.unique())} cannot be added up"
+    refuse(path, codes != codes.iloc[0], "currency", problem, "Convert them all to one currency.")
+    return codes.iloc[0]
 
 
 def one_for_each(path: Path, table: pd.DataFrame, key: str, column: str) -> pd.Series:

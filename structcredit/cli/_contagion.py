@@ -29,6 +29,7 @@ def contagion(
 
     from structcredit._settings import load_settings
     from structcredit.analytics._contagion import clear_liabilities
+    from structcredit.cli._cautions import note_doubtful_rows
     from structcredit.cli._network import read_network
     from structcredit.cli._output import note, print_json, say
     from structcredit.cli._scenario import read_scenario
@@ -44,12 +45,14 @@ def contagion(
         alpha=alpha,
         beta=beta,
     )
-    firms = network.firms[["source", "external_assets", "external_liabilities"]].assign(
+    firms = network.firms[["source", "flags", "external_assets", "external_liabilities"]].assign(
         outcome=np.take(["solvent", "initial", "contagion"], cleared.default_round.clip(max=2)),
         **vars(cleared),
     )
     order = np.lexsort((-cleared.loss_on_claims, cleared.default_round, cleared.default_round == 0))
-    firms = firms.iloc[order].reset_index()
+    firms = firms.iloc[order]
+    notes += note_doubtful_rows(network.snapshot, firms.index[firms["source"] == "panel"], top)
+    firms = firms.reset_index()
     result = {
         "initial_defaults": list(firms["ticker"][firms["outcome"] == "initial"]),
         "contagion_defaults": list(firms["ticker"][firms["outcome"] == "contagion"]),
@@ -57,7 +60,7 @@ def contagion(
         "alpha": alpha,
         "beta": beta,
         "scenario": plan and plan.name,
-        "date": network.date,
+        "date": network.snapshot and network.snapshot.date,
         "firms": firms,
         "notes": notes,
     }
@@ -71,8 +74,8 @@ def contagion(
 
 
 def _print(result: dict[str, Any], top: int) -> None:
-    from structcredit.cli._book import amount, heading
-    from structcredit.cli._output import count, day, print_figures, print_table, say
+    from structcredit.cli._book import heading
+    from structcredit.cli._output import amount, count, day, print_figures, print_table, say
 
     firms = result["firms"]
     when = f", with the panel's figures of {day(result['date'])}" if result["date"] else ""

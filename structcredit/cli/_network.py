@@ -12,7 +12,8 @@ from structcredit._errors import InputError
 from structcredit._settings import Settings
 from structcredit.analytics._ranges import AMOUNT
 from structcredit.analytics._stress import Shock, multipliers, stress_firms
-from structcredit.cli._cells import one_for_each, read_checked, refuse
+from structcredit.cli._cautions import some
+from structcredit.cli._cells import CURRENCY, one_currency, one_for_each, read_checked, refuse
 from structcredit.cli._output import money
 from structcredit.cli._snapshot import Snapshot, has_panel, read_snapshot
 from structcredit.sources._reader import Column
@@ -25,6 +26,7 @@ _COLUMNS = [
     Column("amount", NUMBER, aliases=("liability", "exposure")),
     *(Column(name, NUMBER, required=False) for name in _EXTERNAL),
     Column("sector", TEXT, required=False),
+    CURRENCY,
 ]
 _ADD_A_ROW = "Give its external_assets on a row with it as the debtor"
 
@@ -33,7 +35,7 @@ _ADD_A_ROW = "Give its external_assets on a row with it as the debtor"
 class Network:
     liabilities: sparse.csr_array
     firms: pd.DataFrame  # indexed by ticker, in the order of the matrix
-    date: pd.Timestamp | None  # of the panel, if one was read
+    snapshot: Snapshot | None  # of the panel, if one was read
 
 
 def read_network(
@@ -60,9 +62,21 @@ def read_network(
         external = pd.concat(
             [external, _from_panel(path, firms[listed], everyone, shocks, snapshot)]
         )
+        if len(sunk := firms.index[listed & (everyone["leverage"][firms.index] > 1)]):
+            notes.append(
+                f"Already insolvent in the model, before any shock, with leverage above 1: "
+                f"{some(sunk)}. Their shares have value only because the debt is not yet due, and "
+                "clearing makes it due now."
+            )
+    if len(spent := external.index[(external < 0).any(axis=1)]):
+        notes.append(
+            f"The shocks take more from {some(spent)} than lies outside the network. Debts within "
+            "it never change, so the rest of the shock is not applied."
+        )
     firms[_EXTERNAL] = external.clip(lower=0)
     firms["source"] = np.where(listed, "panel", "file")
-    return Network(liabilities, firms, snapshot.date if snapshot else None)
+    firms["flags"] = snapshot.firms["flags"].reindex(firms.index[listed]) if snapshot else None
+    return Network(liabilities, firms, snapshot)
 
 
 def _read_file(path: Path, settings: Settings) -> tuple[sparse.csr_array, pd.DataFrame]:
@@ -83,17 +97,18 @@ def _read_file(path: Path, settings: Settings) -> tuple[sparse.csr_array, pd.Dat
     refuse(path, half_given, "external_assets", "it is blank", both)
     places = tickers.get_indexer(debtor[owes]), tickers.get_indexer(creditor[owes])
     liabilities = sparse.csr_array((rows["amount"][owes], places), shape=(len(tickers),) * 2)
-    firms = pd.DataFrame(facts).reindex(tickers)
+    firms = pd.DataFrame(facts).reindex(tickers).assign(currency=one_currency(path, rows))
     return liabilities, firms.assign(claims=liabilities.sum(axis=0), debts=liabilities.sum(axis=1))
 
 
 def _from_file(firms: pd.DataFrame, change: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """Book figures: shocks move the external amounts, and one to equity moves net worth."""
+    """Book figures. Debt and rate scale all debts, and the change falls outside the network."""
     if (change["volatility"] != 1).any():
         notes.append("A volatility shock does nothing to a firm whose figures are in the file.")
     assets = firms["external_assets"] * change["assets"]
-    owed = firms["external_liabilities"].fillna(0) * change["debt"] * change["rate"]
-    worth = (assets + firms["claims"] - owed - firms["debts"]).clip(lower=0)
+    growth = change["debt"] * change["rate"]
+    owed = firms["external_liabilities"].fillna(0) * growth + firms["debts"] * (growth - 1)
+    worth = (assets + firms["claims"] - owed.clip(lower=0) - firms["debts"]).clip(lower=0)
     assets += worth * (change["equity"] - 1)
     return pd.DataFrame({"external_assets": assets, "external_liabilities": owed})
 
@@ -104,11 +119,12 @@ def _from_panel(
     """Market figures: the asset value and the default point, less what lies inside the network."""
     for ticker, reason in snapshot.look_up(firms.index, "asset_value")["reason"].dropna().items():
         raise InputError(f"{path}: there are no figures for {ticker} ({reason}). {_ADD_A_ROW}.")
-    currencies = snapshot.firms.loc[firms.index, "currency"].dropna().unique()
+    stored = snapshot.firms.loc[firms.index, "currency"]
+    currencies = sorted({*stored.dropna(), *firms["currency"].dropna()})
     if len(currencies) > 1:
         raise InputError(
-            f"{path}: the panel has these firms in {' and '.join(currencies)}. Give each firm's "
-            "external_assets and external_liabilities in the file, in one currency."
+            f"{path}: its amounts and the panel's figures are in {' and '.join(currencies)}. Give "
+            "each firm's external_assets and external_liabilities in the file, in one currency."
         )
 
     def external(figures: pd.DataFrame) -> pd.DataFrame:

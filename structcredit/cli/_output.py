@@ -97,6 +97,11 @@ def money(value: float) -> str:
     return f"{value:,.2f}"
 
 
+def amount(value: float) -> str:
+    """Money, with more decimals for a book that is written in millions."""
+    return f"{value:.4f}" if 1e-9 < abs(value) < 10 else money(value)
+
+
 def day(value: date) -> str:
     return f"{value:%Y-%m-%d}"
 

@@ -5,7 +5,7 @@ import pandas as pd
 from structcredit.cli._output import Format, day, money, number, percent, print_table, probability
 
 
-def print_rows(rows: pd.DataFrame, title: str) -> None:
+def print_rows(rows: pd.DataFrame, title: str, horizon: float) -> None:
     """Columns that would say nothing for these rows are left out."""
     flags = rows["flags"].astype("str").fillna("")
     remarks = rows["status"].where(rows["status"] != "ok", "") + "," + flags
@@ -25,4 +25,4 @@ def print_rows(rows: pd.DataFrame, title: str) -> None:
         "remarks": ("Remarks", str, (rows["remarks"] != "").any()),
     }
     shown = {name: (heading, form) for name, (heading, form, useful) in columns.items() if useful}
-    print_table(rows, shown, title)
+    print_table(rows, shown, f"{title}, with {horizon:g}-year PDs")

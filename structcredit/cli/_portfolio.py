@@ -40,7 +40,8 @@ def portfolio(
     from structcredit._settings import load_settings
     from structcredit.analytics._basel import basel_capital
     from structcredit.analytics._portfolio import portfolio_loss, totals
-    from structcredit.cli._book import note_gaps, read_book, split_missing, with_loadings
+    from structcredit.cli._book import read_book, split_missing, with_loadings
+    from structcredit.cli._cautions import note_doubtful_rows, note_missing, note_unsteady_quantile
     from structcredit.cli._output import note, print_json
     from structcredit.cli._snapshot import describe_pd, has_panel, read_snapshot
 
@@ -54,7 +55,6 @@ def portfolio(
     column = snapshot.choose_pd(pd_column) if snapshot and blank.any() else None
     names, missing = split_missing(_with_pds(names, snapshot, column, settings.out), file)
     names = with_loadings(names, correlation, settings.out, snapshot, notes)
-    notes += note_gaps(missing, names, snapshot)
 
     loans = loans[loans["ticker"].isin(names.index)]
     loans["capital"] = loans["exposure"] * basel_capital(
@@ -72,12 +72,19 @@ def portfolio(
         scenarios=scenarios,
         seed=seed,
     )
-    contributions = names.drop(columns="reason").assign(
-        expected_loss=loss.expected_loss_contributions,
-        expected_shortfall=loss.expected_shortfall_contributions,
-        expected_shortfall_error=loss.expected_shortfall_contribution_errors,
-        basel_capital=loans.groupby("ticker")["capital"].sum(),
+    contributions = (
+        names.drop(columns="reason")
+        .assign(
+            expected_loss=loss.expected_loss_contributions,
+            expected_shortfall=loss.expected_shortfall_contributions,
+            expected_shortfall_error=loss.expected_shortfall_contribution_errors,
+            basel_capital=loans.groupby("ticker")["capital"].sum(),
+        )
+        .sort_values("expected_shortfall", ascending=False, kind="stable")
     )
+    from_panel = contributions.index[contributions["pd_source"] != "file"]
+    notes += note_missing(len(missing)) + note_doubtful_rows(snapshot, from_panel, top)
+    notes += note_unsteady_quantile(loss)
     result = {
         "exposure": names["exposure"].sum(),
         **totals(loss),
@@ -88,9 +95,7 @@ def portfolio(
         "date": snapshot and snapshot.date,
         "missing_exposure": missing["exposure"].sum(),
         "missing": missing,
-        "contributions": contributions.sort_values(
-            "expected_shortfall", ascending=False, kind="stable"
-        ).reset_index(),
+        "contributions": contributions.reset_index(),
         "notes": notes,
     }
     for text in notes:
@@ -120,8 +125,9 @@ def _with_pds(
 
 
 def _print(result: dict[str, Any], source: str, top: int) -> None:
-    from structcredit.cli._book import amount, heading, print_missing
+    from structcredit.cli._book import heading, print_missing
     from structcredit.cli._output import (
+        amount,
         number,
         percent,
         print_figures,

@@ -1,6 +1,5 @@
 """`structcredit premium`: the least that a cover can cost, given the capital behind it."""
 
-import datetime as dt
 import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -14,6 +13,7 @@ from structcredit.cli._options import AsOf, Config, Json, Out
 if TYPE_CHECKING:
     from structcredit._settings import Settings
     from structcredit.analytics._ranges import Floats
+    from structcredit.cli._snapshot import Snapshot
 
 _Number = float | None
 
@@ -57,12 +57,14 @@ def premium(
     from structcredit._settings import load_settings
     from structcredit.analytics._premium import reinsurance_premium
     from structcredit.cli._output import note, print_json
+    from structcredit.cli._snapshot import read_snapshot
 
     settings = load_settings(config, out=out)
     notes: list[str] = []
     result: dict[str, Any] = {}
     if ticker:
-        result = _default_cover(ticker.strip().upper(), lgd, rate, pd_column, settings.out, date)
+        snapshot = read_snapshot(settings.out, date)
+        result = _default_cover(ticker.strip().upper(), lgd, rate, pd_column, snapshot, notes)
     elif lgd != 1:
         raise InputError("--lgd is for default cover; give --ticker too, or leave it out.")
     terms: dict[str, Any] = {
@@ -100,24 +102,31 @@ def premium(
 
 
 def _default_cover(
-    ticker: str, lgd: float, rate: _Number, asked: str | None, out: str, date: dt.date | None
+    ticker: str,
+    lgd: float,
+    rate: _Number,
+    asked: str | None,
+    snapshot: "Snapshot",
+    notes: list[str],
 ) -> dict[str, Any]:
     import pandas as pd
 
     from structcredit.analytics._ranges import RATE, SHARE
-    from structcredit.cli._snapshot import read_snapshot
+    from structcredit.cli._cautions import note_doubtful_rows
 
-    snapshot = read_snapshot(out, date)
     column = snapshot.choose_pd(asked)
-    row = snapshot.one_year_pds(pd.Index([ticker]), column).iloc[0]
+    tickers = pd.Index([ticker])
+    row = snapshot.one_year_pds(tickers, column).iloc[0]
     if pd.isna(row["pd"]):
         raise InputError(f"{ticker} has no PD: {row['reason']}. Check --ticker, --date and --out.")
+    notes += note_doubtful_rows(snapshot, tickers)
     rate = math.expm1(row["risk_free_rate"]) if rate is None else float(RATE.check("--rate", rate))
     return {
         "ticker": ticker,
         "date": row["date"],
         "pd_column": column,
         "pd": row["pd"],
+        "flags": row["flags"],
         "lgd": lgd,
         "rate": rate,
         "default_cover_rate_on_line": SHARE.check("--lgd", lgd) * row["pd"] / (1 + rate),
@@ -161,8 +170,7 @@ def _warnings(result: dict[str, Any]) -> list[str]:
 
 
 def _print(result: dict[str, Any]) -> None:
-    from structcredit.cli._book import amount
-    from structcredit.cli._output import day, print_figures, probability
+    from structcredit.cli._output import amount, day, print_figures, probability
     from structcredit.cli._snapshot import PD_COLUMNS
 
     def show(title: str, **lines: tuple[str, Any]) -> None:

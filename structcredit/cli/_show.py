@@ -27,18 +27,21 @@ def show(
     from structcredit.cli._panel_table import print_rows
     from structcredit.pipeline._job import clean_tickers
     from structcredit.pipeline._summary import current
-    from structcredit.store._read import read_as_of, read_firms, stored_months
+    from structcredit.store._read import read_as_of, read_firms, read_settings, stored_months
 
     folder, names = load_settings(config, out=out).out, clean_tickers(tickers)
     rows = read_as_of(folder, date, names or None)
     absent = sorted(set(names) - set(rows["ticker"]))
     if absent or rows.empty:
         months = stored_months(folder)
-        raise InputError(
+        problem = (
             f"{folder} has no row{' for ' * bool(absent)}{', '.join(absent)}"
             f"{f' on or before {date}' if date else ''}. It runs from {months[0]} to {months[-1]}; "
             "`structcredit run` adds firms and `structcredit backfill` adds days."
         )
+        if rows.empty:
+            raise InputError(problem)
+        note(problem)
     newest = rows["date"].max().date()
     if date and newest < date:
         note(f"There is no row for {date}; showing the newest before it.")
@@ -52,6 +55,6 @@ def show(
     if as_json:
         print_json(shown)
         return
-    print_rows(shown, f"As of {newest}")
+    print_rows(shown, f"As of {newest}", read_settings(folder)["horizon"])
     if len(shown) < len(rows):
         say(f"The {len(shown)} riskiest of {len(rows):,} firms; --top lists more.")

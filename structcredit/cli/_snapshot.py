@@ -39,6 +39,10 @@ class Snapshot:
     date: pd.Timestamp | None = None  # None for firms that come from a file
     method: str | None = None
 
+    def stopped(self) -> pd.Index:
+        """The firms whose rows end too long before the day to be used."""
+        return self.firms.index[_too_old(self.firms, self.date) if self.date else []]
+
     def look_up(self, tickers: pd.Index, column: str) -> pd.DataFrame:
         """The rows of these tickers, with a reason wherever `column` is blank."""
         rows = self.firms.reindex(tickers)
@@ -84,11 +88,15 @@ def read_snapshot(out: str, date: dt.date | None) -> Snapshot:
         )
     day = rows["date"].dt.strftime("%Y-%m-%d")
     reason = ("status " + rows["status"] + " on " + day).mask(rows["status"].isin(WITH_FIGURES))
-    reason = reason.mask(newest - rows["date"] > _OLDEST_ROW, "its last row is from " + day)
+    reason = reason.mask(_too_old(rows, newest), "its last row is from " + day)
     rows.loc[reason.notna(), [*FIRM_COLUMNS, *PD_COLUMNS]] = np.nan
     firms = rows.assign(reason=reason, sector=read_firms(out).set_index("ticker")["sector"])
     settings = read_settings(out)
     return Snapshot(firms, f"the panel in {out}", settings["horizon"], newest, settings["method"])
+
+
+def _too_old(rows: pd.DataFrame, day: pd.Timestamp) -> pd.Series:
+    return day - rows["date"] > _OLDEST_ROW
 
 
 def read_loadings(out: str, snapshot: Snapshot) -> pd.Series:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from structcredit._errors import InputError
 from structcredit.cli._book_options import (
     SCENARIOS,
     Confidence,
@@ -18,6 +19,8 @@ from structcredit.cli._options import AsOf, Config, Json, Out
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from structcredit.cli._snapshot import Snapshot
 
 _LOSSES = {
     "expected_loss": "Expected loss",
@@ -50,10 +53,13 @@ def stress(
     as_json: Json = False,
 ) -> None:
     """Shock equity, assets, volatility, debt and rates, and show PDs and loss before and after."""
+    import pandas as pd
+
     from structcredit._settings import load_settings
     from structcredit.analytics._portfolio import portfolio_loss, totals
     from structcredit.analytics._ranges import Range
-    from structcredit.cli._book import note_gaps, read_book, split_missing, with_loadings
+    from structcredit.cli._book import read_book, split_missing, with_loadings
+    from structcredit.cli._cautions import note_doubtful_rows, note_missing, note_unsteady_quantile
     from structcredit.cli._output import note, print_json, say
     from structcredit.cli._scenario import read_scenario
     from structcredit.cli._snapshot import describe_pd, read_snapshot
@@ -65,15 +71,18 @@ def stress(
     plan = read_scenario(scenario)
     snapshot = read_firms_file(firms, settings) if firms else read_snapshot(settings.out, date)
     column, mapping = choose_stressed_pd(snapshot, pd_column, settings, notes)
-    table = stress_table(snapshot, plan.shocks, column, mapping, target_pd)
+    book = read_book(portfolio, settings)[1] if portfolio else pd.DataFrame({"pd": []})
+    own_pds = book["pd"].dropna()
+    if len(own_pds) and snapshot.horizon != 1:
+        raise InputError(
+            f"The PDs in {portfolio} are for one year, but {snapshot.source} is for "
+            f"{snapshot.horizon:g}. Give --out a one-year panel, or remove the pd column."
+        )
+    table = stress_table(snapshot, plan.shocks, column, mapping, target_pd, own_pds)
 
     losses: dict[str, Any] = {"before": None, "after": None}
     if portfolio:
-        _, book = read_book(portfolio, settings)
-        if snapshot.horizon != 1:  # a file's PDs are for one year
-            book["pd"] = float("nan")
-        found = snapshot.look_up(book.index, column)
-        names, missing = split_missing(_with_pds(book, found, table, notes), portfolio)
+        names, missing = split_missing(_with_pds(book, table, snapshot, column, notes), portfolio)
         names = with_loadings(names, correlation, settings.out, snapshot, notes)
         for when in losses:
             loss = portfolio_loss(
@@ -86,12 +95,19 @@ def stress(
                 seed=seed,
             )
             losses[when] = totals(loss)
-        table = names[["exposure", *table.columns, "stressed"]]
+            notes += note_unsteady_quantile(loss, f"Value at risk {when} the shocks")
+        table, lacking = names[["exposure", *table.columns, "pd_source", "stressed"]], missing
     else:
         reasons = snapshot.look_up(table.index, column)["reason"]
         table, missing = table[reasons.isna()], reasons.dropna().reset_index()
-    notes += note_gaps(missing, table, snapshot)
-    if mapping and (capped := (table["pd_after"] == mapping.frequencies[0]).sum()):
+        lacking = missing[~missing["ticker"].isin(snapshot.stopped())]
+        if stopped := len(missing) - len(lacking):
+            notes.append(f"Left out as no longer trading: {stopped:,} firms, which --json lists.")
+    table = table.loc[(table["pd_before"] - table["pd_after"]).sort_values(kind="stable").index]
+    modelled = table.index[table["distance_to_default_before"].notna()]
+    notes += note_missing(len(lacking)) + note_doubtful_rows(snapshot, modelled, top)
+    model_pds = table["pd_after"].drop(own_pds.index)
+    if mapping and (capped := (model_pds == mapping.frequencies[0]).sum()):
         notes.append(
             f"The map stops at a PD of {mapping.frequencies[0]:.0%}, and {capped:,} of the firms "
             "end there, so a worse shock would not show for them. --pd-column pd has no cap."
@@ -106,9 +122,7 @@ def stress(
         "target_pd": target_pd,
         **losses,
         "missing": missing,
-        "firms": table.loc[
-            (table["pd_before"] - table["pd_after"]).sort_values(kind="stable").index
-        ].reset_index(),
+        "firms": table.reset_index(),
         "notes": notes,
     }
     for text in notes:
@@ -116,40 +130,40 @@ def stress(
     if as_json:
         return print_json(result)
     say(plan.describe())
-    say(f"{snapshot.horizon:g}-year PDs: {describe_pd(column, snapshot)}")
-    _print(result, top)
+    sources = [f"the pd column of {portfolio}, moved by the model"] if len(own_pds) else []
+    if len(model_pds):
+        sources.append(describe_pd(column, snapshot))
+    say(f"{snapshot.horizon:g}-year PDs: {', else '.join(sources)}")
+    _print(result, lacking, top)
 
 
 def _with_pds(
-    book: "pd.DataFrame", found: "pd.DataFrame", table: "pd.DataFrame", notes: list[str]
+    book: "pd.DataFrame", table: "pd.DataFrame", snapshot: "Snapshot", column: str, notes: list[str]
 ) -> "pd.DataFrame":
-    """Only the model's PD can be stressed, so the file's stands in only where there is none."""
-    from structcredit.cli._book import some
+    """The names with their PDs. The file's stands still where the model has nothing to say."""
+    from structcredit.cli._cautions import some
 
-    modelled = found["reason"].isna()
-    if replaced := (modelled & book["pd"].notna()).sum():
-        notes.append(
-            f"The file's pd cannot be re-solved, so the model's is used for {replaced:,} of the "
-            "names, both before and after."
-        )
-    if len(held := book.index[~modelled & book["pd"].notna()]):
+    names, own = book.join(table), book["pd"].notna()
+    reason = snapshot.look_up(book.index, column)["reason"]
+    stressed = names["distance_to_default_before"].notna() & (own | reason.isna())
+    if len(held := book.index[own & ~stressed]):
         notes.append(
             f"Not stressed, for want of the firm's figures: {some(held)}. The file's pd stands "
             "before and after."
         )
-    names = book.join(table).assign(stressed=modelled, reason=found["reason"])
     for name in ("pd_before", "pd_after"):
-        names[name] = names[name].where(modelled, book["pd"])
-    return names.assign(pd=names["pd_before"])
+        names[name] = names[name].where(stressed, book["pd"])
+    source = own.map({True: "file", False: column})
+    return names.assign(pd=names["pd_before"], pd_source=source, stressed=stressed, reason=reason)
 
 
-def _print(result: dict[str, Any], top: int) -> None:
+def _print(result: dict[str, Any], missing: "pd.DataFrame", top: int) -> None:
     import pandas as pd
 
-    from structcredit.cli._book import amount, heading, print_missing
-    from structcredit.cli._output import number, percent, print_table, probability, say
+    from structcredit.cli._book import heading, print_missing
+    from structcredit.cli._output import amount, number, percent, print_table, probability, say
 
-    firms, missing = result["firms"], result["missing"]
+    firms = result["firms"]
     before, after = (probability(firms[name].mean()) for name in ("pd_before", "pd_after"))
     say(f"Mean PD of {len(firms):,} firms: {before} before, {after} after")
     if result["before"]:
@@ -174,7 +188,10 @@ def _print(result: dict[str, Any], top: int) -> None:
             "distance_to_default_after": ("After", number),
             "pd_before": ("PD", probability),
             "pd_after": ("After", probability),
-            "equity_fall_to_target": (f"Equity fall to PD {100 * result['target_pd']:g}%", percent),
+            "equity_fall_to_target": (
+                f"Equity fall to PD {100 * result['target_pd']:g}%",
+                lambda fall: percent(fall) if fall else "already",
+            ),
         },
         heading("Firms, by the rise in PD", top, len(firms)),
     )

@@ -78,9 +78,17 @@ def choose_stressed_pd(
 
 
 def stress_table(
-    snapshot: Snapshot, shocks: list[Shock], column: str, pd_map: PdMap | None, target_pd: float
+    snapshot: Snapshot,
+    shocks: list[Shock],
+    column: str,
+    pd_map: PdMap | None,
+    target_pd: float,
+    own_pds: pd.Series,
 ) -> pd.DataFrame:
-    """Every firm's figures before and after, and the fall in equity that takes it to the target."""
+    """Every firm's figures before and after, and the fall in equity that takes it to the target.
+
+    A firm in `own_pds` starts from that PD, and the model says only how far it moves.
+    """
     firms, horizon = snapshot.firms, snapshot.horizon
     stressed = stress_firms(firms.assign(ticker=firms.index), shocks, horizon=horizon)
     # The drift's share of the distance is held, as the market price of risk would be.
@@ -89,15 +97,24 @@ def stress_table(
         lead = (firms["distance_to_default_physical"] - firms["distance_to_default"]).fillna(0)
     target = _distance_at(pd_map, target_pd) if pd_map else -ndtri(target_pd) - lead
 
-    table = firms.reindex(columns=["sector", "date"])
+    table = firms.reindex(columns=["sector", "date", "flags"])
     for when, figures in (("before", stressed.before), ("after", stressed.after)):
         distance = figures["distance_to_default"]
         figures = figures.assign(pd=pd_map.pd(distance) if pd_map else ndtr(-distance - lead))
         table = table.join(
             figures.drop(columns=["ticker", "risk_free_rate"]).add_suffix(f"_{when}")
         )
+
+    own = own_pds.reindex(firms.index)
+    start, end = table["distance_to_default_before"], table["distance_to_default_after"]
+    moves = (start != end) & own.between(0, 1, inclusive="neither")
+    moved = ndtr(ndtri(own) - (end - start)).where(moves, own)
+    own_target = start - (ndtri(target_pd) - ndtri(own)).clip(lower=0)
+    target = own_target.where(np.isfinite(own_target)).where(own.notna(), target)
     return table.assign(
-        equity_fall_to_target=equity_fall_to_distance(stressed.before, target, horizon=horizon)
+        pd_before=own.fillna(table["pd_before"]),
+        pd_after=moved.fillna(table["pd_after"]),
+        equity_fall_to_target=equity_fall_to_distance(stressed.before, target, horizon=horizon),
     )
 
 

@@ -51,6 +51,9 @@ _PRICES = [
 _ALL = {column.name: column.kind for column in (*_IDS, *_TERMS, *_PRICES)}
 
 _SIDES = ["price", "bid", "ask"]
+# A column that never reaches this share of face holds fractions, not percents.
+_LEAST_COUPON = 0.002, "Write percent a year: 4.5, not 0.045."
+_LEAST_PRICE = 0.02, "Write the price per 100 of face: 98, not 0.98."
 _FIXED = ("", "FIXED", "ZERO", "ZERO COUPON")
 _BULLET = ("", "AT MATURITY", "NORMAL", "BULLET")
 _DAY_COUNT_ALIASES = {
@@ -159,9 +162,10 @@ def _read(path: Path, columns: list[Column], settings: Settings) -> pd.DataFrame
     for name, shares in table.filter(["coupon", *_SIDES]).items():
         if (shares < 0).any():
             raise bad_cell(path, shares.idxmin(), name, "it is negative", "Correct it.")
-        if 0 < shares.max() < (0.002 if name == "coupon" else 0.02):
+        least, remedy = _LEAST_COUPON if name == "coupon" else _LEAST_PRICE
+        if 0 < shares.max() < least:
             problem = f"the largest is {100 * shares.max():g}, which looks like a fraction"
-            raise bad_cell(path, shares.idxmax(), name, problem, "Write percent of face, as 4.5.")
+            raise bad_cell(path, shares.idxmax(), name, problem, remedy)
     return table
 
 

@@ -2,11 +2,13 @@
 
 import datetime as dt
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from difflib import get_close_matches
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -82,10 +84,10 @@ def read_firms(out: Out) -> pd.DataFrame:
 
 def read_settings(out: Out, date: Day | None = None) -> dict[str, Any]:
     """The model settings of the panel and its term structure. Only `pd_map` can vary by date."""
-    folder, settings = _with_panel(out), {}
+    folder, day, settings = _with_panel(out), _day(date), {}
     for table in ("term_structure", "panel"):
         months = months_of(folder, table)
-        for month in [each for each in months if not date or each <= str(date)][-1:]:
+        for month in [each for each in months if not day or each <= str(day)][-1:]:
             settings.update(read_footer(folder, month_file(table, month)).settings)
     return settings
 
@@ -151,9 +153,14 @@ def _names(tickers: str | Iterable[str] | None) -> list[str] | None:
 
 
 def _day(value: Day | None) -> dt.date | None:
+    if value is None:
+        return None
     if isinstance(value, str):
-        try:
+        with suppress(ValueError):
             return dt.datetime.fromisoformat(value).date()
-        except ValueError:
-            raise InputError(f"{value!r} is not a date; write it as 2024-03-28.") from None
-    return None if value is None else pd.Timestamp(value).date()
+    # Not a number, which pandas would take for nanoseconds since 1970.
+    elif isinstance(value, dt.date | np.datetime64) and pd.notna(value):
+        return pd.Timestamp(value).date()
+    raise InputError(
+        f"{value!r} is not a date; give a datetime.date, or text such as '2024-03-28'."
+    )

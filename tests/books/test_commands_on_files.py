@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 from structcredit.analytics import basel_capital
 
@@ -75,7 +76,7 @@ def test_bad_books(cli, write, rows, words):
 def test_stress_on_hulls_firm(cli, write):
     # Hull, Options, Futures and Other Derivatives, example 24.3: a PD of 12.7%.
     firms = write("f.csv", "ticker,equity,debt,rate,equity_vol", "HULL,3,10,0.05,0.8")
-    book = write("b.csv", HEAD, "HULL,100,0.5,0.3", "OWN,10,1,0.1", "NONE,7,1,")
+    book = write("b.csv", HEAD, "HULL,100,0.5,", "OWN,10,1,0.1", "NONE,7,1,")
     scenario = write("s.toml", "[[shock]]", "equity = -0.5")
     result = cli("stress", scenario, "--firms", firms, "--portfolio", book, "--json").json
     hull, own = result["firms"]
@@ -118,7 +119,7 @@ def test_a_scenario_moves_the_figures_in_the_file(cli, write):
     lines = ["[[shock]]", "ticker='A'", "assets=-0.1", "rate=0.05"]
     scenario = write("s.toml", *lines, "[[shock]]", "ticker='B'", "equity=-0.2")
     a, b = cli("contagion", debts, "--scenario", scenario, "--alpha", 0.5, "--json").json["firms"]
-    assert (a["owed"], a["payments"]) == pytest.approx((15 + 80 * np.exp(0.05), 45))
+    assert (a["owed"], a["payments"]) == pytest.approx((95 * np.exp(0.05), 45))
     assert b["external_assets"] == pytest.approx(50 - 0.2 * 45)
 
 
@@ -137,3 +138,68 @@ def test_a_scenario_moves_the_figures_in_the_file(cli, write):
 def test_bad_networks(cli, write, rows, words):
     outcome = cli("contagion", write("d.csv", DEBTS, *rows))
     assert outcome.status == 2 and words in outcome.err
+
+
+FIRMS = ["ticker,equity,debt,rate,asset_vol", "A,30,100,0.04,0.2", "B,50,60,0.04,0.2"]
+
+
+def test_stress_moves_the_files_pd_by_the_change_in_distance(cli, write):
+    firms = write("f.csv", *FIRMS, "CASH,9,0,0.04,0.2", "SURE,9,9,0.04,0.2", "SAFE,9,9,0.04,0.2")
+    rows = ["A,1,1,0.02", "B,1,1,0.3", "CASH,1,1,0.01", "SURE,1,1,1", "SAFE,1,1,0"]
+    flags = ["--firms", firms, "--portfolio", write("b.csv", HEAD, *rows)]
+
+    def stress(equity, *more):
+        return cli("stress", write("s.toml", "[[shock]]", f"equity = {equity}"), *flags, *more)
+
+    found = by_ticker(stress(-0.3, "--json").json["firms"])
+    for ticker, own in (("A", 0.02), ("B", 0.3)):
+        row = found[ticker]
+        fall = row["distance_to_default_before"] - row["distance_to_default_after"]
+        assert (row["pd_before"], row["pd_source"], fall > 0) == (own, "file", True)
+        assert row["pd_after"] == pytest.approx(norm.cdf(norm.ppf(own) + fall))
+    assert [found[name]["pd_after"] for name in ("CASH", "SURE", "SAFE")] == [0.01, 1, 0]
+    falls = [found[name]["equity_fall_to_target"] for name in ("B", "SURE", "CASH", "SAFE")]
+    assert falls == [0, 0, None, None]
+    reached = by_ticker(stress(-found["A"]["equity_fall_to_target"], "--json").json["firms"])
+    assert reached["A"]["pd_after"] == pytest.approx(0.05)
+    assert stress(0).out.count("already") == 2
+
+
+@pytest.mark.parametrize(("shock", "owed"), [("debt = 1.0", 200), ("rate = 0.1", 110.517092)])
+def test_a_shock_to_debt_reaches_the_debts_in_the_network(cli, write, shock, owed):
+    debts = write("d.csv", DEBTS, "A,B,100,150,", "B,,,5,")
+    scenario = write("s.toml", "[[shock]]", "ticker = 'A'", shock)
+    firms = by_ticker(cli("contagion", debts, "--scenario", scenario, "--json").json["firms"])
+    assert firms["A"]["owed"] == pytest.approx(owed)
+    assert firms["B"]["loss_on_claims"] == pytest.approx(100 * max(1 - 150 / owed, 0))
+
+
+def test_a_shock_that_the_external_side_cannot_hold_is_remarked_on(cli, write):
+    debts = write("d.csv", DEBTS, "A,B,100,150,10", "B,,,5,")
+    scenario = write("s.toml", "[[shock]]", "debt = -0.5")
+    outcome = cli("contagion", debts, "--scenario", scenario, "--json")
+    assert by_ticker(outcome.json["firms"])["A"]["owed"] == 100
+    assert "take more from A than" in outcome.err
+
+
+@pytest.mark.parametrize(("confidence", "on_a_jump"), [(0.99, True), (0.999, False), (0.9, False)])
+def test_a_quantile_on_a_jump_is_remarked_on(cli, write, confidence, on_a_jump):
+    book, zero = write("b.csv", HEAD, "A,100,0.45,0.01"), write("s.toml", "[[shock]]")
+    stress = ["stress", zero, "--firms", write("f.csv", *FIRMS), "--portfolio"]
+    for seed, command in enumerate([["portfolio"], stress] * 2):
+        notes = cli(*command, book, "--confidence", confidence, "--seed", seed).err
+        assert ("depends on the seed: it may be from 0.00 to 45.00" in notes) == on_a_jump
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "status"),
+    [("USD", "JPY", 2), ("GBP", "GBp", 2), ("USD", "usd", 0), ("", "USD", 0)],
+)
+def test_amounts_in_several_currencies_are_not_added(cli, write, first, second, status):
+    book = write("b.csv", f"{HEAD},currency", f"A,1,1,0.1,{first}", f"B,1,1,0.1,{second}")
+    debts = write("d.csv", f"{DEBTS},currency", f"A,B,1,5,,{first}", f"B,A,1,5,,{second}")
+    stress = ["stress", write("s.toml", "[[shock]]"), "--firms", write("f.csv", *FIRMS)]
+    for command in (["portfolio", book], [*stress, "--portfolio", book], ["contagion", debts]):
+        outcome = cli(*command)
+        assert outcome.status == status
+        assert ("row 3, column 'currency'" in outcome.err) == bool(status)

@@ -6,9 +6,12 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
-from structcredit import read_panel
+from structcredit import InputError, read_panel
+from structcredit.analytics import Shock, equity_fall_to_distance, stress_firms
 from structcredit.store._read import read_latest
 
 
@@ -125,7 +128,12 @@ def test_a_zero_shock_gives_back_the_stored_figures(cli, backfill, zero, method)
                 assert firm[f"{name}_after"] == pytest.approx(row[name], 1e-10)
 
 
-def test_a_zero_shock_gives_the_portfolios_own_loss(cli, demo_out, book, zero):
+@pytest.mark.parametrize("own_pds", [False, True])
+def test_a_zero_shock_gives_the_portfolios_own_loss(cli, demo_out, book, zero, write, own_pds):
+    if own_pds:
+        head, *rows = book.read_text().split()
+        rows = [f"{row},{'' if n % 2 else 0.01 * (n + 1)}" for n, row in enumerate(rows)]
+        book = write("own.csv", f"{head},pd", *rows)
     stress = cli("stress", zero, "--portfolio", book, "--out", demo_out, "--json").json
     plain = cli("portfolio", book, "--out", demo_out, "--json").json
     assert stress["before"] == stress["after"]
@@ -190,3 +198,78 @@ def test_default_cover(cli, demo_out, live, dead):
     unloaded = loaded["rate_on_line"] - loaded["risk_load"] / 50
     assert unloaded == pytest.approx(loaded["default_cover_rate_on_line"])
     assert "last row" in cli(*flags, dead).err
+
+
+def test_every_command_names_flagged_and_late_firms(cli, backfill, write, zero):
+    odd, routine, late = backfill(tickers=3).index
+    path = "data/output/latest.parquet"
+    table = pq.read_table(path)
+    flags = ["debt_part_missing,possible_split", "debt_from_liabilities", None]
+    days = table["date"].to_pylist()
+    for name, values in (("flags", flags), ("date", [*days[:2], days[2].replace(day=23)])):
+        field = table.schema.field(name)
+        table = table.set_column(
+            table.column_names.index(name), field, pa.array(values, field.type)
+        )
+    pq.write_table(table, path)
+
+    book = write("b.csv", "ticker,exposure,lgd", *(f"{name},1,1" for name in (odd, routine, late)))
+    debts = write("d.csv", "debtor,creditor,amount", f"{odd},{routine},1", f"{late},{odd},1")
+    for command, key in (
+        (["portfolio", book], "contributions"),
+        (["stress", zero], "firms"),
+        (["stress", zero, "--portfolio", book], "firms"),
+        (["contagion", debts], "firms"),
+    ):
+        notes = cli(*command).err
+        assert f"flagged for {odd} (possible_split), so" in notes
+        assert f"used, for {late} (2024-12-23)." in notes
+        rows = cli(*command, "--json").json[key]
+        assert {row["ticker"]: row["flags"] for row in rows}[odd] == flags[0]
+    cover = {name: cli("premium", "--ticker", name, "--json") for name in (odd, routine, late)}
+    assert cover[odd].json["flags"] == flags[0] and "(possible_split)" in cover[odd].err
+    assert "(2024-12-23)" in cover[late].err and not cover[routine].err
+
+
+def test_stress_counts_dead_firms_and_lists_them_only_in_json(cli, demo_out, zero, dead):
+    missing = cli("stress", zero, "--out", demo_out, "--json").json["missing"]
+    stopped = [row["ticker"] for row in missing if "last row" in row["reason"]]
+    outcome = cli("stress", zero, "--out", demo_out, "--top", 300)
+    assert dead in stopped and dead not in outcome.out
+    assert f"no longer trading: {len(stopped)} firms" in outcome.err
+
+
+def test_a_files_one_year_pd_is_not_stressed_at_another_horizon(cli, backfill, write, zero):
+    book = write("b.csv", "ticker,exposure,lgd,pd", f"{backfill('--horizon', 2).index[0]},1,1,0.1")
+    outcome = cli("stress", zero, "--portfolio", book)
+    assert outcome.status == 2 and "are for one year" in outcome.err
+
+
+@pytest.mark.parametrize("method", ["iterative", "naive"])
+def test_rows_of_another_horizon_are_refused_in_python(backfill, method):
+    rows = backfill("--method", method, "--horizon", 5).reset_index()
+    for left_out in ([], ["leverage", "ticker"], ["distance_to_default"]):
+        firms = rows.drop(columns=left_out)
+        for function, argument in ((stress_firms, [Shock()]), (equity_fall_to_distance, 1)):
+            with pytest.raises(InputError, match="own horizon="):
+                function(firms, argument)
+    before = stress_firms(rows.select_dtypes("number").round(5), [], horizon=5).before
+    assert list(before["pd"]) == pytest.approx(list(rows["pd"]), abs=1e-4)
+
+
+def test_contagion_says_who_is_insolvent_before_any_shock(cli, backfill, write):
+    # Over a long horizon, shares keep their value on assets that are well below the debt.
+    leverage = backfill("--horizon", 30, "--rates", 0, tickers=40)["leverage"]
+    sunk, sound = leverage.idxmax(), leverage.idxmin()
+    assert leverage[sunk] > 1 > leverage[sound]
+    outcome = cli(
+        "contagion", write("d.csv", "debtor,creditor,amount", f"{sunk},{sound},1"), "--json"
+    )
+    assert outcome.json["initial_defaults"] == [sunk]
+    assert f"leverage above 1: {sunk}." in outcome.err
+
+
+def test_contagion_refuses_amounts_in_another_currency_than_the_panels(cli, demo_out, write, live):
+    debts = write("d.csv", "debtor,creditor,amount,currency", f"{','.join(live.index[:2])},1,JPY")
+    outcome = cli("contagion", debts, "--out", demo_out)
+    assert outcome.status == 2 and "JPY and USD" in outcome.err

@@ -168,3 +168,9 @@ def test_the_bloomberg_export_reads(cli, shared):
     result = cli("bond-curve", export, "--treasury", curve, "--date", "2023-04-20", "--json").json
     assert (len(result["bonds"]), len(result["left_out"])) == (19, 14)
     assert result["spread_rmse"] < 0.002
+
+
+@pytest.mark.parametrize(("cells", "remedy"), [("5,0.98", "98, not 0.98"), ("0.05,98", "4.5, not")])
+def test_a_fraction_gets_the_remedy_for_its_column(cli, write, cells, remedy):
+    outcome = cli("bond-curve", write(PLAIN.replace("5,98", cells)), *FLAT)
+    assert outcome.status == 2 and remedy in outcome.err

@@ -52,6 +52,23 @@ def test_the_summary_and_show(desk, cli):
     assert (row["ticker"], row["date"], row["pd_empirical"]) == ("SIM002", "2023-06-02", None)
     absent = cli("show", "NOPE", "--out", desk.out)
     assert absent.status == 2 and "no row for NOPE" in absent.err
+    partly = cli("show", "NOPE", "SIM002", "--out", desk.out, "--json")
+    assert [row["ticker"] for row in partly.json] == ["SIM002"] and "no row for NOPE" in partly.err
+
+
+def test_tables_state_the_horizon_of_their_pds(desk, cli):
+    assert "with 5-year PDs" in cli("backfill", *JUNE, *desk.flags(), "--horizon", 5).out
+    assert "with 5-year PDs" in cli("show", "--out", desk.out).out
+
+
+def test_only_a_date_or_its_text_bounds_a_panel(demo_out):
+    day = pd.Timestamp("2023-12-29")
+    for given in (day, day.date(), day.to_datetime64(), "2023-12-29", "20231229"):
+        assert list(read_panel(demo_out, start=given, end=given)["date"].unique()) == [day]
+    for wrong in (20231231, 2023.0, True, pd.NaT, "", ["2023-12-29"]):
+        for bound in ("start", "end"):
+            with pytest.raises(InputError, match="is not a date"):
+                read_panel(demo_out, **{bound: wrong})
 
 
 @pytest.mark.parametrize(

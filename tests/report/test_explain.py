@@ -191,3 +191,13 @@ def test_mistakes_get_a_remedy(small_out, cli, arguments, message):
     result = cli("explain", *arguments, "--out", small_out)
     assert result.status == 2
     assert message in result.err
+
+
+def test_an_empirical_pd_at_an_end_of_its_map_is_remarked_on(backfill, small_out, tmp_path):
+    rows = read_panel(small_out, start="2024-06-28").query("status == 'ok'")
+    riskiest, *others = rows.sort_values("distance_to_default").itertuples()
+    ends = riskiest.distance_to_default + 1e-6, others[-1].distance_to_default - 1e-6
+    (tmp_path / "map.csv").write_text("distance_to_default,pd\n{},0.3\n{},0.001\n".format(*ends))
+    out = backfill(start=date(2024, 6, 28), pd_map=str(tmp_path / "map.csv"))
+    for row, said in ((riskiest, ["cap of 30%"]), (others[0], []), (others[-1], ["floor of 0.1%"])):
+        assert re.findall(r"the map's (.*?),", " ".join(explain(out, row.ticker).notes)) == said
