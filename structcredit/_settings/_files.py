@@ -1,5 +1,6 @@
 """Settings for reading users' files. None leaves the matter to the file."""
 
+from datetime import date
 from typing import Literal
 
 from pydantic import Field, PositiveFloat, field_validator
@@ -15,6 +16,7 @@ class FileSettings(Group):
     duplicates: Literal["refuse", "first", "last"] = "refuse"
     rate_unit: Literal["decimal", "percent", "bond-equivalent"] | None = None
     pence_market_cap: Literal["whole", "pence"] | None = None
+    prices_saved_on: date | None = None
 
     # These describe a layout, and beat what was recognised.
     columns: dict[str, str | tuple[str, ...]] = Field(default_factory=dict)

@@ -13,10 +13,18 @@ from structcredit._errors import InputError
 from structcredit._settings import Settings
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._progress import Advance, track
-from structcredit.pipeline._staging import Chunk, stage, to_arrow
+from structcredit.pipeline._staging import Chunk, Piece, gather, rows_by_ticker, stage, to_arrow
 from structcredit.sources import _files, _live
 from structcredit.sources._sec._source import user_agent
-from structcredit.sources._tables import EXCHANGE_RATES, FINDINGS, FIRMS, Fetched, complete, empty
+from structcredit.sources._tables import (
+    EXCHANGE_RATES,
+    FINDINGS,
+    FIRMS,
+    PRICES,
+    Fetched,
+    complete,
+    empty,
+)
 from structcredit.store._read import read_firms
 
 _FIRMS_A_FETCH = 100
@@ -94,6 +102,8 @@ def load_prices(job: Job, firms: pd.DataFrame, directory: Path) -> Loaded:
     else:
         frames = _read_prices(settings, list(firms["ticker"]), loaded)
 
+    later: list[Chunk] = []
+
     def in_range() -> Iterator[pa.Table]:
         for frame in frames:
             days = frame["date"][frame["date"] <= pd.Timestamp(job.end)]
@@ -101,10 +111,28 @@ def load_prices(job: Job, firms: pd.DataFrame, directory: Path) -> Loaded:
                 loaded.earliest = min(loaded.earliest, days.min().date())
                 loaded.newest = max(loaded.newest, days.max().date())
             needed = frame["date"] <= pd.Timestamp(job.read_until)
-            yield to_arrow(frame if needed.all() else frame[needed])
+            if not needed.all():
+                late = to_arrow(_for_split_basis(frame, ~needed))
+                later.extend(stage([late], directory / f"late{len(later)}"))
+                frame = frame[needed]
+            yield to_arrow(frame)
 
     loaded.chunks = stage(in_range(), directory)
+    if later:  # a firm with no price in the range stays out of the run
+        priced = rows_by_ticker(loaded.chunks).index
+        parts = (gather([Piece(each.path, 0, each.bounds[-1])], empty(PRICES)) for each in later)
+        tables = (to_arrow(rows[rows["ticker"].isin(priced)]) for rows in parts)
+        loaded.chunks += stage(tables, directory / "later")
     return loaded
+
+
+def _for_split_basis(frame: pd.DataFrame, late: pd.Series) -> pd.DataFrame:
+    """What earlier rows need of those after the range: the splits, and adjusted prices."""
+    adjusted = late & (
+        frame["split_adjusted"].fillna(False) if "split_adjusted" in frame else False
+    )
+    wanted = adjusted | (late & (frame["split"].notna() if "split" in frame else False))
+    return (frame if adjusted.any() else frame.filter(["ticker", "date", "split"]))[wanted]
 
 
 def load_balance_sheets(job: Job, firms: pd.DataFrame, directory: Path) -> Loaded:
@@ -147,7 +175,7 @@ def load_rates(job: Job) -> tuple[Rates, list[str]]:
         code = currency.upper()
         rate = _constant_rate(source, f"currency_rates.{currency}")
         if rate is None:
-            rate = _files.read_rates(Path(source), settings, notes)
+            rate = _files.read_rates(Path(source), settings, notes, currency=code)
             if "currency" in rate and (rate["currency"] == code).any():
                 rate = rate[rate["currency"] == code]
         rates[code] = rate

@@ -142,3 +142,10 @@ def test_dates_are_right_or_refused_and_never_swapped(column, days, spelling):
         assert all(day.day <= 12 for day in days) and spelling[2] in "/-"
     else:
         assert [each.date() for each in read] == days
+
+
+@pytest.mark.parametrize("zero", ["$-", " $ -   ", "-   €", "£\u00a0–", "-$", "CHF -", "R$ -"])
+def test_an_accounting_dash_is_zero_and_a_bare_one_is_blank(write, zero):
+    path = write(f"id,x,y\na,{zero},{zero}\nb,$ 12,{zero}\nc,-,{zero}\nd,$,{zero}\n")
+    rows = read_table(path, [Column("x", NUMBER), Column("y", NUMBER)], Settings())
+    assert rows.fillna(-1).to_numpy().tolist() == [[0, 0], [12, 0], [-1, 0], [-1, 0]]

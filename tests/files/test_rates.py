@@ -31,6 +31,11 @@ def test_converted_yields_grow_money_as_the_quotes_do():
     [
         ("date,rate\n2024-03-04,0.05\n", {}, 0.05),
         ("date,rate\n1981-03-04,0.15\n", {}, 0.15),
+        ("date,rate\n2024-03-04,0.1375\n", {}, 0.1375),
+        ("date,rate\n2021-03-04,0.04\n", {}, 0.04),
+        ("date,rate\n2021-03-04,0.0825\n", {}, 0.0825),
+        ("date,rate,currency\n2021-03-04,0.09,TRY\n", {}, 0.09),
+        ("date,rate\n2021-03-04,9%\n", {}, 0.09),
         ("date,rate\n2024-03-04,13.75%\n", {}, 0.1375),
         ("date,Rate (%)\n2024-03-04,5\n", {}, 0.05),
         ("date,rate\n2024-03-04,0.1375\n", {"rate_unit": "decimal"}, 0.1375),
@@ -49,7 +54,7 @@ def test_rates_become_continuous_decimals(rates, text, settings, expected):
     assert rows["date"][0].strftime("%m-%d") == "03-04"
 
 
-@pytest.mark.parametrize("rate", ["4.5", "0.09", "-0.1"])
+@pytest.mark.parametrize("rate", ["4.5", "0.26", "0.09", "0.06", "-0.1"])
 def test_a_rate_that_may_be_percent_names_its_setting(rates, rate):
     with pytest.raises(InputError, match=r"row 3.*may be in percent.*STRUCTCREDIT_RATE_UNIT"):
         rates(f"date,rate\n2021-03-03,0.05\n2021-03-04,{rate}\n")
@@ -69,6 +74,21 @@ def test_a_rate_that_may_be_percent_names_its_setting(rates, rate):
 def test_refusals(rates, text, settings, message):
     with pytest.raises(InputError, match=message):
         rates(text, **settings)
+
+
+def test_decimals_are_noted_unless_the_unit_is_stated(write):
+    path = write("date,rate\n2021-03-04,0.09\n2024-03-04,0.14\n")
+    for unit, noted in ((None, True), ("decimal", False)):
+        notes = []
+        assert read_rates(path, Settings(rate_unit=unit), notes)["rate"].tolist() == [0.09, 0.14]
+        assert ("read as decimals" in notes[0] and "rate_unit" in notes[0]) == noted
+
+
+def test_a_file_given_for_another_currency_is_not_judged_by_the_dollars_history(write):
+    path = write("date,rate\n2021-03-04,0.17\n2021-04-04,0.19\n")
+    assert read_rates(path, Settings(), [], currency="TRY")["rate"].tolist() == [0.17, 0.19]
+    with pytest.raises(InputError, match="may be in percent"):
+        read_rates(path, Settings(), [])
 
 
 def test_rates_by_currency(rates):

@@ -143,7 +143,9 @@ def test_rows_do_not_depend_on_the_end_asked_for(fetch, yahoo, tmp_path):
     counts = {"2023-12-01": 1e8, "2024-09-20": 1e9}
     yahoo["X"] = Listing(splits={"2024-08-01": 10}, counts=counts)
     short = rows(fetch.prices("X", end=date(2024, 5, 31), cache=tmp_path / "other"))
-    assert_frame_equal(short, rows(fetch.prices("X"))[:"2024-05-31"], check_exact=True)
+    whole = rows(fetch.prices("X"))
+    with_later_splits = whole[(whole.index <= "2024-05-31") | whole["split"].notna()]
+    assert_frame_equal(short, with_later_splits, check_exact=True, check_freq=False)
 
 
 def test_a_firm_listed_after_the_end_is_a_note(fetch, yahoo):

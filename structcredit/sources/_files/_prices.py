@@ -13,6 +13,7 @@ from structcredit.sources._files._currencies import in_whole_units, whole_units
 from structcredit.sources._files._rows import (
     gathered,
     no_rows,
+    note,
     note_layout,
     without_duplicates,
 )
@@ -87,7 +88,9 @@ def _rows(
     for table in recognise(path, tiers, settings, refuse):
         note_layout(notes, path, table)
         for rows in _regrouped(named(table)):
-            yield _tidied(rows, table.header.sheet.name, settings)
+            rows = _tidied(rows, table.header.sheet.name, settings)
+            _warn_of_adjusted_prices(rows, path, settings, notes)
+            yield rows
     if empty:
         raise no_rows(f"{path} holds no prices")
 
@@ -103,6 +106,32 @@ def _tidied(rows: pd.DataFrame, file: str, settings: Settings) -> pd.DataFrame:
         rows = without_duplicates(gathered([(file, rows)]), ["ticker", "date"], settings)
         return rows.droplevel(0)
     return rows
+
+
+def _warn_of_adjusted_prices(
+    rows: pd.DataFrame, path: str | PathLike[str], settings: Settings, notes: list[str]
+) -> None:
+    if "split_adjusted" not in rows:
+        return
+    uncounted = rows.filter(["shares", "market_cap"]).isna().all(axis="columns")
+    if not (uncounted & (rows["split_adjusted"] == 1)).any():
+        return
+    if "split" not in rows or rows["split"].isna().all():
+        note(
+            notes,
+            f"Prices in {path} are adjusted for splits, with no share counts and no list of "
+            "splits. Counts as filed are rolled through the splits that the balance sheets clearly "
+            "show; any other split, such as a two-for-one, makes equity wrong by its ratio. "
+            "Market caps, or prices as traded, are safer.",
+        )
+    if not settings.prices_saved_on:
+        note(
+            notes,
+            f"Whether {path} is adjusted for a split after its last price depends on when it was "
+            "saved. Where the balance sheets show one, rows are withheld (split_after_prices) "
+            "until the setting prices_saved_on gives that day: "
+            "STRUCTCREDIT_PRICES_SAVED_ON=YYYY-MM-DD.",
+        )
 
 
 def _has_duplicates(rows: pd.DataFrame) -> bool:

@@ -1,5 +1,6 @@
 """Interest rates, the Treasury's curve and exchange rates, from a file or a folder."""
 
+from functools import partial
 from os import PathLike
 
 import numpy as np
@@ -10,7 +11,7 @@ from structcredit._settings import Settings
 from structcredit.sources._files._currencies import in_whole_units, whole_units
 from structcredit.sources._files._rows import finished, note_layout
 from structcredit.sources._layouts import _rates as layouts
-from structcredit.sources._layouts._layout import found_names, recognise, require_filled
+from structcredit.sources._layouts._layout import Layout, found_names, recognise, require_filled
 from structcredit.sources._layouts._prices import DAY
 from structcredit.sources._reader import Column, read_table
 from structcredit.sources._reader._header import best_header
@@ -26,15 +27,18 @@ _EXCHANGE = [
 ]
 
 
-def read_rates(path: str | PathLike[str], settings: Settings, notes: list[str]) -> pd.DataFrame:
-    """The RATES table, without the days that have no rate."""
+def read_rates(
+    path: str | PathLike[str], settings: Settings, notes: list[str], *, currency: str = "USD"
+) -> pd.DataFrame:
+    """The RATES table, without the days that have no rate. `currency` is what it was given for."""
 
     def refuse(sheets: list[Sheet]) -> InputError:
         header = best_header(sheets, [DAY, layouts.RATE], settings)
         return header.lacks(["rate"] if found_names(header, [DAY], settings) else ["date"])
 
     parts = []
-    tiers = [[layouts.plain, layouts.fred, layouts.one_year_of_par_curve]]
+    plain = partial(layouts.plain, currency=currency)
+    tiers: list[list[Layout]] = [[plain, layouts.fred, layouts.one_year_of_par_curve]]
     for table in recognise(path, tiers, settings, refuse):
         note_layout(notes, path, table)
         file = table.header.sheet.name

@@ -8,7 +8,7 @@ import pandas as pd
 
 from structcredit._errors import InputError, bad_cell
 from structcredit._settings import Settings
-from structcredit.sources._layouts._layout import AMERICAN, Recognised, chunks, found_names
+from structcredit.sources._layouts._layout import AMERICAN, Recognised, found_names
 from structcredit.sources._layouts._prices import CURRENCY, DAY
 from structcredit.sources._reader._convention import remedy
 from structcredit.sources._reader._header import Column, Header
@@ -24,45 +24,68 @@ _YIELDS = ("DGS1", "DGS6MO", "DGS2", "DGS3MO", "DGS3", "DGS1MO", "DGS5", "DGS7",
 _BILL_DAYS = {"DTB1YR": 364, "DTB6": 182, "DTB3": 91, "DTB4WK": 28}
 _TENOR = re.compile(r"(?:dgs)?(\d+(?:\.\d+)?) ?(m(?:o|onths?)?|y(?:rs?|ears?)?|(?<=\d))", re.I)
 
-# Decimals outside these bounds are likelier to be percentages: 0.1 was the dollar's rate in 2021.
-_LOWEST, _HIGHEST, _HIGHEST_ONCE, _ONCE = -0.015, 0.07, 0.2, pd.Timestamp("2002-01-01")
+# Decimals outside these bounds are likelier to be percentages.
+_LOWEST, _HIGHEST = -0.015, 0.25
+# In these spans the dollar's rates in percent could stay inside them: 0.1 was the rate in 2021.
+_NEAR_ZERO = (("2008-09-01", "2016-12-31"), ("2020-03-01", "2022-04-30"))
+_ROUND_RATES = (0.04, 0.07)  # users assume one such decimal for all dates, whatever the market's
+_AS_DECIMALS = (
+    "Rates with no percent sign were read as decimals, so 0.05 is 5% a year; if they are in "
+    "percent, set rate_unit."
+)
 
 
-def plain(header: Header, settings: Settings) -> Recognised | None:
+def plain(header: Header, settings: Settings, currency: str = "USD") -> Recognised | None:
+    """`currency` is that of the rows that name none."""
     if len(found_names(header, [DAY, RATE], settings)) < 2:
         return None
     (at,) = header.find([RATE], settings)
     heading, unit = header.headings[at], settings.rate_unit
     in_percent = header.scales[at] == PERCENT or unit in ("percent", "bond-equivalent")
+    unstated = not unit and not in_percent
     columns = [DAY, replace(RATE, scale=PERCENT) if in_percent else RATE, CURRENCY]
 
-    def converted(rows: pd.DataFrame) -> pd.DataFrame:
-        if not unit and not in_percent:
-            _refuse_what_may_be_percent(header, at, rows, settings)
+    def frames() -> Iterator[pd.DataFrame]:
+        rows = Table(header, header.require(columns, settings), settings).read()
+        if unstated:
+            _refuse_what_may_be_percent(header, at, _doubtful(rows, currency), settings)
         _refuse_absurd(header, heading, rows["rate"])
         if unit == "bond-equivalent":
-            return rows.assign(rate=from_bond_equivalent(100 * rows["rate"]))
-        return rows
+            rows = rows.assign(rate=from_bond_equivalent(100 * rows["rate"]))
+        yield rows
 
     basis = "bond-equivalent" if unit == "bond-equivalent" else "continuously compounded"
     name = f"{basis} rates{' in percent' * in_percent}"
-    return Recognised(name, header, map(converted, chunks(header, columns, settings)))
+    return Recognised(name, header, frames(), (_AS_DECIMALS,) * unstated)
+
+
+def _doubtful(rows: pd.DataFrame, currency: str) -> pd.Series:
+    """The rates that may well be in percent."""
+    rates = rows["rate"]
+    doubtful = (rates < _LOWEST) | (rates > _HIGHEST)
+    named = rows.get("currency", pd.Series(index=rows.index)).astype("str").fillna(currency)
+    dollar = (named.str.upper() == "USD") & rates.notna()
+    near_zero = sum(rows["date"].between(*span) for span in _NEAR_ZERO) > 0
+    hundredths = (rates - rates.round(2)).abs() < 1e-9
+    if (near_zero & hundredths)[dollar].all():
+        low, high = _ROUND_RATES
+        doubtful |= dollar & (rates >= low if rates[dollar].nunique() > 1 else rates > high)
+    return rates[doubtful]
 
 
 def _refuse_what_may_be_percent(
-    header: Header, at: int, rows: pd.DataFrame, settings: Settings
+    header: Header, at: int, doubtful: pd.Series, settings: Settings
 ) -> None:
-    highest = (rows["date"] < _ONCE).map({True: _HIGHEST_ONCE, False: _HIGHEST})
-    doubtful = rows["rate"][(rows["rate"] < _LOWEST) | (rows["rate"] > highest)]
     if len(doubtful):
         # A cell with its own percent sign leaves no doubt, and is the only kind not scaled.
         rescaled = Table(header, {at: replace(RATE, scale=PERCENT)}, settings).read()["rate"]
         doubtful = doubtful[doubtful != rescaled[doubtful.index]]
     if len(doubtful):
-        rate = doubtful.iloc[0]
+        row = doubtful.abs().idxmax()
+        rate = doubtful[row]
         problem = f"{rate:g} may be in percent; as a decimal it is {100 * rate:g}% a year"
         mend = remedy("rate_unit", "percent", "bond-equivalent", "decimal")
-        raise bad_cell(header.sheet.name, doubtful.index[0], header.headings[at], problem, mend)
+        raise bad_cell(header.sheet.name, row, header.headings[at], problem, mend)
 
 
 def _refuse_absurd(header: Header, heading: str, decimals: pd.Series) -> None:

@@ -20,6 +20,9 @@ _DRESSED = re.compile(
     rf"(?P<after>[-) ]*(?:(?:%|{CURRENCY})[-) ]*)?)",
     re.ASCII,
 )
+# Excel's accounting formats show zero as a dash beside the currency's sign.
+_ACCOUNTING_ZERO = re.compile(rf"{CURRENCY} ?[-−–—]+|[-−–—]+ ?{CURRENCY}")
+_SIGNS = " $€£"
 _BARE = r"^[-+]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?$"
 _MARKS = {"point": (".", ","), "comma": (",", ".")}  # the decimal mark, and that of thousands
 
@@ -77,11 +80,11 @@ def _finite(values: np.ndarray, blanks: Collection[str]) -> Readings:
 
 def _undress(cells: pa.Array, blanks: Collection[str]) -> tuple[pa.Array, np.ndarray | None]:
     """Cells of sign, digits, marks and exponent only, and which of them were percentages."""
-    cells = pc.utf8_trim(cells, " $€£")
+    written, cells = cells, pc.utf8_trim(cells, _SIGNS)
     dressed = pc.invert(pc.match_substring_regex(cells, _BARE)).fill_null(False)
     if not dressed.true_count:
         return cells, None
-    values, places = distinct(cells.filter(dressed))
+    values, places = distinct(written.filter(dressed))
     bare = pa.array([_bare(plain(value), blanks) for value in values], pa.string())
     percent = np.zeros(len(cells), bool)
     percent[dressed.to_numpy(zero_copy_only=False)] = np.array(["%" in v for v in values])[places]
@@ -90,6 +93,9 @@ def _undress(cells: pa.Array, blanks: Collection[str]) -> tuple[pa.Array, np.nda
 
 def _bare(text: str, blanks: Collection[str]) -> str | None:
     """Text that is no number comes back as it is, and fails the grammar."""
+    if _ACCOUNTING_ZERO.fullmatch(text):
+        return "0"
+    text = text.strip(_SIGNS)
     if is_blank(text, blanks):
         return None
     parts = _DRESSED.fullmatch(text.replace("−", "-").replace("–", "-"))

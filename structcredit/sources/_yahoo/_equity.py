@@ -61,7 +61,9 @@ def equity(firm: Firm, cache: Cache, end: date) -> Fetched:
     last = pd.Timestamp(end)
     if price.index[0] > min(last, firm.last_date):
         cache.notes.append(f"{firm.ticker}: Yahoo's prices start on {price.index[0]:%Y-%m-%d}.")
-    return Fetched(table[:last].reset_index(), profile.firm_row(), findings[findings.date <= last])
+    # A later split still sets the basis of a count that comes from another table.
+    table = table[(table.index <= last) | table["split"].notna()]
+    return Fetched(table.reset_index(), profile.firm_row(), findings[findings.date <= last])
 
 
 def _returns(events: pd.DataFrame, listed: pd.Series, splits: pd.Series) -> pd.DataFrame:
