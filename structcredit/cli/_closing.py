@@ -11,7 +11,6 @@ from structcredit.cli._output import console, note, print_json, say
 from structcredit.cli._panel_table import print_rows
 from structcredit.pipeline._progress import Advance, watcher
 from structcredit.pipeline._summary import FailedRun, Summary
-from structcredit.store._read import read_settings
 
 _MOST_LISTED = 20
 
@@ -87,7 +86,7 @@ def _print(summary: Summary, as_json: bool) -> None:
             rows,
             f"Riskiest firms on {rows['date'].max():%Y-%m-%d} "
             f"({summary.current_firms_with_figures:,} of {summary.current_firms:,} have figures)",
-            read_settings(summary.out)["horizon"],
+            summary.horizon,
         )
     say()
     say(f"Output: {summary.out}")

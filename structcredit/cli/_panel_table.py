@@ -14,7 +14,7 @@ def print_rows(rows: pd.DataFrame, title: str, horizon: float) -> None:
     columns: dict[str, tuple[str, Format, bool]] = {
         "ticker": ("Ticker", str, True),
         "date": ("Date", day, rows["date"].nunique() > 1),
-        "currency": ("Ccy", str, (rows["currency"].fillna("USD") != "USD").any()),
+        "currency": ("Ccy", str, (rows["currency"].dropna() != "USD").any()),
         "equity": ("Equity", money, True),
         "default_point": ("Default point", money, True),
         "asset_vol": ("Asset vol", percent, True),

@@ -35,7 +35,9 @@ def as_markdown(summary: Summary) -> str:
         f"Output: {_text(summary.out)}",
         _table("Coverage", ("What", "Count"), coverage.items()),
         _table("Failures", ("Ticker", "Reason"), summary.failures.items()),
-        _table("Largest moves", ("Ticker", "Change", "Distance to default", "PD"), moves),
+        _table(
+            "Largest moves", ("Ticker", "Change", "Distance", f"{summary.horizon:g}-year PD"), moves
+        ),
         _table("Notes", ("Note",), ((each,) for each in summary.notes)),
     ]
     return "\n\n".join(filter(None, sections)) + "\n"

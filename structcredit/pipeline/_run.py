@@ -30,7 +30,7 @@ def check_job(job: Job) -> None:
 
 def run_job(job: Job, engine: Engine) -> Summary:
     """Carry out a job. Whatever stops it, the rows stored before are still there."""
-    summary = Summary(job.kind, job.settings.out, job.simulated)
+    summary = Summary(job.kind, job.settings.out, job.settings.horizon, job.simulated)
     try:
         check_job(job)
         folder = open_folder(job.settings.out)

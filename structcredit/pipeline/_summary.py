@@ -24,6 +24,7 @@ _SHOWN += ["distance_to_default", "pd", "pd_empirical", "implied_rating"]
 class Summary:
     command: str
     out: str
+    horizon: float
     simulated: bool = False
     firms: int = 0  # asked for, or found in the files
     rows: int = 0  # written by this run

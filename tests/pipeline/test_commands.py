@@ -113,7 +113,7 @@ def test_tickers_stay_text_in_tables_and_artifacts(desk, cli):
     shown = cli("backfill", *JUNE, *desk.flags()).out
     assert all(name in shown for name in names.values())
     assert (read_panel(desk.out)["status"] == "ok").all()
-    page = as_markdown(Summary("run", "out", failures={"<b>|x": "[a](b)"}))
+    page = as_markdown(Summary("run", "out", 1, failures={"<b>|x": "[a](b)"}))
     assert "| &#60;b&#62;&#124;x | &#91;a&#93;(b) |" in page
 
 

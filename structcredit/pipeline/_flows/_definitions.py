@@ -58,7 +58,7 @@ def _run(job: Job) -> Summary:
         _publish(failed.summary)
         raise
     except RunError as error:
-        _publish(Summary(job.kind, job.settings.out, error=str(error)))
+        _publish(Summary(job.kind, job.settings.out, job.settings.horizon, error=str(error)))
         raise
     _publish(summary)
     return summary
