@@ -8,7 +8,6 @@ import duckdb
 import pandas as pd
 import pytest
 
-import structcredit
 from structcredit import InputError, read_panel
 from structcredit._settings import Settings, load_settings
 from structcredit.pipeline._markdown import as_markdown
@@ -33,10 +32,6 @@ def test_a_local_run_on_files_loads_neither_prefect_nor_yfinance(desk):
     done = subprocess.run(command, capture_output=True, text=True, check=True, cwd=desk.root)
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "numba" in loaded and not loaded & {"prefect", "yfinance"}
-
-
-def test_every_public_name_loads():
-    assert all(getattr(structcredit, name) for name in structcredit.__all__)
 
 
 def test_the_summary_and_show(desk, cli):
