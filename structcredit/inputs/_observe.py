@@ -109,7 +109,7 @@ def _returns(
 
 def _flag_erased_falls(rows: Prices, equity: Equity, window: int, log: Log) -> None:
     """A figure whose window has had a fall taken out of it must say so."""
-    for fall in np.flatnonzero(equity.move_revision > 0):
+    for fall in np.flatnonzero(equity.move_revision > 0).tolist():
         after = np.arange(fall, min(fall + window, len(rows.day)))
         known = (rows.firm[after] == rows.firm[fall]) & (rows.day[after] >= equity.revised_on[fall])
         log.flag("fall_revised", after[known])
