@@ -30,6 +30,10 @@ def look(out):
         ).fetchall()[0]
 
 
+def inodes(out):
+    return {path: path.stat().st_ino for path in (*out.glob("panel/*"), out / "latest.parquet")}
+
+
 @contextmanager
 def watched(out):
     """A DuckDB reader that must never see a torn file, a double or a row fewer than before."""
@@ -37,10 +41,14 @@ def watched(out):
 
     def keep_looking():
         while not done.wait(0.02):
+            before = inodes(out)
             try:
                 looks.append(look(out))
             except duckdb.Error as error:
-                looks.append(error)
+                # DuckDB reads a footer, then opens the path again, and fails if a whole new file
+                # has come in between. A file that is changed in place keeps its inode.
+                if before.items() <= inodes(out).items():
+                    looks.append(error)
 
     reader = threading.Thread(target=keep_looking)
     reader.start()
