@@ -95,9 +95,13 @@ def run(rows: Rows, model: Model, *, lattice: bool = True) -> Figures:
     return figures
 
 
-def _cores() -> int:
+def allowed_cores() -> int:
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(allowed or 1, numba.config.NUMBA_NUM_THREADS)
+    return allowed or 1
+
+
+def _cores() -> int:
+    return min(allowed_cores(), numba.config.NUMBA_NUM_THREADS)
 
 
 @np.errstate(all="ignore")

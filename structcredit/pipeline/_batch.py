@@ -15,6 +15,7 @@ from structcredit.analytics._pd_map import PdMap, implied_rating
 from structcredit.calibration._calibrate import estimate
 from structcredit.inputs._hindsight import with_hindsight
 from structcredit.inputs._observe import observe
+from structcredit.inputs._timeline import firm_days, to_days
 from structcredit.pipeline._checksums import fingerprint
 from structcredit.pipeline._load import Rates
 from structcredit.pipeline._plan import DATED_LEDGER, Span, plan_rows
@@ -116,7 +117,7 @@ def _panel_rows(
         .cat.set_categories(statuses)
         .mask(overruled, inputs["status"].cat.set_categories(statuses))
     )
-    figures = figures.drop(columns=inputs.columns, errors="ignore")
+    figures = figures.drop(columns="status")
     if overruled.any():
         figures = figures.mask(overruled, axis=0)
     rows = pd.concat([inputs, figures], axis=1).assign(
@@ -137,13 +138,12 @@ def _findings_on(
 ) -> pd.DataFrame:
     """The findings of the wanted rows. One dated on a day with no row goes with the next row."""
     tickers = observations["ticker"].cat
-
-    def keys(codes: np.ndarray, dates: pd.Series) -> np.ndarray:
-        return (codes.astype(np.int64) << 32) + dates.to_numpy("datetime64[D]").view(np.int64)
-
     codes = tickers.categories.get_indexer(findings["ticker"])
-    row_codes = tickers.codes.to_numpy()
-    row = np.searchsorted(keys(row_codes, observations["date"]), keys(codes, findings["date"]))
+    row_codes = tickers.codes.to_numpy(np.int64)
+    row = np.searchsorted(
+        firm_days(row_codes, to_days(observations["date"])),
+        firm_days(codes, to_days(findings["date"])),
+    )
     kept = row < len(observations)
     kept[kept] = wanted[row[kept]] & (row_codes[row[kept]] == codes[kept])
     found = findings[kept].assign(date=observations["date"].to_numpy()[row[kept]])

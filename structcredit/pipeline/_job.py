@@ -1,6 +1,5 @@
 """What a run is asked to do."""
 
-import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
@@ -14,6 +13,7 @@ from structcredit._settings._curves import CurveSettings
 from structcredit._settings._estimate import EstimateSettings
 from structcredit._settings._inputs import InputSettings
 from structcredit.analytics._pd_map import PdMap, load_pd_map
+from structcredit.calibration._engine import allowed_cores
 from structcredit.store._damage import month_span
 
 _FLAGS = (
@@ -49,9 +49,8 @@ class Job:
 
     @property
     def workers(self) -> int:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         # Each worker holds a batch in memory, and the solver has its own threads.
-        return self.settings.workers or min(cores or 1, 4)
+        return self.settings.workers or min(allowed_cores(), 4)
 
     def covers(self, month: str) -> bool:
         first, last = month_span(month)

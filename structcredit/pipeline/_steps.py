@@ -89,13 +89,14 @@ def _batches(
     stored_until = dict(zip(latest["ticker"], latest["date"], strict=True))
     findings = pd.concat([prices.findings, sheets.findings])
     failed = frozenset(sheets.failures) - set(rows_by_ticker(sheets.chunks).index)
+    model = json.dumps(stored_settings(job.settings), sort_keys=True)
     rows_before = (inputs.rows.cumsum() - inputs.rows).to_numpy()
     for _, firms in inputs.firms.groupby(rows_before // job.settings.batch_rows):
         tickers = list(firms["ticker"])
         first, last = tickers[0], tickers[-1]
         yield Batch(
             settings=job.settings,
-            model=json.dumps(stored_settings(job.settings), sort_keys=True),
+            model=model,
             span=Span(job.start, job.end, prices.newest),
             prices=pieces(prices.chunks, first, last),
             balance_sheets=pieces(sheets.chunks, first, last),

@@ -43,10 +43,8 @@ def too_many_failures(job: Job, summary: Summary) -> str | None:
 
 def judge(job: Job, summary: Summary, newest: date) -> None:
     settings, limit = job.settings, job.settings.max_failed_share
-    silent_days, fetched = (
-        (job.end - newest).days,
-        settings.prices == "yahoo" and not settings.offline,
-    )
+    silent_days = (job.end - newest).days
+    fetched = settings.prices == "yahoo" and not settings.offline
     if not job.start and silent_days:
         cause = "a weekend or holiday, or the prices are not in yet"
         if silent_days >= _LONGEST_CLOSURE_DAYS:

@@ -17,7 +17,6 @@ from structcredit._errors import InputError, RunError
 from structcredit.store._folder import Folder, open_folder
 from structcredit.store._parquet import month_file, months_of, read_file, read_footer
 from structcredit.store._rows import in_order, newest_rows, to_frame
-from structcredit.store._runs import runs_newest_first
 from structcredit.store._schema import FIRMS, FIRMS_FILE, LATEST_FILE, MONTHLY, PANEL
 
 DEMO_OUT = "data/demo"
@@ -54,10 +53,6 @@ def read_panel(
     return to_frame(in_order(rows).select(asked))
 
 
-def read_latest(out: Out) -> pd.DataFrame:
-    return read_as_of(out)
-
-
 def read_as_of(
     out: Out, date: Day | None = None, tickers: Iterable[str] | None = None
 ) -> pd.DataFrame:
@@ -90,10 +85,6 @@ def read_settings(out: Out, date: Day | None = None) -> dict[str, Any]:
         for month in [each for each in months if not day or each <= str(day)][-1:]:
             settings.update(read_footer(folder, month_file(table, month)).settings)
     return settings
-
-
-def read_runs(out: Out) -> list[dict[str, Any]]:
-    return list(runs_newest_first(open_folder(out)))[::-1]
 
 
 def stored_months(out: Out) -> list[str]:

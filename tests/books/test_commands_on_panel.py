@@ -12,12 +12,12 @@ import pytest
 
 from structcredit import InputError, read_panel
 from structcredit.analytics import Shock, equity_fall_to_distance, stress_firms
-from structcredit.store._read import read_latest
+from structcredit.store._read import read_as_of
 
 
 @pytest.fixture(scope="module")
 def latest(demo_out):
-    return read_latest(demo_out).set_index("ticker")
+    return read_as_of(demo_out).set_index("ticker")
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +59,7 @@ def backfill(cli, demo_out, live):
             *("--start", "2024-12-30", "--end", "2024-12-31", *flags),
         )
         assert outcome.status == 0, outcome.err
-        return read_latest("data/output").set_index("ticker")
+        return read_as_of("data/output").set_index("ticker")
 
     return backfill
 

@@ -6,7 +6,9 @@ from moto.server import ThreadedMotoServer
 
 from structcredit import RunError, read_panel
 from structcredit.store import _s3
-from structcredit.store._read import read_latest, read_runs
+from structcredit.store._folder import open_folder
+from structcredit.store._read import read_as_of
+from structcredit.store._runs import runs_newest_first
 from tests.market import assert_same_figures
 
 
@@ -35,8 +37,8 @@ def test_s3_holds_what_a_local_folder_would(desk, bucket, cli):
     assert desk.run().rows == 8 * 11
     assert desk.run().rows == 0
     assert_same_figures(read_panel(desk.out), desk.fresh_panel("2023-05-01"))
-    assert len(cli("show", "--out", desk.out, "--json").json) == len(read_latest(desk.out)) == 8
-    assert len(read_runs(desk.out)) == 3
+    assert len(cli("show", "--out", desk.out, "--json").json) == len(read_as_of(desk.out)) == 8
+    assert len(list(runs_newest_first(open_folder(desk.out)))) == 3
 
     desk.backfill("2023-06-01", window=200, replace=True)
     keys = {each.key for each in bucket.objects.all() if "/runs/" not in each.key}

@@ -14,7 +14,7 @@ import pytest
 from structcredit import RunError, read_panel
 from structcredit.pipeline import _batch
 from structcredit.pipeline._launch import launch
-from structcredit.store._read import read_latest
+from structcredit.store._read import read_as_of
 from structcredit.store._write import Writer
 from tests.market import assert_same_figures, stored_bytes
 from tests.operation import victims
@@ -66,7 +66,7 @@ def watched(out):
 def assert_holds(out, expected):
     assert_same_figures(read_panel(out), expected)
     newest = expected.drop_duplicates("ticker", keep="last").reset_index(drop=True)
-    assert_same_figures(read_latest(out), newest)
+    assert_same_figures(read_as_of(out), newest)
 
 
 def test_a_kill_at_any_step_loses_nothing_and_the_next_run_finishes(desk):

@@ -10,7 +10,9 @@ from scipy.stats import norm
 
 from structcredit import InputError, RunError, read_panel
 from structcredit.pipeline import _staging
-from structcredit.store._read import read_as_of, read_latest, read_runs, read_settings
+from structcredit.store._folder import open_folder
+from structcredit.store._read import read_as_of, read_settings
+from structcredit.store._runs import runs_newest_first
 from structcredit.store._schema import PANEL
 from tests.market import Desk, assert_same_figures, stored_bytes
 
@@ -52,7 +54,7 @@ def test_every_priced_day_has_a_row_that_bi_tools_can_read(desk):
 
     rows = read_panel(desk.out)
     assert len(rows) == len(prices)
-    assert list(read_latest(desk.out)["status"][:4]) == [
+    assert list(read_as_of(desk.out)["status"][:4]) == [
         *("bad_input", "bad_input", "no_debt", "no_balance_sheet")
     ]
     assert rows["pd"].notna().equals(rows["status"].isin(["ok", "no_debt"]))
@@ -97,7 +99,7 @@ def test_a_run_replaces_its_own_rows_and_no_others(desk):
     own = (after["ticker"] == "SIM002") & after["date"].between("2023-02-10", "2023-03-05")
     assert own.sum() == 16 and (after["risk_free_rate"][own] == 0.09).all()
     pd.testing.assert_frame_equal(after[~own], before[~own], check_exact=True)
-    assert (read_latest(desk.out)["date"] == "2023-06-30").all()
+    assert (read_as_of(desk.out)["date"] == "2023-06-30").all()
 
 
 def test_other_model_settings_are_refused_unless_replacing(desk):
@@ -113,7 +115,7 @@ def test_other_model_settings_are_refused_unless_replacing(desk):
     assert_same_figures(
         read_panel(desk.out), desk.fresh_panel("2023-02-01", "2023-02-15", window=200)
     )
-    assert (read_latest(desk.out)["date"] == "2023-02-15").all()
+    assert (read_as_of(desk.out)["date"] == "2023-02-15").all()
     assert read_settings(desk.out)["window"] == 200
 
 
@@ -159,7 +161,7 @@ def test_findings_are_stored_once_and_counted(desk):
 
 def test_each_run_leaves_a_record_without_the_contact(desk):
     desk.backfill(tickers=["SIM001", "NOPE"], max_failed_share=0.5, sec_contact="A a@example.org")
-    (record,) = read_runs(desk.out)
+    (record,) = runs_newest_first(open_folder(desk.out))
     assert record["status_counts"] == {"ok": 130}
     assert list(record["failures"]) == ["NOPE"]
     assert record["settings"]["prices"] == desk.sources["prices"]
@@ -172,7 +174,7 @@ def test_a_rate_for_a_currency_beats_the_plain_number(desk):
         balance_sheets=sheets.assign(currency=np.where(sheets["ticker"] < "SIM003", "EUR", "USD"))
     )
     desk.backfill(rates="0.05", currency_rates={"eur": 0.02})
-    rates = read_latest(desk.out).groupby("currency")["risk_free_rate"].unique().map(list)
+    rates = read_as_of(desk.out).groupby("currency")["risk_free_rate"].unique().map(list)
     assert rates.to_dict() == {"EUR": [0.02], "USD": [0.05]}
 
 
@@ -219,7 +221,7 @@ def test_rows_whose_price_was_withdrawn_stay_until_told_to_go(desk):
 
     desk.backfill(replace=True)
     assert_same_figures(read_panel(desk.out), desk.fresh_panel())
-    assert_same_figures(read_latest(desk.out), read_latest(desk.root / "fresh-0"))
+    assert_same_figures(read_as_of(desk.out), read_as_of(desk.root / "fresh-0"))
     desk.edit(prices=prices)
     desk.run()
     assert_same_figures(read_panel(desk.out), desk.fresh_panel())

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from structcredit import read_panel
-from structcredit.store._read import read_firms, read_latest
+from structcredit.store._read import read_as_of, read_firms
 from tests.market import assert_same_figures
 
 FORMAT_1 = Path(__file__).with_name("format_1")
@@ -40,7 +40,7 @@ def test_a_folder_in_format_1_opens_whole_and_can_be_continued(desk):
     stored = read_panel(desk.out)
     assert stored.shape == (4, 34) and stored["pd"].between(0, 1).all()
     assert len(read_panel(desk.out, table="term_structure")) == 8
-    assert len(read_latest(desk.out)) == len(read_firms(desk.out)) == 2
+    assert len(read_as_of(desk.out)) == len(read_firms(desk.out)) == 2
 
     desk.run(tickers=["SIM001", "SIM002"], **CURVES)
     assert len(read_panel(desk.out)) == 10

@@ -5,7 +5,7 @@ import pytest
 
 from structcredit import read_panel
 from structcredit.pipeline._summary import FailedRun
-from structcredit.store._read import read_firms, read_latest
+from structcredit.store._read import read_as_of, read_firms
 from tests.market import assert_same_figures, stored_bytes
 
 
@@ -107,7 +107,7 @@ def test_a_firm_that_leaves_the_inputs_keeps_its_rows(desk):
     assert_same_figures(
         read_panel(desk.out, tickers=["SIM001", "SIM002"], end="2023-06-29"), before
     )
-    assert list(read_latest(desk.out)["status"][:3]) == ["ok", "no_balance_sheet", "ok"]
+    assert list(read_as_of(desk.out)["status"][:3]) == ["ok", "no_balance_sheet", "ok"]
 
 
 def test_a_holiday_succeeds_and_says_so(desk, cli):
@@ -125,7 +125,7 @@ def test_a_run_fails_when_too_many_firms_lose_their_figures(desk):
     desk.edit(balance_sheets=sheets[sheets["ticker"] > "SIM003"])
     with pytest.raises(FailedRun, match="3 of 8 firms lost their figures"):
         desk.run()
-    assert (read_latest(desk.out)["date"] == "2023-06-30").all()
+    assert (read_as_of(desk.out)["date"] == "2023-06-30").all()
 
 
 def test_a_run_with_no_figure_at_all_fails_and_names_the_remedy(desk):

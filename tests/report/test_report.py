@@ -10,7 +10,7 @@ import pytest
 from structcredit.analytics._stored_validation import read_validation
 from structcredit.report import _history
 from structcredit.report._write import write_report
-from structcredit.store._read import read_firms, read_latest, read_panel
+from structcredit.store._read import read_as_of, read_firms, read_panel
 
 DISTANCE = "distance_to_default"
 
@@ -58,7 +58,7 @@ def test_a_link_opens_its_firm_and_a_simulated_market_says_so(demo, small):
 
 
 def test_the_watchlist_is_riskiest_first_and_sorts_and_pages(demo, demo_out):
-    latest = read_latest(demo_out).query("date == date.max()").sort_values(DISTANCE)
+    latest = read_as_of(demo_out).query("date == date.max()").sort_values(DISTANCE)
     assert cells(demo, "#firms", 1) == latest["ticker"][:16].tolist()
     assert numbers(cells(demo, "#firms", 3)) == latest[DISTANCE][:16].round(2).tolist()
     demo.click("#firms button:text-is('Next')")
@@ -83,7 +83,7 @@ def test_the_largest_deteriorations_are_those_of_the_panel(demo, demo_out):
 
 
 def test_a_firms_charts_hold_its_stored_figures(demo, demo_out):
-    latest = read_latest(demo_out).query("date == date.max()")
+    latest = read_as_of(demo_out).query("date == date.max()")
     firm = latest.iloc[-1]
     pick(demo, firm["ticker"])
     rows = read_panel(demo_out, tickers=[firm["ticker"]]).set_index("date")
@@ -211,7 +211,7 @@ def test_a_report_of_the_panels_first_day_knows_nothing_later(small_out, open_re
 @pytest.mark.parametrize("points", [5, 18, 60])
 def test_history_is_thinned_to_fit_and_keeps_each_firms_last_row(small_out, monkeypatch, points):
     monkeypatch.setattr(_history, "_MOST_POINTS", 9 * points)
-    latest = read_latest(small_out)
+    latest = read_as_of(small_out)
     rows = _history.read_history(small_out, latest["date"].max(), firms=9).rows
     assert 0.8 * points <= rows["ticker"].value_counts().max() <= points
     assert rows.groupby("ticker")["date"].max().tolist() == latest["date"].tolist()
