@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from structcredit.calibration import estimate
-from structcredit.core import WITH_FIGURES, serious_flags
+from structcredit.core import ESTIMATED, serious_flags
 from structcredit.inputs import observe, with_hindsight
 from structcredit.settings import EstimateSettings, Settings
 from structcredit.sources import EXCHANGE_RATES, FIRMS, files
@@ -57,7 +57,7 @@ def checked_rows(
 
 
 def measure(rows: pd.DataFrame) -> dict[str, float]:
-    shown = rows[rows["status"].isin(WITH_FIGURES)]
+    shown = rows[rows["status"].isin(ESTIMATED)]
     flags = shown["flags"].value_counts()
     dates = pd.to_datetime(shown["date"])
     judged = dates.isin(dates.groupby(dates.to_numpy("datetime64[M]")).max()) & (

@@ -6,7 +6,7 @@ The public interface is the `__all__` of this package and of `structcredit.model
 
 from typing import TYPE_CHECKING
 
-from structcredit.core import offer
+from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from structcredit.analytics.alerts import alerts
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from structcredit.sources.files import inspect_files
     from structcredit.store import read_panel
 
-__getattr__, __dir__ = offer(__name__)
+__getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = [
     "InputError",

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from structcredit.core import offer
+from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from structcredit.analytics.curves import BondCurveResult, FirmResult
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
     from structcredit.calibration import implied_asset_returns
     from structcredit.scoring import PdMap, PdModel, fit_pd_map, implied_rating, load_pd_map
 
-__getattr__, __dir__ = offer(__name__)
+__getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = [
     "BondCurveResult",

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from structcredit.core import offer
+from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from ._asset_returns import Window, implied_asset_returns, last_window
@@ -14,4 +14,4 @@ if TYPE_CHECKING:
     from ._two_equation import solve
     from ._windows import Returns, link
 
-__getattr__, __dir__ = offer(__name__)
+__getattr__, __dir__ = lazy_exports(__name__)

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from ._lazy import offer
+from ._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from ._arguments import (
@@ -29,15 +29,15 @@ if TYPE_CHECKING:
         share,
         yearly,
     )
-    from ._calendar import OLDEST_ROW, TRADING_DAYS, still_trading, trading_days
+    from ._calendar import MAX_ROW_AGE, TRADING_DAYS, still_trading, trading_days
     from ._days import Day, to_day
     from ._display import Shown
     from ._errors import InputError, RunError, bad_cell
     from ._flags import FLAGS, MODEL_FLAGS, serious_flags, split_flags
     from ._machine import allowed_cores
     from ._progress import Advance, track, watcher
-    from ._statuses import STATUSES, WITH_FIGURES, status_meanings
+    from ._statuses import ESTIMATED, STATUSES, status_meanings
     from ._version import __version__
     from ._words import amount, basis_points, count, day, money, number, percent, probability, some
 
-__getattr__, __dir__ = offer(__name__)
+__getattr__, __dir__ = lazy_exports(__name__)

@@ -6,7 +6,7 @@ from typing import Any
 TRADING_DAYS = 252  # in a year
 # China's exchanges reopen eleven days after their last close before the lunar new year, so on a
 # holiday the newest close may be ten days old. An older row is of a firm that has stopped trading.
-OLDEST_ROW = timedelta(days=10)
+MAX_ROW_AGE = timedelta(days=10)
 
 
 def trading_days(earlier: Any, later: Any) -> Any:
@@ -23,4 +23,4 @@ def trading_days(earlier: Any, later: Any) -> Any:
 def still_trading(rows: Any, day: Any = None) -> Any:
     """Those of the firms' newest rows that are current on `day`, by default the newest's."""
     newest = rows["date"].max() if day is None else datetime(day.year, day.month, day.day)
-    return rows[rows["date"] >= newest - OLDEST_ROW]
+    return rows[rows["date"] >= newest - MAX_ROW_AGE]

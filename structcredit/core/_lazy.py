@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 
-def offer(package: str) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
+def lazy_exports(package: str) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
     """A package's `__getattr__` and `__dir__`, for the names under its `if TYPE_CHECKING:`.
 
     Type checkers and editors read those imports as they stand. At run time each is carried out

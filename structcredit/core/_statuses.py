@@ -37,7 +37,7 @@ STATUSES = {
         "Look for wrong prices in the window, or try `method='two-equation'`.",
     ),
 }
-WITH_FIGURES = ("ok", "no_debt")
+ESTIMATED = ("ok", "no_debt")
 
 
 def status_meanings(model: Mapping[str, Any]) -> dict[str, str]:

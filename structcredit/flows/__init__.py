@@ -7,14 +7,14 @@ own is left alone.
 import os
 from typing import TYPE_CHECKING
 
-from structcredit.core import offer
+from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from ._definitions import backfill, daily
     from ._launch import launch
     from ._serve import serve_flows
 
-__getattr__, __dir__ = offer(__name__)
+__getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = ["backfill", "daily"]
 

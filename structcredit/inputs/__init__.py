@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from structcredit.core import offer
+from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from ._default_point import default_point_terms, kmv_default_point_terms
@@ -11,4 +11,4 @@ if TYPE_CHECKING:
     from ._suspect_moves import suspect_moves
     from ._timeline import firm_days, to_days
 
-__getattr__, __dir__ = offer(__name__)
+__getattr__, __dir__ = lazy_exports(__name__)

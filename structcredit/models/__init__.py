@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from structcredit.core import offer
+from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from ._bond import DAY_COUNTS, DAYS_A_YEAR, FACE, Bond, settlement_date
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ._riskless import RisklessCurve
     from ._term_structure import CURVE_FLAGS, curve_figures
 
-__getattr__, __dir__ = offer(__name__)
+__getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = [
     "BlackCox",

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from structcredit.core import offer
+from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from ._engine import Done, Item, LocalEngine
@@ -12,4 +12,4 @@ if TYPE_CHECKING:
     from ._run import check_job, failures_delivered, run_job
     from ._summary import FailedRun, Summary
 
-__getattr__, __dir__ = offer(__name__)
+__getattr__, __dir__ = lazy_exports(__name__)

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from structcredit.analytics.alerts import FEED_STOPPED, Replay, by_risk, feed_stopped, replay
-from structcredit.core import OLDEST_ROW, RunError
+from structcredit.core import MAX_ROW_AGE, RunError
 from structcredit.pipeline._delivery import deliver, queue_alerts
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._silence import is_expected
@@ -79,7 +79,7 @@ def _stopped_feed(
 
 def _episode(job: Job) -> timedelta:
     """For so long after an alert, its rule does not tell the same thing again."""
-    return max(timedelta(job.settings.alert_quiet_days), OLDEST_ROW)
+    return max(timedelta(job.settings.alert_quiet_days), MAX_ROW_AGE)
 
 
 def _added(old: pd.DataFrame, months: dict[str, AlertMonth], episode: timedelta) -> pd.DataFrame:
@@ -90,7 +90,7 @@ def _added(old: pd.DataFrame, months: dict[str, AlertMonth], episode: timedelta)
     was, now = (pd.MultiIndex.from_frame(each[_KEY].fillna({"ticker": ""})) for each in (old, new))
     added, gone = new[~now.isin(was)], old[~was.isin(now)]
     pairs = added.reset_index().merge(gone[_KEY], on=["ticker", "rule"])
-    moved = (pairs["date_x"] - pairs["date_y"]).between(-episode, OLDEST_ROW)
+    moved = (pairs["date_x"] - pairs["date_y"]).between(-episode, MAX_ROW_AGE)
     return added.drop(pairs["index"][moved])
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from structcredit.core import OLDEST_ROW, trading_days
+from structcredit.core import MAX_ROW_AGE, trading_days
 from structcredit.pipeline._checksums import Checksums, row_checksums, window_checksums
 from structcredit.store import LEDGER, NO_START
 
@@ -104,7 +104,7 @@ def plan_rows(
     # Inputs that have lost their early rows, or a source that failed, are not a correction.
     # A universe's `first_date` is one.
     first_date = first_dates.reindex(entries["ticker"]).to_numpy("datetime64[D]")
-    cut_on_purpose = days[firm_starts][firm_of[starts]] <= first_date + OLDEST_ROW.days
+    cut_on_purpose = days[firm_starts][firm_of[starts]] <= first_date + MAX_ROW_AGE.days
     shortened = np.zeros(len(starts), np.bool_)
     for later, lacking in (
         (history_start > old_start, ["no_balance_sheet"]),

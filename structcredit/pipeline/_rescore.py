@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from structcredit.core import WITH_FIGURES
+from structcredit.core import ESTIMATED
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._rows import curve_rows
 from structcredit.scoring import ModelScorer, Scorer, firm_size, scored_columns, stored_scorer
@@ -50,7 +50,7 @@ class Rescore:
             # A row with neither a PD nor a reason has yet to be scored.
             known = (rows["pd_empirical"].notna() | words.notna()).to_numpy() & (not self.blanks)
             size = firm_size(rows, settings.units_per_dollar)
-            rows["size"] = rows["size"].mask(known & rows["status"].isin(WITH_FIGURES), size)
+            rows["size"] = rows["size"].mask(known & rows["status"].isin(ESTIMATED), size)
         scored = pd.concat([scored_columns(rows, scorer)[known], rows["size"]], axis=1)
         changed = conform(scored.reindex(rows.index), PANEL)
         for name in scored:

@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from structcredit.analytics import curves
 from structcredit.calibration import SOLVER_STATUSES, Figures, estimate
-from structcredit.core import WITH_FIGURES
+from structcredit.core import ESTIMATED
 from structcredit.inputs import with_hindsight
 from structcredit.scoring import Scorer, choose_scorer, firm_size, scored_columns
 from structcredit.settings import KMV_SETTINGS, EstimateSettings, Settings
@@ -48,7 +48,7 @@ def panel_rows(
     rows = pd.DataFrame({**inputs, **columns, "status": status}, copy=False)
 
     size = firm_size(rows, settings.units_per_dollar)
-    rows["size"] = np.where(status.isin(WITH_FIGURES), size, np.nan)
+    rows["size"] = np.where(status.isin(ESTIMATED), size, np.nan)
     scorer = scorer or choose_scorer(settings)
     return pd.concat([rows.drop(columns="kmv_short_history"), scored_columns(rows, scorer)], axis=1)
 
@@ -76,7 +76,7 @@ def _estimates(
         for name, source in _KMV_FIGURES.items():
             columns[name][at] = found[source].to_numpy()
         again = asked & two_estimates[firm[rows]]
-        again[asked] &= found["status"].array.isin(WITH_FIGURES)
+        again[asked] &= found["status"].array.isin(ESTIMATED)
         if again.any():
             history = history.assign(default_point=history["default_point_kmv"])
             found, at = estimate(history, again, **options | KMV_SETTINGS), place[rows[again]]

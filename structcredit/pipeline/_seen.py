@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta
 from pathlib import Path
 
-from structcredit.core import OLDEST_ROW, __version__
+from structcredit.core import MAX_ROW_AGE, __version__
 from structcredit.pipeline._checksums import REVISION, fingerprint
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._model import stored_settings
@@ -55,7 +55,7 @@ class Seen:
 
 def new_cut(newest: date) -> date:
     """The start of a month, early enough that prices and rates which come late fall after it."""
-    return (newest - OLDEST_ROW).replace(day=1)
+    return (newest - MAX_ROW_AGE).replace(day=1)
 
 
 def read_seen(job: Job, folder: Folder) -> Seen | None:

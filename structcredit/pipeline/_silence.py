@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from structcredit.core import OLDEST_ROW, some
+from structcredit.core import MAX_ROW_AGE, some
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._load import choose_firms
 from structcredit.store import read_as_of, read_firms
@@ -52,7 +52,7 @@ def find_silence(job: Job, newest: date) -> Silence:
         return Silence(set(rows["ticker"]))
     rows = rows[is_expected(job, rows["ticker"])].set_index("ticker")
     age = pd.Timestamp(newest) - rows["date"]
-    recent, silent = age <= OLDEST_ROW, (age > timedelta(0)) & (age <= _REMEMBERED)
+    recent, silent = age <= MAX_ROW_AGE, (age > timedelta(0)) & (age <= _REMEMBERED)
 
     exchange = rows.index.to_series().str.extract(_EXCHANGE).fillna("")
     market = exchange[0] + exchange[1] + "/" + rows["currency"].fillna("USD")

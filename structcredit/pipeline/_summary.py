@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 
 from structcredit.analytics.watchlist import riskiest_first
 from structcredit.core import (
-    OLDEST_ROW,
-    WITH_FIGURES,
+    ESTIMATED,
+    MAX_ROW_AGE,
     RunError,
     Shown,
     serious_flags,
@@ -149,10 +149,10 @@ class Summary(Shown):
     def look_at(self, day: date, tickers: list[str]) -> None:
         """Fill in the state of the run's firms on its last day, from the stored panel."""
         self._tickers = tickers
-        since = day - 2 * OLDEST_ROW
+        since = day - 2 * MAX_ROW_AGE
         rows = read_panel(self.out, tickers=tickers, start=since, end=day, columns=_SHOWN)
         rows = rows[rows["ticker"] != rows["ticker"].shift(-2)]  # each firm's last two
-        rows["has_figures"] = rows["status"].isin(WITH_FIGURES)
+        rows["has_figures"] = rows["status"].isin(ESTIMATED)
         before = rows.groupby("ticker")[["distance_to_default", "has_figures"]].shift()
         rows["distance_change"] = rows["distance_to_default"] - before["distance_to_default"]
         rows["had_figures"] = before["has_figures"].eq(True)

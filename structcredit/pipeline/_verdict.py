@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from structcredit.core import OLDEST_ROW, STATUSES, some, status_meanings
+from structcredit.core import MAX_ROW_AGE, STATUSES, some, status_meanings
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._silence import Silence, find_silence
 from structcredit.pipeline._summary import Summary
@@ -44,7 +44,7 @@ def judge(job: Job, summary: Summary, newest: date) -> None:
     age = (job.end - newest).days
     if not job.start and age:
         cause = "a weekend or holiday, or the prices are not in yet"
-        if age > OLDEST_ROW.days:
+        if age > MAX_ROW_AGE.days:
             cause = "the prices seem to have stopped, so check their source"
         summary.notes.append(f"There is no close for {job.end}: {cause}. The newest is {newest}.")
 
@@ -88,7 +88,7 @@ def _too_old(job: Job, summary: Summary, newest: date) -> str | None:
     settings, age = job.settings, (job.end - newest).days
     if settings.max_price_age_days is None:
         fetched = settings.prices == "yahoo" and not settings.offline
-        if fetched and not summary.rows and age > OLDEST_ROW.days:
+        if fetched and not summary.rows and age > MAX_ROW_AGE.days:
             return f"Yahoo has had no price for any of the firms since {newest}."
     elif age > settings.max_price_age_days:
         return (

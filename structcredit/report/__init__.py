@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from structcredit.core import offer
+from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from ._plot import plot
     from ._write import write_page, write_report
 
-__getattr__, __dir__ = offer(__name__)
+__getattr__, __dir__ = lazy_exports(__name__)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from structcredit.core import OLDEST_ROW, WITH_FIGURES, Floats, RunError, serious_flags
+from structcredit.core import ESTIMATED, MAX_ROW_AGE, Floats, RunError, serious_flags
 from structcredit.models import Merton
 from structcredit.scoring import Scorer, stored_scorer
 from structcredit.store import open_folder, read_alerts, read_panel, read_settings
@@ -28,16 +28,16 @@ def firm_table(
 ) -> pd.DataFrame:
     """The firms' newest rows, each in a `group`: watchlist, no_figure or not_priced."""
     firms = latest[_COLUMNS].merge(known[["ticker", "name", "sector"]], on="ticker", how="left")
-    priced = firms["date"] >= day - OLDEST_ROW
+    priced = firms["date"] >= day - MAX_ROW_AGE
     firms["group"] = np.select(
-        [~priced, firms["status"].isin(WITH_FIGURES)], ["not_priced", "watchlist"], "no_figure"
+        [~priced, firms["status"].isin(ESTIMATED)], ["not_priced", "watchlist"], "no_figure"
     )
     firms["serious_flags"] = firms["flags"].map(lambda cell: ",".join(serious_flags(cell)))
     scored_by = stored_scorer(read_settings(out, day))
     for period, months in _PERIODS.items():
         then = day - pd.DateOffset(months=months)
         figures = [_DISTANCE, "pd_empirical"]
-        rows = read_panel(out, start=then - OLDEST_ROW, end=then, columns=["ticker", *figures])
+        rows = read_panel(out, start=then - MAX_ROW_AGE, end=then, columns=["ticker", *figures])
         earlier = rows.drop_duplicates("ticker", keep="last").set_index("ticker")
         change = firms[figures] - earlier.reindex(firms["ticker"]).to_numpy()
         firms[f"change_{period}"] = change[_DISTANCE].where(priced)
@@ -68,7 +68,7 @@ def term_structures(
     """
     columns = ["ticker", "date", "model", "horizon", "pd"]
     stored = read_panel(
-        out, table="term_structure", start=day - OLDEST_ROW, end=day, columns=columns
+        out, table="term_structure", start=day - MAX_ROW_AGE, end=day, columns=columns
     )
     stored = stored[stored["model"] != "empirical"].dropna(subset="pd")
     stored = stored.merge(latest[["ticker", "date"]]).sort_values("horizon", kind="stable")

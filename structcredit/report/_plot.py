@@ -14,7 +14,7 @@ from plotly.colors import qualitative
 from plotly.subplots import make_subplots
 
 from structcredit.core import (
-    OLDEST_ROW,
+    MAX_ROW_AGE,
     InputError,
     number,
     probability,
@@ -169,7 +169,7 @@ def _with_breaks(rows: pd.DataFrame) -> pd.DataFrame:
     """A blank row in each absence and before a new listing, so that no line crosses them."""
     step = rows["date"].diff()
     # A frame of month-ends has long steps that are no absence.
-    absent = (step > OLDEST_ROW) & (step > 1.5 * step.median())
+    absent = (step > MAX_ROW_AGE) & (step > 1.5 * step.median())
     relisted = rows["flags"].map(lambda cell: "new_listing" in split_flags(cell)) & step.notna()
     blanks = (rows["date"] - step / 2)[absent | relisted].to_frame()
     return pd.concat([rows, blanks]).sort_values("date", ignore_index=True)

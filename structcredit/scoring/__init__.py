@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from structcredit.core import offer
+from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from ._choose import choose_scorer, stored_scorer
@@ -29,4 +29,4 @@ if TYPE_CHECKING:
     from ._scorer import MapScorer, Scorer
     from ._size import firm_size
 
-__getattr__, __dir__ = offer(__name__)
+__getattr__, __dir__ = lazy_exports(__name__)

@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from structcredit.core import MODEL_FLAGS, WITH_FIGURES, split_flags
+from structcredit.core import ESTIMATED, MODEL_FLAGS, split_flags
 from structcredit.scoring._scorer import Mask, Scorer, numbers
 
 
 def scored_columns(rows: pd.DataFrame, scorer: Scorer | None) -> pd.DataFrame:
     """For rows with the estimates, `is_financial`, `is_foreign` and `kmv_short_history`."""
-    has_figures = rows["status"].isin(WITH_FIGURES).to_numpy()
+    has_figures = rows["status"].isin(ESTIMATED).to_numpy()
     if scorer is None:
         blank = pd.Categorical.from_codes(np.full(len(rows), -1, np.int8), pd.Index([], "str"))
         columns = {"pd_empirical": np.nan, "implied_rating": blank, "implied_rating_notch": blank}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas
 from numpy.typing import ArrayLike
 
-from structcredit.core import WITH_FIGURES, Floats, probability
+from structcredit.core import ESTIMATED, Floats, probability
 from structcredit.scoring._pd_model import KMV_DISTANCE, Line, PdModel, squeeze
 from structcredit.scoring._ratings import to_notch
 from structcredit.scoring._scorer import Mask, Scorer, numbers
@@ -76,7 +76,7 @@ class ModelScorer(Scorer):
         }
 
     def _owes_nothing(self, rows: pandas.DataFrame) -> Mask:
-        has_figures = rows["status"].isin(WITH_FIGURES).to_numpy()
+        has_figures = rows["status"].isin(ESTIMATED).to_numpy()
         return has_figures & (numbers(rows, self.default_point) == 0)
 
     def _unscaled(self, distance: ArrayLike, size: ArrayLike, horizon: float) -> Floats:

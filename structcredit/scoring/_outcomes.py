@@ -8,7 +8,7 @@ from os import PathLike
 import numpy as np
 import pandas as pd
 
-from structcredit.core import OLDEST_ROW, WITH_FIGURES, Day, Floats, InputError, bad_cell
+from structcredit.core import ESTIMATED, MAX_ROW_AGE, Day, Floats, InputError, bad_cell
 from structcredit.settings import Settings
 from structcredit.tables import DATE, TEXT
 
@@ -102,12 +102,12 @@ def sample_dates(
     elif dates == "all":
         asked = held
     elif dates in _CALENDARS:
-        asked = pd.date_range(held[0], held[-1] + OLDEST_ROW, freq=_CALENDARS[dates], unit="s")
+        asked = pd.date_range(held[0], held[-1] + MAX_ROW_AGE, freq=_CALENDARS[dates], unit="s")
     else:
         raise InputError(
             f"dates cannot be {dates!r}. Give {', '.join(_CALENDARS)}, all, or a list of days."
         )
-    days = asked[held.searchsorted(asked, "right") > held.searchsorted(asked - OLDEST_ROW)]
+    days = asked[held.searchsorted(asked, "right") > held.searchsorted(asked - MAX_ROW_AGE)]
     if days.empty:
         raise InputError(
             f"The panel, which runs from {held[0]:%Y-%m-%d} to {held[-1]:%Y-%m-%d}, has no rows "
@@ -137,7 +137,7 @@ def sample_rows(
         raise InputError(f"The panel's {score} is blank. {_ON_ALL_LIABILITIES[score]}")
     seen = _days(panel["date"], "date")
     ranked_on = days.append(pd.DatetimeIndex([pd.NaT]))[days.searchsorted(seen)]
-    recent = ranked_on - seen <= OLDEST_ROW
+    recent = ranked_on - seen <= MAX_ROW_AGE
     rows = panel[recent].assign(seen=seen[recent], date=ranked_on[recent]).astype({"ticker": str})
     twice = rows[rows.duplicated(["ticker", "seen"])]
     if len(twice):
@@ -151,7 +151,7 @@ def sample_rows(
     risk = -values if score.startswith("distance") else values
     rows["risk"] = np.where(_safest(rows, risk, score), -np.inf, risk)
     if score in _ON_ALL_LIABILITIES:
-        unscored = rows["risk"].isna() & rows["status"].isin(WITH_FIGURES)
+        unscored = rows["risk"].isna() & rows["status"].isin(ESTIMATED)
         rows["status"] = rows["status"].mask(unscored, "no_score")
     rows["default_date"] = history.default_dates.reindex(rows["ticker"]).to_numpy()
     # The close on the day of a default may already know of it.

@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from structcredit.core import offer
+from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from ._tables import BALANCE_SHEETS, EXCHANGE_RATES, FINDINGS, FIRMS, PRICES, Fetched
 
-__getattr__, __dir__ = offer(__name__)
+__getattr__, __dir__ = lazy_exports(__name__)

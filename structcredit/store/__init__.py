@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from structcredit.core import offer
+from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from ._alerts import (
@@ -42,4 +42,4 @@ if TYPE_CHECKING:
     )
     from ._write import Month, Writer
 
-__getattr__, __dir__ = offer(__name__)
+__getattr__, __dir__ = lazy_exports(__name__)

@@ -6,7 +6,7 @@ the columns under it are read as text, numbers, dates or yes and no (`_table`).
 
 from typing import TYPE_CHECKING
 
-from structcredit.core import offer
+from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from ._cells import categorical, is_blank, plain
@@ -25,4 +25,4 @@ if TYPE_CHECKING:
     from ._unread import A_CURRENCY, A_DATE, A_PD, DEBT, is_borrowing, looks_like, unread_remark
     from ._write import check_export, write_table
 
-__getattr__, __dir__ = offer(__name__)
+__getattr__, __dir__ = lazy_exports(__name__)

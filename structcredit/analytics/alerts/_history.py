@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from structcredit.core import WITH_FIGURES
+from structcredit.core import ESTIMATED
 from structcredit.scoring import NOTCHES, stored_scorer
 from structcredit.store import PANEL, Folder, month_file, read_file, read_footer
 
@@ -143,9 +143,9 @@ def _places(texts: pa.ChunkedArray, among: Sequence[str]) -> np.ndarray:
 
 def _measures(rows: pa.Table) -> dict[str, np.ndarray]:
     pd = rows["pd_empirical"].to_numpy()
-    status = _places(rows["status"], [*WITH_FIGURES, "short_history"])
+    status = _places(rows["status"], [*ESTIMATED, "short_history"])
     notches = np.append(np.arange(len(NOTCHES)), np.nan).astype(np.float32)
-    has = np.array([*[COMPLETE] * len(WITH_FIGURES), STARTING, NO_FIGURES], np.int8)[status]
+    has = np.array([*[COMPLETE] * len(ESTIMATED), STARTING, NO_FIGURES], np.int8)[status]
     without_pd = (has == COMPLETE) & np.isnan(pd)
     # A row that the model turned down says why. One from before the model was in use does not.
     has[without_pd] = np.where(rows["model_flags"].is_valid().filter(without_pd), NO_PD, NOT_SCORED)

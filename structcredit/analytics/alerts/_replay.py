@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from structcredit.analytics.alerts._history import History, Model
 from structcredit.analytics.alerts._rules import NEVER, Fired, Watch
 from structcredit.analytics.alerts._words import FEED_STOPPED, describe
-from structcredit.core import OLDEST_ROW
+from structcredit.core import MAX_ROW_AGE
 from structcredit.settings import Settings
 from structcredit.store import (
     AlertMonth,
@@ -117,7 +117,7 @@ def _news_after(before: dict[str, date], now: dict[str, date]) -> dict[str, date
     watched = max(before.values(), default=newest)
     return {
         firm: (newest if firm not in before else watched if day == before[firm] else before[firm])
-        - OLDEST_ROW
+        - MAX_ROW_AGE
         for firm, day in now.items()
     }
 

@@ -10,8 +10,8 @@ import pyarrow as pa
 from structcredit.analytics.alerts._history import Model
 from structcredit.analytics.explain import DRIVERS, split_changes
 from structcredit.core import (
+    ESTIMATED,
     MODEL_FLAGS,
-    WITH_FIGURES,
     money,
     percent,
     probability,
@@ -138,7 +138,7 @@ def _move(driver: str, then: Row, now: Row) -> str:
 
 def _lost(now: Row, meanings: Mapping[str, str]) -> tuple[str, str]:
     status = now["status"]
-    if status not in WITH_FIGURES:
+    if status not in ESTIMATED:
         return f"The firm has lost its figures ({status}).", meanings[status]
     reasons = split_flags(now["model_flags"])
     why = " ".join(MODEL_FLAGS[each].meaning if each in MODEL_FLAGS else each for each in reasons)

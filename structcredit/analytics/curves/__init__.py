@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from structcredit.core import offer
+from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from ._firm import FirmResult, firm
     from ._issuer import BondCurveResult, bond_curve
     from ._term_structure import term_structure
 
-__getattr__, __dir__ = offer(__name__)
+__getattr__, __dir__ = lazy_exports(__name__)

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from structcredit.core import offer
+from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from ._attribution import DRIVERS, Change, PdChange, split_change, split_changes
@@ -11,4 +11,4 @@ if TYPE_CHECKING:
     from ._rerun import Rerun
     from ._result import Explanation, KmvTrace
 
-__getattr__, __dir__ = offer(__name__)
+__getattr__, __dir__ = lazy_exports(__name__)

@@ -27,9 +27,9 @@ from structcredit.analytics.explain._real_world import trace_real_world
 from structcredit.analytics.explain._rerun import Rerun, rerun, rerun_kmv
 from structcredit.analytics.explain._result import Explanation, KmvTrace
 from structcredit.core import (
-    OLDEST_ROW,
+    ESTIMATED,
+    MAX_ROW_AGE,
     STATUSES,
-    WITH_FIGURES,
     InputError,
     status_meanings,
     to_day,
@@ -95,7 +95,7 @@ def explain(
     then = pd.Timestamp(since) if since else day - pd.DateOffset(months=1)
     # A window's returns may each bridge up to three weekdays, but holidays are far fewer.
     window_start = day - pd.Timedelta(days=2 * _longest_window(model) + 10)
-    rows = source.rows([ticker], min(then - OLDEST_ROW, window_start), day)
+    rows = source.rows([ticker], min(then - MAX_ROW_AGE, window_start), day)
     firm = source.firms().reindex([ticker]).iloc[0]
 
     notes = []
@@ -128,7 +128,7 @@ def explain(
             and row[["pd_empirical", scorer.distance]].notna().all()
         ):
             notes.append(_no_change("real-world PD", before, "pd_empirical"))
-    if status in WITH_FIGURES and not real_world and pd.isna(row["model_flags"]):
+    if status in ESTIMATED and not real_world and pd.isna(row["model_flags"]):
         notes.append(BEFORE_SHIPPED_MODEL)
 
     kmv = _trace_kmv(rows, before, source, notes)
@@ -236,7 +236,7 @@ def _why_no_rerun(rows: pd.DataFrame, panel: AnyPanel) -> str:
 
 def _earlier_row(rows: pd.DataFrame, then: pd.Timestamp, notes: list[str]) -> pd.Series | None:
     """The firm's row as of `then`, if the last of `rows` can be compared with it."""
-    earlier = rows[rows["date"].between(then - OLDEST_ROW, then)]
+    earlier = rows[rows["date"].between(then - MAX_ROW_AGE, then)]
     between = rows["flags"][rows["date"] > then]
     if earlier.empty:
         problem = "the panel has no row then"

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from structcredit.core import offer
+from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from ._assess import PortfolioResult, portfolio
@@ -20,4 +20,4 @@ if TYPE_CHECKING:
     from ._premium import Premium, reinsurance_premium
     from ._snapshot import RATINGS, Snapshot, read_snapshot
 
-__getattr__, __dir__ = offer(__name__)
+__getattr__, __dir__ = lazy_exports(__name__)

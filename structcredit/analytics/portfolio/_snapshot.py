@@ -16,9 +16,9 @@ from structcredit.analytics._panels import (
 from structcredit.analytics.portfolio._loadings import factor_loadings
 from structcredit.calibration import implied_asset_returns
 from structcredit.core import (
+    ESTIMATED,
+    MAX_ROW_AGE,
     MODEL_FLAGS,
-    OLDEST_ROW,
-    WITH_FIGURES,
     Day,
     InputError,
     check_choice,
@@ -108,7 +108,7 @@ class Snapshot:
         if not (self.panel and self.date):
             return pd.Series(dtype=float)
         rows = self.panel.rows(None, self.date - pd.DateOffset(years=1), self.date, _RETURN_COLUMNS)
-        returns = implied_asset_returns(rows, self.horizon).where(rows["status"].isin(WITH_FIGURES))
+        returns = implied_asset_returns(rows, self.horizon).where(rows["status"].isin(ESTIMATED))
         return factor_loadings(
             rows.assign(value=returns).pivot(index="date", columns="ticker", values="value")
         )
@@ -126,7 +126,7 @@ def read_snapshot(source: Panel, date: Day | None, settings: Settings) -> Snapsh
             f"{months[0]} to {months[-1]}. Choose another `date`."
         )
     day = rows["date"].dt.strftime("%Y-%m-%d")
-    reason = ("status " + rows["status"] + " on " + day).mask(rows["status"].isin(WITH_FIGURES))
+    reason = ("status " + rows["status"] + " on " + day).mask(rows["status"].isin(ESTIMATED))
     reason = reason.mask(_too_old(rows, newest), "its last row is from " + day)
     figures = [*FIRM_COLUMNS, *_PD_COLUMNS, *RATINGS, *rows.filter(like="_kmv")]
     rows.loc[reason.notna(), figures] = np.nan
@@ -144,7 +144,7 @@ def _gives_back(scorer: Scorer, rows: pd.DataFrame) -> bool:
 
 
 def _too_old(rows: pd.DataFrame, day: pd.Timestamp) -> pd.Series:
-    return day - rows["date"] > OLDEST_ROW
+    return day - rows["date"] > MAX_ROW_AGE
 
 
 def _why_blank(column: str, model_flags: object) -> str:

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from structcredit.core import offer
+from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from ._clearing import Clearing, clear_liabilities
@@ -10,4 +10,4 @@ if TYPE_CHECKING:
     from ._run import StressResult, stress
     from ._shocks import Shock, Stress, equity_fall_to_distance, stress_firms
 
-__getattr__, __dir__ = offer(__name__)
+__getattr__, __dir__ = lazy_exports(__name__)

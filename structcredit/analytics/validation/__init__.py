@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from structcredit.core import offer
+from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from ._commands import fit_map, validate_panel
@@ -10,4 +10,4 @@ if TYPE_CHECKING:
     from ._stored import read_validation, validate_stored
     from ._validation import Validation, validate
 
-__getattr__, __dir__ = offer(__name__)
+__getattr__, __dir__ = lazy_exports(__name__)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from structcredit.analytics._panels import AnyPanel
-from structcredit.core import OLDEST_ROW
+from structcredit.core import MAX_ROW_AGE
 
 COMPARED = ["date", "ticker", "pd_empirical", "distance_to_default"]
 _PERIODS = {"week": pd.DateOffset(weeks=1), "month": pd.DateOffset(months=1)}
@@ -12,7 +12,7 @@ _PERIODS = {"week": pd.DateOffset(weeks=1), "month": pd.DateOffset(months=1)}
 
 def changes(panel: AnyPanel, rows: pd.DataFrame) -> pd.DataFrame:
     """Each row's PD and distance, less those of its firm a week and a month before."""
-    first = rows["date"].min() - _PERIODS["month"] - OLDEST_ROW
+    first = rows["date"].min() - _PERIODS["month"] - MAX_ROW_AGE
     tickers = list(rows["ticker"].unique())
     past = panel.rows(tickers, first, rows["date"].max(), COMPARED)
     models = _models(panel, past["date"])
@@ -21,7 +21,7 @@ def changes(panel: AnyPanel, rows: pd.DataFrame) -> pd.DataFrame:
     found = pd.DataFrame(index=rows.index)
     for name, period in _PERIODS.items():
         wanted = rows[["ticker"]].assign(date=(rows["date"] - period).astype(past["date"].dtype))
-        then = pd.merge_asof(wanted, past, on="date", by="ticker", tolerance=OLDEST_ROW)
+        then = pd.merge_asof(wanted, past, on="date", by="ticker", tolerance=MAX_ROW_AGE)
         then.index = rows.index
         # The difference between two models' PDs is no change in the firm.
         same_model = then["model"] == _month(rows["date"]).map(models)

@@ -11,8 +11,8 @@ from structcredit.analytics._panels import BEFORE_SHIPPED_MODEL, AnyPanel, Panel
 from structcredit.analytics.watchlist._compare import COMPARED, among_peers, changes
 from structcredit.analytics.watchlist._ranking import riskiest_first
 from structcredit.core import (
+    ESTIMATED,
     MODEL_FLAGS,
-    WITH_FIGURES,
     InputError,
     some,
     split_flags,
@@ -107,7 +107,7 @@ def show(
 
 def _why_no_pd(rows: pd.DataFrame) -> list[str]:
     """If no row with figures has a real-world PD, the reasons and their remedies."""
-    rows = rows[rows["status"].isin(WITH_FIGURES)]
+    rows = rows[rows["status"].isin(ESTIMATED)]
     if rows.empty or rows["pd_empirical"].notna().any():
         return []
     if rows["model_flags"].isna().all():

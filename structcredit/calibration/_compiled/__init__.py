@@ -19,11 +19,11 @@ kernels are compiled and cached.
 
 from typing import TYPE_CHECKING
 
-from structcredit.core import offer
+from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from ._jit import Bools, Floats, Ints, Statuses, frozen, helper, kernel
     from ._lattice import fit_on_lattice
     from ._table import invert_by_table, tables
 
-__getattr__, __dir__ = offer(__name__)
+__getattr__, __dir__ = lazy_exports(__name__)

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from structcredit.core import offer
+from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from ._balance_sheets import read_balance_sheets
@@ -14,4 +14,4 @@ if TYPE_CHECKING:
     from ._rates import read_exchange_rates, read_rates, read_treasury_curve
     from ._universe import read_universe
 
-__getattr__, __dir__ = offer(__name__)
+__getattr__, __dir__ = lazy_exports(__name__)

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from structcredit.core import offer
+from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from ._each_firm import never_fetched
@@ -11,4 +11,4 @@ if TYPE_CHECKING:
     from ._sec._archive import is_companyfacts
     from ._sec._source import user_agent
 
-__getattr__, __dir__ = offer(__name__)
+__getattr__, __dir__ = lazy_exports(__name__)
