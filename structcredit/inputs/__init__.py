@@ -6,7 +6,7 @@ from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from ._default_point import default_point_terms, kmv_default_point_terms
-    from ._hindsight import with_hindsight
+    from ._hindsight import as_of_histories, with_hindsight
     from ._observe import observe
     from ._suspect_moves import suspect_moves
     from ._timeline import firm_days, to_days

@@ -5,7 +5,7 @@ count arrives, the false return must not stay in the next year's windows. Likewi
 before the first balance sheet or share count have no figure, but are history once it is known.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,18 @@ def with_hindsight(
     estimate: Callable[[pd.DataFrame, Mask], pd.DataFrame], observations: pd.DataFrame, wanted: Mask
 ) -> pd.DataFrame:
     """`estimate` for the wanted rows, each from its firm's history as revised by the row's day."""
+    parts = [estimate(history, asked) for history, asked in as_of_histories(observations, wanted)]
+    return pd.concat(parts).sort_index() if len(parts) > 1 else parts[0]
+
+
+def as_of_histories(
+    observations: pd.DataFrame, wanted: Mask
+) -> Iterator[tuple[pd.DataFrame, Mask]]:
+    """Yield each version of the firms' histories, with a mask of the rows to estimate from it.
+
+    Every wanted row is in exactly one mask: that of its firm's history as it was known on the
+    row's date. The histories keep the index of `observations`. The first has all its rows.
+    """
     firm = observations["ticker"].cat.codes.to_numpy(np.int64)
     observations = _with_early_prices(observations, firm)
     revised_on = to_days(observations["revised_on"])
@@ -41,7 +53,7 @@ def with_hindsight(
     revised_by = np.zeros(len(firm), np.int64)
     revised_by[revised] = number[episode]
 
-    parts = [estimate(observations, wanted & (known == 0))]
+    yield observations, wanted & (known == 0)
     for version in np.unique(known[wanted & (known > 0)]):
         asked = wanted & (known == version)
         rows = np.flatnonzero(np.isin(firm, firm[asked]))
@@ -52,8 +64,7 @@ def with_hindsight(
             equity=history["equity"] * np.exp(history["equity_revision"] * applies),
             equity_return=history["equity_return"] * growth + (growth - 1),
         )
-        parts.append(estimate(history, asked[rows]))
-    return pd.concat(parts).sort_index() if len(parts) > 1 else parts[0]
+        yield history, asked[rows]
 
 
 def lend(point: Floats, rows: Integers, ends: Integers, currency: np.ndarray) -> None:
