@@ -52,9 +52,11 @@ def shared():
 
 
 @pytest.fixture(scope="session")
-def published(shared):
-    cases = json.loads((shared / "reference" / "published.json").read_text())
-    return {case["id"]: case for case in cases}
+def published():
+    """Reference results by id, each with its source."""
+    from tests.published import CASES
+
+    return CASES
 
 
 def _is_local(host):
