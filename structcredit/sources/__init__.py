@@ -1,4 +1,4 @@
-"""The tables that every source gives. `files` and `live` fill them."""
+"""The tables that `files` and `live` fill, and the record of each remote source."""
 
 from typing import TYPE_CHECKING
 
@@ -6,5 +6,6 @@ from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from ._tables import BALANCE_SHEETS, EXCHANGE_RATES, FINDINGS, FIRMS, PRICES, Fetched
+    from .live import SOURCES, Source, remote_source, source_names
 
 __getattr__, __dir__ = lazy_exports(__name__)

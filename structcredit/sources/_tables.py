@@ -90,3 +90,5 @@ class Fetched:
     firms: pd.DataFrame = field(default_factory=lambda: empty(FIRMS))
     findings: pd.DataFrame = field(default_factory=lambda: empty(FINDINGS))
     failures: dict[str, str] = field(default_factory=dict)  # ticker: the reason in plain words
+    # Among the failures, the firms that a rate limit left with nothing fetched or cached.
+    not_fetched: list[str] = field(default_factory=list)

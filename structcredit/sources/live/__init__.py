@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING
 from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
-    from ._each_firm import never_fetched
-    from ._fetch import fetch_balance_sheets, fetch_firms, together
-    from ._rates import fetch_exchange_rates, fetch_rates
-    from ._sec._archive import is_companyfacts
-    from ._sec._source import user_agent
+    from ._fetch import fetch_balance_sheets, fetch_firms, never_fetched, together
+    from ._rates import exchange_rate_source, fetch_exchange_rates, fetch_rates
+    from ._sec._client import user_agent
+    from ._sources import SOURCES, Source, is_companyfacts, remote_source, source_names
 
 __getattr__, __dir__ = lazy_exports(__name__)

@@ -19,7 +19,7 @@ from filelock import FileLock
 from structcredit.core import InputError
 from structcredit.settings import Settings
 from structcredit.sources.live import _clock
-from structcredit.sources.live._service import (
+from structcredit.sources.live._errors import (
     Empty,
     Failure,
     NoData,
@@ -52,7 +52,7 @@ class Cache:
         self.settings = settings
         self.notes: list[str] = []
         self.failures: list[str] = []
-        self.done_without: list[str] = []  # optional data that could not be had, and why
+        self.shared_notes: list[str] = []  # firms with the same text share one note
         self.postponed = ""  # why a service took no request for this firm
         self.limited = False  # a rate limit cost it optional data
         self.dropped = False  # the source no longer has the firm under this symbol
@@ -93,13 +93,13 @@ class Cache:
                 if not optional:
                     self._fall_back(kind, key, cached, failure)
                 elif not isinstance(failure, NoData):
-                    self.done_without.append(f"using the cached {optional}, since {failure}")
+                    self.shared_notes.append(f"using the cached {optional}, since {failure}")
                 return cached
             with self._writing():
                 _write(path, entry)
         return entry
 
-    def held(self, kind: str, key: str) -> Entry | None:
+    def read(self, kind: str, key: str) -> Entry | None:
         """The entry as it stands, if there is one."""
         return self._read(self.path(kind, key))
 

@@ -8,10 +8,9 @@ import pandas as pd
 from structcredit.sources._yields import from_bond_equivalent
 from structcredit.sources.live import _http
 from structcredit.sources.live._cache import Cache, Entry, merged
-from structcredit.sources.live._service import Empty, Service
+from structcredit.sources.live._errors import Empty
 from structcredit.tables import DATE
 
-FRED = Service("FRED")
 _URL = "https://fred.stlouisfed.org/graph/fredgraph.csv?id=DGS1"
 _REVISED_WITHIN = pd.Timedelta(days=30)
 
@@ -23,13 +22,8 @@ def one_year_rates(cache: Cache, end: date) -> pd.DataFrame:
         url = _URL
         if cached is not None:
             url += f"&cosd={cached.table['date'].max() - _REVISED_WITHIN:%Y-%m-%d}"
-        quotes = FRED.ask(
-            lambda: _http.get(FRED.name, url, cache.settings),
-            _parse,
-            cache.settings,
-            per_second=1,
-            unknown="FRED has no series DGS1 (HTTP 404)",
-        )
+        unknown = "FRED has no series DGS1 (HTTP 404)"
+        quotes = _http.download("fred", url, _parse, cache.settings, unknown)
         return Entry(merged(cached, quotes, on=["date"]))
 
     def is_current(entry: Entry) -> bool:

@@ -1,4 +1,4 @@
-"""Interest and exchange rates, from FRED and Yahoo."""
+"""Interest and exchange rates, from the sources that give them."""
 
 from datetime import date
 
@@ -9,28 +9,29 @@ from structcredit.settings import Settings
 from structcredit.sources._tables import EXCHANGE_RATES, RATES
 from structcredit.sources.live import _clock
 from structcredit.sources.live._cache import Cache
-from structcredit.sources.live._fred import one_year_rates
-from structcredit.sources.live._patience import Patience
-from structcredit.sources.live._service import Failure, NoNetwork
-from structcredit.sources.live._yahoo._rates import bill_rates, exchange_rates
+from structcredit.sources.live._errors import Failure, NoNetwork
+from structcredit.sources.live._service import WaitBudget
+from structcredit.sources.live._sources import SOURCES, Source, remote_source, source_names
 from structcredit.tables import complete, empty
 
-# A one-year yield this young is a better guess at today's than a bill rate is.
+# A rate this young is a better estimate of today's than the fallback's rate of another term.
 _RATE_STILL_GOOD = pd.Timedelta(days=7)
 
 
 def fetch_rates(settings: Settings, end: date, notes: list[str]) -> pd.DataFrame:
-    """Dollar rates up to `end`. Where FRED fails, Yahoo's bill rate fills the days it lacks."""
+    """Dollar rates up to `end`. Where the source fails, its fallback fills the days it lacks."""
     rates = empty(RATES)
     good_from = min(pd.Timestamp(end), _clock.today()) - _RATE_STILL_GOOD
     problems: list[str] = []
-    sources = [bill_rates] if settings.rates == "yahoo" else [one_year_rates, bill_rates]
+    chosen = SOURCES[settings.rates]
+    sources = [chosen, SOURCES[chosen.rate_fallback]] if chosen.rate_fallback else [chosen]
     for source in sources:
+        assert source.rates
         cache = Cache(settings)
         try:
-            found = source(cache, end)
+            found = source.rates(cache, end)
         except (Failure, NoNetwork) as failure:
-            if source is bill_rates and isinstance(failure, NoNetwork):
+            if source is sources[-1] and isinstance(failure, NoNetwork):
                 raise
             found = empty(RATES)
             cache.failures.append(failure.args[0])
@@ -39,8 +40,8 @@ def fetch_rates(settings: Settings, end: date, notes: list[str]) -> pd.DataFrame
         found = found[~(found["date"] <= rates["date"].max())]
         if problems and len(found):
             notes.append(
-                f"From {found['date'].min():%Y-%m-%d} the risk-free rate is Yahoo's 13-week bill "
-                "rate (^IRX), in place of FRED's one-year yield."
+                f"From {found['date'].min():%Y-%m-%d} the risk-free rate is {source.title}'s "
+                f"{source.rate_title}, in place of {chosen.title}'s {chosen.rate_title}."
             )
         rates = pd.concat([rates, found], ignore_index=True)
         problems += cache.failures
@@ -53,15 +54,23 @@ def fetch_rates(settings: Settings, end: date, notes: list[str]) -> pd.DataFrame
     return complete(rates.assign(currency="USD"), RATES)
 
 
+def exchange_rate_source(settings: Settings) -> Source:
+    """The source of prices if it gives exchange rates, and otherwise the first that does."""
+    of_prices = remote_source("exchange_rates", settings.prices)
+    return of_prices or SOURCES[source_names("exchange_rates")[0]]
+
+
 def fetch_exchange_rates(
     pairs: set[tuple[str, str]], settings: Settings, end: date, notes: list[str]
 ) -> pd.DataFrame:
-    """Yahoo's daily rates. A pair that it lacks gets a note and no rows."""
-    tables, patience = [empty(EXCHANGE_RATES)], Patience.brief(settings)
+    """Daily rates. A pair that the source lacks gets a note and no rows."""
+    fetch = exchange_rate_source(settings).exchange_rates
+    assert fetch
+    tables, budget = [empty(EXCHANGE_RATES)], WaitBudget.brief(settings)
     for base, quote in sorted(pairs):
         cache = Cache(settings)
         try:
-            rates = patience.run(exchange_rates, base, quote, cache, end)
+            rates = budget.run(fetch, base, quote, cache, end)
             tables.append(rates.assign(base=base, quote=quote))
         except Failure as failure:
             cache.failures.append(f"{failure}. `exchange_rates` also takes a file")

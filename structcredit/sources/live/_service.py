@@ -1,108 +1,122 @@
-"""Asking a remote service politely: a rate limit, retries, and failures in plain words."""
+"""Requests to a remote service: pacing, retries, and waiting for rate limits to lift."""
 
 import math
 import random
 import threading
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar, copy_context
 from typing import Any, TypeVar
 
 from tenacity import RetryCallState, Retrying, retry_if_exception_type
 
-from structcredit.core import RunError
+from structcredit.core import track
 from structcredit.settings import Settings
 from structcredit.sources.live import _clock
-from structcredit.sources.live._patience import Patience, in_force
+from structcredit.sources.live._errors import (
+    MALFORMED,
+    Empty,
+    Failure,
+    NoAnswer,
+    NoData,
+    NoNetwork,
+    Postponed,
+    RateLimited,
+    SlowToConnect,
+    Transient,
+    Unknown,
+    Unreachable,
+)
+from structcredit.sources.live._sources import SOURCES, Source
 
 T = TypeVar("T")
 
-# What parsing raises on a body of the wrong shape.
-MALFORMED = (ValueError, LookupError, TypeError, AttributeError, OverflowError)
 _LONGEST_WAIT = 120.0
 _FIRST_PAUSE = 10.0  # under a rate limit; each pause doubles the last
 # After this many requests in a row have used up their retries, the service is left alone.
-_FAILURES_BEFORE_REST = 8
-_REST_SECONDS = 300.0
+_FAILURES_BEFORE_COOLDOWN = 8
+_COOLDOWN_SECONDS = 300.0
 _OPTIONAL_FAILURES = 3  # in a row, after which a fetch does without that kind of data
+# An interest or exchange rate has a fallback or a cached value, so it gets a short wait budget.
+_BRIEF_SECONDS = 120.0
 
 
-class Failure(Exception):
-    """Why something could not be fetched. The text is for the user."""
+class WaitBudget:
+    """How long one fetch may still wait for rate limits, and which services it has given up on.
+
+    The fetch's threads share it. `resumed` is called when a wait is over.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        most_seconds: float = math.inf,
+        resumed: Callable[[], None] = lambda: None,
+    ) -> None:
+        allowed = settings.fetch_wait_minutes * 60 if settings.fetch_retries else 0.0
+        self.seconds_left = min(allowed, most_seconds)
+        self._resumed = resumed
+        self.waits = 0
+        self.given_up: set[str] = set()  # services whose limit outlasted the time allowed
+        self.optional_failures: Counter[str] = Counter()  # in a row, for each kind of data
+        self._stopped = threading.Event()
+
+    @classmethod
+    def brief(cls, settings: Settings) -> "WaitBudget":
+        return cls(settings, _BRIEF_SECONDS)
+
+    def run(self, work: Callable[..., T], *arguments: Any) -> T:
+        """Call `work`, and charge the waits of all its requests to this budget."""
+        context = copy_context()
+        context.run(_current_budget.set, self)
+        return context.run(work, *arguments)
+
+    @contextmanager
+    def waiting_for(self, title: str) -> Iterator[Callable[[float, float], bool]]:
+        """Show a progress bar, and yield a function that sleeps, or returns False if it may not.
+
+        It sleeps for the longer of two times: the one that the service asked for, and our own.
+        """
+        label = f"Rate limited by {title}: waiting up to {duration(self.seconds_left)}"
+        shown = self.seconds_left > 0
+        advance = track(label, math.ceil(self.seconds_left)) if shown else lambda _: None
+
+        def wait(asked: float, usual: float) -> bool:
+            seconds = math.ceil(min(max(asked, usual), self.seconds_left))
+            if seconds <= 0 or asked > self.seconds_left:
+                return False
+            self.seconds_left -= seconds
+            for _ in range(seconds):  # a second at a time, so that Ctrl-C is prompt
+                if self._stopped.is_set():
+                    return False
+                _clock.sleep(1)
+                advance(1)
+            return True
+
+        try:
+            yield wait
+        finally:
+            self.waits += 1
+            self.optional_failures.clear()  # the limit may have been their cause
+            if shown:
+                self._resumed()
+
+    def stop(self) -> None:
+        self._stopped.set()
 
 
-class NoData(Failure):
-    """The source works, and has nothing for this firm."""
-
-
-class Unknown(NoData):
-    """The source does not know the symbol, or no longer does."""
-
-
-class Reassigned(Failure):
-    """The symbol has passed to another company."""
-
-
-class Transient(Failure):
-    """Asking again may help."""
-
-
-class Empty(NoData, Transient):
-    """A well-formed reply with nothing in it: the truth for some firms, a glitch for others."""
-
-
-class RateLimited(Failure):
-    def __init__(self, service: str, retry_after: str = "") -> None:
-        super().__init__(f"rate limited by {service}")
-        self.seconds = float(retry_after) if retry_after.isdecimal() else 0.0
-
-
-class Postponed(Failure):
-    """The service is taking no requests for now, through no fault of this firm's."""
-
-
-class Unreachable(Transient):
-    def __init__(self, service: str, cause: Exception) -> None:
-        super().__init__(f"could not connect to {service} ({type(cause).__name__})")
-
-
-class SlowToConnect(Transient):
-    def __init__(self, service: str, settings: Settings) -> None:
-        super().__init__(f"timed out connecting to {service} after {connect_seconds(settings):g} s")
-
-
-class NoNetwork(RunError):
-    """A service has not answered at all, so there is no use in trying other firms."""
-
-    def __str__(self) -> str:
-        return (
-            f"No network: {self.args[0]}. Check the connection and any proxy. Without one, "
-            "`structcredit demo` runs on a simulated market, and `offline=True` runs on what the "
-            "cache holds."
-        )
-
-
-class NoAnswer(NoNetwork):
-    """Every attempt to connect timed out, which a slow network and a firewall both cause."""
-
-    def __str__(self) -> str:
-        return (
-            f"The network is slow or blocked: {self.args[0]}. Raise `fetch_timeout`, or check any "
-            "firewall and proxy. Meanwhile `structcredit demo` runs on a simulated market, and "
-            "`offline=True` runs on what the cache holds."
-        )
-
-
-def connect_seconds(settings: Settings) -> float:
-    return settings.fetch_timeout / 2
+_current_budget: ContextVar[WaitBudget | None] = ContextVar("wait_budget", default=None)
 
 
 class Service:
     """One remote service. A single instance paces every thread and call in the process."""
 
-    def __init__(self, name: str) -> None:
-        self.name = name
+    def __init__(self, source: Source) -> None:
+        self.title, self._pace = source.title, source.pace
         self._lock = threading.Lock()
         self._waiting = threading.Lock()  # held by the one thread that is waiting out a limit
-        self._next_turn = self._answered_at = self._rests_until = -math.inf
+        self._next_slot = self._answered_at = self._cooldown_until = -math.inf
         self._failures_in_a_row = 0
         self._last_failure = ""
 
@@ -111,7 +125,6 @@ class Service:
         send: Callable[[], Any],
         parse: Callable[[bytes], T],
         settings: Settings,
-        per_second: float,
         unknown: str,
         optional: str | None = None,
     ) -> T:
@@ -119,10 +132,10 @@ class Service:
 
         `optional` names a kind of data that a run can do without. That is asked for only once.
         """
-        patience = in_force.get() or Patience.brief(settings)
+        budget = _current_budget.get() or WaitBudget.brief(settings)
 
         def attempt() -> T:
-            self._wait_for_turn(per_second)
+            self._throttle(self._pace(settings))
             reply = send()
             if not optional:
                 self._answered_at = _clock.monotonic()
@@ -131,18 +144,20 @@ class Service:
                 return parse(reply.content)
             except MALFORMED:
                 what = "an error page or a garbled reply" if reply.content else "an empty reply"
-                raise Transient(f"{self.name} sent {what}") from None
+                raise Transient(f"{self.title} sent {what}") from None
 
-        self._check_open(patience)
+        self._check_available(budget)
         if optional:
-            return self._once(attempt, optional, patience)
+            return self._once(attempt, optional, budget)
 
         def give_up(state: RetryCallState) -> bool:
             failure = state.outcome.exception() if state.outcome else None
-            hopeless = isinstance(failure, Empty) or (
-                isinstance(failure, Unreachable) and self._is_silent()
+            seldom_recovers = isinstance(failure, Empty) or (
+                isinstance(failure, Unreachable) and self._has_not_answered()
             )
-            return state.attempt_number > min(settings.fetch_retries, 1 if hopeless else math.inf)
+            return state.attempt_number > min(
+                settings.fetch_retries, 1 if seldom_recovers else math.inf
+            )
 
         retrying = Retrying(
             retry=retry_if_exception_type(Transient),
@@ -152,57 +167,58 @@ class Service:
             reraise=True,
         )
         try:
-            result = retrying(self._outlasting_limits, attempt, patience)
+            result = retrying(self._waiting_out_limits, attempt, budget)
         except (NoData, Postponed):
             raise
         except Failure as failure:
-            if isinstance(failure, Unreachable | SlowToConnect) and self._is_silent():
+            if isinstance(failure, Unreachable | SlowToConnect) and self._has_not_answered():
                 stop = NoNetwork if isinstance(failure, Unreachable) else NoAnswer
                 raise stop(str(failure)) from None
-            self._count(failure)
+            self._record_failure(failure)
             raise
         self._failures_in_a_row = 0
         return result
 
-    def _check_open(self, patience: Patience) -> None:
+    def _check_available(self, budget: WaitBudget) -> None:
         with self._waiting:  # a limit is on the whole process, so every thread waits
-            if self.name in patience.given_up:
-                raise Postponed(str(RateLimited(self.name)))
-        if _clock.monotonic() < self._rests_until:
+            if self.title in budget.given_up:
+                raise Postponed(str(RateLimited(self.title)))
+        if _clock.monotonic() < self._cooldown_until:
             raise Postponed(self._last_failure)
 
-    def _once(self, attempt: Callable[[], T], kind: str, patience: Patience) -> T:
-        if patience.optional_failures[kind] >= _OPTIONAL_FAILURES:
-            raise Failure(f"{self.name} kept refusing, and was not asked again")
+    def _once(self, attempt: Callable[[], T], kind: str, budget: WaitBudget) -> T:
+        if budget.optional_failures[kind] >= _OPTIONAL_FAILURES:
+            raise Failure(f"{self.title} kept refusing, and was not asked again")
         try:
             result = attempt()
         except Failure as failure:
-            patience.optional_failures[kind] += not isinstance(failure, NoData)
+            if not isinstance(failure, NoData):
+                budget.optional_failures[kind] += 1
             raise
-        patience.optional_failures[kind] = 0
+        budget.optional_failures[kind] = 0
         return result
 
-    def _outlasting_limits(self, attempt: Callable[[], T], patience: Patience) -> T:
-        waits_before = patience.waits
+    def _waiting_out_limits(self, attempt: Callable[[], T], budget: WaitBudget) -> T:
+        waits_before = budget.waits
         try:
             return attempt()
         except RateLimited as first:
             limit = first
         with self._waiting:
-            if self.name not in patience.given_up and patience.waits != waits_before:
+            if self.title not in budget.given_up and budget.waits != waits_before:
                 try:  # another thread has just waited this limit out
                     return attempt()
                 except RateLimited as again:
                     limit = again
-            if self.name not in patience.given_up:
-                with patience.waiting_for(self.name) as wait:
+            if self.title not in budget.given_up:
+                with budget.waiting_for(self.title) as wait:
                     pause = _FIRST_PAUSE
                     while wait(limit.seconds, pause):
                         try:
                             return attempt()
                         except RateLimited as again:
                             limit, pause = again, min(2 * pause, _LONGEST_WAIT)
-                patience.given_up.add(self.name)
+                budget.given_up.add(self.title)
             self._answered_at = _clock.monotonic()  # a refusal shows that the network works
         raise Postponed(str(limit))
 
@@ -211,28 +227,46 @@ class Service:
         if status == 404:
             raise Unknown(unknown)
         if status == 429:
-            raise RateLimited(self.name, reply.headers.get("Retry-After", ""))
+            raise RateLimited(self.title, reply.headers.get("Retry-After", ""))
         if status != 200:
-            raise Transient(f"{self.name} answered with an error (HTTP {status})")
+            raise Transient(f"{self.title} answered with an error (HTTP {status})")
 
-    def _is_silent(self) -> bool:
-        return _clock.monotonic() - self._answered_at > _REST_SECONDS
+    def _has_not_answered(self) -> bool:
+        return _clock.monotonic() - self._answered_at > _COOLDOWN_SECONDS
 
-    def _wait_for_turn(self, per_second: float) -> None:
+    def _throttle(self, per_second: float) -> None:
         with self._lock:
             now = _clock.monotonic()
-            turn = max(now, self._next_turn)
-            self._next_turn = turn + 1 / per_second
-        if turn > now:
-            _clock.sleep(turn - now)
+            slot = max(now, self._next_slot)
+            self._next_slot = slot + 1 / per_second
+        if slot > now:
+            _clock.sleep(slot - now)
 
-    def _count(self, failure: Failure) -> None:
+    def _record_failure(self, failure: Failure) -> None:
         with self._lock:
             self._failures_in_a_row += 1
             self._last_failure = str(failure)
-            if self._failures_in_a_row >= _FAILURES_BEFORE_REST:
+            if self._failures_in_a_row >= _FAILURES_BEFORE_COOLDOWN:
                 self._failures_in_a_row = 0
-                self._rests_until = _clock.monotonic() + _REST_SECONDS
+                self._cooldown_until = _clock.monotonic() + _COOLDOWN_SECONDS
+
+
+_services: dict[str, Service] = {}
+
+
+def service(name: str) -> Service:
+    """The process's one Service for the source of this name."""
+    return _services.setdefault(name, Service(SOURCES[name]))
+
+
+def connect_seconds(settings: Settings) -> float:
+    return settings.fetch_timeout / 2
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.0f} seconds"
+    return f"{seconds / 60:.0f} minutes" if seconds < 7200 else f"{seconds / 3600:.1f} hours"
 
 
 def _back_off(state: RetryCallState) -> float:

@@ -10,10 +10,7 @@ from yfinance.data import SingletonMeta, YfData
 from structcredit.core import watcher
 from structcredit.settings._load import Settings
 from structcredit.sources import live as _live
-from structcredit.sources.live import _clock, _fred, _http
-from structcredit.sources.live._sec import _source
-from structcredit.sources.live._service import Service
-from structcredit.sources.live._yahoo import _client
+from structcredit.sources.live import _clock, _http, _service
 from tests.sources.live import fakes
 
 
@@ -27,8 +24,7 @@ def clock(monkeypatch):
     """A clock that only sleeping moves, and services that remember no other test."""
     clock = fakes.Clock()
     monkeypatch.setattr(_clock, "time", clock)
-    for module, name in ((_client, "YAHOO"), (_source, "SEC"), (_fred, "FRED")):
-        monkeypatch.setattr(module, name, Service(getattr(module, name).name))
+    monkeypatch.setattr(_service, "_services", {})
     return clock
 
 

@@ -10,8 +10,10 @@ from pandas.testing import assert_frame_equal
 
 from structcredit.core._errors import RunError
 from structcredit.settings._load import Settings
+from structcredit.sources import Source
 from structcredit.sources.live import _http
-from structcredit.sources.live._service import Service, Unreachable
+from structcredit.sources.live._errors import Unreachable
+from structcredit.sources.live._service import Service
 from tests.sources.live.fakes import Listing, companyfacts, filing, firms, walk
 
 REASONS = {
@@ -20,7 +22,7 @@ REASONS = {
     "timeout": "timed out",
     "html": "an error page",
     "empty": "an empty reply",
-    "no result": None,
+    "no result": "a garbled reply",
 }
 CASES = [
     *((what, fault) for what in ("chart", "facts") for fault in REASONS),
@@ -49,8 +51,10 @@ def test_each_fault_and_the_recovery_from_it(fetch, yahoo, web, what, fault):
     service = web if what == "facts" else yahoo
     service.fail(fault, what=what)
     failed = get(fetch, what)
-    assert (REASONS[fault] or "") in failed.failures["X"]
-    assert failed.table.empty
+    # An empty object is read as companyfacts that hold no facts.
+    reason = "no balance-sheet facts" if (what, fault) == ("facts", "no result") else REASONS[fault]
+    assert reason in failed.failures["X"]
+    assert failed.table.empty and failed.not_fetched == (["X"] if fault == "429" else [])
 
     # yfinance itself repeats an HTTP error once, so it takes two to reach our retry.
     service.recover()
@@ -208,9 +212,12 @@ def test_a_service_that_keeps_refusing_is_left_alone_for_a_while(fetch, yahoo, c
 
 def test_the_rate_limit_holds_across_threads(clock):
     clock.running = False
-    service, reply = Service("it"), httpx.Response(200, content=b"1")
+    service, reply = (
+        Service(Source("it", "It", requests_per_second=8)),
+        httpx.Response(200, content=b"1"),
+    )
     with ThreadPoolExecutor(8) as pool:
-        list(pool.map(lambda _: service.ask(lambda: reply, int, Settings(), 8, ""), range(40)))
+        list(pool.map(lambda _: service.ask(lambda: reply, int, Settings(), ""), range(40)))
     assert sorted(clock.slept) == pytest.approx([turn / 8 for turn in range(1, 40)])
 
 

@@ -8,8 +8,8 @@ from pandas.testing import assert_frame_equal
 
 from structcredit.core._errors import InputError
 from structcredit.settings._load import Settings
+from structcredit.sources.live import is_companyfacts
 from structcredit.sources.live._fetch import fetch_balance_sheets
-from structcredit.sources.live._sec._archive import is_companyfacts
 from tests.sources.live.fakes import companyfacts, filing, firms, ticker_map
 from tests.sources.live.test_sec_requests import serve
 

@@ -133,7 +133,7 @@ def test_a_firm_that_remains_keeps_its_cached_days_and_gets_no_new_one(fetch, ya
     prices, sheets = fetch.both("A B", fetch_wait_minutes=0)
     assert prices.table.groupby("ticker")["date"].max().dt.day.tolist() == [4, 3]
     assert list(prices.failures) == ["B"] and "cached on 2025-03-03" in prices.failures["B"]
-    assert len(sheets.table) == 2
+    assert len(sheets.table) == 2 and not prices.not_fetched
 
 
 def test_an_exchange_rate_is_fetched_with_its_firm(fetch, yahoo, clock):

@@ -6,32 +6,21 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from os import PathLike
 from pathlib import Path
 
 from structcredit.core import InputError
+from structcredit.sources.live._errors import MALFORMED
 
 TICKER_MAP = "company_tickers.json"
-# JSON of another shape, or a damaged file.
-UNREADABLE = (
-    ValueError,
-    LookupError,
-    TypeError,
-    AttributeError,
-    OverflowError,
-    OSError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
+UNREADABLE = (*MALFORMED, OSError, zipfile.BadZipFile, zlib.error)  # or a damaged file
 _CIK_IN_NAME = re.compile(r"CIK(\d{1,10})", re.IGNORECASE)
 _CIK_IN_TEXT = re.compile(rb'\s*\{\s*"cik"\s*:\s*"?(\d{1,10})')
 
 File = Path | zipfile.Path
 
 
-def is_companyfacts(path: str | PathLike[str]) -> bool:
+def holds_companyfacts(path: Path) -> bool:
     """Whether this is the SEC's companyfacts (a file, folder or zip), and not a user's table."""
-    path = Path(path)
     if _is_json(path.name) and path.is_file():
         return path.name == TICKER_MAP or cik_of(path) is not None
     if not path.is_dir() and path.suffix.lower() != ".zip":

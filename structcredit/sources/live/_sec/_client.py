@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 from structcredit.core import InputError, __version__
 from structcredit.settings import Settings
 from structcredit.sources.live import _http
-from structcredit.sources.live._service import Failure, RateLimited, Service, Unknown
+from structcredit.sources.live._errors import Failure, RateLimited, Unknown
+from structcredit.sources.live._service import service
 
 T = TypeVar("T")
 
@@ -16,7 +17,6 @@ _HOW_TO_DECLARE = '`sec_contact="Your Name you@example.com"`, or STRUCTCREDIT_SE
 
 
 def ask(
-    service: Service,
     url: str,
     parse: Callable[[bytes], T],
     settings: Settings,
@@ -24,9 +24,10 @@ def ask(
     optional: str | None = None,
 ) -> T:
     """`unknown` and `optional` are as in `Service.ask`."""
+    sec = service("sec")
 
     def send() -> Any:
-        reply = _http.get(service.name, url, settings, {"User-Agent": user_agent(settings)})
+        reply = _http.get(sec.title, url, settings, {"User-Agent": user_agent(settings)})
         page = reply.content[:20_000].lower()
         is_page = reply.status_code != 200 or page.lstrip().startswith(b"<")
         # This page speaks of the rate limit too, but waiting does not help.
@@ -36,7 +37,7 @@ def ask(
                 f"and email address in {_HOW_TO_DECLARE}"
             )
         if is_page and b"threshold" in page:
-            raise RateLimited(service.name)
+            raise RateLimited(sec.title)
         # The archive answers 403, not 404, for a file that it does not have.
         if reply.status_code == 403 and "/Archives/" in url and b"<code>accessdenied" in page:
             raise Unknown(unknown)
@@ -44,7 +45,12 @@ def ask(
             raise Failure("the SEC refused the request (HTTP 403); check the setting sec_contact")
         return reply
 
-    return service.ask(send, parse, settings, settings.sec_requests_per_second, unknown, optional)
+    return sec.ask(send, parse, settings, unknown, optional)
+
+
+def check_contact(settings: Settings) -> None:
+    if not settings.offline:
+        user_agent(settings)
 
 
 def user_agent(settings: Settings) -> str:

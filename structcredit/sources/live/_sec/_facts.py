@@ -8,12 +8,12 @@ from typing import Any
 
 import pandas as pd
 
+from structcredit.sources.live._errors import Empty, NoData
 from structcredit.sources.live._restatements import without_repeats
 from structcredit.sources.live._sec import _tags, _totals
 from structcredit.sources.live._sec._amounts import present
 from structcredit.sources.live._sec._debt import debt
 from structcredit.sources.live._sec._reading import has_leases
-from structcredit.sources.live._service import Empty, NoData
 from structcredit.tables import DATE, NUMBER, TEXT
 
 FACT_KEY = ["filed", "filing", "end", "unit", "tag"]
@@ -63,7 +63,7 @@ def parse_facts(filer: dict[str, Any], cik: int) -> tuple[pd.DataFrame, str | No
     return facts.drop_duplicates(FACT_KEY).sort_values(FACT_KEY), filer.get("entityName")
 
 
-def balance_sheets(facts: pd.DataFrame, options: Options) -> pd.DataFrame:
+def from_facts(facts: pd.DataFrame, options: Options) -> pd.DataFrame:
     """A row for each period as first filed, and one for each filing that restated it."""
     filings: dict[Any, list[Any]] = defaultdict(list)
     for fact in facts.itertuples(index=False):

@@ -9,8 +9,8 @@ import pandas as pd
 from structcredit.settings import Settings
 from structcredit.sources.live import _clock
 from structcredit.sources.live._cache import Cache, Entry
+from structcredit.sources.live._errors import Failure
 from structcredit.sources.live._sec._client import ask
-from structcredit.sources.live._service import Failure, Service
 
 _URL = "https://www.sec.gov/Archives/edgar/daily-index/{0.year}/QTR{0.quarter}/form.{0:%Y%m%d}.idx"
 _HEADER = re.compile(r"^Form Type +Company Name +CIK", re.MULTILINE)
@@ -32,8 +32,8 @@ Reports = dict[int, list[tuple[str, str]]]  # by CIK: each form and its accessio
 class FilingIndex:
     """Each day is fetched once, when a firm first needs it. A doubt means fetching the firm."""
 
-    def __init__(self, service: Service, settings: Settings) -> None:
-        self._service, self._settings = service, settings
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
         self._days: dict[pd.Timestamp, Reports | None] = {}
         self._lock = threading.Lock()
 
@@ -63,7 +63,7 @@ class FilingIndex:
         def update(cached: Entry | None) -> Entry:
             try:
                 url = _URL.format(day)
-                listed = ask(self._service, url, parse_index, self._settings, optional="index")
+                listed = ask(url, parse_index, self._settings, optional="index")
             except Failure:  # remembered for a while, so that a second run does not ask
                 return Entry(pd.DataFrame({"form": []}), {"read": False})
             return Entry(listed, {"read": True})

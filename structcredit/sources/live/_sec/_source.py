@@ -15,16 +15,15 @@ from structcredit.core import InputError
 from structcredit.settings import Settings
 from structcredit.sources._tables import Fetched
 from structcredit.sources.live._cache import Cache, Entry, merged
-from structcredit.sources.live._each_firm import Firm
+from structcredit.sources.live._errors import Failure, NoData
 from structcredit.sources.live._sec import _tags
 from structcredit.sources.live._sec._archive import TICKER_MAP, UNREADABLE, File, cik_of, json_files
-from structcredit.sources.live._sec._client import ask, user_agent
-from structcredit.sources.live._sec._facts import FACT_KEY, Options, balance_sheets, parse_facts
+from structcredit.sources.live._sec._client import ask, check_contact
+from structcredit.sources.live._sec._facts import FACT_KEY, Options, from_facts, parse_facts
 from structcredit.sources.live._sec._index import FilingIndex
 from structcredit.sources.live._sec._profile import country, in_finance, parse_profile
-from structcredit.sources.live._service import Failure, NoData, Service
+from structcredit.sources.live._sources import Firm
 
-SEC = Service("the SEC")
 _FACTS_URL = "https://data.sec.gov/api/xbrl/companyfacts/CIK{:010d}.json"
 _PROFILE_URL = "https://data.sec.gov/submissions/CIK{:010d}.json"
 _MAP_URL = f"https://www.sec.gov/files/{TICKER_MAP}"
@@ -36,19 +35,16 @@ _OLD_CACHE = (
 
 
 @contextmanager
-def open_sec(
-    firms: pd.DataFrame, settings: Settings, notes: list[str]
-) -> Iterator[Callable[[Firm, Cache], Fetched]]:
-    """Gives the function that looks up one firm."""
-    needs_map = firms["cik"].isna().any()
+def prepare(
+    firms: list[Firm], kinds: list[str], settings: Settings, notes: list[str]
+) -> Iterator[Callable[[Firm, Cache], Entry]]:
+    """Yields the function that finds one firm's facts, at the SEC or in the saved files."""
+    needs_map = any(pd.isna(firm.cik) for firm in firms)
     if settings.balance_sheets == "sec":
-        if not settings.offline:
-            user_agent(settings)
+        check_contact(settings)
         tickers = _fetched_map(settings, notes) if needs_map else None
-        index = FilingIndex(SEC, settings)
-        yield lambda firm, cache: _result(
-            firm, cache, _fetched(_cik(firm, tickers), firm, cache, index)
-        )
+        index = FilingIndex(settings)
+        yield lambda firm, cache: _fetched(_cik(firm, tickers), firm, cache, index)
         return
     path = Path(settings.balance_sheets)
     with json_files(path) as files:
@@ -56,10 +52,11 @@ def open_sec(
         by_cik = defaultdict(list)
         for file in files:
             by_cik[cik_of(file)].append(file)
-        yield lambda firm, cache: _result(firm, cache, _saved(_cik(firm, tickers), by_cik, path))
+        yield lambda firm, cache: _saved(_cik(firm, tickers), by_cik, path)
 
 
-def _result(firm: Firm, cache: Cache, filer: Entry) -> Fetched:
+def balance_sheets(firm: Firm, cache: Cache, find_facts: Callable[[Firm, Cache], Entry]) -> Fetched:
+    filer = find_facts(firm, cache)
     options = Options(
         include_leases=cache.settings.include_leases,
         has_adr_ratio=firm.adr_ratio > 0,
@@ -70,7 +67,7 @@ def _result(firm: Firm, cache: Cache, filer: Entry) -> Fetched:
         cache.notes.append(_OLD_CACHE)
     about = {key: filer.facts[key] for key in ("name", "cik")}
     about["country"] = country(filer.facts, filer.table)
-    return Fetched(balance_sheets(filer.table, options), pd.DataFrame([about]))
+    return Fetched(from_facts(filer.table, options), pd.DataFrame([about]))
 
 
 def _has_all_tags(filer: Entry) -> bool:
@@ -137,7 +134,7 @@ def _saved(cik: int, by_cik: dict[int | None, list[File]], path: Path) -> Entry:
 
 def _fetched_map(settings: Settings, notes: list[str]) -> pd.DataFrame | Failure:
     def update(cached: Entry | None) -> Entry:
-        listed = ask(SEC, _MAP_URL, _parse_map, settings, "the SEC has moved it (HTTP 404)")
+        listed = ask(_MAP_URL, _parse_map, settings, "the SEC has moved it (HTTP 404)")
         return Entry(merged(cached, listed, on=["ticker", "cik"]))
 
     cache = Cache(settings)
@@ -152,7 +149,6 @@ def _fetched_map(settings: Settings, notes: list[str]) -> pd.DataFrame | Failure
 def _fetched(cik: int, firm: Firm, cache: Cache, index: FilingIndex) -> Entry:
     def update(cached: Entry | None) -> Entry:
         facts, name = ask(
-            SEC,
             _FACTS_URL.format(cik),
             lambda body: parse_facts(json.loads(body), cik),
             cache.settings,
@@ -177,7 +173,6 @@ def _profile(cik: int, last_filed: pd.Timestamp, cache: Cache) -> dict[str, Any]
     def update(cached: Entry | None) -> Entry:
         try:
             profile = ask(
-                SEC,
                 _PROFILE_URL.format(cik),
                 lambda body: parse_profile(json.loads(body)),
                 cache.settings,
@@ -193,5 +188,5 @@ def _profile(cik: int, last_filed: pd.Timestamp, cache: Cache) -> dict[str, Any]
         ).facts
     except Failure as failure:
         if not (isinstance(failure, NoData) or cache.failures):
-            cache.done_without.append(f"going without the {_PROFILE}, since {failure}")
+            cache.shared_notes.append(f"going without the {_PROFILE}, since {failure}")
         return {}

@@ -11,10 +11,10 @@ from structcredit.sources._tables import Fetched
 from structcredit.sources._yahoo_lines import LINES, balance_sheet_from_lines, total_liabilities
 from structcredit.sources.live import _clock
 from structcredit.sources.live._cache import Cache, Entry
-from structcredit.sources.live._each_firm import Firm
+from structcredit.sources.live._errors import Empty, Failure, Unknown
 from structcredit.sources.live._restatements import without_repeats
 from structcredit.sources.live._schedule import due_every, due_twice_a_week
-from structcredit.sources.live._service import Empty, Failure, Unknown
+from structcredit.sources.live._sources import Firm
 from structcredit.sources.live._yahoo._client import ask_time_series, period, yahoo_symbol
 from structcredit.sources.live._yahoo._profile import (
     Profile,
@@ -22,7 +22,7 @@ from structcredit.sources.live._yahoo._profile import (
     held_profile,
     read_profile,
 )
-from structcredit.sources.live._yahoo._quotes import Quote
+from structcredit.sources.live._yahoo._quotes import Prepared, Quote
 from structcredit.tables import DATE
 
 _SINCE = int(pd.Timestamp("2016-12-31").timestamp())
@@ -33,10 +33,8 @@ _DAYS_BETWEEN_CHECKS = 56  # for restatements, when no filing is awaited
 _QUARTER = pd.Timedelta(days=91)
 
 
-def balance_sheets(
-    firm: Firm, cache: Cache, quote: Quote | None = None, refresh_profile: bool = True
-) -> Fetched:
-    symbol = yahoo_symbol(firm.ticker)
+def balance_sheets(firm: Firm, cache: Cache, prepared: Prepared) -> Fetched:
+    symbol, quote = yahoo_symbol(firm.ticker), prepared.quotes.get(firm.ticker)
 
     def is_due(entry: Entry) -> bool:
         return due_every(_DAYS_BETWEEN_CHECKS, symbol, entry.fetched_at) or (
@@ -49,10 +47,10 @@ def balance_sheets(
         lambda cached: _with_new_versions(cached, _download(symbol, cache)),
         lambda entry: cache.is_current(entry, firm.last_date, lambda _: is_due(entry)),
     ).table
-    if refresh_profile:
-        profile, _ = read_profile(symbol, cache, firm.last_date, quote)
-    else:
+    if prepared.with_prices:
         profile = held_profile(symbol, cache)
+    else:
+        profile, _ = read_profile(symbol, cache, firm.last_date, quote)
     return _read(firm, cache.settings, versions, profile)
 
 

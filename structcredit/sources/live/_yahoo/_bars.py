@@ -15,7 +15,7 @@ import pandas as pd
 from structcredit.settings import Settings
 from structcredit.sources.live import _clock
 from structcredit.sources.live._cache import Cache, Entry, merged
-from structcredit.sources.live._service import Empty, Reassigned, Unknown
+from structcredit.sources.live._errors import Empty, Reassigned, Unknown
 from structcredit.sources.live._yahoo._client import ask, check_symbol, period, whole_units
 from structcredit.tables import DATE
 

@@ -18,20 +18,18 @@ from structcredit.core import RunError
 from structcredit.settings import Settings
 from structcredit.sources._tables import HUNDREDTHS
 from structcredit.sources.live import _clock
-from structcredit.sources.live._service import (
+from structcredit.sources.live._errors import (
     Empty,
     Failure,
     RateLimited,
-    Service,
     SlowToConnect,
     Transient,
     Unreachable,
-    connect_seconds,
 )
+from structcredit.sources.live._service import connect_seconds, service
 
 T = TypeVar("T")
 
-YAHOO = Service("Yahoo")
 _HOST = "https://query2.finance.yahoo.com"
 _SYMBOL = re.compile(r"[A-Z0-9^][A-Z0-9.^=&_-]{0,31}")
 _QUOTES_URL = "https://query1.finance.yahoo.com/v7/finance/quote"
@@ -88,11 +86,10 @@ def _ask(
     settings: Settings,
     optional: str | None,
 ) -> T:
-    return YAHOO.ask(
+    return service("yahoo").ask(
         lambda: _send(url, query, settings),
         lambda body: parse(json.loads(body)),
         settings,
-        settings.yahoo_requests_per_second,
         unknown="no such ticker on Yahoo; it may be delisted, or spelt otherwise (BRK-B, BP.L)",
         optional=optional,
     )
@@ -131,7 +128,7 @@ def _send(url: str, query: dict[str, Any], settings: Settings) -> Any:
         reply = get(url, params=query, timeout=(connect_seconds(settings), settings.fetch_timeout))
         status, body, _ = reply.status_code, reply.content, reply.headers
     except YFRateLimitError:
-        raise RateLimited(YAHOO.name) from None
+        raise RateLimited("Yahoo") from None
     except OSError as error:  # the base of curl_cffi's errors and of requests'
         raise _network_failure(error, settings) from None
     except Exception as error:
@@ -147,11 +144,12 @@ def _send(url: str, query: dict[str, Any], settings: Settings) -> Any:
 def _network_failure(error: OSError, settings: Settings) -> Failure:
     name = type(error).__name__
     if "Timeout" in name:
-        connecting = _NEVER_CONNECTED.search(f"{name} {error}")
-        return SlowToConnect(YAHOO.name, settings) if connecting else Transient("Yahoo timed out")
+        if _NEVER_CONNECTED.search(f"{name} {error}"):
+            return SlowToConnect("Yahoo", connect_seconds(settings))
+        return Transient("Yahoo timed out")
     if _BROKE_OFF.search(f"{name} {error}"):
         return Transient(f"Yahoo broke off its reply ({name})")
-    return Unreachable(YAHOO.name, error)
+    return Unreachable("Yahoo", error)
 
 
 def _yfinance_changed(error: Exception) -> RunError:

@@ -10,13 +10,13 @@ import pandas as pd
 
 from structcredit.sources._tables import Fetched
 from structcredit.sources.live._cache import Cache, Entry
-from structcredit.sources.live._each_firm import Firm
+from structcredit.sources.live._sources import Firm
 from structcredit.sources.live._yahoo._bars import daily_bars
 from structcredit.sources.live._yahoo._client import yahoo_symbol
 from structcredit.sources.live._yahoo._counts import later_splits, on_one_basis, share_splits
 from structcredit.sources.live._yahoo._dividends import checked_dividends
 from structcredit.sources.live._yahoo._profile import Profile
-from structcredit.sources.live._yahoo._quotes import Quote
+from structcredit.sources.live._yahoo._quotes import Prepared
 from structcredit.sources.live._yahoo._shares import counts_and_profile
 from structcredit.sources.live._yahoo._steady import steadied
 from structcredit.tables import DATE
@@ -33,8 +33,8 @@ class _Check:
     action: str
 
 
-def equity(firm: Firm, cache: Cache, end: date, quote: Quote | None = None) -> Fetched:
-    symbol = yahoo_symbol(firm.ticker)
+def equity(firm: Firm, cache: Cache, end: date, prepared: Prepared) -> Fetched:
+    symbol, quote = yahoo_symbol(firm.ticker), prepared.quotes.get(firm.ticker)
     bars = daily_bars(symbol, cache, end, firm.last_date)
     split_on = bars.table["date"][bars.table["split"].notna()].max()
     counts, profile = counts_and_profile(symbol, firm, cache, quote, split_on)

@@ -9,8 +9,8 @@ import pandas as pd
 
 from structcredit.sources.live import _clock
 from structcredit.sources.live._cache import Cache, Entry
+from structcredit.sources.live._errors import Empty, Failure, NoData
 from structcredit.sources.live._schedule import due_every
-from structcredit.sources.live._service import Empty, Failure, NoData
 from structcredit.sources.live._yahoo._client import ask, check_symbol, whole_units
 from structcredit.sources.live._yahoo._quotes import Quote
 
@@ -82,13 +82,13 @@ def read_profile(
         entry = cache.refreshed("yahoo-profile", symbol, update, is_current, optional="profile")
     except Failure as failure:
         if not isinstance(failure, NoData):
-            cache.done_without.append(f"no sector, country or market cap, since {failure}")
+            cache.shared_notes.append(f"no sector, country or market cap, since {failure}")
         return Profile(), pd.NaT
     return Profile(**entry.facts), entry.fetched_at
 
 
 def held_profile(symbol: str, cache: Cache) -> Profile:
-    entry = cache.held("yahoo-profile", symbol)
+    entry = cache.read("yahoo-profile", symbol)
     return Profile(**entry.facts) if entry else Profile()
 
 

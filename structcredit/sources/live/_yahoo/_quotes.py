@@ -5,7 +5,8 @@ Without it, everything is asked for by the calendar.
 """
 
 import math
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -13,8 +14,8 @@ import pandas as pd
 from structcredit.settings import Settings
 from structcredit.sources.live import _clock
 from structcredit.sources.live._cache import Cache, Entry
-from structcredit.sources.live._each_firm import Firm
-from structcredit.sources.live._service import Failure
+from structcredit.sources.live._errors import Failure
+from structcredit.sources.live._sources import Firm
 from structcredit.sources.live._yahoo._client import ask_quotes, yahoo_symbol
 
 _SYMBOLS_A_REQUEST = 100
@@ -28,6 +29,18 @@ class Quote(NamedTuple):
     results_at: float  # the firm's last results, or its next once they are announced
     next_results_at: float  # may be Yahoo's estimate
     asked_at: float
+
+
+class Prepared(NamedTuple):
+    quotes: dict[str, Quote]  # by ticker
+    with_prices: bool  # whether Yahoo is asked for prices, which keeps the profiles up to date
+
+
+@contextmanager
+def prepare(
+    firms: list[Firm], kinds: list[str], settings: Settings, notes: list[str]
+) -> Iterator[Prepared]:
+    yield Prepared(read_quotes(firms, settings), "prices" in kinds)
 
 
 def read_quotes(firms: list[Firm], settings: Settings) -> dict[str, Quote]:
@@ -55,7 +68,7 @@ def read_quotes(firms: list[Firm], settings: Settings) -> dict[str, Quote]:
 
     # A firm that was fetched just now has nothing new to show.
     def is_fresh(symbol: str) -> bool:
-        entry = cache.held("yahoo-profile", symbol)
+        entry = cache.read("yahoo-profile", symbol)
         return entry is not None and cache.is_recent(entry)
 
     quotes: dict[str, Quote] = {}

@@ -6,7 +6,7 @@ import pandas as pd
 
 from structcredit.sources._yields import from_discount
 from structcredit.sources.live._cache import Cache
-from structcredit.sources.live._service import NoData
+from structcredit.sources.live._errors import NoData
 from structcredit.sources.live._yahoo._bars import daily_bars
 from structcredit.sources.live._yahoo._client import yahoo_symbol
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from structcredit.sources.live._cache import Cache, Entry, merged
-from structcredit.sources.live._each_firm import Firm
+from structcredit.sources.live._errors import NoData
 from structcredit.sources.live._schedule import due_every, due_twice_a_week
-from structcredit.sources.live._service import NoData
+from structcredit.sources.live._sources import Firm
 from structcredit.sources.live._yahoo._client import ask_time_series, period
 from structcredit.sources.live._yahoo._profile import DAYS_BETWEEN_FETCHES, Profile, read_profile
 from structcredit.sources.live._yahoo._quotes import Quote
