@@ -5,14 +5,12 @@ from typing import TYPE_CHECKING
 from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
-    from ._choose import choose_scorer, stored_scorer
-    from ._columns import extrapolations, scored_columns
     from ._fit import fit_pd_map, fit_pd_model
     from ._metrics import CONFIDENCE, auc, capture, firm_weights, mean, observed_rate, with_interval
     from ._model_fit import common_range, fit_periods, fit_rating, period_rows
-    from ._model_scorer import ModelScorer
     from ._outcomes import (
         Dates,
+        DefaultHistory,
         History,
         default_history,
         read_defaults,
@@ -22,11 +20,12 @@ if TYPE_CHECKING:
         span,
         with_outcomes,
     )
-    from ._output import SHOWN_DISTANCES
     from ._pd_map import PdMap, load_pd_map
-    from ._pd_model import PdModel
+    from ._pd_model import SHOWN_DISTANCES, PdModel
     from ._ratings import NOTCHES, implied_rating
-    from ._scorer import MapScorer, Scorer
+    from ._scored_columns import extrapolations, scored_columns, stored_firm_facts
+    from ._scorer import Scorer
+    from ._scorers import MapScorer, ModelScorer, choose_scorer, stored_scorer
     from ._size import firm_size
 
 __getattr__, __dir__ = lazy_exports(__name__)

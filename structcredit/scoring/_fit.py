@@ -18,10 +18,10 @@ from structcredit.scoring._pd_model import KMV_DISTANCE, PdModel
 from structcredit.settings import PD_CAP, PD_FLOOR
 
 _FEW_DEFAULTERS = 100
-_LONGEST_UNASKED = 3  # years; a logit is fitted to each year up to this, or the horizon
-_LEVEL = "The map is nearly level: distance hardly tells these defaulters apart."
+_DEFAULT_YEARS = 3  # years; a logit is fitted to each year up to this, or to a longer horizon
+_FLAT_NOTE = "The map is nearly flat: the distance hardly separates defaulters from survivors."
 
-# Fits on what was known on a day, and gives the PDs of some later rows.
+# A function that fits on the outcomes known by a day, and predicts the PDs of later rows.
 Forecast = Callable[[pd.Timestamp, pd.DataFrame], Floats]
 
 
@@ -73,7 +73,7 @@ def fit_pd_map(
     -------
     PdMap
         Its `provenance` also holds what was fitted on, `notes` for the user, and `out_of_time`:
-        how a map that knew only the earlier part of the history did on the later part (None if
+        how a map fitted to the earlier part of the history performed on the later part (None if
         the history is too short).
 
     Examples
@@ -102,7 +102,7 @@ def fit_pd_map(
 
     fitted = fit(sample.end)
     if fitted.frequencies[0] < 1.5 * fitted.frequencies[-1]:
-        sample.notes.append(_LEVEL)
+        sample.notes.append(_FLAT_NOTE)
     record = _record(sample, cap, lambda day, later: fit(day).pd(-later["risk"]))
     return replace(fitted, provenance={**(provenance or {}), **record})
 
@@ -135,8 +135,8 @@ def fit_pd_model(
     def forecast(day: pd.Timestamp, later: pd.DataFrame) -> Floats:
         return fit(day, ends[: ends.index(horizon) + 1]).pd(-later["risk"], later["size"], horizon)
 
-    # The ranges are those in which both this PD and the shipped rating were fitted. The top of the
-    # distance's stays, because the rating is held there.
+    # The ranges are those in which both this PD and the shipped rating were fitted. The upper end
+    # of the distance range is kept, because the rating caps the distance there.
     nearest = max(common_range(KMV_DISTANCE, sample.finished)[0], shipped.distance_range[0])
     sizes = np.clip(common_range("size", sample.finished), *shipped.size_range)
     fitted = replace(
@@ -146,7 +146,7 @@ def fit_pd_model(
     )
     near, far = fitted.pd([0, 10], np.nan, horizon)
     if near < 1.5 * far:
-        sample.notes.append(_LEVEL)
+        sample.notes.append(_FLAT_NOTE)
     return replace(fitted, provenance={**(provenance or {}), **_record(sample, cap, forecast)})
 
 
@@ -180,16 +180,17 @@ def _sample(
         )
     if defaulters < _FEW_DEFAULTERS:
         notes.append(
-            f"The map rests on {defaulters} defaulters, so chance alone leaves its level uncertain "
-            f"by about {2 / np.sqrt(defaulters):.0%} of itself, and its safe end by much more."
+            f"The map is fitted to {defaulters} defaulters, so sampling error alone leaves its "
+            f"level uncertain by about {2 / np.sqrt(defaulters):.0%} of itself, and its low-risk "
+            "end by much more."
         )
     return _Sample(ranked, rows, horizon, history.end, notes)
 
 
 def _period_ends(sample: _Sample) -> list[float]:
-    """Each year that has enough defaulters; failing that, the horizon as one period."""
+    """The years that have enough defaulters if they reach the horizon, else the horizon alone."""
     ends: list[float] = []
-    for year in range(1, max(int(sample.horizon), _LONGEST_UNASKED) + 1):
+    for year in range(1, max(int(sample.horizon), _DEFAULT_YEARS) + 1):
         if _defaulters(period_rows(sample.ranked, year - 1, year, sample.end)) < FEWEST_DEFAULTERS:
             break
         ends.append(float(year))
@@ -226,23 +227,23 @@ def _even_split(rows: pd.DataFrame, horizon: float) -> pd.Timestamp:
     days = pd.DatetimeIndex(rows["date"].unique()).sort_values()
     marked = rows["date"][rows["defaulted"]].groupby(rows["firm"])
     known = (marked.min() + outcomes.span(horizon)).sort_values().searchsorted(days, "right")
-    to_come = marked.ngroups - marked.max().sort_values().searchsorted(days, "left")
-    return days[np.minimum(known, to_come).argmax()]
+    remaining = marked.ngroups - marked.max().sort_values().searchsorted(days, "left")
+    return days[np.minimum(known, remaining).argmax()]
 
 
 def _out_of_time(sample: _Sample, forecast: Forecast) -> dict[str, Any] | None:
-    """Fit on what was known on a day within the history, and judge on the rows from then on."""
+    """Fit on the outcomes known by a day within the history, and test on the later rows."""
     rows, horizon, notes = sample.finished, sample.horizon, sample.notes
     split = _even_split(rows, horizon)
     earlier, later = outcomes.with_outcomes(rows, horizon, split), rows[rows["date"] >= split]
     if min(_defaulters(earlier), _defaulters(later)) < FEWEST_DEFAULTERS:
         notes.append(
-            "The map could not be judged out of time. That takes more than two horizons of "
+            "The map could not be tested out of time. That takes more than two horizons of "
             f"history, with {FEWEST_DEFAULTERS} or more defaulters on each side."
         )
         return None
     predicted = forecast(split, later)
-    rivals = {
+    forecasts = {
         "brier_empirical": predicted,
         "brier": ndtr(later["risk"]),
         "brier_constant": earlier["defaulted"].mean(),
@@ -250,8 +251,9 @@ def _out_of_time(sample: _Sample, forecast: Forecast) -> dict[str, Any] | None:
     rate = observed_rate(later, firm_weights(rows["firm"].max() + 1, resamples=1000, seed=0))
     if not rate["default_rate_lower"] <= predicted.mean() <= rate["default_rate_upper"]:
         notes.append(
-            f"Out of time, the map foretold a default rate of {predicted.mean():.2%} where "
-            f"{rate['default_rate']:.2%} came. Its level depends on the years that it is fitted to."
+            f"Out of time, the predicted default rate was {predicted.mean():.2%} and the observed "
+            f"rate {rate['default_rate']:.2%}. The map's level depends on the years that it is "
+            "fitted to."
         )
     return {
         "fitted_as_of": f"{split:%Y-%m-%d}",
@@ -259,5 +261,5 @@ def _out_of_time(sample: _Sample, forecast: Forecast) -> dict[str, Any] | None:
         **_describe(later),
         "mean_pd_empirical": float(predicted.mean()),
         **rate,
-        **{name: float(((p - later["defaulted"]) ** 2).mean()) for name, p in rivals.items()},
+        **{name: float(((p - later["defaulted"]) ** 2).mean()) for name, p in forecasts.items()},
     }

@@ -26,7 +26,7 @@ def firm_weights(firms: int, resamples: int, seed: int) -> NDArray:
 
 
 def auc(risk: NDArray, defaulted: NDArray, firm: NDArray, weights: NDArray) -> NDArray:
-    """The chance that a row that defaults is ranked riskier than one that does not; ties halve."""
+    """The probability that a defaulting row ranks as riskier than another. A tie counts half."""
     # Rows are binned by the defaulters' scores that they lie between or tie with. There are few
     # such bins, so each resample is cheap.
     levels = np.unique(risk[defaulted])
@@ -47,7 +47,7 @@ def auc(risk: NDArray, defaulted: NDArray, firm: NDArray, weights: NDArray) -> N
 
 def mean(values: NDArray, firm: NDArray, weights: NDArray) -> NDArray:
     by_firm = [np.bincount(firm, each, minlength=len(weights)) for each in (values, None)]
-    # Single precision is enough for an interval, and spares a copy of the weights.
+    # Single precision is enough for an interval, and avoids a copy of the weights.
     resampled = _ratio(*(sparse.csr_array(np.array(by_firm, dtype=weights.dtype)) @ weights))
     return np.append(values.mean(), resampled[1:])
 
@@ -69,8 +69,8 @@ def with_interval(name: str, draws: NDArray, defaulters: int) -> dict[str, float
     return {name: float(draws[0]), f"{name}_lower": float(lower), f"{name}_upper": float(upper)}
 
 
-def _ratio(above: NDArray, below: NDArray) -> NDArray:
-    return above / np.where(below > 0, below, np.nan)
+def _ratio(numerator: NDArray, denominator: NDArray) -> NDArray:
+    return numerator / np.where(denominator > 0, denominator, np.nan)
 
 
 def observed_rate(rows: pd.DataFrame, weights: NDArray) -> dict[str, float]:

@@ -9,9 +9,9 @@ from scipy.special import expit
 
 from structcredit.core import Floats
 from structcredit.scoring._outcomes import span, with_outcomes
-from structcredit.scoring._pd_model import KMV_DISTANCE, Line, Period, squeeze
+from structcredit.scoring._pd_model import KMV_DISTANCE, Coefficients, Period, asinh_transform
 
-_SLOPE_RIDGE = 1e-2  # keeps a slope finite when it parts defaulters from survivors cleanly
+_SLOPE_RIDGE = 1e-2  # keeps a slope finite under perfect separation
 _DECIMALS = 4
 
 
@@ -33,22 +33,24 @@ def fit_periods(
     periods = []
     for start, end in zip([0, *ends], ends, strict=False):
         rows = period_rows(sample, start, end, until)
-        alone = _fit_line(rows, [], floor, cap)
+        without_size = _fit_logit(rows, [], floor, cap)
         sized = rows[rows["size"].notna()]
-        with_size = _fit_line(sized, ["size"], floor, cap) if sized["defaulted"].any() else alone
-        periods.append(Period(float(end), with_size, alone))
+        with_size = (
+            _fit_logit(sized, ["size"], floor, cap) if sized["defaulted"].any() else without_size
+        )
+        periods.append(Period(float(end), with_size, without_size))
     return tuple(periods)
 
 
-def _fit_line(rows: pd.DataFrame, others: list[str], floor: float, cap: float) -> Line:
+def _fit_logit(rows: pd.DataFrame, others: list[str], floor: float, cap: float) -> Coefficients:
     design = _design(rows, others)
     defaulted = rows["defaulted"].to_numpy()
     weight = np.where(defaulted, rows.get("default_weight", 1.0), 1.0)
 
     def loss(terms: Floats) -> tuple[float, Floats]:
         share = expit(design @ terms)
-        chance = np.minimum(floor + (cap - floor) * share, 1 - 1e-12)
-        likelihood = np.where(defaulted, chance, 1 - chance)
+        pd_fitted = np.minimum(floor + (cap - floor) * share, 1 - 1e-12)
+        likelihood = np.where(defaulted, pd_fitted, 1 - pd_fitted)
         slope = np.where(defaulted, -1, 1) / likelihood * (cap - floor) * share * (1 - share)
         slopes = np.append(0, terms[1:])
         return (
@@ -59,13 +61,13 @@ def _fit_line(rows: pd.DataFrame, others: list[str], floor: float, cap: float) -
     start = np.array([-1.0, -1.0, *(0.0 for _ in others)])
     bounds = [(None, None), *((None, 0) for _ in start[1:])]
     found = minimize(loss, start, jac=True, bounds=bounds, options={"ftol": 1e-13})
-    return Line(*found.x.round(_DECIMALS).tolist())
+    return Coefficients(*found.x.round(_DECIMALS).tolist())
 
 
-def fit_rating(rows: pd.DataFrame) -> Line:
+def fit_rating(rows: pd.DataFrame) -> Coefficients:
     """Least squares of the column `notch` on the distance and size."""
     found = lsq_linear(_design(rows, ["size"]), rows["notch"], bounds=(-np.inf, [np.inf, 0, 0]))
-    return Line(*found.x.round(_DECIMALS).tolist())
+    return Coefficients(*found.x.round(_DECIMALS).tolist())
 
 
 def common_range(column: str, *samples: pd.DataFrame) -> tuple[float, float]:
@@ -76,5 +78,5 @@ def common_range(column: str, *samples: pd.DataFrame) -> tuple[float, float]:
 
 
 def _design(rows: pd.DataFrame, others: list[str]) -> Floats:
-    distance = squeeze(rows[KMV_DISTANCE].to_numpy(float))
+    distance = asinh_transform(rows[KMV_DISTANCE].to_numpy(float))
     return np.column_stack([np.ones(len(rows)), distance, rows[others].to_numpy(float)])

@@ -2,7 +2,7 @@
 
 The log-odds are a cubic spline whose coefficients may only fall, with a penalty on their second
 differences (a shape-constrained P-spline). The penalty is chosen by cross-validation over firms:
-a firm's overlapping rows would otherwise vouch for one another, and every wiggle would look real.
+a firm's rows overlap in time, so validating on rows would leak outcomes and overfit.
 """
 
 from collections.abc import Callable
@@ -15,12 +15,12 @@ from scipy.special import expit, logit
 
 _SEGMENTS, _BINS, _FOLDS = 12, 400, 5
 _PENALTIES = np.logspace(5, 0, 11)
-_SLOPE_RIDGE = 1e-2  # keeps the slope finite when distance parts defaulters from survivors cleanly
+_SLOPE_RIDGE = 1e-2  # keeps the slope finite under perfect separation
 
 
 def fit_curve(distance: NDArray, defaulted: NDArray, firm: NDArray) -> tuple[NDArray, NDArray]:
-    """Distances, closest together where the risk is, and the fitted frequency at each."""
-    # Defaults turn on the difference between 0 and 2, not on that between 20 and 40.
+    """A grid of distances, which is densest at the risky end, and the fitted frequency at each."""
+    # The asinh transform compresses large distances, where differences hardly matter.
     position = np.arcsinh(distance / 2)
     low, high = np.quantile(position, [0.001, 0.999])
     high = max(high, low + 0.1)
@@ -51,7 +51,7 @@ def fit_curve(distance: NDArray, defaulted: NDArray, firm: NDArray) -> tuple[NDA
 
 
 def _folds(defaulted: NDArray, firm: NDArray) -> NDArray:
-    """Each row's fold. Firms are dealt in turn, defaulters first, so each fold has its share."""
+    """Each row's fold. The folds are by firm, and are stratified by whether the firm defaults."""
     order = np.argsort(np.bincount(firm, defaulted) == 0, kind="stable")
     return (np.argsort(order) % _FOLDS)[firm]
 
@@ -63,21 +63,23 @@ def _loss(log_odds: NDArray, rows: NDArray, defaults: NDArray) -> float:
 def _fit(design: NDArray, rows: NDArray, defaults: NDArray, penalty: float) -> NDArray:
     """Penalised logistic regression by Newton's method, each step a bounded least squares."""
     slopes = np.eye(design.shape[1])[1:]
-    rough = np.vstack([np.sqrt(penalty) * np.diff(slopes, axis=0), np.sqrt(_SLOPE_RIDGE) * slopes])
+    roughness = np.vstack(
+        [np.sqrt(penalty) * np.diff(slopes, axis=0), np.sqrt(_SLOPE_RIDGE) * slopes]
+    )
     upper = np.append(np.inf, np.zeros(len(slopes)))
 
     def objective(steps: NDArray) -> float:
-        return _loss(design @ steps, rows, defaults) + np.sum((rough @ steps) ** 2) / 2
+        return _loss(design @ steps, rows, defaults) + np.sum((roughness @ steps) ** 2) / 2
 
     steps = np.append(logit((defaults.sum() + 0.5) / (rows.sum() + 1)), np.zeros(len(slopes)))
     for _ in range(100):
         log_odds = design @ steps
-        chance = expit(log_odds)
-        scale = np.sqrt(rows * chance * (1 - chance) + 1e-9)
-        working = scale * log_odds + (defaults - rows * chance) / scale
+        probability = expit(log_odds)
+        scale = np.sqrt(rows * probability * (1 - probability) + 1e-9)
+        working = scale * log_odds + (defaults - rows * probability) / scale
         target = lsq_linear(
-            np.vstack([scale[:, None] * design, rough]),
-            np.append(working, np.zeros(len(rough))),
+            np.vstack([scale[:, None] * design, roughness]),
+            np.append(working, np.zeros(len(roughness))),
             bounds=(-np.inf, upper),
             method="bvls",
         ).x

@@ -1,4 +1,4 @@
-"""Which rows of a panel are set against a default history, and what became of each."""
+"""Sampling a panel's rows for comparison with a default history, and the outcome of each row."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from structcredit.tables import DATE, TEXT
 Dates = str | Sequence[Day]
 
 _CALENDARS = {"month-end": "ME", "quarter-end": "QE", "year-end": "YE"}
-# The scores that see more than debt, and what to do if a panel has none.
+# The scores that count liabilities other than debt, each with the remedy for a panel that lacks it.
 _ON_ALL_LIABILITIES = {
     "distance_to_default_kmv": "Backfill it again, with half a year or more of earlier prices.",
     "pd_empirical": "Backfill it again with `pd_map='shipped'` and a `horizon` of 1, 2 or 3.",
@@ -23,11 +23,14 @@ _ON_ALL_LIABILITIES = {
 
 
 @dataclass(frozen=True)
-class History:
+class DefaultHistory:
     """Each firm's first default, and the last day up to which the list is complete."""
 
     default_dates: pd.Series  # by ticker
     end: pd.Timestamp
+
+
+History = DefaultHistory  # the former name, which `analytics.validation` still imports
 
 
 def read_defaults(
@@ -51,7 +54,7 @@ def read_defaults(
 
 def default_history(
     defaults: pd.DataFrame, observation_end: Day | None, notes: list[str]
-) -> History:
+) -> DefaultHistory:
     require_columns(defaults, ["ticker", "default_date"], "The list of defaults")
     if defaults.empty or defaults[["ticker", "default_date"]].isna().any(axis=None):
         raise InputError("The list of defaults needs rows, each with a ticker and a default_date.")
@@ -72,7 +75,7 @@ def default_history(
     if late := int((days > end).sum()):
         notes.append(f"Defaults after the end of observation are not used: {late:,}.")
     by_ticker = pd.Series(days, index=defaults["ticker"].astype(str).to_numpy())
-    return History(by_ticker[by_ticker <= end].groupby(level=0).min(), end)
+    return DefaultHistory(by_ticker[by_ticker <= end].groupby(level=0).min(), end)
 
 
 def require_columns(table: pd.DataFrame, names: Sequence[str], what: str) -> None:
@@ -82,7 +85,7 @@ def require_columns(table: pd.DataFrame, names: Sequence[str], what: str) -> Non
 
 
 def span(horizon: float) -> pd.DateOffset:
-    """By the calendar, if the horizon is a whole number of months."""
+    """The horizon as an offset: in calendar months if it is a whole number of them, else days."""
     if not 1 / 365 <= horizon <= 100:
         raise InputError(f"A horizon is in years, from a day to 100; {horizon} is not one.")
     if (months := round(12 * horizon)) and abs(12 * horizon - months) < 0.01:
@@ -91,27 +94,32 @@ def span(horizon: float) -> pd.DateOffset:
 
 
 def sample_dates(
-    dates: Dates, panel_dates: pd.Series, history: History, notes: list[str]
+    dates: Dates, panel_dates: pd.Series, history: DefaultHistory, notes: list[str]
 ) -> pd.DatetimeIndex:
     """The days on which the firms are ranked. The panel has recent rows for each."""
-    held = _days(panel_dates.unique(), "date").unique().sort_values()
-    if held.empty:
+    panel_days = _days(panel_dates.unique(), "date").unique().sort_values()
+    if panel_days.empty:
         raise InputError("The panel has no rows.")
     if not isinstance(dates, str):
         asked = _days(dates, "dates").unique().sort_values()
     elif dates == "all":
-        asked = held
+        asked = panel_days
     elif dates in _CALENDARS:
-        asked = pd.date_range(held[0], held[-1] + MAX_ROW_AGE, freq=_CALENDARS[dates], unit="s")
+        asked = pd.date_range(
+            panel_days[0], panel_days[-1] + MAX_ROW_AGE, freq=_CALENDARS[dates], unit="s"
+        )
     else:
         raise InputError(
             f"dates cannot be {dates!r}. Give {', '.join(_CALENDARS)}, all, or a list of days."
         )
-    days = asked[held.searchsorted(asked, "right") > held.searchsorted(asked - MAX_ROW_AGE)]
+    days = asked[
+        panel_days.searchsorted(asked, "right") > panel_days.searchsorted(asked - MAX_ROW_AGE)
+    ]
     if days.empty:
         raise InputError(
-            f"The panel, which runs from {held[0]:%Y-%m-%d} to {held[-1]:%Y-%m-%d}, has no rows "
-            "on the sampled days. Backfill more of its history, or choose other `dates`."
+            f"The panel, which runs from {panel_days[0]:%Y-%m-%d} to {panel_days[-1]:%Y-%m-%d}, "
+            "has no rows on the sampled days. Backfill more of its history, or choose other "
+            "`dates`."
         )
     if len(days) < len(asked):
         notes.append(f"Sampled days on which the panel has no rows: {len(asked) - len(days):,}.")
@@ -124,26 +132,27 @@ def sample_dates(
 
 
 def sample_rows(
-    panel: pd.DataFrame, days: pd.DatetimeIndex, history: History, score: str
+    panel: pd.DataFrame, days: pd.DatetimeIndex, history: DefaultHistory, score: str
 ) -> pd.DataFrame:
     """Each firm's newest row for each day before its default, with `default_date` and `risk`.
 
-    All firms are ranked on the same days. Taking each firm's last row of the month would pick a
-    defaulter's eve of default, which nobody could have picked at the time.
+    All firms are ranked on the same days. Taking each firm's last row of the month would select a
+    defaulter's last day before default, which is look-ahead bias.
     """
     if not pd.api.types.is_numeric_dtype(panel[score]):
         raise InputError(f"The score {score!r} is not a column of numbers.")
     if score in _ON_ALL_LIABILITIES and panel[score].isna().all():
         raise InputError(f"The panel's {score} is blank. {_ON_ALL_LIABILITIES[score]}")
-    seen = _days(panel["date"], "date")
-    ranked_on = days.append(pd.DatetimeIndex([pd.NaT]))[days.searchsorted(seen)]
-    recent = ranked_on - seen <= MAX_ROW_AGE
-    rows = panel[recent].assign(seen=seen[recent], date=ranked_on[recent]).astype({"ticker": str})
-    twice = rows[rows.duplicated(["ticker", "seen"])]
+    row_date = _days(panel["date"], "date")
+    ranked_on = days.append(pd.DatetimeIndex([pd.NaT]))[days.searchsorted(row_date)]
+    recent = ranked_on - row_date <= MAX_ROW_AGE
+    rows = panel[recent].assign(row_date=row_date[recent], date=ranked_on[recent])
+    rows = rows.astype({"ticker": str})
+    twice = rows[rows.duplicated(["ticker", "row_date"])]
     if len(twice):
-        ticker, day = twice.iloc[0][["ticker", "seen"]]
+        ticker, day = twice.iloc[0][["ticker", "row_date"]]
         raise InputError(f"The panel has two rows for {ticker} on {day:%Y-%m-%d}. Keep one.")
-    rows = rows.sort_values(["ticker", "seen"], ignore_index=True)
+    rows = rows.sort_values(["ticker", "row_date"], ignore_index=True)
     rows = rows.drop_duplicates(["ticker", "date"], keep="last")
 
     rows["status"] = rows["status"].astype(str) if "status" in rows else "ok"
@@ -154,8 +163,8 @@ def sample_rows(
         unscored = rows["risk"].isna() & rows["status"].isin(ESTIMATED)
         rows["status"] = rows["status"].mask(unscored, "no_score")
     rows["default_date"] = history.default_dates.reindex(rows["ticker"]).to_numpy()
-    # The close on the day of a default may already know of it.
-    return rows[~(rows["date"] >= rows["default_date"])].drop(columns="seen")
+    # The close on the day of a default may already reflect it.
+    return rows[~(rows["date"] >= rows["default_date"])].drop(columns="row_date")
 
 
 def _safest(rows: pd.DataFrame, risk: Floats, score: str) -> pd.Series:
@@ -171,8 +180,8 @@ def _safest(rows: pd.DataFrame, risk: Floats, score: str) -> pd.Series:
 def with_outcomes(rows: pd.DataFrame, horizon: float, end: pd.Timestamp) -> pd.DataFrame:
     """The rows whose horizon was over by `end`, with `defaulted`.
 
-    A defaulter's unfinished horizon goes too: keeping it without the survivors of the same day
-    would overstate the default rate.
+    A defaulter's row with an unfinished horizon is dropped too. Keeping it without the survivors
+    of the same day would overstate the default rate.
     """
     finished = rows[rows["date"] + span(horizon) <= end]
     return finished.assign(defaulted=finished["default_date"] <= finished["date"] + span(horizon))

@@ -14,9 +14,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from structcredit.core import InputError, bad_cell
 from structcredit.scoring import _outcomes as outcomes
-from structcredit.scoring._output import SHOWN_DISTANCES, as_html, save_text
 from structcredit.scoring._pd_model import FORMAT as MODEL_FORMAT
-from structcredit.scoring._pd_model import PdModel
+from structcredit.scoring._pd_model import SHOWN_DISTANCES, PdModel, as_html, save_text
 from structcredit.scoring._ratings import implied_rating
 from structcredit.settings import Settings
 from structcredit.tables import NUMBER
@@ -27,9 +26,9 @@ DISTANCE = "distance_to_default"
 
 @dataclass(frozen=True)
 class PdMap:
-    """The default frequency within `horizon` years at each of some rising distances.
+    """The default frequency within `horizon` years at each of a list of distances to default.
 
-    Between them the logarithm of the frequency is linear; beyond them it stays level. An infinite
+    Between them the logarithm of the frequency is linear; beyond them it is constant. An infinite
     distance, which is that of a firm without debt, gets the `floor`.
 
     Attributes
@@ -102,8 +101,10 @@ class PdMap:
     def save(self, path: str | PathLike[str]) -> None:
         """Write the map as JSON, for the setting `pd_map` or for `load_pd_map`."""
         text = json.dumps(self.as_record(), indent=2, default=str)
-        a_line_each = re.sub(rf'{{\n +("{DISTANCE}": \S+)\n +("pd": \S+)\n +}}', r"{\1 \2}", text)
-        save_text(path, a_line_each)
+        one_point_per_line = re.sub(
+            rf'{{\n +("{DISTANCE}": \S+)\n +("pd": \S+)\n +}}', r"{\1 \2}", text
+        )
+        save_text(path, one_point_per_line)
 
 
 def load_pd_map(path: str | PathLike[str], settings: Settings | None = None) -> PdMap | PdModel:

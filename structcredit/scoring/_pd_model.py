@@ -1,11 +1,13 @@
-"""The model of the real-world PD and the rating, on the KMV distance and size, and its file."""
+"""The model of the empirical PD and the rating, on the KMV distance and size, and its file."""
 
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cache
+from html import escape
 from importlib.resources import files
 from os import PathLike
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -13,24 +15,24 @@ import pandas
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit
 
-from structcredit.core import Floats, InputError
-from structcredit.scoring._output import SHOWN_DISTANCES, as_html, save_text
+from structcredit.core import Floats, InputError, probability
 from structcredit.scoring._ratings import to_notch
 
 FORMAT, FORMAT_VERSION = "structcredit-pd-model", 1
 KMV_DISTANCE = "distance_to_default_kmv"
+SHOWN_DISTANCES = (-2, -1, 0, 1, 2, 3, 4, 5, 6, 8, 10, 15)
 _TABLE_EQUITIES = (0.1, 1, 10, 100)  # billions of dollars
 _FAR = 1e6  # stands for an infinite distance, which a slope of zero would turn into NaN
 
 
-def squeeze(distance: ArrayLike) -> Floats:
-    """Defaults turn on the difference between 0 and 2, not on that between 20 and 40."""
+def asinh_transform(distance: ArrayLike) -> Floats:
+    """Compress large distances: the gap from 0 to 2 matters far more than that from 20 to 40."""
     return np.arcsinh(np.clip(distance, -_FAR, _FAR) / 2)
 
 
 @dataclass(frozen=True)
-class Line:
-    """`intercept` + `distance` × asinh(KMV distance / 2) + `size` × size."""
+class Coefficients:
+    """A linear predictor: `intercept` + `distance` × asinh(KMV distance / 2) + `size` × size."""
 
     intercept: float
     distance: float
@@ -42,36 +44,36 @@ class Line:
         if self.distance > 0 or self.size > 0:
             raise InputError("A model's risk must not rise with distance or with size.")
 
-    def at(self, squeezed: Floats, size: Floats | float) -> Floats:
-        return self.intercept + self.distance * squeezed + self.size * size
+    def predict(self, transformed: Floats, size: Floats | float) -> Floats:
+        return self.intercept + self.distance * transformed + self.size * size
 
 
 @dataclass(frozen=True)
 class Period:
-    """The score of default by `end`, in years, for a firm that survived the period before."""
+    """The coefficients for default by `end`, in years, given survival through the period before."""
 
     end: float
-    with_size: Line
-    without_size: Line  # fitted afresh, for a firm whose size cannot be compared
+    with_size: Coefficients
+    without_size: Coefficients  # fitted separately, for a firm whose size cannot be compared
 
 
 @dataclass(frozen=True)
 class PdModel:
     """A real-world PD and an agency-style rating from the KMV distance and size.
 
-    In each period, the chance of default is `floor` + (`cap` − `floor`) / (1 + exp(−score)). The
-    PD to a horizon compounds the periods, so it never falls with the horizon.
+    In each period, the conditional PD is `floor` + (`cap` − `floor`) / (1 + exp(−score)). The
+    cumulative PD compounds the periods, so it never falls with the horizon.
 
     Attributes
     ----------
     periods
         For each period, its `end` in years and the coefficients of its score.
     floor, cap
-        The bounds of one period's chance of default, as decimals.
+        The bounds of one period's conditional PD, as decimals.
     rating
         The coefficients of the rating's notch, counted from 0 for AAA to 16 for CCC.
     distance_range, size_range
-        The least and greatest inputs that the fits saw. Rows outside are marked as extrapolated.
+        The range of each input in the fitted sample. Rows outside it are flagged as extrapolated.
     provenance
         What the model was fitted on, and notes on the fit.
 
@@ -88,7 +90,7 @@ class PdModel:
     periods: tuple[Period, ...]
     floor: float
     cap: float
-    rating: Line
+    rating: Coefficients
     distance_range: tuple[float, float]
     size_range: tuple[float, float]
     provenance: Mapping[str, Any] = field(default_factory=dict)
@@ -116,34 +118,36 @@ class PdModel:
     def pd(self, distance: ArrayLike, size: ArrayLike, horizon: float = 1.0) -> Floats:
         """The cumulative PD; NaN where the distance is, or at a horizon that was not fitted.
 
-        Where `size` is NaN, the PD rests on the distance alone.
+        Where `size` is NaN, the PD depends on the distance alone.
         """
-        squeezed, size = np.broadcast_arrays(squeeze(distance), np.asarray(size, dtype=float))
+        transformed, size = np.broadcast_arrays(
+            asinh_transform(distance), np.asarray(size, dtype=float)
+        )
         if horizon not in self.horizons:
-            return np.full(squeezed.shape, np.nan)
-        total, unsized = np.zeros(squeezed.shape), np.isnan(size)
+            return np.full(transformed.shape, np.nan)
+        total, unsized = np.zeros(transformed.shape), np.isnan(size)
         for period in self.periods[: self.horizons.index(horizon) + 1]:
-            score = period.with_size.at(squeezed, size)
+            score = period.with_size.predict(transformed, size)
             if unsized.any():
-                score = np.where(unsized, period.without_size.at(squeezed, 0.0), score)
+                score = np.where(unsized, period.without_size.predict(transformed, 0.0), score)
             total += (1 - total) * self.chance(score)
         return total
 
     def chance(self, score: Floats | float) -> Floats:
-        """The chance of default within a period, from the period's score."""
+        """The conditional PD of one period, from that period's score."""
         return self.floor + (self.cap - self.floor) * expit(score)
 
     def notch(self, distance: ArrayLike, size: ArrayLike) -> Floats:
         """The rating's notch before rounding; NaN where an input is.
 
-        The distance is held at the top of its range: a small firm with next to no liabilities is
-        not thereby a strong credit.
+        The distance is capped at the top of its range, because having almost no liabilities does
+        not make a small firm a strong credit.
         """
-        held = np.minimum(distance, self.distance_range[1])
-        return self.rating.at(squeeze(held), np.asarray(size, dtype=float))
+        capped = np.minimum(distance, self.distance_range[1])
+        return self.rating.predict(asinh_transform(capped), np.asarray(size, dtype=float))
 
     def outside_range(self, distance: Floats, size: Floats) -> NDArray[np.bool_]:
-        """Whether either input lies beyond those that the fits saw."""
+        """Whether either input lies outside its range in the fitted sample."""
         (near, far), (small, large) = self.distance_range, self.size_range
         return (distance < near) | (distance > far) | (size < small) | (size > large)
 
@@ -177,12 +181,16 @@ class PdModel:
         (near, far), (small, large) = record["distance_range"], record["size_range"]
         return cls(
             tuple(
-                Period(float(each["end"]), Line(**each["with_size"]), Line(**each["without_size"]))
+                Period(
+                    float(each["end"]),
+                    Coefficients(**each["with_size"]),
+                    Coefficients(**each["without_size"]),
+                )
                 for each in record["periods"]
             ),
             float(record["floor"]),
             float(record["cap"]),
-            Line(**record["rating"]),
+            Coefficients(**record["rating"]),
             (float(near), float(far)),
             (float(small), float(large)),
             dict(record.get("provenance", {})),
@@ -191,3 +199,17 @@ class PdModel:
     def save(self, path: str | PathLike[str]) -> None:
         """Write the model as JSON, for the setting `pd_map` or for `load_pd_map`."""
         save_text(path, json.dumps(self.as_record(), indent=2))
+
+
+def save_text(path: str | PathLike[str], text: str) -> None:
+    try:
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        Path(path).write_text(text + "\n", encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Save the map elsewhere.") from None
+
+
+def as_html(title: str, pds: pandas.DataFrame, provenance: Mapping[str, Any]) -> str:
+    """A table of PDs, and the notes on their fit."""
+    notes = "".join(f"<p>{escape(note)}</p>" for note in provenance.get("notes", ()))
+    return f"<h3>{escape(title)}</h3>{pds.to_html(float_format=probability)}{notes}"

@@ -37,7 +37,7 @@ def implied_rating(pd: ArrayLike, horizon: float = 1.0) -> pandas.Categorical:
     """The letter grade whose default rate over `horizon` years is nearest to each `pd`, by ratio.
 
     This is the rating that goes with a user's own map. It suits a PD of default as agencies define
-    it, and is too kind for one of bankruptcy alone, so the shipped model does not use it.
+    it, and is too favourable for one of bankruptcy alone, so the shipped model does not use it.
 
     Parameters
     ----------
@@ -57,14 +57,14 @@ def implied_rating(pd: ArrayLike, horizon: float = 1.0) -> pandas.Categorical:
     >>> list(implied_rating([0.002, 0.04]))
     ['BBB', 'B']
     """
-    chance = np.atleast_1d(np.asarray(pd, dtype=float))
-    if not horizon > 0 or ((chance < 0) | (chance > 1)).any():
+    probability = np.atleast_1d(np.asarray(pd, dtype=float))
+    if not horizon > 0 or ((probability < 0) | (probability > 1)).any():
         raise InputError("An implied rating needs a PD from 0 to 1 and a horizon above zero.")
     years = [0, *_DEFAULT_RATES]
     hazards = -np.log1p(-np.array(list(_DEFAULT_RATES.values())) / 100)
     rates = -np.expm1([-np.interp(horizon, years, [0, *grade]) for grade in hazards.T])
-    # AAA's own record is no guide: it is zero at one year and above AA's at five.
+    # AAA's observed rate is unusable: it is zero at one year and above that of AA at five.
     rates = np.append(rates[0] / 2, rates)
-    grade = np.searchsorted(np.sqrt(rates[:-1] * rates[1:]), chance)
-    unknown = np.isnan(chance) | (horizon > years[-1])
+    grade = np.searchsorted(np.sqrt(rates[:-1] * rates[1:]), probability)
+    unknown = np.isnan(probability) | (horizon > years[-1])
     return pandas.Categorical.from_codes(np.where(unknown, -1, grade), GRADES, ordered=True)

@@ -16,7 +16,7 @@ END = "2023-12-31"
 
 
 @pytest.fixture(scope="module")
-def judged(simulate):
+def validated(simulate):
     """A validation, and the same rows labelled without the product's help."""
     panel, defaults = simulate(1500, lambda distance: 0.004 + 0.3 * expit(-1.5 * distance))
     panel["distance_to_default"] = panel["distance_to_default"].round(1)
@@ -27,8 +27,8 @@ def judged(simulate):
     return result, rows
 
 
-def test_auc_accuracy_ratio_and_brier_match_scikit_learn_by_horizon_and_year(judged):
-    result, rows = judged
+def test_auc_accuracy_ratio_and_brier_match_scikit_learn_by_horizon_and_year(validated):
+    result, rows = validated
     assert len(result.summary) == (1 + 8) + (1 + 6)
     for found in result.summary.itertuples():
         same = rows[rows["date"].dt.year + found.horizon <= 2023]
@@ -40,12 +40,12 @@ def test_auc_accuracy_ratio_and_brier_match_scikit_learn_by_horizon_and_year(jud
         assert found.auc == pytest.approx(area, abs=1e-12)
         assert found.accuracy_ratio == pytest.approx(2 * area - 1, abs=1e-12)
         for name, brier in (("pd", found.brier), ("pd_empirical", found.brier_empirical)):
-            chance = 1 - (1 - same[name]) ** found.horizon
-            assert brier == pytest.approx(brier_score_loss(defaulted, chance), abs=1e-12)
+            predicted = 1 - (1 - same[name]) ** found.horizon
+            assert brier == pytest.approx(brier_score_loss(defaulted, predicted), abs=1e-12)
 
 
-def test_capture_follows_scikit_learns_roc_curve(judged):
-    result, rows = judged
+def test_capture_follows_scikit_learns_roc_curve(validated):
+    result, rows = validated
     defaulted = rows["years"] <= 1
     false_rate, hit_rate, _ = roc_curve(defaulted, -rows["distance_to_default"])
     share = false_rate * (1 - defaulted.mean()) + hit_rate * defaulted.mean()
@@ -58,8 +58,8 @@ def test_capture_follows_scikit_learns_roc_curve(judged):
     np.testing.assert_allclose(curve["share_of_defaults"], expected, atol=1e-12)
 
 
-def test_calibration_matches_scikit_learn(judged):
-    result, rows = judged
+def test_calibration_matches_scikit_learn(validated):
+    result, rows = validated
     observed, predicted = calibration_curve(rows["years"] <= 1, rows["pd"], n_bins=2)
     bands = result.calibration.query("horizon == 1 and year.isna() and probability == 'pd'")
     assert bands["rows"].sum() == len(rows)

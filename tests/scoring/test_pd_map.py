@@ -59,11 +59,11 @@ def test_a_default_rate_that_changes_is_caught_out_of_time(simulate):
     assert any(note.startswith("Out of time") for note in notes)
 
 
-def test_a_short_history_is_not_judged_out_of_time(simulate):
+def test_a_short_history_is_not_tested_out_of_time(simulate):
     tables = simulate(2000, TRUTHS["logistic"], years=[2022])
     record = fit_pd_map(*tables, observation_end=END).provenance
     assert record["out_of_time"] is None
-    assert any("could not be judged" in note for note in record["notes"])
+    assert any("could not be tested" in note for note in record["notes"])
 
 
 @pytest.mark.parametrize(
@@ -77,9 +77,9 @@ def test_a_short_history_is_not_judged_out_of_time(simulate):
 )
 def test_the_map_falls_between_its_cap_and_floor_whatever_the_data(simulate, frequency):
     found = fit_pd_map(*simulate(500, frequency), observation_end=END, floor=0.001, cap=0.25)
-    chance = found.pd(np.linspace(-30, 100, 2000))
-    assert (np.diff(chance) <= 0).all()
-    assert 0.001 <= chance[-1] <= chance[0] <= 0.25
+    pds = found.pd(np.linspace(-30, 100, 2000))
+    assert (np.diff(pds) <= 0).all()
+    assert 0.001 <= pds[-1] <= pds[0] <= 0.25
 
 
 def test_no_debt_gets_the_floor_and_a_missing_distance_nothing(fitted):

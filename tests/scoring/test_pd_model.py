@@ -15,6 +15,7 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 from structcredit.core import InputError
 from structcredit.scoring import (
     NOTCHES,
+    MapScorer,
     ModelScorer,
     PdMap,
     PdModel,
@@ -26,7 +27,7 @@ from structcredit.scoring import (
     load_pd_map,
     stored_scorer,
 )
-from structcredit.scoring._pd_model import Line, Period
+from structcredit.scoring._pd_model import Coefficients, Period
 from structcredit.settings import Settings
 
 KMV = "distance_to_default_kmv"
@@ -34,10 +35,13 @@ SHIPPED = PdModel.shipped()
 # At this distance asinh(distance / 2) is 1.
 UNIT = 2 * math.sinh(1)
 PLAIN = PdModel(
-    (Period(1, Line(3, -2, -0.5), Line(2, -2)), Period(2, Line(0, 0, 0), Line(0, 0))),
+    (
+        Period(1, Coefficients(3, -2, -0.5), Coefficients(2, -2)),
+        Period(2, Coefficients(0, 0, 0), Coefficients(0, 0)),
+    ),
     floor=0.1,
     cap=0.3,
-    rating=Line(12, -1, -1),
+    rating=Coefficients(12, -1, -1),
     distance_range=(-2, 20),
     size_range=(-4, 8),
 )
@@ -45,7 +49,7 @@ distances, sizes = st.floats(-50, 500), st.floats(-15, 12)
 
 
 def test_the_pd_and_rating_by_arithmetic():
-    # Both periods' scores are 0, so each chance is half-way from floor to cap.
+    # Both periods' scores are 0, so each probability is half-way from floor to cap.
     assert PLAIN.pd(UNIT, 2) == pytest.approx(0.2)
     assert PLAIN.pd(UNIT, np.nan) == pytest.approx(0.2)
     assert PLAIN.pd(UNIT, 2, horizon=2) == pytest.approx(1 - 0.8**2)
@@ -73,8 +77,8 @@ def test_the_shipped_model_is_bounded_and_monotone(distance, size, nearer, small
     by_year = [SHIPPED.pd(distance, size, years) for years in (1, 2, 3)]
     assert SHIPPED.floor <= by_year[0] <= SHIPPED.cap
     assert by_year[0] < by_year[1] < by_year[2] < 1
-    for years, chance in enumerate(by_year, 1):
-        assert SHIPPED.pd(distance - nearer, size - smaller, years) >= chance - 1e-15
+    for years, probability in enumerate(by_year, 1):
+        assert SHIPPED.pd(distance - nearer, size - smaller, years) >= probability - 1e-15
     assert SHIPPED.notch(distance - nearer, size - smaller) >= SHIPPED.notch(distance, size)
 
 
@@ -92,7 +96,7 @@ def test_the_setting_scales_the_odds_and_not_the_rating(distance, size, horizon,
     assert scaled["implied_rating_notch"].rstrip("+-") == scaled["implied_rating"]
 
 
-def test_a_trace_adds_up_to_the_figures():
+def test_a_trace_adds_up_to_the_pd_and_the_rating():
     trace = ModelScorer(PLAIN, horizon=2).trace({KMV: UNIT, "size": 2.0})
     first = [each["contribution"] for each in trace["pd_terms"] if each["period_end"] == 1]
     assert first == pytest.approx([3, -2, -1])
@@ -128,6 +132,24 @@ def test_a_footer_alone_rebuilds_the_scorer(fitted, tmp_path, monkeypatch):
     for again in (stored_scorer(footer), pickle.loads(pickle.dumps(scorer))):
         pd.testing.assert_frame_equal(again.score(rows), scorer.score(rows))
         assert (again.record(), again.describe()) == (footer, scorer.describe())
+
+
+def test_a_stored_scorer_takes_the_settings_of_the_run():
+    settings = Settings(horizon=2, pd_odds_scale=3, units_per_dollar={"TRY": 25})
+    model = ModelScorer(PLAIN, shipped=False).with_settings(settings)
+    assert model == ModelScorer(PLAIN, 2, 3, False, {"TRY": 25})
+    two_year_map = PdMap((0, 5), (0.2, 0.001), 2, 0.0005)
+    assert MapScorer(two_year_map).with_settings(settings) == MapScorer(two_year_map, 3)
+    for scorer in (model, MapScorer(two_year_map)):
+        with pytest.raises(InputError, match="no PD at a horizon of 3 years"):
+            scorer.with_settings(Settings(horizon=3))
+
+
+def test_a_map_must_reach_a_bound_and_a_model_need_only_come_within_a_hundredth():
+    pds = [0.2, 0.199, 0.197, np.nan]
+    pd_map = MapScorer(PdMap((0, 5), (0.2, 0.001), 1, 0.0005))
+    assert list(pd_map.at_bound(pds, 0.2)) == [True, False, False, False]
+    assert list(ModelScorer(PLAIN).at_bound(pds, 0.2)) == [True, True, False, False]
 
 
 def test_format_1_footers_give_their_map_or_nothing():
@@ -171,7 +193,9 @@ def test_a_damaged_model_is_refused_by_name(change, message, tmp_path):
 def history():
     """Year-end rows whose defaults follow a known model, and those defaults."""
     random = np.random.default_rng(0)
-    truth = replace(SHIPPED, periods=(Period(1, Line(-1, -3, -0.3), Line(0, 0)),), floor=0.0003)
+    truth = replace(
+        SHIPPED, periods=(Period(1, Coefficients(-1, -3, -0.3), Coefficients(0, 0)),), floor=0.0003
+    )
     alive, rows, defaults = np.arange(8000).astype(str), [], []
     for year in range(2015, 2020):
         day, count = pd.Timestamp(year, 12, 31), len(alive)
@@ -189,7 +213,7 @@ def test_a_fit_recovers_a_known_model_and_is_saved_whole(history, tmp_path):
     fitted = fit_pd_model(panel, defaults, observation_end="2020-12-31", dates="year-end")
     grid = np.array([[-1], [0], [2], [4]]), np.array([-2, 2])
     assert fitted.pd(*grid) == pytest.approx(truth.pd(*grid), rel=0.2)
-    # Each year's distances are drawn afresh, so the second year's chance is the same for all.
+    # Each year's distances are drawn afresh, so the second year's probability is the same for all.
     one, two = (fitted.pd([0, 5], 0, years) for years in (1, 2))
     average = truth.pd(panel[KMV], panel["size"]).mean()
     assert (two - one) / (1 - one) == pytest.approx(average, rel=0.15)
@@ -250,7 +274,7 @@ def test_a_size_beyond_the_tables_is_not_guessed(day, currency):
     assert np.isnan(size_of(1e9, day, currency))
 
 
-def test_size_does_not_jump_or_use_a_figure_before_it_was_public(monkeypatch):
+def test_size_does_not_jump_or_use_a_statistic_before_its_publication(monkeypatch):
     from structcredit.scoring import _size
 
     days = pd.date_range("2000-01-01", "2026-12-31")
@@ -258,10 +282,10 @@ def test_size_does_not_jump_or_use_a_figure_before_it_was_public(monkeypatch):
     sizes = firm_size(rows)
     assert np.abs(np.diff(sizes)).max() < 0.003
 
-    tables = json.loads(json.dumps(_size._yardsticks()))
+    tables = json.loads(json.dumps(_size._gdp_and_exchange_rates()))
     for series in (tables["gdp"], tables["units_per_dollar"]["JPY"]):
         series["values"][2010 - series["first_year"]] *= 2
-    monkeypatch.setattr(_size, "_yardsticks", lambda: tables)
+    monkeypatch.setattr(_size, "_gdp_and_exchange_rates", lambda: tables)
     assert days[firm_size(rows) != sizes][0] >= pd.Timestamp("2011-01-01")
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from structcredit import calibrate
 from structcredit.core import MODEL_FLAGS, split_flags
 from structcredit.pipeline import _rows
-from structcredit.scoring import NOTCHES, PdModel, choose_scorer
+from structcredit.scoring import NOTCHES, PdModel, choose_scorer, stored_firm_facts
 from structcredit.settings import Settings
 
 DAYS = pd.bdate_range("2023-01-02", periods=260)
@@ -74,16 +74,16 @@ def test_a_firm_with_one_default_point_is_estimated_once(monkeypatch):
     assert sorted(asked) == ["F000", "F000", "F001"]
 
 
-def test_the_kmv_estimate_has_the_same_hindsight():
+def test_the_kmv_estimate_applies_as_of_revisions_too():
     # A split looked like a fall by half on one day, and was understood five days later.
     equity = path()
-    slipped = np.where((DAYS[200] <= DAYS) & (DAYS[205] > DAYS), 0.5, 1)
+    scale_error = np.where((DAYS[200] <= DAYS) & (DAYS[205] > DAYS), 0.5, 1)
     observed = observations(
         {"equity": equity},
         {
-            "equity": equity * slipped,
-            "equity_revision": -np.log(slipped),
-            "return_revision": -np.diff(np.log(slipped), prepend=0),
+            "equity": equity * scale_error,
+            "equity_revision": -np.log(scale_error),
+            "return_revision": -np.diff(np.log(scale_error), prepend=0),
             "revised_on": pd.Series(DAYS[205], range(260)).where(
                 lambda days: days.index.isin(range(200, 206))
             ),
@@ -151,12 +151,24 @@ IN_MILLIONS = {"equity": path() / 1e6, "default_point": 500.0, "default_point_km
         ({"default_point": 0.0}, {"day": DAYS[80]}, ["kmv_short_history"], False, False),
     ],
 )
-def test_each_row_has_its_figures_or_says_why(firm, settings, flags, has_pd, has_rating):
+def test_each_row_has_a_pd_and_a_rating_or_says_why_not(firm, settings, flags, has_pd, has_rating):
     row = scored(observations(firm), **settings).iloc[0]
     assert split_flags(row["model_flags"]) == flags
     assert set(flags) <= MODEL_FLAGS.keys()
     assert pd.notna(row["pd_empirical"]) == has_pd
     assert pd.notna(row["implied_rating"]) == pd.notna(row["implied_rating_notch"]) == has_rating
+
+
+@pytest.mark.parametrize("dtype", ["str", "category"])
+def test_firm_facts_are_read_back_by_exact_flag(dtype):
+    cells = ["extrapolated_financial,extrapolated_non_us", "kmv_short_history", "", None]
+    cells += ["not_extrapolated_financial,kmv_short_history_2"]
+    facts = stored_firm_facts(pd.DataFrame({"model_flags": cells}, dtype=dtype))
+    assert {name: list(values) for name, values in facts.items()} == {
+        "is_financial": [True, False, False, False, False],
+        "is_foreign": [True, False, False, False, False],
+        "kmv_short_history": [False, True, False, False, False],
+    }
 
 
 def test_a_firm_without_debt_is_not_at_the_floor_unless_it_owes_nothing():
@@ -169,8 +181,8 @@ def test_a_firm_without_debt_is_not_at_the_floor_unless_it_owes_nothing():
 
 
 @pytest.mark.parametrize("status", ["bad_input", "stale_balance_sheet", "no_balance_sheet", ""])
-def test_a_row_without_figures_has_none_of_these(status):
-    # With no status from the inputs, the user's own `min_returns` withholds the figures.
+def test_a_row_without_an_estimate_is_not_scored(status):
+    # With no status from the inputs, the user's own `min_returns` excludes the estimate.
     firm = {"status": status, "is_financial": True}
     row = scored(observations(firm), DAYS[200], min_returns=126 if status else 250).iloc[0]
     assert row["status"] == (status or "short_history")
