@@ -1,4 +1,4 @@
-"""The shared small inputs that once gave a plausible wrong figure."""
+"""The shared small inputs that once gave a plausible wrong estimate."""
 
 import shlex
 
@@ -34,10 +34,11 @@ def test_a_listed_split_that_was_not_applied(backfill):
     assert rows["distance_to_default"]["2024-12-31"] == pytest.approx(5.88, abs=0.005)
 
 
-def test_adjusted_prices_that_do_not_say_so(backfill):
+def test_investing_coms_prices_are_known_to_be_split_adjusted(backfill):
     rows = backfill("investing-com-adjusted")
-    right = rows["equity"]["2024-03-28"] == pytest.approx(29.532e9, rel=1e-4)
-    assert right or all_flagged(rows, "price_basis_unknown")
+    assert rows["equity"]["2024-03-28"] == pytest.approx(29.532e9, rel=1e-4)
+    assert rows["distance_to_default"]["2024-03-28"] == pytest.approx(6.75, abs=0.005)
+    assert not any("price_basis_unknown" in flags for flags in rows["flags"])
 
 
 @pytest.mark.parametrize(
@@ -49,7 +50,7 @@ def test_adjusted_prices_that_do_not_say_so(backfill):
         ("rupee-price-dollar-statement", "currency_mismatch"),
     ],
 )
-def test_a_suspicion_reaches_every_row(backfill, case, word):
+def test_a_suspect_input_flags_every_row(backfill, case, word):
     assert all_flagged(backfill(case), word)
 
 
@@ -65,13 +66,13 @@ def test_a_ticker_that_is_reused_after_a_short_gap(backfill):
     assert set(rows["status"]) == {"no_balance_sheet"}
 
 
-def test_a_successors_first_date_parts_it_from_the_dead_firms_sheets(backfill, tmp_path):
+def test_a_successors_first_date_excludes_the_earlier_firms_balance_sheets(backfill, tmp_path):
     (tmp_path / "firms.csv").write_text("ticker,first_date\nACME,2023-08-01\n")
     rows = backfill("reused-ticker-successor-history", "--universe", "firms.csv")
     assert len(rows) > 200 and rows["distance_to_default"].isna().all()
 
 
-def test_prices_before_the_only_sheet_are_history(backfill):
+def test_prices_before_the_only_balance_sheet_are_history(backfill):
     row = backfill("one-sheet-drops-price-history").loc["2024-12-31"]
     assert list(row[["equity", "default_point"]]) == pytest.approx([5e9, 2e9])
     assert row["distance_to_default"] == pytest.approx(5.88, abs=0.005)

@@ -1,4 +1,4 @@
-"""Whole runs on files in the shapes that users have, against figures worked out independently."""
+"""Whole runs on files in the shapes that users have, against results worked out independently."""
 
 import shlex
 from contextlib import suppress
