@@ -1,43 +1,54 @@
-"""Sending new alerts and failed runs through Apprise.
+"""Sending the entries of the outbox through Apprise.
 
-What is to be sent waits in the folder's outbox until every address has had it. Addresses hold
-secrets, so the outbox knows one only by a short digest, and a message only by its number.
+Addresses hold secrets, so a note names one only by its place in the list, and never repeats an
+error of Apprise or of its libraries, which may quote the address.
 """
 
-import hashlib
 import logging
-from collections.abc import Iterator, Sequence
+import re
+from collections import Counter
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from typing import Any
 
-import pandas as pd
-
-from structcredit.analytics.alerts import as_sentences
-from structcredit.core import InputError, RunError, day, some
+from structcredit.core import InputError, RunError
 from structcredit.pipeline._job import Job
+from structcredit.pipeline._outbox import (
+    Entry,
+    failure_entry,
+    queue_alerts,
+    queue_notice,
+    queue_withdrawals,
+    read_entries,
+    short_hash,
+    with_entries,
+    without_old_entries,
+    write_entries,
+)
 from structcredit.pipeline._summary import Summary
-from structcredit.store import Folder, months_of, open_folder, read_outbox, write_outbox
+from structcredit.store import Folder, months_of, open_folder, read_firms
 
-# Chat services cut a long message short, so alerts beyond these are given by ticker only.
-_MOST_IN_FULL, _MOST_NAMED = 25, 200
-# Delivered entries are remembered so that they are not sent again.
-_MOST_REMEMBERED = 1000
-_FAILURE = "failure"
+__all__ = ["deliver", "queue_alerts", "queue_notice", "queue_withdrawals"]
 
-Entry = dict[str, Any]
+# A market crash must not flood a channel, so further lines of alerts give tickers only.
+_MAX_LINES_IN_FULL, _TICKERS_PER_LINE = 25, 40
 
 
-def queue_alerts(job: Job, folder: Folder, alerts: Sequence[dict[Any, Any]]) -> None:
-    """A run with no address still queues for a folder that has had one, as a run by hand may."""
-    outbox = read_outbox(folder)
-    if outbox is None and not job.settings.notify:
-        return
-    entries = []
-    for alert in alerts:
-        ticker = None if pd.isna(alert["ticker"]) else alert["ticker"]
-        head = f"{day(alert['date'])} {ticker or 'All firms'}"
-        entries.append(_entry(f"{head} {alert['rule']}", ticker, f"{head}: {as_sentences(alert)}"))
-    _queue(folder, outbox, entries)
+@dataclass(frozen=True)
+class _Line:
+    text: str
+    entries: list[Entry]
+
+
+@dataclass(frozen=True)
+class _Recipient:
+    label: str  # how a note names it
+    hashes: tuple[str, ...]  # it has had an entry that was sent to any of these
+    service: Any  # Apprise's plugin; None if Apprise cannot use the address
+
+    def awaits(self, entry: Entry) -> bool:
+        return not entry.done and not any(each in entry.sent_to for each in self.hashes)
 
 
 def deliver(job: Job, folder: Folder | None, summary: Summary) -> None:
@@ -47,34 +58,23 @@ def deliver(job: Job, folder: Folder | None, summary: Summary) -> None:
     """
     if job.start or not job.settings.notify:
         return
-    failure = []
-    if summary.error:
-        text = f"The run for {job.end} failed. {summary.error}"
-        failure = [_entry(f"{_FAILURE} {_digest(text)}", None, text)]
+    outbox = [failure_entry(job, summary.error)] if summary.error else []
     with ExitStack() as lock:
         folder = folder or _locked_if_free(job, lock)
-        outbox = failure
+        stored = None
         if folder:
-            # A full disk is among the failures to be told of, so do without the outbox if need be.
-            with suppress(OSError, RunError):
-                outbox = _queue(folder, read_outbox(folder), failure)
-        addresses = job.settings.addresses()
-        for number, address in enumerate(addresses, 1):
-            waiting = [each for each in outbox if _waits_for(each, address)]
-            problem = _send(address, *_message(job, waiting)) if waiting else _check(address)
-            if problem:
-                retry = " The next run tries again." * bool(waiting and folder)
-                summary.notes.append(f"Address {number} of `notify` {problem}.{retry}")
-            elif waiting:
-                for each in waiting:
-                    each["sent_to"].append(_digest(address))
-                _remember(folder, outbox, summary)
-        # Also what waited only for an address that has since been taken off the list.
-        done = [e for e in outbox if not e["done"] and not any(_waits_for(e, a) for a in addresses)]
-        for each in done:
-            each["done"] = True
-        if done:
-            _remember(folder, outbox, summary)
+            try:
+                stored = read_entries(folder, job.end) or []
+            except (OSError, RunError) as error:
+                summary.notes.append(f"The outbox could not be read: {error}")
+                folder = None
+        outbox = with_entries(stored or [], outbox)
+        if outbox != stored:
+            _save(folder, outbox, summary)
+        _send_all(job, folder, outbox, summary)
+        kept = without_old_entries(outbox, job.end)
+        if len(kept) < len(outbox):
+            _save(folder, kept, summary)
 
 
 def _locked_if_free(job: Job, lock: ExitStack) -> Folder | None:
@@ -87,82 +87,143 @@ def _locked_if_free(job: Job, lock: ExitStack) -> Folder | None:
     return None
 
 
-def _entry(key: str, ticker: str | None, text: str) -> Entry:
-    return {"key": key, "ticker": ticker, "text": text, "sent_to": [], "done": False}
-
-
-def _queue(folder: Folder, outbox: list[Entry] | None, entries: list[Entry]) -> list[Entry]:
-    known = {each["key"] for each in outbox or ()}
-    queued = [*(outbox or ()), *(each for each in entries if each["key"] not in known)]
-    if queued != outbox:
-        write_outbox(folder, queued)
-    return queued
-
-
-def _remember(folder: Folder | None, outbox: list[Entry], summary: Summary) -> None:
+def _save(folder: Folder | None, outbox: list[Entry], summary: Summary) -> None:
+    """A full disk is among the failures to be reported, so sending goes on without the outbox."""
     if folder is None:
         return
-    old = len(outbox) - _MOST_REMEMBERED
     try:
-        write_outbox(
-            folder, [each for n, each in enumerate(outbox) if n >= old or not each["done"]]
-        )
+        write_entries(folder, outbox)
     except (OSError, RunError) as error:
-        summary.notes.append(f"A delivery could not be recorded, so it may be repeated: {error}")
+        note = f"The outbox could not be written, so a message may be repeated: {error}"
+        if note not in summary.notes:
+            summary.notes.append(note)
 
 
-def _waits_for(entry: Entry, address: str) -> bool:
-    return not entry["done"] and _digest(address) not in entry["sent_to"]
+def _send_all(job: Job, folder: Folder | None, outbox: list[Entry], summary: Summary) -> None:
+    recipients = _recipients(job.settings.addresses())
+    names = _firm_names(job) if any(each.ticker and not each.done for each in outbox) else {}
+    footer = f"Output: {job.settings.out}"
+    for recipient in recipients:
+        waiting = [each for each in outbox if recipient.awaits(each)]
+        retry = " The next run tries again." if waiting and folder else ""
+        if recipient.service is None:
+            # This is said on a quiet day too, before there is an alert to miss.
+            problem = "is not one that Apprise can use; docs/alerts.md has the forms"
+            summary.notes.append(f"{recipient.label} {problem}.{retry}")
+            continue
+        for message in [_lines(waiting, names)] if waiting else []:
+            if not _send(recipient.service, message, footer):
+                problem = "could not be reached, or refused the message"
+                summary.notes.append(f"{recipient.label} {problem}.{retry}")
+                break
+            for entry in _entries(message):
+                entry.sent_to.append(recipient.hashes[0])
+            _save(folder, outbox, summary)
+    # This includes what waited only for an address that has since been taken off the list.
+    delivered = [
+        entry
+        for entry in outbox
+        if not entry.done and not any(each.awaits(entry) for each in recipients)
+    ]
+    for entry in delivered:
+        entry.done = True
+    if delivered:
+        _save(folder, outbox, summary)
 
 
-def _digest(text: str) -> str:
-    """Enough to tell a few addresses apart, and too little to give a password away."""
-    return hashlib.sha256(text.encode()).hexdigest()[:6]
+def _firm_names(job: Job) -> dict[str, str]:
+    """Names by ticker. A damaged table of firms must not hold up the alerts."""
+    with suppress(OSError, InputError, RunError):
+        firms = read_firms(job.settings.out).dropna(subset="name")
+        return dict(zip(firms["ticker"], firms["name"], strict=True))
+    return {}
 
 
-def _message(job: Job, entries: list[Entry]) -> tuple[str, str, bool]:
-    """The title, the body, and whether it tells of a failure."""
-    failures = [each for each in entries if each["key"].startswith(_FAILURE)]
-    alerts = [each for each in entries if not each["key"].startswith(_FAILURE)]
-    subjects = ["a run failed"] * bool(failures)
-    subjects += [f"{len(alerts):,} new alert{'s' * (len(alerts) > 1)}"] * bool(alerts)
-    lines = [each["text"] for each in (*failures[-_MOST_IN_FULL:], *alerts[:_MOST_IN_FULL])]
-    if rest := alerts[_MOST_IN_FULL:]:
-        firms = dict.fromkeys(each["ticker"] or "all firms" for each in rest)
-        lines.append(
-            f"{len(rest):,} more, which `structcredit alerts` lists: {some(firms, _MOST_NAMED)}."
-        )
-    lines.append(f"Output: {job.settings.out}")
-    return f"structcredit: {', and '.join(subjects)}", "\n\n".join(lines), bool(failures)
+def _lines(entries: list[Entry], names: dict[str, str]) -> list[_Line]:
+    """Failures, notices, alerts and withdrawals, in that order."""
+    lines = [
+        _Line(each.text, [each])
+        for kind in ("failure", "notice")
+        for each in entries
+        if each.kind == kind
+    ]
+    alerts = _by_firm_and_day(entries, "alert")
+    lines += [_event_line(each, names) for each in alerts[:_MAX_LINES_IN_FULL]]
+    for start in range(_MAX_LINES_IN_FULL, len(alerts), _TICKERS_PER_LINE):
+        more = [each for event in alerts[start : start + _TICKERS_PER_LINE] for each in event]
+        firms = ", ".join(dict.fromkeys(each.ticker or "all firms" for each in more))
+        lines.append(_Line(f"`structcredit alerts` lists {len(more)} more, for {firms}.", more))
+    return lines + [_event_line(each, names) for each in _by_firm_and_day(entries, "withdrawal")]
 
 
-def _check(address: str) -> str | None:
-    """A mistyped address is better found on a quiet day than when there is something to send."""
+def _by_firm_and_day(entries: list[Entry], kind: str) -> list[list[Entry]]:
+    events: dict[tuple[str | None, str | None], list[Entry]] = {}
+    for entry in entries:
+        if entry.kind == kind:
+            events.setdefault((entry.ticker, entry.date), []).append(entry)
+    return list(events.values())
+
+
+def _event_line(entries: list[Entry], names: dict[str, str]) -> _Line:
+    """Several rules often fire for the same reason, which the line gives once."""
+    first = entries[0]
+    firm = first.ticker or "All firms"
+    if first.ticker and names.get(first.ticker):
+        firm += f" ({names[first.ticker]})"
+    sentences = (sentence for each in entries for sentence in re.split(r"(?<=\.) ", each.bare_text))
+    return _Line(f"{first.date} {firm}: {' '.join(dict.fromkeys(sentences))}", entries)
+
+
+def _entries(message: list[_Line]) -> list[Entry]:
+    return [entry for line in message for entry in line.entries]
+
+
+def _title(message: list[_Line]) -> str:
+    count = Counter(each.kind for each in _entries(message))
+    alerts, withdrawn = count["alert"], count["withdrawal"]
+    subjects = {
+        "failure": "a run failed",
+        "alert": "1 new alert" if alerts == 1 else f"{alerts:,} new alerts",
+        "withdrawal": "1 alert withdrawn" if withdrawn == 1 else f"{withdrawn:,} alerts withdrawn",
+        "notice": "rows revised",
+    }
+    return "structcredit: " + ", ".join(text for kind, text in subjects.items() if kind in count)
+
+
+def _body(message: list[_Line], footer: str) -> str:
+    return "\n\n".join([*(line.text for line in message), footer])
+
+
+def _recipients(addresses: list[str]) -> list[_Recipient]:
+    return [
+        _Recipient(f"Address {number} of `notify`", (short_hash(address),), _service(address))
+        for number, address in enumerate(addresses, 1)
+    ]
+
+
+def _service(address: str) -> Any:
     import apprise
 
     with _no_logging(), suppress(Exception):
-        if apprise.Apprise().add([address]):
-            return None
-    return "is not one that Apprise can use; docs/alerts.md has the forms"
+        return apprise.Apprise([address])[0]
+    return None
 
 
-def _send(address: str, title: str, body: str, failed: bool) -> str | None:
-    """What went wrong, in our own words: Apprise's and its libraries' may quote the address."""
+def _send(service: Any, message: list[_Line], footer: str) -> bool:
     import apprise
 
-    if problem := _check(address):
-        return problem
+    failed = any(each.kind == "failure" for each in _entries(message))
     kind = apprise.NotifyType.FAILURE if failed else apprise.NotifyType.WARNING
+    body, title = _body(message, footer), _title(message)
     with _no_logging(), suppress(Exception):
-        sender = apprise.Apprise([address])
-        if sender.notify(body, title, kind, body_format=apprise.NotifyFormat.TEXT):
-            return None
-    return "could not be reached, or refused the message"
+        sender = apprise.Apprise(service)
+        return bool(sender.notify(body, title, kind, body_format=apprise.NotifyFormat.TEXT))
+    return False
 
 
 @contextmanager
 def _no_logging() -> Iterator[None]:
-    """All loggers, since urllib3 and others under Apprise log the URLs that they call."""
+    """Silence all loggers, since urllib3 and others under Apprise log the URLs that they call."""
     level = logging.root.manager.disable
     logging.disable(logging.CRITICAL)
     try:

@@ -1,13 +1,18 @@
 """Delivery through the real Apprise, to webhooks on loopback."""
 
+import hashlib
+import json
 import logging
+from datetime import date
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from pydantic import ValidationError
 
 from structcredit.core import InputError
-from structcredit.pipeline import FailedRun
+from structcredit.pipeline import FailedRun, Job, Summary
+from structcredit.pipeline._delivery import deliver, queue_alerts, queue_notice, queue_withdrawals
 from structcredit.settings import Settings, load_settings
 from structcredit.store import LocalFolder
 from tests.analytics.alerts.panels import crash
@@ -28,13 +33,158 @@ def crashed(desk, hook):
     return desk
 
 
+class Outbox:
+    """A folder to queue made-up alerts in. Each call starts from its files, as a new run does."""
+
+    def __init__(self, path, notify):
+        self.path, self.notify, self.today = path, notify, date(2024, 3, 1)
+
+    def call(self, function, *arguments):
+        job = Job(Settings(out=str(self.path), notify=self.notify), None, self.today)
+        folder = LocalFolder(str(self.path))
+        with folder.lock(0):
+            function(job, folder, *arguments)
+
+    def deliver(self, error=None):
+        summary = Summary("run", str(self.path), 1.0, False)
+        summary.error = error
+        self.call(deliver, summary)
+        return summary.notes
+
+    def send(self, alerts):
+        self.call(queue_alerts, alerts)
+        return self.deliver()
+
+
+@pytest.fixture
+def outbox(tmp_path, hook):
+    return Outbox(tmp_path / "out", hook.address)
+
+
+def alert(ticker="ACME", rule="rating_fall", day="2024-03-01", **changes):
+    return {
+        "date": pd.Timestamp(day),
+        "ticker": ticker,
+        "rule": rule,
+        "message": f"The rule {rule} fired.",
+        "why": "Equity fell 40.0% to 1.2bn.",
+        "suspect_flags": None,
+        "since": pd.Timestamp("2024-02-01"),
+        "driver": "equity",
+        "pd_empirical": 0.031,
+        "implied_rating_notch": "B",
+        "model_flags": None,
+    } | changes
+
+
+def lines(received):
+    """The lines of a webhook's message, without the last, which names the folder."""
+    return received["message"].split("\n\n")[:-1]
+
+
+def name_firm(desk, name):
+    path = desk.root / "universe.csv"
+    pd.DataFrame({"ticker": ["SIM001"], "name": [name]}).to_csv(path, index=False)
+    return path
+
+
 def test_an_alert_is_sent_once(crashed, hook):
     summary = crashed.run("2023-06-28", notify=hook.address)
     crashed.run("2023-06-28", notify=hook.address)
     (sent,) = hook.received
     assert sent["title"].startswith(f"structcredit: {len(summary.alerts)} new alert")
     assert all(each["message"] in sent["message"] for each in summary.alerts)
-    assert "2023-06-28 SIM001: The rating fell" in sent["message"]
+    assert sent["message"].startswith("2023-06-28 SIM001: ")
+
+
+def test_one_event_gives_one_line_with_the_firms_name(crashed, hook):
+    universe = name_firm(crashed, "Acme & Sons")
+    alerts = crashed.run("2023-06-28", notify=hook.address, universe=universe).alerts
+    of_the_day = [each for each in alerts if each["date"] == pd.Timestamp("2023-06-28")]
+    (line,) = (each for each in lines(hook.received[0]) if each.startswith("2023-06-28"))
+    assert line.startswith("2023-06-28 SIM001 (Acme & Sons): ")
+    assert len(of_the_day) > 1 and all(each["message"] in line for each in of_the_day)
+
+
+def test_each_firm_and_day_has_its_own_line_and_gives_a_reason_once(outbox, hook):
+    outbox.send([alert(), alert("BETA"), alert(rule="pd_level"), alert(day="2024-02-29")])
+    reason = "The rule rating_fall fired. Equity fell 40.0% to 1.2bn."
+    assert lines(hook.received[0]) == [
+        f"2024-03-01 ACME: {reason} The rule pd_level fired.",
+        f"2024-03-01 BETA: {reason}",
+        f"2024-02-29 ACME: {reason}",
+    ]
+
+
+def test_an_alert_is_withdrawn_once_and_sent_again_when_it_holds_again(outbox, hook):
+    for queue in (queue_alerts, queue_withdrawals) * 2:
+        for _ in range(2):  # as after a kill, before and after the delivery
+            outbox.call(queue, [alert()])
+            outbox.call(queue, [alert()])
+            outbox.deliver()
+    titles = ["structcredit: 1 new alert", "structcredit: 1 alert withdrawn"]
+    assert [each["title"] for each in hook.received] == titles * 2
+    (line,) = lines(hook.received[1])
+    assert line.startswith("2024-03-01 ACME: The rating_fall alert of this day is withdrawn")
+
+
+def test_an_address_that_was_down_gets_only_the_last_state_of_an_alert(outbox, hook):
+    hook.up = False
+    outbox.send([alert(), alert("BETA")])
+    outbox.call(queue_withdrawals, [alert(), alert("BETA")])
+    hook.up = True
+    outbox.send([alert()])
+    holds, withdrawn = lines(hook.received[0])
+    assert "ACME" in holds and "withdrawn" not in holds
+    assert "BETA" in withdrawn and "withdrawn" in withdrawn
+
+
+def test_a_notice_is_sent_once_for_each_key_and_the_title_names_all_that_is_sent(outbox, hook):
+    for key, text in (("a", "First."), ("a", "Reworded."), ("failure", "Second.")):
+        outbox.call(queue_notice, key, text)
+        outbox.deliver()
+    assert [lines(each) for each in hook.received] == [["First."], ["Second."]]
+    assert {(each["title"], each["type"]) for each in hook.received} == {
+        ("structcredit: rows revised", "warning")
+    }
+    outbox.call(queue_notice, "c", "Third.")
+    outbox.call(queue_alerts, [alert(), alert(rule="pd_level")])
+    outbox.call(queue_withdrawals, [alert(None, "feed_stopped")])
+    outbox.deliver(error="The disk is full.")
+    title = "structcredit: a run failed, 2 new alerts, 1 alert withdrawn, rows revised"
+    assert hook.received[-1]["title"] == title
+
+
+def test_a_folder_that_never_had_an_address_gets_no_outbox(outbox):
+    outbox.notify = None
+    outbox.call(queue_notice, "a", "Rows were revised.")
+    outbox.call(queue_withdrawals, [alert("BETA")])
+    assert outbox.send([alert()]) == [] and not (outbox.path / ".outbox.json").exists()
+
+
+def test_the_outbox_of_an_earlier_release_goes_on(outbox, hook):
+    def hashed(text):
+        return hashlib.sha256(text.encode()).hexdigest()[:6]
+
+    failed = "The run for 2024-03-01 failed. No prices."
+    stored = [
+        ("2024-03-01 DONE rating_fall", "DONE", "2024-03-01 DONE: It fell.", [], True),
+        ("2024-03-01 HAD pd_level", "HAD", "2024-03-01 HAD: Up.", [hashed(hook.address)], False),
+        ("2024-03-01 7203 JP rating_fall", "7203 JP", "2024-03-01 7203 JP: It fell.", [], False),
+        ("2024-03-01 All firms feed_stopped", None, "2024-03-01 All firms: No price.", [], False),
+        (f"failure {hashed(failed)}", None, failed, [], True),
+    ]
+    keys = ("key", "ticker", "text", "sent_to", "done")
+    entries = [dict(zip(keys, each, strict=True)) for each in stored]
+    outbox.path.mkdir()
+    (outbox.path / ".outbox.json").write_text(json.dumps({"format_version": 1, "entries": entries}))
+    outbox.call(queue_alerts, [alert("DONE"), alert("HAD", "pd_level"), alert("7203 JP")])
+    outbox.deliver(error="No prices.")
+    outbox.call(queue_withdrawals, [alert("DONE")])
+    outbox.deliver()
+    first, second = hook.received
+    assert lines(first) == [stored[2][2], stored[3][2]]
+    assert second["title"] == "structcredit: 1 alert withdrawn"
 
 
 def test_a_backfill_sends_nothing_and_leaves_nothing_to_send(crashed, hook):
@@ -57,14 +207,14 @@ def test_only_the_address_that_was_down_is_tried_again(crashed, hook):
         assert len(hook.received) == 1 and hook.received == other.received
 
 
-def test_a_mended_address_gets_what_the_wrong_one_missed(crashed, hook):
+def test_a_corrected_address_gets_what_the_wrong_one_missed(crashed, hook):
     notes = crashed.run("2023-06-28", notify=f"nosuch://{SECRET}").notes
     assert "not one that Apprise can use" in str(notes) and SECRET not in str(notes)
     crashed.run("2023-06-28", notify=hook.address)
     assert len(hook.received) == 1
 
 
-def test_nothing_waits_for_an_address_that_has_been_given_up(crashed, hook):
+def test_nothing_waits_for_an_address_that_has_been_removed(crashed, hook):
     crashed.run("2023-06-28", notify=[hook.address, "nosuch://x"])
     crashed.run("2023-06-28", notify=hook.address)
     with webhook() as later:
@@ -94,7 +244,7 @@ def test_a_kill_at_any_step_sends_each_alert_once(crashed, hook, monkeypatch, st
     for _ in range(2):
         crashed.run("2023-06-28", notify=hook.address)
     (sent,) = hook.received
-    assert sent["message"].count("SIM001: The rating fell") == 1
+    assert sent["message"].count("2023-06-28 SIM001") == 1
 
 
 def test_a_failed_run_is_sent_once_a_day(crashed, hook):

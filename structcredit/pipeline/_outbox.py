@@ -1,0 +1,138 @@
+"""The outbox, where an entry waits until every recipient has had it.
+
+A delivered entry stays for a while, so that a run that is repeated does not queue it again.
+Addresses hold secrets, so the outbox knows a recipient only by a short hash.
+"""
+
+import hashlib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields
+from datetime import date
+from typing import Any, Literal
+
+import pandas as pd
+
+from structcredit.analytics.alerts import as_sentences
+from structcredit.core import day
+from structcredit.pipeline._job import Job
+from structcredit.store import Folder, read_outbox, write_outbox
+
+MAX_REMEMBERED = 1000
+
+Kind = Literal["failure", "notice", "alert", "withdrawal"]
+Alert = Mapping[Any, Any]
+
+
+@dataclass
+class Entry:
+    key: str  # an alert and its withdrawal have the same key
+    kind: Kind
+    text: str
+    queued_on: str  # the day of the run, as ISO text
+    date: str | None = None
+    ticker: str | None = None
+    rule: str | None = None
+    sent_to: list[str] = field(default_factory=list)  # hashes of recipients
+    done: bool = False
+
+    @property
+    def bare_text(self) -> str:
+        """The text without the date and the firm that begin it in an alert or a withdrawal."""
+        return self.text.removeprefix(f"{_date_and_firm(self.date, self.ticker)}: ")
+
+
+def queue_alerts(job: Job, folder: Folder, alerts: Sequence[Alert]) -> None:
+    """Queue rows of the table of alerts, in the order in which they should be read."""
+    _queue(job, folder, [_alert_entry(job, "alert", each) for each in alerts])
+
+
+def queue_withdrawals(job: Job, folder: Folder, alerts: Sequence[Alert]) -> None:
+    """Queue the withdrawal of alerts that no longer hold. One that holds again is sent again."""
+    _queue(job, folder, [_alert_entry(job, "withdrawal", each) for each in alerts])
+
+
+def queue_notice(job: Job, folder: Folder, key: str, text: str) -> None:
+    """Queue a line about revised rows. It is sent once for each key."""
+    _queue(job, folder, [Entry(f"notice {key}", "notice", text, str(job.end))])
+
+
+def failure_entry(job: Job, error: str) -> Entry:
+    text = f"The run for {job.end} failed. {error}"
+    return Entry(f"failure {short_hash(text)}", "failure", text, str(job.end))
+
+
+def short_hash(text: str) -> str:
+    """Long enough to tell a few addresses apart, and too short to give a password away."""
+    return hashlib.sha256(text.encode()).hexdigest()[:6]
+
+
+def read_entries(folder: Folder, today: date) -> list[Entry] | None:
+    """The entries, oldest first; None if no run on the folder has ever had an address."""
+    stored = read_outbox(folder)
+    return None if stored is None else [_from_stored(each, today) for each in stored]
+
+
+def write_entries(folder: Folder, entries: list[Entry]) -> None:
+    write_outbox(folder, [asdict(each) for each in entries])
+
+
+def with_entries(outbox: list[Entry], new: Iterable[Entry]) -> list[Entry]:
+    """The outbox with those of the new entries that it lacks.
+
+    A withdrawal replaces its alert, and the alert replaces the withdrawal if it holds again. So a
+    recipient who has missed several such changes gets only the last.
+    """
+    by_key = {each.key: each for each in outbox}
+    for entry in new:
+        if entry.key not in by_key or by_key[entry.key].kind != entry.kind:
+            by_key.pop(entry.key, None)
+            by_key[entry.key] = entry
+    return list(by_key.values())
+
+
+def without_old_entries(outbox: list[Entry], today: date) -> list[Entry]:
+    """Forget the oldest delivered entries, except today's, which a rerun could queue again."""
+    first_kept = len(outbox) - MAX_REMEMBERED
+    return [
+        each
+        for position, each in enumerate(outbox)
+        if position >= first_kept or not each.done or each.queued_on == str(today)
+    ]
+
+
+def _queue(job: Job, folder: Folder, new: list[Entry]) -> None:
+    outbox = read_entries(folder, job.end)
+    # A run by hand may have no address, and must leave its entries for the next scheduled run.
+    if outbox is None and not job.settings.notify:
+        return
+    queued = with_entries(outbox or [], new)
+    if queued != outbox:
+        write_entries(folder, queued)
+
+
+def _alert_entry(job: Job, kind: Kind, alert: Alert) -> Entry:
+    dated, rule = str(day(alert["date"])), alert["rule"]
+    ticker = None if pd.isna(alert["ticker"]) else alert["ticker"]
+    if kind == "alert":
+        text = as_sentences(alert)
+    else:
+        text = (
+            f"The {rule} alert of this day is withdrawn, because it no longer holds after its "
+            "inputs were revised."
+        )
+    head = _date_and_firm(dated, ticker)
+    return Entry(f"{head} {rule}", kind, f"{head}: {text}", str(job.end), dated, ticker, rule)
+
+
+def _date_and_firm(dated: str | None, ticker: str | None) -> str:
+    return f"{dated} {ticker or 'All firms'}"
+
+
+def _from_stored(stored: dict[str, Any], today: date) -> Entry:
+    if "kind" not in stored:
+        # An earlier release kept an alert's date and rule only in its key.
+        stored = stored | {"kind": "failure", "queued_on": str(today)}
+        if not stored["key"].startswith("failure"):
+            dated, *_, rule = stored["key"].split(" ")
+            stored |= {"kind": "alert", "date": dated, "rule": rule}
+    return Entry(**{each.name: stored[each.name] for each in fields(Entry) if each.name in stored})
