@@ -15,7 +15,10 @@ from typing import Any
 from structcredit.core import InputError, RunError
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._outbox import (
+    MAX_DAYS_WAITING,
+    MAX_WAITING,
     Entry,
+    entries_to_drop,
     failure_entry,
     queue_alerts,
     queue_notice,
@@ -33,6 +36,8 @@ __all__ = ["deliver", "queue_alerts", "queue_notice", "queue_withdrawals"]
 
 # A market crash must not flood a channel, so further lines of alerts give tickers only.
 _MAX_LINES_IN_FULL, _TICKERS_PER_LINE = 25, 40
+# Room for the tags and the line break that Apprise may put around a title.
+_TITLE_MARKUP_LENGTH = 20
 
 
 @dataclass(frozen=True)
@@ -56,25 +61,29 @@ def deliver(job: Job, folder: Folder | None, summary: Summary) -> None:
 
     It never fails the run: what went wrong is added to the summary's notes.
     """
-    if job.start or not job.settings.notify:
+    addresses = job.settings.addresses()
+    if job.start or not (addresses or folder):
         return
-    outbox = [failure_entry(job, summary.error)] if summary.error else []
+    outbox = [failure_entry(job, summary.error)] if summary.error and addresses else []
     with ExitStack() as lock:
         folder = folder or _locked_if_free(job, lock)
-        stored = None
+        stored: list[Entry] = []
         if folder:
             try:
                 stored = read_entries(folder, job.end) or []
             except (OSError, RunError) as error:
                 summary.notes.append(f"The outbox could not be read: {error}")
                 folder = None
-        outbox = with_entries(stored or [], outbox)
+        outbox = with_entries(stored, outbox)
         if outbox != stored:
             _save(folder, outbox, summary)
-        _send_all(job, folder, outbox, summary)
-        kept = without_old_entries(outbox, job.end)
-        if len(kept) < len(outbox):
-            _save(folder, kept, summary)
+        any_waiting = not all(each.done for each in outbox)
+        if addresses:
+            _send_all(job, folder, outbox, summary)
+        if any_waiting:
+            # Only now, so that an address that works gets everything, however much there is.
+            _drop_beyond_limits(job, outbox, summary)
+            _save(folder, without_old_entries(outbox, job.end), summary)
 
 
 def _locked_if_free(job: Job, lock: ExitStack) -> Folder | None:
@@ -111,7 +120,7 @@ def _send_all(job: Job, folder: Folder | None, outbox: list[Entry], summary: Sum
             problem = "is not one that Apprise can use; docs/alerts.md has the forms"
             summary.notes.append(f"{recipient.label} {problem}.{retry}")
             continue
-        for message in [_lines(waiting, names)] if waiting else []:
+        for message in _split(_lines(waiting, names), footer, recipient.service):
             if not _send(recipient.service, message, footer):
                 problem = "could not be reached, or refused the message"
                 summary.notes.append(f"{recipient.label} {problem}.{retry}")
@@ -120,15 +129,20 @@ def _send_all(job: Job, folder: Folder | None, outbox: list[Entry], summary: Sum
                 entry.sent_to.append(recipient.hashes[0])
             _save(folder, outbox, summary)
     # This includes what waited only for an address that has since been taken off the list.
-    delivered = [
-        entry
-        for entry in outbox
-        if not entry.done and not any(each.awaits(entry) for each in recipients)
-    ]
-    for entry in delivered:
+    for entry in outbox:
+        entry.done = not any(each.awaits(entry) for each in recipients)
+
+
+def _drop_beyond_limits(job: Job, outbox: list[Entry], summary: Summary) -> None:
+    dropped = entries_to_drop(outbox, job.end)
+    for entry in dropped:
         entry.done = True
-    if delivered:
-        _save(folder, outbox, summary)
+    if dropped:
+        summary.notes.append(
+            f"The outbox dropped {len(dropped):,} of its entries before every recipient had them, "
+            f"since it keeps at most {MAX_WAITING:,} for at most {MAX_DAYS_WAITING} days. Check "
+            "the addresses in `notify`. `structcredit alerts` still lists the alerts."
+        )
 
 
 def _firm_names(job: Job) -> dict[str, str]:
@@ -194,6 +208,34 @@ def _body(message: list[_Line], footer: str) -> str:
     return "\n\n".join([*(line.text for line in message), footer])
 
 
+def _split(lines: list[_Line], footer: str, service: Any) -> list[list[_Line]]:
+    """Messages that the service accepts. A line that is too long for any is a message alone."""
+    messages: list[list[_Line]] = []
+    for line in lines:
+        if messages and _fits([*messages[-1], line], footer, service):
+            messages[-1].append(line)
+        else:
+            messages.append([line])
+    return messages
+
+
+def _fits(message: list[_Line], footer: str, service: Any) -> bool:
+    """Measure the message as it is sent, with its title and with the service's escapes."""
+    from apprise import NotifyFormat
+    from apprise.conversion import convert_between
+
+    text = f"{_title(message)}\n{_body(message, footer)}"
+    if 0 < service.body_max_line_count <= text.count("\n"):
+        return False
+    # Older releases of Apprise lack these methods, and there the plain text is measured.
+    with suppress(Exception):
+        markup = service.resolve_format(NotifyFormat.TEXT)
+        text = service.dialect_convert(convert_between(NotifyFormat.TEXT, markup, text), markup)
+    # Some services count UTF-16 units, of which an emoji takes two.
+    length = len(text.encode("utf-16-le", errors="replace")) // 2
+    return length + _TITLE_MARKUP_LENGTH <= service.body_maxlen
+
+
 def _recipients(addresses: list[str]) -> list[_Recipient]:
     return [
         _Recipient(f"Address {number} of `notify`", (short_hash(address),), _service(address))
@@ -216,6 +258,9 @@ def _send(service: Any, message: list[_Line], footer: str) -> bool:
     kind = apprise.NotifyType.FAILURE if failed else apprise.NotifyType.WARNING
     body, title = _body(message, footer), _title(message)
     with _no_logging(), suppress(Exception):
+        if not _fits(message, footer, service) and service.overflow_mode == "upstream":
+            # By default Apprise would pass it on whole, and the service would refuse it for good.
+            service.overflow_mode = apprise.OverflowMode.SPLIT
         sender = apprise.Apprise(service)
         return bool(sender.notify(body, title, kind, body_format=apprise.NotifyFormat.TEXT))
     return False

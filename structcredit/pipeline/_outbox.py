@@ -7,7 +7,7 @@ Addresses hold secrets, so the outbox knows a recipient only by a short hash.
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
-from datetime import date
+from datetime import date, timedelta
 from typing import Any, Literal
 
 import pandas as pd
@@ -17,6 +17,8 @@ from structcredit.core import day
 from structcredit.pipeline._job import Job
 from structcredit.store import Folder, read_outbox, write_outbox
 
+# An address that never answers must not make the outbox grow without end.
+MAX_WAITING, MAX_DAYS_WAITING = 1000, 30
 MAX_REMEMBERED = 1000
 
 Kind = Literal["failure", "notice", "alert", "withdrawal"]
@@ -33,7 +35,7 @@ class Entry:
     ticker: str | None = None
     rule: str | None = None
     sent_to: list[str] = field(default_factory=list)  # hashes of recipients
-    done: bool = False
+    done: bool = False  # delivered to every recipient, or dropped
 
     @property
     def bare_text(self) -> str:
@@ -88,6 +90,18 @@ def with_entries(outbox: list[Entry], new: Iterable[Entry]) -> list[Entry]:
             by_key.pop(entry.key, None)
             by_key[entry.key] = entry
     return list(by_key.values())
+
+
+def entries_to_drop(outbox: list[Entry], today: date) -> list[Entry]:
+    """The undelivered entries beyond the limits: the oldest, and within a day the last queued."""
+    oldest_kept = str(today - timedelta(MAX_DAYS_WAITING))
+    waiting = [each for each in outbox if not each.done]
+    waiting.sort(key=lambda each: each.queued_on, reverse=True)
+    return [
+        each
+        for position, each in enumerate(waiting)
+        if position >= MAX_WAITING or each.queued_on < oldest_kept
+    ]
 
 
 def without_old_entries(outbox: list[Entry], today: date) -> list[Entry]:

@@ -1,20 +1,27 @@
-"""Delivery through the real Apprise, to webhooks on loopback."""
+"""Delivery through the real Apprise, to mocks of the services on loopback."""
 
 import hashlib
+import html
 import json
 import logging
-from datetime import date
+import re
+import threading
+from contextlib import contextmanager
+from datetime import date, timedelta
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from itertools import chain
 from pathlib import Path
 
+import apprise
 import pandas as pd
 import pytest
 from pydantic import ValidationError
 
 from structcredit.core import InputError
-from structcredit.pipeline import FailedRun, Job, Summary
+from structcredit.pipeline import FailedRun, Job, Summary, _outbox
 from structcredit.pipeline._delivery import deliver, queue_alerts, queue_notice, queue_withdrawals
 from structcredit.settings import Settings, load_settings
-from structcredit.store import LocalFolder
+from structcredit.store import LocalFolder, read_outbox
 from tests.analytics.alerts.panels import crash
 from tests.pipeline.hooks import SECRET, webhook
 
@@ -185,6 +192,135 @@ def test_the_outbox_of_an_earlier_release_goes_on(outbox, hook):
     first, second = hook.received
     assert lines(first) == [stored[2][2], stored[3][2]]
     assert second["title"] == "structcredit: 1 alert withdrawn"
+
+
+@contextmanager
+def serving(server):
+    with server:
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        try:
+            yield server
+        finally:
+            server.shutdown()
+
+
+class Chat(BaseHTTPRequestHandler):
+    """Discord or Telegram. It refuses a long message, and any after the first `capacity`."""
+
+    def do_POST(self):
+        body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        # Telegram counts what is left when it has parsed the HTML.
+        text = body.get("content") or html.unescape(re.sub("<.*?>", "", body["text"]))
+        fits = len(text.encode("utf-16-le")) <= 2 * self.server.limit
+        accepted = fits and len(self.server.received) < self.server.capacity
+        if accepted:
+            self.server.received.append(text.replace("\xa0", " "))
+        self.send_response(200 if accepted else 400)
+        self.end_headers()
+        self.wfile.write(b"{}")
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture(
+    params=[
+        (f"discord://{'1' * 18}/{SECRET}", 2000),
+        ("tgram://123456789:abcdefg_hijklmnop/100", 4096),
+    ],
+    ids=["Discord", "Telegram"],
+)
+def chat(request, outbox, monkeypatch):
+    with serving(HTTPServer(("127.0.0.1", 0), Chat)) as server:
+        outbox.notify, server.limit = request.param
+        server.received, server.capacity = [], 1000
+        plugin = type(apprise.Apprise.instantiate(outbox.notify))
+        monkeypatch.setattr(plugin, "notify_url", f"http://127.0.0.1:{server.server_port}/bot")
+        yield server
+
+
+def wordy_alerts(count, word="falls "):
+    return [alert(f"F{number:03}", why=f"{word * 60}to the end.") for number in range(count)]
+
+
+@pytest.mark.parametrize("word", ["falls ", "a&b'c ", "📉📉📉📉 "])
+def test_a_long_message_is_split_between_lines_at_the_services_limit(outbox, chat, word):
+    assert outbox.send(wordy_alerts(20, word)) == []
+    whole_lines = [re.findall(r"2024-03-01 (F\d+): .*?to the end", each) for each in chat.received]
+    assert list(chain(*whole_lines)) == [f"F{number:03}" for number in range(20)]
+    assert 1 < len(chat.received) <= 2 * 20 * 600 / chat.limit
+    for text, firms in zip(chat.received, whole_lines, strict=True):
+        assert text.startswith(f"structcredit: {len(firms)} new alert")
+
+
+def test_a_failure_half_way_repeats_nothing_and_loses_nothing(outbox, chat):
+    chat.capacity = 1
+    (note,) = outbox.send(wordy_alerts(120))
+    assert "tries again" in note and len(chat.received) == 1
+    chat.capacity = 1000
+    assert outbox.deliver() == outbox.deliver() == []
+    firms = re.findall(r"F\d{3}", " ".join(chat.received))
+    assert firms == [f"F{number:03}" for number in range(120)]
+
+
+def test_a_kill_between_two_messages_repeats_nothing(outbox, chat, monkeypatch):
+    notify = apprise.Apprise.notify
+
+    def die_after_one(*arguments, **options):
+        if chat.received:
+            raise KeyboardInterrupt
+        return notify(*arguments, **options)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(apprise.Apprise, "notify", die_after_one)
+        outbox.send(wordy_alerts(20))
+    outbox.send(wordy_alerts(20))
+    assert len(re.findall(r"F\d{3}", " ".join(chat.received))) == 20
+
+
+def test_one_line_beyond_the_limit_does_not_jam_the_outbox(outbox, chat):
+    outbox.call(queue_alerts, [alert()])
+    assert outbox.deliver(error="missing " * 1000) == []
+    assert " ".join(chat.received).count("missing") == 1000
+    assert "ACME" in chat.received[-1]
+
+
+def test_a_flood_of_alerts_is_sent_by_ticker_and_only_once(outbox, hook, monkeypatch):
+    monkeypatch.setattr(_outbox, "MAX_WAITING", 10)
+    monkeypatch.setattr(_outbox, "MAX_REMEMBERED", 10)
+    for _ in range(2):
+        assert outbox.send(wordy_alerts(70)) == []
+    (sent,) = hook.received
+    assert sent["message"].count("to the end") == 25
+    assert len(re.findall(r"F\d{3}", sent["message"])) == 70
+    outbox.today += timedelta(1)
+    outbox.send([alert()])
+    assert len(read_outbox(LocalFolder(str(outbox.path)))) == 10
+
+
+@pytest.mark.parametrize("has_address", [True, False])
+def test_an_entry_is_dropped_with_a_note_after_thirty_days(outbox, hook, has_address):
+    hook.up = False
+    outbox.send([alert("OLD")])
+    outbox.notify = hook.address if has_address else None
+    outbox.today += timedelta(30)
+    assert "dropped" not in str(outbox.send([alert("NEW")]))
+    outbox.today += timedelta(1)
+    assert "dropped 1 of its entries" in outbox.deliver()[-1]
+    hook.up, outbox.notify = True, hook.address
+    assert outbox.deliver() == []
+    assert [line.split()[1] for line in lines(hook.received[0])] == ["NEW:"]
+
+
+def test_a_full_outbox_keeps_the_newest_and_the_riskiest(outbox, hook, monkeypatch):
+    monkeypatch.setattr(_outbox, "MAX_WAITING", 3)
+    hook.up = False
+    assert "dropped" not in str(outbox.send([alert("A"), alert("B"), alert("C")]))
+    outbox.today += timedelta(1)
+    assert "dropped 2 of its entries" in outbox.send([alert("D"), alert("E")])[-1]
+    hook.up = True
+    outbox.deliver()
+    assert [line.split()[1] for line in lines(hook.received[0])] == ["A:", "D:", "E:"]
 
 
 def test_a_backfill_sends_nothing_and_leaves_nothing_to_send(crashed, hook):
