@@ -237,10 +237,24 @@ def _fits(message: list[_Line], footer: str, service: Any) -> bool:
 
 
 def _recipients(addresses: list[str]) -> list[_Recipient]:
-    return [
-        _Recipient(f"Address {number} of `notify`", (short_hash(address),), _service(address))
-        for number, address in enumerate(addresses, 1)
-    ]
+    """Each address, or each mailbox of an e-mail address, since a server may refuse just one."""
+    from apprise.plugins.email import NotifyEmail
+
+    recipients = []
+    for number, address in enumerate(addresses, 1):
+        label, service = f"Address {number} of `notify`", _service(address)
+        if not isinstance(service, NotifyEmail) or not service.targets:
+            recipients.append(_Recipient(label, (short_hash(address),), service))
+            continue
+        copies = [(False, mailbox) for mailbox in sorted(service.cc | service.bcc)]
+        for place, (name, mailbox) in enumerate([*service.targets, *copies], 1):
+            single = _service(address)
+            single.targets, single.cc, single.bcc = [(name, mailbox)], set(), set()
+            # A mailbox keeps its hash when another is corrected in the address. An earlier release
+            # recorded the address as a whole.
+            hashes = (short_hash(f"mailto:{mailbox.lower()}"), short_hash(address))
+            recipients.append(_Recipient(f"{label} (recipient {place})", hashes, single))
+    return recipients
 
 
 def _service(address: str) -> Any:

@@ -1,5 +1,6 @@
 """Delivery through the real Apprise, to mocks of the services on loopback."""
 
+import email
 import hashlib
 import html
 import json
@@ -11,6 +12,7 @@ from datetime import date, timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from itertools import chain
 from pathlib import Path
+from socketserver import StreamRequestHandler, TCPServer
 
 import apprise
 import pandas as pd
@@ -169,10 +171,18 @@ def test_a_folder_that_never_had_an_address_gets_no_outbox(outbox):
     assert outbox.send([alert()]) == [] and not (outbox.path / ".outbox.json").exists()
 
 
-def test_the_outbox_of_an_earlier_release_goes_on(outbox, hook):
-    def hashed(text):
-        return hashlib.sha256(text.encode()).hexdigest()[:6]
+def hashed(text):
+    return hashlib.sha256(text.encode()).hexdigest()[:6]
 
+
+def write_earlier_outbox(outbox, stored):
+    keys = ("key", "ticker", "text", "sent_to", "done")
+    entries = [dict(zip(keys, each, strict=True)) for each in stored]
+    outbox.path.mkdir()
+    (outbox.path / ".outbox.json").write_text(json.dumps({"format_version": 1, "entries": entries}))
+
+
+def test_the_outbox_of_an_earlier_release_goes_on(outbox, hook):
     failed = "The run for 2024-03-01 failed. No prices."
     stored = [
         ("2024-03-01 DONE rating_fall", "DONE", "2024-03-01 DONE: It fell.", [], True),
@@ -181,10 +191,7 @@ def test_the_outbox_of_an_earlier_release_goes_on(outbox, hook):
         ("2024-03-01 All firms feed_stopped", None, "2024-03-01 All firms: No price.", [], False),
         (f"failure {hashed(failed)}", None, failed, [], True),
     ]
-    keys = ("key", "ticker", "text", "sent_to", "done")
-    entries = [dict(zip(keys, each, strict=True)) for each in stored]
-    outbox.path.mkdir()
-    (outbox.path / ".outbox.json").write_text(json.dumps({"format_version": 1, "entries": entries}))
+    write_earlier_outbox(outbox, stored)
     outbox.call(queue_alerts, [alert("DONE"), alert("HAD", "pd_level"), alert("7203 JP")])
     outbox.deliver(error="No prices.")
     outbox.call(queue_withdrawals, [alert("DONE")])
@@ -321,6 +328,70 @@ def test_a_full_outbox_keeps_the_newest_and_the_riskiest(outbox, hook, monkeypat
     hook.up = True
     outbox.deliver()
     assert [line.split()[1] for line in lines(hook.received[0])] == ["A:", "D:", "E:"]
+
+
+class Smtp(StreamRequestHandler):
+    """A mail server that refuses the mailboxes in `refused`, and keeps the others' subjects."""
+
+    def handle(self):
+        self.wfile.write(b"220 ready\r\n")
+        mailboxes = []
+        for line in self.rfile:
+            command, reply = line[:4].upper(), b"250 ok"
+            if command == b"RCPT":
+                mailbox = re.search("<(.*)@", line.decode())[1]
+                if mailbox in self.server.refused:
+                    reply = b"550 no such user"
+                else:
+                    mailboxes.append(mailbox)
+            elif command == b"DATA":
+                self.wfile.write(b"354 go on\r\n")
+                message = email.message_from_bytes(b"".join(iter(self.rfile.readline, b".\r\n")))
+                while mailboxes:
+                    self.server.received.setdefault(mailboxes.pop(), []).append(message["Subject"])
+            self.wfile.write(reply + b"\r\n")
+
+
+@pytest.fixture
+def mail():
+    with serving(TCPServer(("127.0.0.1", 0), Smtp)) as server:
+        server.received, server.refused = {}, set()
+        port = server.server_address[1]
+        server.address = f"mailto://127.0.0.1:{port}?from=runs@example.org&mode=insecure"
+        yield server
+
+
+@pytest.mark.parametrize("field", ["to", "cc", "bcc"])
+def test_a_refused_recipient_does_not_make_the_others_get_an_alert_again(outbox, mail, field):
+    others = {"to": "ann@example.org", "cc": "bob@example.org", "bcc": "cy@example.org"}
+    others[field] += ",dee@example.org"
+    outbox.notify = mail.address + "".join(f"&{name}={each}" for name, each in others.items())
+    mail.refused = {"dee"}
+    for _ in range(2):
+        (note,) = outbox.send([alert()])
+        assert note.startswith("Address 1 of `notify` (recipient ")
+    once = ["structcredit: 1 new alert"]
+    assert mail.received == dict.fromkeys(["ann", "bob", "cy"], once)
+    assert "example.org" not in note + (outbox.path / ".outbox.json").read_text()
+    mail.refused = set()
+    assert outbox.deliver() == []
+    assert mail.received == dict.fromkeys(["ann", "bob", "cy", "dee"], once)
+
+
+def test_correcting_one_recipient_sends_the_others_nothing_again(outbox, mail):
+    mail.refused = {"bbo"}
+    for second in ("bbo", "bob"):
+        outbox.notify = f"{mail.address}&to=ann@example.org,{second}@example.org"
+        outbox.send([alert()])
+    assert mail.received == {name: ["structcredit: 1 new alert"] for name in ("ann", "bob")}
+
+
+def test_what_an_earlier_release_sent_to_an_address_has_reached_all_its_recipients(outbox, mail):
+    outbox.notify = f"{mail.address}&to=ann@example.org,bob@example.org"
+    key, text = "2024-03-01 ACME rating_fall", "2024-03-01 ACME: It fell."
+    write_earlier_outbox(outbox, [(key, "ACME", text, [hashed(outbox.notify)], False)])
+    assert outbox.send([alert(), alert("BETA")]) == []
+    assert mail.received == {name: ["structcredit: 1 new alert"] for name in ("ann", "bob")}
 
 
 def test_a_backfill_sends_nothing_and_leaves_nothing_to_send(crashed, hook):
