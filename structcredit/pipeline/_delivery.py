@@ -39,6 +39,13 @@ _MAX_LINES_IN_FULL, _TICKERS_PER_LINE = 25, 40
 # Room for the tags and the line break that Apprise may put around a title.
 _TITLE_MARKUP_LENGTH = 20
 
+# A webhook may pass a message to any chat service, so no one service's escapes would do. What
+# could begin a tag, a mention or a link is replaced by its full-width form, which reads the same.
+# In a ticker or a name, so are the marks of emphasis.
+_MARKUP = re.compile(r"[<>]|(?<!\w)@|@(?=everyone|here)|(?<=\])\(")
+_EMPHASIS = re.compile(r"[*~|`]|\b_+|_+\b")
+_TO_FULL_WIDTH = {code: code + 0xFEE0 for code in range(ord("!"), ord("~") + 1)}
+
 
 @dataclass(frozen=True)
 class _Line:
@@ -121,7 +128,7 @@ def _send_all(job: Job, folder: Folder | None, outbox: list[Entry], summary: Sum
             summary.notes.append(f"{recipient.label} {problem}.{retry}")
             continue
         for message in _split(_lines(waiting, names), footer, recipient.service):
-            if not _send(recipient.service, message, footer):
+            if not _send(recipient.service, message, footer, names):
                 problem = "could not be reached, or refused the message"
                 summary.notes.append(f"{recipient.label} {problem}.{retry}")
                 break
@@ -149,8 +156,16 @@ def _firm_names(job: Job) -> dict[str, str]:
     """Names by ticker. A damaged table of firms must not hold up the alerts."""
     with suppress(OSError, InputError, RunError):
         firms = read_firms(job.settings.out).dropna(subset="name")
-        return dict(zip(firms["ticker"], firms["name"], strict=True))
+        return dict(zip(firms["ticker"], firms["name"].map(_plain_name), strict=True))
     return {}
+
+
+def _plain(text: str, markup: re.Pattern[str] = _MARKUP) -> str:
+    return markup.sub(lambda found: found[0].translate(_TO_FULL_WIDTH), text)
+
+
+def _plain_name(name: str) -> str:
+    return _plain(_plain(" ".join(name.split()), _EMPHASIS))
 
 
 def _lines(entries: list[Entry], names: dict[str, str]) -> list[_Line]:
@@ -165,7 +180,7 @@ def _lines(entries: list[Entry], names: dict[str, str]) -> list[_Line]:
     lines += [_event_line(each, names) for each in alerts[:_MAX_LINES_IN_FULL]]
     for start in range(_MAX_LINES_IN_FULL, len(alerts), _TICKERS_PER_LINE):
         more = [each for event in alerts[start : start + _TICKERS_PER_LINE] for each in event]
-        firms = ", ".join(dict.fromkeys(each.ticker or "all firms" for each in more))
+        firms = ", ".join(dict.fromkeys(_plain_name(each.ticker or "all firms") for each in more))
         lines.append(_Line(f"`structcredit alerts` lists {len(more)} more, for {firms}.", more))
     return lines + [_event_line(each, names) for each in _by_firm_and_day(entries, "withdrawal")]
 
@@ -181,7 +196,7 @@ def _by_firm_and_day(entries: list[Entry], kind: str) -> list[list[Entry]]:
 def _event_line(entries: list[Entry], names: dict[str, str]) -> _Line:
     """Several rules often fire for the same reason, which the line gives once."""
     first = entries[0]
-    firm = first.ticker or "All firms"
+    firm = _plain_name(first.ticker or "All firms")
     if first.ticker and names.get(first.ticker):
         firm += f" ({names[first.ticker]})"
     sentences = (sentence for each in entries for sentence in re.split(r"(?<=\.) ", each.bare_text))
@@ -205,7 +220,23 @@ def _title(message: list[_Line]) -> str:
 
 
 def _body(message: list[_Line], footer: str) -> str:
-    return "\n\n".join([*(line.text for line in message), footer])
+    return _plain("\n\n".join([*(line.text for line in message), footer]))
+
+
+def _fields(message: list[_Line], kind: str, names: dict[str, str]) -> list[dict[str, Any]]:
+    """A record for each alert. The ticker is a key, so it stays exactly as it is stored."""
+    return [
+        {
+            "date": each.date,
+            "ticker": each.ticker,
+            "name": names.get(each.ticker or ""),
+            "rule": each.rule,
+            "values": each.values,
+            "text": _plain(each.bare_text),
+        }
+        for each in _entries(message)
+        if each.kind == kind
+    ]
 
 
 def _split(lines: list[_Line], footer: str, service: Any) -> list[list[_Line]]:
@@ -265,9 +296,13 @@ def _service(address: str) -> Any:
     return None
 
 
-def _send(service: Any, message: list[_Line], footer: str) -> bool:
+def _send(service: Any, message: list[_Line], footer: str, names: dict[str, str]) -> bool:
     import apprise
+    from apprise.plugins.custom_json import NotifyJSON
 
+    if isinstance(service, NotifyJSON):
+        service.payload_extras["alerts"] = _fields(message, "alert", names)
+        service.payload_extras["withdrawn"] = _fields(message, "withdrawal", names)
     failed = any(each.kind == "failure" for each in _entries(message))
     kind = apprise.NotifyType.FAILURE if failed else apprise.NotifyType.WARNING
     body, title = _body(message, footer), _title(message)

@@ -21,6 +21,16 @@ from structcredit.store import Folder, read_outbox, write_outbox
 MAX_WAITING, MAX_DAYS_WAITING = 1000, 30
 MAX_REMEMBERED = 1000
 
+# The columns of an alert that a webhook gets as its values.
+_VALUES = (
+    "pd_empirical",
+    "implied_rating_notch",
+    "since",
+    "driver",
+    "suspect_flags",
+    "model_flags",
+)
+
 Kind = Literal["failure", "notice", "alert", "withdrawal"]
 Alert = Mapping[Any, Any]
 
@@ -34,6 +44,7 @@ class Entry:
     date: str | None = None
     ticker: str | None = None
     rule: str | None = None
+    values: dict[str, Any] = field(default_factory=dict)
     sent_to: list[str] = field(default_factory=list)  # hashes of recipients
     done: bool = False  # delivered to every recipient, or dropped
 
@@ -135,7 +146,15 @@ def _alert_entry(job: Job, kind: Kind, alert: Alert) -> Entry:
             "inputs were revised."
         )
     head = _date_and_firm(dated, ticker)
-    return Entry(f"{head} {rule}", kind, f"{head}: {text}", str(job.end), dated, ticker, rule)
+    values = {name: _json_value(alert.get(name)) for name in _VALUES}
+    key = f"{head} {rule}"
+    return Entry(key, kind, f"{head}: {text}", str(job.end), dated, ticker, rule, values)
+
+
+def _json_value(value: Any) -> Any:
+    if pd.isna(value):
+        return None
+    return str(day(value)) if isinstance(value, date) else value
 
 
 def _date_and_firm(dated: str | None, ticker: str | None) -> str:

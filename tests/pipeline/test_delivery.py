@@ -7,6 +7,7 @@ import json
 import logging
 import re
 import threading
+import unicodedata
 from contextlib import contextmanager
 from datetime import date, timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -112,6 +113,7 @@ def test_one_event_gives_one_line_with_the_firms_name(crashed, hook):
     of_the_day = [each for each in alerts if each["date"] == pd.Timestamp("2023-06-28")]
     (line,) = (each for each in lines(hook.received[0]) if each.startswith("2023-06-28"))
     assert line.startswith("2023-06-28 SIM001 (Acme & Sons): ")
+    assert {each["name"] for each in hook.received[0]["alerts"]} == {"Acme & Sons"}
     assert len(of_the_day) > 1 and all(each["message"] in line for each in of_the_day)
 
 
@@ -298,7 +300,7 @@ def test_a_flood_of_alerts_is_sent_by_ticker_and_only_once(outbox, hook, monkeyp
     for _ in range(2):
         assert outbox.send(wordy_alerts(70)) == []
     (sent,) = hook.received
-    assert sent["message"].count("to the end") == 25
+    assert sent["message"].count("to the end") == 25 and len(sent["alerts"]) == 70
     assert len(re.findall(r"F\d{3}", sent["message"])) == 70
     outbox.today += timedelta(1)
     outbox.send([alert()])
@@ -328,6 +330,54 @@ def test_a_full_outbox_keeps_the_newest_and_the_riskiest(outbox, hook, monkeypat
     hook.up = True
     outbox.deliver()
     assert [line.split()[1] for line in lines(hook.received[0])] == ["A:", "D:", "E:"]
+
+
+MARKUP = "<!channel> @everyone a@here <b>x</b> [pay](http://example.org) **now** __here__"
+
+
+def assert_stays_text(sent):
+    assert not re.search(r"[<>@]|\]\(|\*\*|__", sent)
+    assert MARKUP in unicodedata.normalize("NFKC", sent)
+
+
+def test_markup_in_a_name_reaches_a_webhook_as_text(crashed, hook):
+    universe = name_firm(crashed, MARKUP.replace(" ", "\n", 1))
+    crashed.run("2023-06-28", notify=hook.address, universe=universe)
+    assert_stays_text(lines(hook.received[0])[0])
+    assert_stays_text(hook.received[0]["alerts"][0]["name"])
+
+
+def test_markup_in_a_ticker_or_an_error_reaches_a_chat_as_text(outbox, chat):
+    outbox.call(queue_alerts, [alert(MARKUP)])
+    outbox.deliver(error="Row 3 has the ticker '<!channel> @everyone'.")
+    (sent,) = chat.received
+    assert_stays_text(sent.partition("Output:")[0])
+
+
+def test_a_webhook_gets_alerts_and_withdrawals_as_fields(outbox, hook):
+    outbox.call(queue_withdrawals, [alert("@BET", "pd_level", pd_empirical=float("nan"))])
+    outbox.send([alert(suspect_flags="debt_carried")])
+    (sent,) = hook.received
+    assert sent["alerts"] == [
+        {
+            "date": "2024-03-01",
+            "ticker": "ACME",
+            "name": None,
+            "rule": "rating_fall",
+            "values": {
+                "pd_empirical": 0.031,
+                "implied_rating_notch": "B",
+                "since": "2024-02-01",
+                "driver": "equity",
+                "suspect_flags": "debt_carried",
+                "model_flags": None,
+            },
+            "text": lines(sent)[0].removeprefix("2024-03-01 ACME: "),
+        }
+    ]
+    (withdrawn,) = sent["withdrawn"]
+    assert (withdrawn["ticker"], withdrawn["rule"]) == ("@BET", "pd_level")
+    assert withdrawn["values"]["pd_empirical"] is None
 
 
 class Smtp(StreamRequestHandler):
