@@ -1,7 +1,7 @@
 """Whether the default alerts warn of real bankruptcies: `python benchmarks/alerts.py [OUT]`.
 
-Backfills the real panel in ../shared, unless OUT already holds it, and judges the alerts of 2023
-and 2024. The exit status is 1 if a target is missed.
+Backfills the real panel in ../shared, unless OUT already holds it, and evaluates the alerts of
+2023 and 2024. The exit status is 1 if a target is missed.
 """
 
 import subprocess
@@ -21,8 +21,8 @@ from structcredit.store import open_folder, read_alerts
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 # The panel starts a year early, so that the first bankruptcies of 2023 can be warned of.
 PANEL_START, START, END = "2022-01-01", "2023-01-01", "2024-12-31"
-LEAST_NOTICE, MOST_NOTICE = 31, 365  # days
-# A firm that has gone quiet or lost its figures is no warning of its risk.
+MIN_LEAD, MAX_LEAD = 31, 365  # days
+# Alerts on missing prices or a lost estimate say nothing of credit risk, so they do not count.
 WARNINGS = ("pd_level", "rating_fall", "distance_fall")
 WARNED_TARGET, RATE_TARGET = 0.9, 0.5
 
@@ -38,39 +38,39 @@ def backfill(out: str) -> None:
     subprocess.run(command, check=True, capture_output=True)
 
 
-def notice(rows: pd.DataFrame, bankruptcies: pd.DataFrame) -> pd.Series:
-    """By ticker, the days from its first row in the period of notice to its bankruptcy."""
+def lead_times(rows: pd.DataFrame, bankruptcies: pd.DataFrame) -> pd.Series:
+    """By ticker, the days from its first row in the warning period to its bankruptcy."""
     pairs = rows[["ticker", "date"]].merge(bankruptcies, on="ticker")
     days = (pairs["default_date"] - pairs["date"]).dt.days
-    return days[days.between(LEAST_NOTICE, MOST_NOTICE)].groupby(pairs["ticker"]).max()
+    return days[days.between(MIN_LEAD, MAX_LEAD)].groupby(pairs["ticker"]).max()
 
 
-def judge(out: str) -> bool:
+def evaluate(out: str) -> bool:
     events = pd.read_csv(DATA / "us-panel/defaults_sourced.csv", parse_dates=["default_date"])
     bankruptcies = events[events["default_date"].between(START, END)]
     panel = read_panel(out, end=END, columns=["ticker", "date", "status"])
-    figures = panel[panel["status"] == "ok"]
+    estimated = panel[panel["status"] == "ok"]
     alerts = read_alerts(out, end=END)
 
-    foreseeable = notice(figures, bankruptcies).index
-    warned = notice(alerts[alerts["rule"].isin(WARNINGS)], bankruptcies)
-    share = len(warned) / len(foreseeable)
+    covered = lead_times(estimated, bankruptcies).index
+    warned = lead_times(alerts[alerts["rule"].isin(WARNINGS)], bankruptcies)
+    share = len(warned) / len(covered)
     print(f"Bankruptcies and bank failures in 2023 and 2024: {len(bankruptcies)}")
-    print(f"With figures {LEAST_NOTICE} to {MOST_NOTICE} days before: {len(foreseeable)}")
+    print(f"With an estimate {MIN_LEAD} to {MAX_LEAD} days before: {len(covered)}")
     print(f"Warned in that time: {len(warned)}, {share:.1%} (target {WARNED_TARGET:.0%})")
     print(f"Median days from the first such warning: {warned.median():.0f}")
-    print(f"Not warned: {', '.join(foreseeable.difference(warned.index))}")
+    print(f"Not warned: {', '.join(covered.difference(warned.index))}")
 
     earlier = alerts[alerts["rule"].isin(WARNINGS)].merge(bankruptcies, on="ticker")
-    earlier = earlier[(earlier["default_date"] - earlier["date"]).dt.days > MOST_NOTICE]
-    only_early = foreseeable.difference(warned.index).intersection(earlier["ticker"])
+    earlier = earlier[(earlier["default_date"] - earlier["date"]).dt.days > MAX_LEAD]
+    only_early = covered.difference(warned.index).intersection(earlier["ticker"])
     print(f"Of those, warned of more than a year before: {len(only_early)}")
 
     counted = alerts[alerts["date"] >= START]
-    years = (figures["date"] >= START).sum() / TRADING_DAYS
+    years = (estimated["date"] >= START).sum() / TRADING_DAYS
     rate = len(counted) / years
-    print(f"\nAlerts: {len(counted):,} in {years:,.0f} firm-years with figures")
-    print(f"A firm-year: {rate:.3f} (target {RATE_TARGET})")
+    print(f"\nAlerts: {len(counted):,} in {years:,.0f} firm-years with an estimate")
+    print(f"Per firm-year: {rate:.3f} (target {RATE_TARGET})")
     print(counted["rule"].value_counts().to_string(header=False))
     print(f"With a data flag that may be the cause: {counted['suspect_flags'].notna().mean():.0%}")
 
@@ -85,7 +85,7 @@ def main() -> int:
         out = sys.argv[1] if len(sys.argv) > 1 else scratch
         if not Path(out, "alerts").is_dir():
             backfill(out)
-        return 0 if judge(out) else 1
+        return 0 if evaluate(out) else 1
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""What got worse: rules that go over a stored panel day by day."""
+"""Early-warning rules, evaluated over a stored panel one day at a time."""
 
 from typing import TYPE_CHECKING
 
@@ -6,7 +6,7 @@ from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from ._list import alerts, by_risk
+    from ._messages import FEED_STOPPED, as_sentences, feed_stopped
     from ._replay import Replay, replay
-    from ._words import FEED_STOPPED, as_sentences, feed_stopped
 
 __getattr__, __dir__ = lazy_exports(__name__)

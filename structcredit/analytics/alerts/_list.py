@@ -1,4 +1,4 @@
-"""The stored alerts, as a user asks for them."""
+"""Listing the stored alerts."""
 
 import datetime as dt
 from collections.abc import Iterable
@@ -10,13 +10,7 @@ import pandas as pd
 
 from structcredit.core import InputError, some, to_day
 from structcredit.settings import load_settings
-from structcredit.store import (
-    months_of,
-    open_folder,
-    read_alerts,
-    read_firms,
-    stored_months,
-)
+from structcredit.store import months_of, open_folder, read_alerts, read_firms, stored_months
 
 
 def alerts(
@@ -46,7 +40,7 @@ def alerts(
     Returns
     -------
     pandas.DataFrame
-        A row an alert: `date`, `ticker`, `name`, `rule`, `message`, `why`, `suspect_flags` (data
+        One row per alert: `date`, `ticker`, `name`, `rule`, `message`, `why`, `suspect_flags` (data
         flags that may be the cause), `since` (the day compared with), `driver` (the input that
         did most harm), and the firm's last `pd_empirical` (a fraction), `implied_rating_notch`
         and `model_flags`. `attrs["notes"]` says if the list may be incomplete.
@@ -68,7 +62,7 @@ def alerts(
     firms = read_firms(folder).set_index("ticker")
     rows.insert(2, "name", rows["ticker"].map(firms["name"]).astype("str"))
     rows = by_risk(rows).sort_values("date", ascending=False, kind="stable", ignore_index=True)
-    # An empty list must not pass for good news when nobody has looked.
+    # An empty list must not suggest that all is well when the rules have not been evaluated.
     notes = []
     if unknown := sorted(asked - set(firms.index)):
         notes.append(f"{folder} has no firm {some(unknown)}.")
@@ -81,6 +75,6 @@ def alerts(
 
 
 def by_risk(rows: pd.DataFrame) -> pd.DataFrame:
-    """Alerts by their firm's PD, after any that is of the whole feed."""
+    """Sort alerts by their firm's PD, highest first, after any that concern a whole feed."""
     risk = rows["pd_empirical"].mask(rows["ticker"].isna(), 2.0)
     return rows.loc[risk.sort_values(ascending=False, kind="stable").index]

@@ -1,4 +1,4 @@
-"""Going over those months of a panel whose alerts are not up to date."""
+"""Replaying the rules over the months of a panel whose alerts are out of date."""
 
 import hashlib
 import json
@@ -10,158 +10,161 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from structcredit.analytics.alerts._history import History, Model
-from structcredit.analytics.alerts._rules import NEVER, Fired, Watch
-from structcredit.analytics.alerts._words import FEED_STOPPED, describe
+from structcredit.analytics.alerts._messages import FEED_STOPPED, describe
+from structcredit.analytics.alerts._rules import NEVER, Fired, RuleEngine
+from structcredit.analytics.alerts._window import MonthModel, PanelWindow
 from structcredit.core import MAX_ROW_AGE
 from structcredit.settings import Settings
-from structcredit.store import (
-    AlertMonth,
-    Folder,
-    month_stamps,
-    months_of,
-    read_alert_month,
-)
+from structcredit.store import AlertMonth, Folder, month_stamps, months_of, read_alert_month
 
-# Raise it when a rule or its wording changes, so that stored alerts are made again.
-_EDITION = 1
+# Raising either version makes the next run rebuild the stored alerts. Raise the first when a rule
+# fires on other days than it did, and the second when only the text of a message changes.
+_RULES_VERSION = 1
+_WORDING_VERSION = 2
 
 
 @dataclass(frozen=True)
 class Replay:
-    """The months that are to be stored, and by ticker the day after which an alert is news."""
+    """The rebuilt months, and what is needed to tell which of their alerts are new."""
 
     months: dict[str, AlertMonth] = field(default_factory=dict)
     news_after: dict[str, date] = field(default_factory=dict)
     is_first: bool = False  # the folder had no alerts before
-    watched_until: dict[str, date] = field(default_factory=dict)  # each firm's last day, last time
-    # Months that had their alerts under the same rules and model, so that only the data differ.
+    # Each firm's last day when the rules were last evaluated.
+    watched_until: dict[str, date] = field(default_factory=dict)
+    # The months whose stored alerts came from the same rules and model, so that only data differ.
     corrected: set[str] = field(default_factory=set)
 
 
 @dataclass(frozen=True)
-class _Found:
-    model: Model
-    fired: pa.Table
+class _MonthFired:
+    """A month's alerts, with the panel's rows for the two days that each compares."""
+
+    model: MonthModel
+    alerts: pa.Table
     before: pa.Table
     after: pa.Table
 
 
 def replay(folder: Folder, settings: Settings) -> Replay:
-    """Work out the alerts from the first month that has changed. Nothing is written.
+    """Compute the alerts from the first month that has changed. Nothing is written.
 
-    They depend on the rules and the panel alone, so it does not matter how many runs stored the
-    rows, or whether one of them was killed.
+    They depend only on the rules and the panel, so it does not matter how many runs stored the
+    rows, or whether one of those runs was killed.
     """
-    sources = _sources(folder, settings)
-    months = sorted({*sources, *months_of(folder, "alerts")})
+    input_hashes = _input_hashes(folder, settings)
+    months = sorted({*input_hashes, *months_of(folder, "alerts")})
     stored = {month: read_alert_month(folder, month, with_state=False) for month in months}
-    # What is stored is the month's source, a space, and a digest of its rules and model alone.
-    was = {month: (stored[month].source or "").partition(" ") for month in months}
+    # A month's source is the hash of its inputs, a space, and the hash of its rules and model.
+    stored_hashes = {month: (stored[month].source or "").partition(" ") for month in months}
     outdated = [
         month
         for month in months
-        if stored[month].source is None or was[month][0] != sources.get(month, "")
+        if stored[month].source is None or stored_hashes[month][0] != input_hashes.get(month, "")
     ]
     if not outdated:
         return Replay()
-    done = [month for month in sources if month < outdated[0]]
+    current = [month for month in input_hashes if month < outdated[0]]
     state = None
-    while done and (state := read_alert_month(folder, done[-1]).state) is None:
-        done.pop()
-    due = list(sources)[len(done) :]
-    watch = Watch(settings, state)
-    history = History(folder, watch.firms, watch.reach)
-    for month in done:
-        if due and history.reaches(month, due[0]):
-            history.add(month)
-    found, states, bases = [], {}, {}
+    while current and (state := read_alert_month(folder, current[-1]).state) is None:
+        current.pop()
+    due = list(input_hashes)[len(current) :]
+    engine = RuleEngine(settings, state)
+    window = PanelWindow(folder, engine.firms, engine.lookback)
+    for month in current:
+        if due and window.reaches(month, due[0]):
+            window.add(month)
+    fired, states, setup_hashes = [], {}, {}
     for month in due:
-        if fired := watch.go_over(history, history.add(month)):
-            found.append(_with_rows(fired, history))
-        states[month] = watch.state()
-        bases[month] = _digest(settings, history.model.settings).hexdigest()[:16]
+        if found := engine.evaluate(window, window.add(month)):
+            fired.append(_with_rows(found, window))
+        states[month] = engine.state()
+        setup_hashes[month] = _rules_hash(settings, window.model.settings).hexdigest()[:16]
 
-    redone = sorted({*outdated, *due})
-    replaced = pa.concat_tables(stored[month].rows for month in redone)
-    # That the feed had stopped is something a run saw, which the panel cannot tell again.
-    parts = [replaced.filter(pc.field("rule") == FEED_STOPPED), *_described(found, settings)]
-    rows = pa.concat_tables(parts)
-    month_of = rows["date"].to_numpy().astype("datetime64[M]")
-    renewed = {
+    replaced = sorted({*outdated, *due})
+    old_rows = pa.concat_tables(stored[month].rows for month in replaced)
+    # A stopped feed is something that a run observed. It cannot be derived from the panel again.
+    kept = old_rows.filter(pc.field("rule") == FEED_STOPPED)
+    rows = pa.concat_tables([kept, *_described(fired, settings)])
+    month_of_row = rows["date"].to_numpy().astype("datetime64[M]")
+    rebuilt = {
         month: AlertMonth(
-            rows.filter(month_of == np.datetime64(month)),
-            f"{sources[month]} {bases[month]}" if month in sources else "",
+            rows.filter(month_of_row == np.datetime64(month)),
+            f"{input_hashes[month]} {setup_hashes[month]}" if month in input_hashes else "",
             states.get(month),
         )
-        for month in redone
+        for month in replaced
     }
     last = max((month for month in months if stored[month].source), default=None)
-    before = _last_rows(read_alert_month(folder, last).state) if last else {}
+    before = _last_days(read_alert_month(folder, last).state) if last else {}
     return Replay(
-        renewed,
-        _news_after(before, _last_rows(watch.state())),
+        rebuilt,
+        _watermarks(before, _last_days(engine.state())),
         is_first=not before,
         watched_until=before,
-        corrected={month for month in due if was[month][2] == bases[month]},
+        corrected={month for month in due if stored_hashes[month][2] == setup_hashes[month]},
     )
 
 
-def _news_after(before: dict[str, date], now: dict[str, date]) -> dict[str, date]:
-    """From each firm's last day when alerts were last raised, and its last day now.
+def _watermarks(before: dict[str, date], now: dict[str, date]) -> dict[str, date]:
+    """By ticker, the day after which an added alert is new, given each firm's last days.
 
-    The margin lets in what a late correction brings to light. A firm with no new day, such as one
-    long dead, has no news older than the rest.
+    The margin of `MAX_ROW_AGE` admits what a slightly late correction reveals.
     """
-    newest = max(now.values(), default=date.max)
-    watched = max(before.values(), default=newest)
-    return {
-        firm: (newest if firm not in before else watched if day == before[firm] else before[firm])
-        - MAX_ROW_AGE
-        for firm, day in now.items()
-    }
+    newest_now = max(now.values(), default=date.max)
+    newest_before = max(before.values(), default=newest_now)
+    watermarks = {}
+    for firm, last_day in now.items():
+        if firm not in before:
+            evaluated_until = newest_now  # a new firm's past is history
+        elif last_day == before[firm]:
+            evaluated_until = newest_before  # so are the last days of a firm that is long gone
+        else:
+            evaluated_until = before[firm]
+        watermarks[firm] = evaluated_until - MAX_ROW_AGE
+    return watermarks
 
 
-def _sources(folder: Folder, settings: Settings) -> dict[str, str]:
-    """For each month, a digest of all that its alerts depend on."""
-    digest, sources = _digest(settings), {}
-    for month, stamp in month_stamps(folder).items():
-        digest.update(stamp)
-        sources[month] = digest.hexdigest()
-    return sources
+def _input_hashes(folder: Folder, settings: Settings) -> dict[str, str]:
+    """For each month, a hash of the rules, their wording, and the panel up to that month."""
+    running, hashes = _rules_hash(settings, _WORDING_VERSION), {}
+    for month, file_hash in month_stamps(folder).items():
+        running.update(file_hash)
+        hashes[month] = running.hexdigest()
+    return hashes
 
 
-def _digest(settings: Settings, *more: object) -> "hashlib._Hash":
+def _rules_hash(settings: Settings, *more: object) -> "hashlib._Hash":
     rules = {name: value for name, value in settings if name.startswith("alert_")}
-    return hashlib.sha256(json.dumps([_EDITION, rules, *more], sort_keys=True).encode())
+    return hashlib.sha256(json.dumps([_RULES_VERSION, rules, *more], sort_keys=True).encode())
 
 
-def _with_rows(fired: list[Fired], history: History) -> _Found:
+def _with_rows(fired: list[Fired], window: PanelWindow) -> _MonthFired:
     counts = [len(each.firms) for each in fired]
     days = np.repeat([each.day for each in fired], counts).astype(np.int32)
     firms = np.concatenate([each.firms for each in fired])
     since = np.concatenate([each.since for each in fired]).astype(np.int32)
     alerts = {
         "date": pa.array(days).cast(pa.date32()),
-        "ticker": history.firms.take(firms),
+        "ticker": window.firms.take(firms),
         "rule": np.repeat([each.rule for each in fired], counts),
         "since": pa.array(since, mask=since == NEVER).cast(pa.date32()),
     }
-    rows = history.rows(np.append(since, days), np.tile(firms, 2))
-    return _Found(history.model, pa.table(alerts), rows[: len(days)], rows[len(days) :])
+    rows = window.rows(np.append(since, days), np.tile(firms, 2))
+    return _MonthFired(window.model, pa.table(alerts), rows[: len(days)], rows[len(days) :])
 
 
-def _described(found: list[_Found], settings: Settings) -> list[pa.Table]:
-    """Many months at once, since the attribution costs about the same for few alerts as many."""
+def _described(fired: list[_MonthFired], settings: Settings) -> list[pa.Table]:
+    """Describe many months at once, since attribution costs about the same for one as for many."""
     described = []
-    for model, group in groupby(found, lambda each: each.model):
-        tables = zip(*((each.fired, each.before, each.after) for each in group), strict=True)
-        fired, before, after = map(pa.concat_tables, tables)
-        described.append(describe(fired, before, after, model, settings))
+    for model, group in groupby(fired, lambda each: each.model):
+        tables = zip(*((each.alerts, each.before, each.after) for each in group), strict=True)
+        alerts, before, after = map(pa.concat_tables, tables)
+        described.append(describe(alerts, before, after, model, settings))
     return described
 
 
-def _last_rows(state: pa.Table | None) -> dict[str, date]:
+def _last_days(state: pa.Table | None) -> dict[str, date]:
     if state is None:
         return {}
     days = state["last_row"].to_numpy().astype("datetime64[D]").tolist()

@@ -1,7 +1,7 @@
-"""The rules, applied to all firms at once, one day after another.
+"""The alert rules, applied to all firms at once, one day after another.
 
-A rule fires when an episode begins, and within it only if the firm takes another full step down.
-An episode ends when the rule has found nothing for `alert_quiet_days`.
+A rule fires when an episode begins. Within an episode it fires again only if the firm deteriorates
+by another full step. An episode ends when the rule has not been breached for `alert_quiet_days`.
 """
 
 from typing import NamedTuple
@@ -9,36 +9,37 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from structcredit.analytics.alerts._history import (
-    NO_FIGURES,
+from structcredit.analytics.alerts._window import (
+    NO_ESTIMATE,
     NO_PD,
     NO_ROW,
     NOT_SCORED,
-    STARTING,
-    History,
+    SHORT_HISTORY,
+    PanelWindow,
 )
 from structcredit.settings import Settings
 
 # A safe firm's distance is large and moves by whole units, so a fall must also be this share of it.
-_SHARE_OF_DISTANCE = 0.5
+_MIN_RELATIVE_FALL = 0.5
 _FALL_RULES = {"notch": "rating_fall", "distance": "distance_fall"}
 
-NEVER = -(10**6)
-# What is remembered of a firm, as it stands before its first row. Days are counted from 1970.
-_STATE = {
-    "last_row": np.int32(NEVER),
-    "had": np.int8(NO_ROW),  # on that day
-    "model": np.uint32(0),
-    "comparable_from": np.int32(NEVER),
-    "notch_told": np.float32(np.nan),  # at the last alert
-    "distance_told": np.float32(np.nan),
-    # The last day on which each rule found something. Each level of PD has one too.
+NEVER = -(10**6)  # days are counted from 1970
+
+# The state of a firm that has had no row yet. The keys are a stored format, and cannot be renamed.
+_INITIAL_STATE = {
+    "last_row": np.int32(NEVER),  # the day of the firm's last row
+    "had": np.int8(NO_ROW),  # its coverage on that day
+    "model": np.uint32(0),  # the hash of the scorer on that day
+    "comparable_from": np.int32(NEVER),  # the first day with which today may be compared
+    "notch_told": np.float32(np.nan),  # the notch at the last `rating_fall`
+    "distance_told": np.float32(np.nan),  # the negated distance at the last `distance_fall`
+    # The last day on which each rule was breached. Each PD level adds a key "above_<level>".
     **dict.fromkeys(("notch", "distance", "lost", "silent"), np.int32(NEVER)),
 }
 
 
 class Fired(NamedTuple):
-    """One rule's alerts on one day. `since` is the day that each firm is compared with."""
+    """One rule's alerts on one day. `since` is the day with which each firm is compared."""
 
     rule: str
     day: int
@@ -46,138 +47,151 @@ class Fired(NamedTuple):
     since: np.ndarray
 
 
-class Watch:
-    """Each firm's open episodes. It takes up from a `state` that an earlier month left."""
+class RuleEngine:
+    """Evaluates the rules and tracks each firm's episodes, resuming from a month-end `state`."""
 
     def __init__(self, settings: Settings, state: pa.Table | None) -> None:
-        self._settings, self._quiet = settings, settings.alert_quiet_days
+        self._settings, self._quiet_days = settings, settings.alert_quiet_days
         self._levels = {f"above_{level}": level for level in settings.alert_pd_levels}
-        self._blank = _STATE | dict.fromkeys(self._levels, np.int32(NEVER))
+        self._initial = _INITIAL_STATE | dict.fromkeys(self._levels, np.int32(NEVER))
         self.firms = (
             pa.array([], pa.string()) if state is None else state["ticker"].combine_chunks()
         )
         self._state = {
-            name: np.full(0, blank) if state is None else state[name].to_numpy().copy()
-            for name, blank in self._blank.items()
+            name: np.full(0, initial) if state is None else state[name].to_numpy().copy()
+            for name, initial in self._initial.items()
         }
-        falls = {
-            "notch": settings.alert_notches and settings.alert_notch_days,
-            "distance": settings.alert_distance_fall and settings.alert_distance_days,
-        }
-        self._falls = {measure: int(days) for measure, days in falls.items() if days}
-        # The calendar days that the rules look back.
-        self.reach = max(
+        # For each rule on a fall that is turned on, the calendar days within which it must happen.
+        self._fall_days = {}
+        if settings.alert_notches:
+            self._fall_days["notch"] = settings.alert_notch_days
+        if settings.alert_distance_fall:
+            self._fall_days["distance"] = settings.alert_distance_days
+        self.lookback = max(
             settings.alert_notch_days, settings.alert_distance_days, settings.alert_silent_days
         )
 
     def state(self) -> pa.Table:
         return pa.table({"ticker": self.firms} | {k: v.copy() for k, v in self._state.items()})
 
-    def go_over(self, history: History, places: range) -> list[Fired]:
-        """The alerts of a month, whose days are at these places in the history."""
-        added, self.firms = len(history.firms) - len(self.firms), history.firms
-        for name, blank in self._blank.items():
-            self._state[name] = np.append(self._state[name], np.full(added, blank))
-        # No fall can end short of these, which spares most firms the daily look back.
-        bars = {}
-        for measure, days in self._falls.items():
-            first = np.searchsorted(history.days, history.days[places[0]] - days)
-            bars[measure] = self._step_from(measure, np.fmin.reduce(history.grids[measure][first:]))
-        return [each for now in places for each in self._day(history, now, bars) if len(each.firms)]
+    def evaluate(self, window: PanelWindow, days: range) -> list[Fired]:
+        """The alerts of a month, given the indices of its days in the window."""
+        added, self.firms = len(window.firms) - len(self.firms), window.firms
+        for name, initial in self._initial.items():
+            self._state[name] = np.append(self._state[name], np.full(added, initial))
+        # A firm that is within one step of its best value in the whole window cannot fire. This
+        # screen spares most firms the daily lookback.
+        screens = {}
+        for measure, lookback in self._fall_days.items():
+            first = np.searchsorted(window.days, window.days[days[0]] - lookback)
+            screens[measure] = self._trigger(measure, np.fmin.reduce(window.grids[measure][first:]))
+        fired = [each for today in days for each in self._evaluate_day(window, today, screens)]
+        return [each for each in fired if len(each.firms)]
 
-    def _day(self, history: History, now: int, bars: dict[str, np.ndarray]) -> list[Fired]:
+    def _evaluate_day(
+        self, window: PanelWindow, today: int, screens: dict[str, np.ndarray]
+    ) -> list[Fired]:
         settings, state = self._settings, self._state
-        day, has = int(history.days[now]), history.grids["has"][now]
-        present = has != NO_ROW
-        # A step in the figures that comes of another model, or of a first one, is no news.
-        remade = present & (state["had"] != NO_ROW) & (state["model"] != history.model.mark)
-        remade |= (state["had"] == NOT_SCORED) & (has > NOT_SCORED)
-        # A history that starts again is another listing's.
-        afresh = _where(remade | (has == STARTING))
-        for name in (*self._levels, *self._falls):
-            state[name][afresh] = NEVER
-        state["comparable_from"][afresh] = day
+        day, coverage = int(window.days[today]), window.grids["coverage"][today]
+        has_row, scorer_hash = coverage != NO_ROW, window.model.scorer_hash
+        # A jump that comes from a change of model, or from the first PD, is not a deterioration.
+        model_changed = has_row & (state["had"] != NO_ROW) & (state["model"] != scorer_hash)
+        model_changed |= (state["had"] == NOT_SCORED) & (coverage > NOT_SCORED)
+        # When a price history starts again, the ticker has passed to another security.
+        reset = _where(model_changed | (coverage == SHORT_HISTORY))
+        for name in (*self._levels, *self._fall_days):
+            state[name][reset] = NEVER
+        state["comparable_from"][reset] = day
 
-        fired = [self._pd_level(history, now, remade)]
-        for measure, bar in bars.items():
-            if len(firms := _where(history.grids[measure][now] >= bar)):
-                # A fall in distance is the reason given with the other two, so is not told again.
-                told = fired if measure == "distance" else []
-                fired.append(self._fall(measure, history, now, firms, told))
+        fired = [self._pd_level(window, today, model_changed)]
+        for measure, screen in screens.items():
+            if len(firms := _where(window.grids[measure][today] >= screen)):
+                # A PD or rating alert gives the fall in distance as its reason, so it replaces it.
+                overriding = fired if measure == "distance" else []
+                fired.append(self._fall(measure, window, today, firms, overriding))
         if settings.alert_lost_figures:
-            fired.append(self._lost(day, has, remade))
+            fired.append(self._lost_estimate(day, coverage, model_changed))
         if settings.alert_silent_days:
-            fired.append(self._silent(day, present))
-        np.putmask(state["last_row"], present, day)
-        np.putmask(state["model"], present, history.model.mark)
-        np.putmask(state["had"], present, has)
+            fired.append(self._stopped_pricing(day, has_row))
+        np.putmask(state["last_row"], has_row, day)
+        np.putmask(state["model"], has_row, scorer_hash)
+        np.putmask(state["had"], has_row, coverage)
         return fired
 
-    def _pd_level(self, history: History, now: int, remade: np.ndarray) -> Fired:
-        day, pd = int(history.days[now]), history.grids["pd"][now]
+    def _pd_level(self, window: PanelWindow, today: int, model_changed: np.ndarray) -> Fired:
+        day, pd = int(window.days[today]), window.grids["pd"][today]
         crosses = np.zeros(len(pd), bool)
         for name, level in self._levels.items():
             above = _where(pd >= level)
-            crosses[above] |= self._state[name][above] < day - self._quiet
+            crosses[above] |= self._state[name][above] < day - self._quiet_days
             self._state[name][above] = day
-        firms = _where(crosses & ~remade)
-        _, since = self._best("pd", history, now, self._settings.alert_distance_days, firms)
+        firms = _where(crosses & ~model_changed)
+        _, since = self._best("pd", window, today, self._settings.alert_distance_days, firms)
         return Fired("pd_level", day, firms, since)
 
     def _fall(
-        self, measure: str, history: History, now: int, firms: np.ndarray, told: list[Fired]
+        self,
+        measure: str,
+        window: PanelWindow,
+        today: int,
+        firms: np.ndarray,
+        overriding: list[Fired],
     ) -> Fired:
-        """Those of the firms that have fallen from their best value of the last days."""
-        day, values = int(history.days[now]), history.grids[measure][now]
-        found, at_alert = self._state[measure], self._state[f"{measure}_told"]
-        best, since = self._best(measure, history, now, self._falls[measure], firms)
-        fell = values[firms] >= self._step_from(measure, best)
+        """Those of `firms` that are a full step below their best recent value."""
+        day, values = int(window.days[today]), window.grids[measure][today]
+        last_breach, at_last_alert = self._state[measure], self._state[f"{measure}_told"]
+        best, since = self._best(measure, window, today, self._fall_days[measure], firms)
+        fell = values[firms] >= self._trigger(measure, best)
         firms, since = firms[fell], since[fell]
-        fires = found[firms] < day - self._quiet
-        fires |= values[firms] >= self._step_from(measure, at_alert[firms])
-        found[firms] = day
-        at_alert[firms[fires]] = values[firms[fires]]
-        for other in told:
+        new_episode = last_breach[firms] < day - self._quiet_days
+        further_step = values[firms] >= self._trigger(measure, at_last_alert[firms])
+        fires = new_episode | further_step
+        last_breach[firms] = day
+        at_last_alert[firms[fires]] = values[firms[fires]]
+        for other in overriding:
             fires &= (firms[:, None] != other.firms).all(axis=1)
         return Fired(_FALL_RULES[measure], day, firms[fires], since[fires])
 
-    def _step_from(self, measure: str, before: np.ndarray) -> np.ndarray:
-        """The value at which a fall from `before` counts."""
+    def _trigger(self, measure: str, start: np.ndarray) -> np.ndarray:
+        """The value that is one full step worse than `start`."""
         if measure == "notch":
-            return before + self._settings.alert_notches
-        return before + np.maximum(self._settings.alert_distance_fall, -before * _SHARE_OF_DISTANCE)
+            return start + self._settings.alert_notches
+        return start + np.maximum(self._settings.alert_distance_fall, -start * _MIN_RELATIVE_FALL)
 
     def _best(
-        self, measure: str, history: History, now: int, days: int, firms: np.ndarray
+        self, measure: str, window: PanelWindow, today: int, lookback: int, firms: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The firms' best comparable value in the days before, and the last day that had it."""
-        first = np.searchsorted(history.days, history.days[now] - days)
-        if first == now or not len(firms):
+        """Each firm's best comparable value in the days before, and the last day that had it."""
+        first = np.searchsorted(window.days, window.days[today] - lookback)
+        if first == today or not len(firms):
             return np.full(len(firms), np.inf), np.full(len(firms), NEVER)
-        when, values = history.days[first:now][::-1], history.grids[measure][first:now, firms][::-1]
-        values[np.isnan(values) | (when[:, None] < self._state["comparable_from"][firms])] = np.inf
+        days = window.days[first:today][::-1]
+        values = window.grids[measure][first:today, firms][::-1]
+        values[np.isnan(values) | (days[:, None] < self._state["comparable_from"][firms])] = np.inf
         best = values.min(axis=0)
-        return best, np.where(best < np.inf, when[values.argmin(axis=0)], NEVER)
+        return best, np.where(best < np.inf, days[values.argmin(axis=0)], NEVER)
 
-    def _lost(self, day: int, has: np.ndarray, remade: np.ndarray) -> Fired:
+    def _lost_estimate(self, day: int, coverage: np.ndarray, model_changed: np.ndarray) -> Fired:
         state = self._state
-        firms = _where((has != NO_ROW) & (has <= NO_PD))
-        has, had, found = has[firms], state["had"][firms], state["lost"][firms]
-        lost_figures = (has <= NO_FIGURES) & (had > NO_FIGURES)
-        lost = lost_figures | ((has == NO_PD) & (had > NOT_SCORED) & ~remade[firms])
-        # A firm that has yet to have figures is in no episode.
-        state["lost"][firms[lost | (found == state["last_row"][firms]) & (had > NO_ROW)]] = day
-        firms = firms[lost & (day - found > self._quiet)]
+        firms = _where((coverage != NO_ROW) & (coverage <= NO_PD))
+        now, before, last_breach = coverage[firms], state["had"][firms], state["lost"][firms]
+        lost_estimate = (now <= NO_ESTIMATE) & (before > NO_ESTIMATE)
+        lost_pd = (now == NO_PD) & (before > NOT_SCORED) & ~model_changed[firms]
+        lost = lost_estimate | lost_pd
+        # A firm that has never had an estimate is not in an episode.
+        still_lost = (last_breach == state["last_row"][firms]) & (before > NO_ROW)
+        state["lost"][firms[lost | still_lost]] = day
+        firms = firms[lost & (day - last_breach > self._quiet_days)]
         return Fired("lost_figures", day, firms, state["last_row"][firms])
 
-    def _silent(self, day: int, present: np.ndarray) -> Fired:
-        """Of firms that had figures. Any other never had them, or has had its alert."""
-        last, found = self._state["last_row"], self._state["silent"]
-        silent = ~present & (last < day - self._settings.alert_silent_days)
-        silent &= self._state["had"] > NO_FIGURES
-        firms = _where(silent & (found < last) & (found < day - self._quiet))
-        np.putmask(found, silent, day)
-        return Fired("stopped_pricing", day, firms, last[firms])
+    def _stopped_pricing(self, day: int, has_row: np.ndarray) -> Fired:
+        last_row, last_breach = self._state["last_row"], self._state["silent"]
+        stale = ~has_row & (last_row < day - self._settings.alert_silent_days)
+        # A firm whose last row has no estimate either never had one or has had `lost_figures`.
+        stale &= self._state["had"] > NO_ESTIMATE
+        firms = _where(stale & (last_breach < last_row) & (last_breach < day - self._quiet_days))
+        np.putmask(last_breach, stale, day)
+        return Fired("stopped_pricing", day, firms, last_row[firms])
 
 
 def _where(mask: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Stored panels whose figures a test chooses, day by day."""
+"""Stored panels whose values a test chooses, day by day."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from structcredit.settings import EstimateSettings, InputSettings, Settings
 from structcredit.store import FIRMS, PANEL, conform, encode, open_folder, read_alerts
 
 DAYS = pd.bdate_range("2023-01-02", periods=520)
-CALM = {
+HEALTHY = {
     "status": "ok",
     "pd_empirical": 0.001,
     "implied_rating": "BBB",
@@ -24,18 +24,18 @@ CALM = {
 }
 
 
-def spells(*pairs):
-    """(value, days) pairs as one value a day."""
+def piecewise(*pairs):
+    """Expand (value, days) pairs to one value per day."""
     return [value for value, days in pairs for _ in range(days)]
 
 
 def firm(ticker="A", days=60, first=0, **columns):
     days = max((len(each) for each in columns.values() if isinstance(each, list)), default=days)
-    return pd.DataFrame({"date": DAYS[first : first + days], "ticker": ticker} | CALM | columns)
+    return pd.DataFrame({"date": DAYS[first : first + days], "ticker": ticker} | HEALTHY | columns)
 
 
 def store(out, *firms, since="", sectors=None, **settings):
-    """Write the months from `since` on, as made under these settings."""
+    """Write the months from `since` on, as if estimated with these settings."""
     chosen = Settings(**settings)
     scorer = choose_scorer(chosen)
     footer = chosen.model_dump(
@@ -53,7 +53,7 @@ def store(out, *firms, since="", sectors=None, **settings):
         folder.write("firms.parquet", encode(conform(names, FIRMS), footer))
 
 
-def raise_over(out, **settings):
+def run_alerts(out, **settings):
     """What a daily run does once its rows are stored."""
     job = Job(Settings(out=str(out), **settings), None, DAYS[-1].date())
     summary, folder = Summary("run", str(out), 1.0), open_folder(out)
@@ -66,7 +66,7 @@ def fired(out, *firms, **settings):
     """The day's number and the rule of each alert."""
     if firms:
         store(out, *firms)
-    raise_over(out, **settings)
+    run_alerts(out, **settings)
     alerts = read_alerts(out)
     return list(zip(DAYS.get_indexer(alerts["date"]), alerts["rule"], strict=True))
 

@@ -16,12 +16,12 @@ from tests.analytics.alerts.panels import crash
 from tests.market import stored_bytes
 
 
-def test_a_crash_is_told_with_explains_own_attribution(desk, cli):
+def test_a_crash_is_reported_with_the_attribution_of_explain(desk, cli):
     desk.backfill("2023-06-01", "2023-06-27")
     crash(desk, "SIM001", "2023-06-28")
     summary = desk.run()
-    told = {each["rule"]: each for each in summary.alerts if each["ticker"] == "SIM001"}
-    alert = told["rating_fall"]
+    reported = {each["rule"]: each for each in summary.alerts if each["ticker"] == "SIM001"}
+    alert = reported["rating_fall"]
     assert str(alert["date"].date()) == "2023-06-28"
 
     rows = read_panel(desk.out, tickers="SIM001").set_index("date", drop=False)
@@ -34,7 +34,7 @@ def test_a_crash_is_told_with_explains_own_attribution(desk, cli):
 
     assert alert["message"] in as_markdown(summary)
     listed = cli("alerts", "sim001", "--start", "2023-06-28", "--out", desk.out, "--json").json
-    assert {each["rule"] for each in listed} == set(told)
+    assert {each["rule"] for each in listed} == set(reported)
     assert "2023-06-28  SIM001  The rating fell" in cli("alerts", "--out", desk.out).out
     assert desk.run().alerts == []
     footer = pq.read_metadata(desk.out / "alerts/2023-06.parquet").metadata
@@ -87,17 +87,17 @@ def test_the_list_says_when_it_may_be_incomplete(desk, cli):
     assert swapped.status == 2 and "Swap them" in swapped.err
 
 
-def test_in_a_folder_from_before_alerts_only_the_new_days_are_news(desk):
+def test_in_a_folder_from_before_alerts_only_the_new_days_are_reported(desk):
     crash(desk, "SIM001", "2023-06-27")
     crash(desk, "SIM002", "2023-06-29")
     desk.backfill("2023-06-01", "2023-06-28")
     shutil.rmtree(desk.out / "alerts")
-    news = {each["ticker"] for each in desk.run().alerts}
-    assert "SIM002" in news and "SIM001" not in news
+    reported = {each["ticker"] for each in desk.run().alerts}
+    assert "SIM002" in reported and "SIM001" not in reported
     assert len(read_alerts(desk.out, "2023-06-27", tickers="SIM001"))
 
 
-def test_a_kill_among_a_backfills_alerts_does_not_turn_its_history_into_news(desk, monkeypatch):
+def test_a_kill_among_a_backfills_alerts_does_not_report_its_history(desk, monkeypatch):
     crash(desk, "SIM001", "2023-05-15")
     write = LocalFolder.write
 
