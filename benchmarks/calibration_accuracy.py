@@ -27,7 +27,7 @@ FIRMS_AT_ONCE, DRAWS = 500, 100
 
 
 def batches(prices, sheets, rates):
-    """Observations as the pipeline makes them, and with the market caps just as they came."""
+    """Observations as the pipeline makes them, and with the market caps unchecked."""
     settings, notes = Settings(), []
     prices = pd.concat(_files.read_prices(prices, settings, notes), ignore_index=True)
     sheets = _files.read_balance_sheets(sheets, settings, notes)
@@ -39,7 +39,7 @@ def batches(prices, sheets, rates):
         yield "cleaned", rows
         caps = some[["ticker", "date", "market_cap"]].drop_duplicates(["ticker", "date"])
         rows = rows[["ticker", "date", "default_point", "risk_free_rate"]].merge(caps, how="left")
-        yield "as they came", rows.rename(columns={"market_cap": "equity"})
+        yield "unchecked", rows.rename(columns={"market_cap": "equity"})
 
 
 def compare(rows, random, **choices):

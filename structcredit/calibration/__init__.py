@@ -1,4 +1,4 @@
-"""Observations in, estimates out. Start with `kmv.py`."""
+"""Estimating asset value and volatility from observations. `kmv.py` is the place to start."""
 
 from typing import TYPE_CHECKING
 
@@ -7,10 +7,11 @@ from structcredit.core import lazy_exports
 if TYPE_CHECKING:
     from ._asset_returns import Window, implied_asset_returns, last_window
     from ._calibrate import estimate, estimate_frame
-    from ._compiled import helper, kernel
-    from ._figures import Figures
+    from ._columns import float_column
+    from ._estimates import Estimates, Figures
+    from ._fit import STATUSES as SOLVER_STATUSES
     from ._inversion import asset_value, invert_all
-    from ._status import STATUSES as SOLVER_STATUSES
+    from ._jit import helper, kernel
     from ._two_equation import solve
     from ._windows import Returns, link
 

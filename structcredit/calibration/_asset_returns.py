@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from structcredit.calibration import _frames
+from structcredit.calibration._columns import days, firm_starts
 from structcredit.calibration._inversion import invert_all
-from structcredit.calibration._windows import Returns, link
+from structcredit.calibration._windows import Returns, link, to_rows
 from structcredit.core import Floats
 
 
@@ -34,8 +34,8 @@ def last_window(rows: pd.DataFrame, kind: str, length: int, horizon: float) -> W
 
 
 def _linked(rows: pd.DataFrame, kind: str, window: int, horizon: float) -> Returns:
-    starts, days = _frames.firm_starts(rows["ticker"]), _frames.days(rows["date"])
-    arrays = _frames.to_rows(rows, starts, days, np.ones(len(rows), np.bool_))
+    starts, day = firm_starts(rows["ticker"]), days(rows["date"])
+    arrays = to_rows(rows, starts, day, np.ones(len(rows), np.bool_))
     status = np.empty(len(rows), np.int8)
     return link(arrays, status, adjusted=kind == "adjusted", window=window, horizon=float(horizon))
 
@@ -51,12 +51,12 @@ def implied_asset_returns(rows: pd.DataFrame, horizon: float = 1.0) -> pd.Series
         Rows of a panel, with `ticker`, `date`, `equity`, `default_point`, `risk_free_rate` and
         `asset_vol`, and if it is known `equity_return`.
     horizon
-        That of the panel, in years.
+        The panel's horizon, in years.
 
     Returns
     -------
     pandas.Series
-        The log return since the firm's row before. It is NaN if the row is unusable, if no usable
+        The log return since the firm's previous row. It is NaN if the row is unusable, if no usable
         row comes before it, or if its firm has no `asset_vol`.
 
     Examples
@@ -67,7 +67,7 @@ def implied_asset_returns(rows: pd.DataFrame, horizon: float = 1.0) -> pd.Series
     >>> len(rows), int(implied_asset_returns(rows).count())
     (23, 22)
     """
-    size, starts = len(rows), _frames.firm_starts(rows["ticker"])
+    size, starts = len(rows), firm_starts(rows["ticker"])
     returns = _linked(rows, "adjusted", 1, horizon)
     latest = rows["asset_vol"].groupby(np.cumsum(starts)).transform("last")
     total_vol = latest.to_numpy(float, na_value=np.nan)[returns.row] * np.sqrt(horizon)

@@ -1,41 +1,81 @@
-"""Observations in, estimates out."""
+"""Running an estimator over a frame of observations, in chunks of firms and on every core."""
 
 import datetime
+import math
+import operator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from numbers import Integral
 from typing import Any
 
+import numba
 import numpy as np
 import pandas as pd
 
-from structcredit.calibration import _frames
-from structcredit.calibration._compiled import Bools
-from structcredit.calibration._engine import Model, run
-from structcredit.calibration._figures import Figures
-from structcredit.calibration._status import STATUSES
-from structcredit.core import InputError
+from structcredit.calibration._columns import NO_DAY, REQUIRED, check_columns, days, firm_starts
+from structcredit.calibration._compiled import tables
+from structcredit.calibration._estimates import Assumptions, Estimates, allocate, write_estimates
+from structcredit.calibration._estimators import fit_naive, fit_series, fit_two_equation
+from structcredit.calibration._fit import MAX_VOL, MIN_EQUITY_VOL, STATUSES
+from structcredit.calibration._jit import Bools
+from structcredit.calibration._windows import Rows, link, moments, to_rows, to_sorted_rows
+from structcredit.core import ABOVE_ZERO, SHARE, InputError, Range, allowed_cores, check_choice
+
+METHODS = ("iterative", "mle", "two-equation", "naive")
+# Few enough rows for a chunk's working arrays to stay in the processor's cache.
+_CHUNK_ROWS = 32_768
+_WINDOW = Range(2, 100_000, "a whole number of trading days from 2 to 100000")
+_HORIZON = Range(ABOVE_ZERO, 100, "a number of years above 0 and at most 100")
+_DRIFT = Range(-1, 1, "None or a decimal from -1 to 1 (0.05 for 5% a year)")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The arguments of `calibrate`, checked."""
+
+    method: str
+    returns: str
+    window: int
+    min_returns: int
+    horizon: float
+    drift: float | None
+    recovery: float
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, METHODS)
+        check_choice("returns", self.returns, ("adjusted", "raw"))
+        _WINDOW.check_option("window", self.window, Integral)
+        fewest = Range(2, self.window, f"a whole number from 2 to the window ({self.window})")
+        fewest.check_option("min_returns", self.min_returns, Integral)
+        _HORIZON.check_option("horizon", self.horizon)
+        _DRIFT.check_option("drift", 0 if self.drift is None else self.drift)
+        SHARE.check_option("recovery", self.recovery)
 
 
 def estimate_frame(
     observations: pd.DataFrame, start: str | datetime.date | None, **options: Any
 ) -> pd.DataFrame:
-    """The work of `structcredit.calibrate`, on a user's frame. `options` are those of `Model`."""
-    model = Model(**options)
-    _frames.check_columns(observations)
-    day = _frames.days(observations["date"])
-    inputs, wanted = observations[_frames.REQUIRED], np.ones(len(day), np.bool_)
+    """`structcredit.calibrate` on a user's frame. `options` are the fields of `Options`."""
+    checked = Options(**options)
+    check_columns(observations)
+    day = days(observations["date"])
+    inputs, wanted = observations[REQUIRED], np.ones(len(day), np.bool_)
     if start is not None:
-        first_day = _frames.days(pd.Series([start]), "start")[0]
-        if first_day == _frames.NO_DAY:
+        first_day = days(pd.Series([start]), "start")[0]
+        if first_day == NO_DAY:
             raise InputError(f"start must be a date or None, not {start!r}.")
-        wanted = (day >= first_day) | (day == _frames.NO_DAY)
+        wanted = (day >= first_day) | (day == NO_DAY)
         inputs = inputs[wanted]
-    rows, order = _frames.arrange(observations, day, wanted)
-    figures = run(rows, model)
+    rows, order = to_sorted_rows(observations, day, wanted)
+    estimates = run(rows, checked)
     if order is not None:
-        place = np.empty_like(order)
-        place[order] = np.cumsum(rows.wanted) - 1
-        place = place[wanted]
-        figures = Figures._make(column[place] for column in figures)
-    return pd.concat([inputs, _as_frame(figures, inputs.index)], axis="columns")
+        position = np.empty_like(order)
+        position[order] = np.cumsum(rows.wanted) - 1
+        position = position[wanted]
+        estimates = Estimates._make(column[position] for column in estimates)
+    return pd.concat([inputs, _as_frame(estimates, inputs.index)], axis="columns")
 
 
 def estimate(
@@ -43,15 +83,73 @@ def estimate(
 ) -> pd.DataFrame:
     """The estimate's columns for the wanted rows of observations sorted by ticker and date.
 
-    The result has those rows' index. `options` are the fields of `Model`. Without `lattice`, the
+    The result has those rows' index. `options` are the fields of `Options`. Without `lattice`, the
     direct solver fits every window.
     """
     index = observations.index[wanted]
-    starts = _frames.firm_starts(observations["ticker"])
-    rows = _frames.to_rows(observations, starts, _frames.days(observations["date"]), wanted)
-    return _as_frame(run(rows, Model(**options), lattice=lattice), index)
+    starts = firm_starts(observations["ticker"])
+    rows = to_rows(observations, starts, days(observations["date"]), wanted)
+    return _as_frame(run(rows, Options(**options), lattice=lattice), index)
 
 
-def _as_frame(figures: Figures, index: pd.Index) -> pd.DataFrame:
-    status = pd.Categorical.from_codes(figures.status, STATUSES, validate=False)
-    return pd.DataFrame(figures._asdict() | {"status": status}, index=index, copy=False)
+def _as_frame(estimates: Estimates, index: pd.Index) -> pd.DataFrame:
+    status = pd.Categorical.from_codes(estimates.status, STATUSES, validate=False)
+    return pd.DataFrame(estimates._asdict() | {"status": status}, index=index, copy=False)
+
+
+def run(rows: Rows, options: Options, *, lattice: bool = True) -> Estimates:
+    """The wanted rows' estimates. Without `lattice`, the direct solver fits every window."""
+    size = len(rows.day)
+    starts = np.flatnonzero(rows.restarts)
+    boundaries = [*starts[np.unique(starts // _CHUNK_ROWS, return_index=True)[1]], size]
+    estimates = allocate(int(np.count_nonzero(rows.wanted)))
+    jobs, done = [], 0
+    for start, end in pairwise(boundaries):
+        if wanted := int(np.count_nonzero(rows.wanted[start:end])):
+            chunk = Rows._make(column[start:end] for column in rows)
+            out = Estimates._make(column[done : done + wanted] for column in estimates)
+            jobs.append(partial(_run_chunk, chunk, out, options, lattice))
+            done += wanted
+
+    threads = min(_cores(), len(jobs))
+    if threads <= 1:
+        for job in jobs:
+            job()
+    else:
+        tables()  # built once, not by every thread
+        # A pool for each call: one that outlived it would not survive a fork.
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(operator.call, jobs))
+    return estimates
+
+
+def _cores() -> int:
+    return min(allowed_cores(), numba.config.NUMBA_NUM_THREADS)
+
+
+@np.errstate(all="ignore")
+def _run_chunk(rows: Rows, out: Estimates, options: Options, lattice: bool) -> None:
+    horizon = float(options.horizon)
+    screened = np.empty(len(rows.day), np.int8)
+    adjusted = options.returns == "adjusted"
+    returns = link(rows, screened, adjusted=adjusted, window=int(options.window), horizon=horizon)
+    equity = moments(returns, returns.equity)
+    ready = rows.wanted[returns.row] & (returns.n >= options.min_returns)
+    ready &= (equity.vol >= MIN_EQUITY_VOL) & (equity.vol <= MAX_VOL)
+    if options.method == "naive":
+        fit = fit_naive(rows, returns, equity)
+    elif options.method == "two-equation":
+        fit = fit_two_equation(rows, returns, ready, horizon, equity)
+    else:
+        fit = fit_series(
+            returns, ready, horizon, likelihood=options.method == "mle", lattice=lattice
+        )
+    assumptions = Assumptions(
+        horizon=horizon,
+        drift=math.nan if options.drift is None else float(options.drift),
+        recovery=float(options.recovery),
+        min_returns=int(options.min_returns),
+        has_interval=options.method in ("iterative", "mle"),
+        table=tables()[0],
+    )
+    write_estimates(rows, screened, returns, ready, equity.vol, fit, assumptions, out)

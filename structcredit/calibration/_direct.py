@@ -1,19 +1,18 @@
 """The direct solver: every round inverts every day of the window.
 
-It is the reference for the lattice engine, and takes the windows that the lattice declines.
+It is the reference for the lattice engine, and fits the windows that the lattice cannot solve.
 """
 
 import math
 
-from structcredit.calibration._compiled import Floats, Ints, helper, kernel
-from structcredit.calibration._fit import Fit, log_vol_se
+from structcredit.calibration._fit import MAX_VOL, MIN_ASSET_VOL, Fit, log_vol_se
 from structcredit.calibration._inversion import invert, sensitivities
-from structcredit.calibration._status import MAX_VOL, MIN_ASSET_VOL
+from structcredit.calibration._jit import Floats, Ints, helper, kernel
 from structcredit.calibration._windows import Returns
 
 _TOLERANCE = 1e-10
 _MAX_ROUNDS = 500
-# In ln σ. Longer strides could pass over the nearest solution when there are several.
+# In ln σ. Longer steps could skip the nearest solution when there are several.
 _MAX_STEP = 0.1
 _SLOPE_STEP = 1e-4
 
@@ -22,7 +21,7 @@ _SLOPE_STEP = 1e-4
 def _residual(
     returns: Returns, i: int, log_vol: float, horizon: float, likelihood: bool
 ) -> tuple[float, float, float]:
-    """How hard window i pulls σ upwards, and the mean and kurtosis of its asset returns.
+    """Window i's residual, which is positive if σ is too low, and its returns' mean and kurtosis.
 
     The iteration's residual is (re-estimated σ / σ)² − 1. The likelihood's is its derivative in
     ln σ, for each return. Names that begin with `d_` are derivatives in ln σ.
@@ -59,7 +58,7 @@ def _residual(
 def _find_root(
     returns: Returns, i: int, log_vol: float, horizon: float, likelihood: bool
 ) -> tuple[float, int]:
-    """Follow the residual's sign to the first zero, by short secant steps, then close in on it."""
+    """Follow the residual's sign to the first zero, by short secant steps, then converge on it."""
     low, high = -math.inf, math.inf
     last_log_vol = last_residual = math.nan
     for rounds in range(1, _MAX_ROUNDS + 1):
@@ -71,7 +70,7 @@ def _find_root(
         else:
             high = log_vol
         if low > math.log(MAX_VOL) or high < math.log(MIN_ASSET_VOL):
-            return log_vol, rounds  # beyond belief, wherever the root lies
+            return log_vol, rounds  # the root, if any, is outside the valid range
         slope = -2.0 if rounds == 1 else (residual - last_residual) / (log_vol - last_log_vol)
         step = math.copysign(_MAX_STEP, residual)
         if abs(residual) < -slope * _MAX_STEP:

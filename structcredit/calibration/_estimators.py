@@ -1,13 +1,13 @@
-"""The four methods. Each fits the windows marked `ready`."""
+"""The four estimation methods. Each fits the windows marked `ready`."""
 
 import math
 
 import numpy as np
 
-from structcredit.calibration._compiled import Bools, Floats, fit_on_lattice
+from structcredit.calibration._compiled import fit_on_lattice
 from structcredit.calibration._direct import fit_directly
-from structcredit.calibration._fit import Fit, unfitted
-from structcredit.calibration._status import MIN_ASSET_VOL
+from structcredit.calibration._fit import MIN_ASSET_VOL, Fit, unfitted
+from structcredit.calibration._jit import Bools, Floats
 from structcredit.calibration._two_equation import solve_ratios
 from structcredit.calibration._windows import Moments, Returns, Rows, moments
 
@@ -15,14 +15,14 @@ from structcredit.calibration._windows import Moments, Returns, Rows, moments
 def fit_series(
     returns: Returns, ready: Bools, horizon: float, *, likelihood: bool, lattice: bool
 ) -> Fit:
-    """The iteration's fixed point, or the likelihood's peak, that is met first from σ = 0."""
+    """The iteration's fixed point or the likelihood's maximum: the first one above σ = 0."""
     start = np.fmax(moments(returns, returns.riskless).vol, MIN_ASSET_VOL)
     fit = unfitted(len(ready))
     if lattice:
         fit_on_lattice(returns, ready, start, horizon, likelihood, fit)
-    declined = np.flatnonzero(ready & np.isnan(fit.vol))
-    if declined.size:
-        fit_directly(returns, declined, start, horizon, likelihood, fit)
+    unsolved = np.flatnonzero(ready & np.isnan(fit.vol))
+    if unsolved.size:
+        fit_directly(returns, unsolved, start, horizon, likelihood, fit)
     return fit
 
 

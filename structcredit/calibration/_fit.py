@@ -1,11 +1,20 @@
-"""What an estimator finds for each window."""
+"""The result of fitting each window, a row's possible statuses, and the limits of valid inputs."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from structcredit.calibration._compiled import Floats, Ints, helper
+from structcredit.calibration._jit import Floats, Ints, helper
+
+STATUSES = ("ok", "no_debt", "short_history", "no_balance_sheet", "bad_input", "not_converged")
+OK, NO_DEBT, SHORT_HISTORY, NO_BALANCE_SHEET, BAD_INPUT, NOT_CONVERGED = range(len(STATUSES))
+
+MAX_RATE = 1.0  # a larger one was given in percent
+MIN_EQUITY_TO_DEBT, MAX_EQUITY_TO_DEBT = 1e-12, 1e100
+MIN_EQUITY_VOL = 1e-4  # below this, the price is stale
+MIN_ASSET_VOL = 1e-8  # daily returns would be lost in rounding
+MAX_VOL = 10.0
 
 
 class Fit(NamedTuple):
@@ -26,7 +35,8 @@ def unfitted(size: int) -> Fit:
 def log_vol_se(slope: float, n: int, kurtosis: float, likelihood: bool) -> float:
     """The standard error of ln σ, from the slope in ln σ of the residual that was brought to zero.
 
-    Fat tails widen it. Thin ones do not narrow it, being mostly luck in so short a sample.
+    Fat tails widen it. Thin tails do not narrow it, since in so short a sample they are mostly
+    sampling error.
     """
     variance_of_squares = max(kurtosis, 3.0) - 1
     information = -2 * slope if likelihood else slope * slope

@@ -1,4 +1,4 @@
-"""Merton's call formula, inverted for the asset value.
+"""Merton's call formula, inverted for the asset value, and the normal tails that it needs.
 
 Everything is a ratio to the discounted debt K, so the money unit cannot matter: `log_equity` is
 ln(E/K), `log_assets` is ln(V/K), and `total_vol` is σ√T.
@@ -7,13 +7,53 @@ ln(E/K), `log_assets` is ln(V/K), and `total_vol` is σ√T.
 import math
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
+from scipy.special import erfcx
 
-from structcredit.calibration._compiled import Floats, frozen, helper, kernel
-from structcredit.calibration._mills import both_tails, density, mills
+from structcredit.calibration._jit import Floats, frozen, helper, kernel
 
 # Beyond this distance the put on the assets is lost in rounding, and V = E + K.
 _RISKLESS_DISTANCE = 8.5
+_CELLS, _TERMS, _SCALE = 128, 7, 4.0  # of the table of Mills' ratio
+
+
+def _tabulate() -> Floats:
+    """(x + _SCALE) times Mills' ratio, as polynomials in u = _SCALE/(x + _SCALE) from 0 to 1."""
+    points = (chebyshev.chebpts1(_TERMS) + 1) / 2
+    shifted = _SCALE * _CELLS / (np.arange(_CELLS + 1) + points[:, None])
+    values = shifted * math.sqrt(math.pi / 2) * erfcx((shifted - _SCALE) / math.sqrt(2))
+    return np.ascontiguousarray(np.linalg.solve(np.vander(points), values).T)
+
+
+_TABLE = _tabulate()
+
+
+@helper
+def density(x: float) -> float:
+    return math.exp(-0.5 * x * x) * (1 / math.sqrt(2 * math.pi))
+
+
+@helper
+def mills(x: float) -> float:
+    """Mills' ratio, N(−|x|)/φ(x).
+
+    It gives the normal tails at the cost of one exponential, and gives their quotients even where
+    the tails themselves underflow.
+    """
+    inverse = 1 / (abs(x) + _SCALE)
+    position = inverse * (_SCALE * _CELLS)
+    cell = int(position) if position > 0 else 0  # NaN must not index the table
+    value = 0.0
+    for term in range(_TERMS):
+        value = value * (position - cell) + _TABLE[cell, term]
+    return value * inverse
+
+
+@helper
+def both_tails(x: float, smaller: float) -> tuple[float, float]:
+    """N(−x) and N(x), given the smaller of the two."""
+    return (smaller, 1 - smaller) if x > 0 else (1 - smaller, smaller)
 
 
 @helper
@@ -38,7 +78,7 @@ def invert(log_equity: float, total_vol: float) -> float:
 
 @helper
 def riskless_log_assets(log_equity: float) -> float:
-    """That of V = E + K, the most that the assets can be worth."""
+    """`log_assets` at V = E + K, which is the most that the assets can be worth."""
     return max(log_equity, 0.0) + math.log1p(math.exp(-abs(log_equity)))
 
 

@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from structcredit.calibration._compiled import Floats, Ints, frozen, helper, kernel
 from structcredit.calibration._inversion import refine, riskless_log_assets, sensitivities
+from structcredit.calibration._jit import Floats, Ints, frozen, helper, kernel
 
 _TOLERANCE = 1e-13
-_LAST_STEP = 1e-7  # what a Newton step leaves is of the order of its square
+_LAST_STEP = 1e-7  # the error after a Newton step is of the order of the step squared
 
 
 @helper

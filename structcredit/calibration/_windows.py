@@ -4,14 +4,23 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from structcredit.calibration import _status
-from structcredit.calibration._compiled import Bools, Floats, Ints, Statuses, helper, kernel
+from structcredit.calibration._columns import NO_DAY, bool_column, firm_starts, input_column
+from structcredit.calibration._fit import (
+    BAD_INPUT,
+    MAX_EQUITY_TO_DEBT,
+    MAX_RATE,
+    MIN_EQUITY_TO_DEBT,
+    NO_BALANCE_SHEET,
+    OK,
+)
+from structcredit.calibration._jit import Bools, Floats, Ints, Statuses, frozen, helper, kernel
 from structcredit.core import TRADING_DAYS, trading_days
 
 _trading_days = helper(trading_days)
-# A debt this small a share of equity leaves V = E to the last digit, so zero needs no other path.
-_TOKEN_DEBT = 1e-20
+# As a share of equity. It replaces zero debt and gives V = E exactly, so zero is no special case.
+_NEGLIGIBLE_DEBT = 1e-20
 
 
 class Rows(NamedTuple):
@@ -56,6 +65,47 @@ class Moments(NamedTuple):
     kurtosis: Floats
 
 
+def to_rows(observations: pd.DataFrame, starts: Bools, day: Ints, wanted: Bools) -> Rows:
+    """The rows of a frame that is already sorted by firm and date."""
+    return Rows(
+        restarts=frozen(starts | bool_column(observations, "new_listing"), np.bool_),
+        day=frozen(day, np.int64),
+        equity=frozen(input_column(observations, "equity")),
+        debt=frozen(input_column(observations, "default_point")),
+        rate=frozen(input_column(observations, "risk_free_rate")),
+        equity_return=frozen(input_column(observations, "equity_return")),
+        skip_return=frozen(bool_column(observations, "skip_return"), np.bool_),
+        wanted=frozen(wanted, np.bool_),
+    )
+
+
+def to_sorted_rows(
+    observations: pd.DataFrame, day: Ints, wanted: Bools
+) -> tuple[Rows, Ints | None]:
+    """The rows sorted by firm and date, and their positions in the frame (None if it was sorted).
+
+    A row without a ticker or date, or that shares both with another, is made unusable.
+    """
+    tickers = observations["ticker"]
+    starts = firm_starts(tickers)
+    if (starts[1:] | (day[1:] > day[:-1])).all() and NO_DAY not in day[starts]:
+        firms = tickers.iloc[np.flatnonzero(starts)]
+        if firms.is_unique and not firms.hasnans:
+            return to_rows(observations, starts, day, wanted), None
+
+    firm = np.where(day == NO_DAY, -1, pd.factorize(tickers)[0])
+    order = np.lexsort((day, firm))
+    firm = firm[order]
+    rows = to_rows(observations, np.zeros_like(starts), day, wanted)
+    rows = Rows._make(column[order] for column in rows)
+    starts[1:] = firm[1:] != firm[:-1]
+    repeats = ~starts[1:] & (rows.day[1:] == rows.day[:-1])
+    unusable = (firm < 0) | np.append(repeats, False) | np.append(False, repeats)
+    rows.equity[unusable] = rows.equity_return[unusable] = np.nan
+    rows.restarts[starts] = True
+    return Rows._make(frozen(column, column.dtype) for column in rows), order
+
+
 def link(rows: Rows, status: Statuses, *, adjusted: bool, window: int, horizon: float) -> Returns:
     """Set each row's status, and join the usable rows by returns."""
     needed = np.empty(len(status), np.bool_)
@@ -63,8 +113,8 @@ def link(rows: Rows, status: Statuses, *, adjusted: bool, window: int, horizon: 
     kinds = Returns.__annotations__.values()
     returns = Returns(*(np.empty(size, np.int64 if kind is Ints else float) for kind in kinds))
     span = np.empty(size, np.int64)
-    _join(rows, status, needed, adjusted, horizon, returns, span)
-    _slide(rows.day, span, window, returns)
+    _compute_returns(rows, status, needed, adjusted, horizon, returns, span)
+    _find_windows(rows.day, span, window, returns)
     return returns
 
 
@@ -76,19 +126,19 @@ def _screen(rows: Rows, window: int, status: Statuses, needed: Bools) -> int:
         equity, debt, change = rows.equity[i], rows.debt[i], rows.equity_return[i]
         ratio = equity / debt
         if not 0 < equity < math.inf or change <= -1 or change == math.inf:
-            status[i] = _status.BAD_INPUT
+            status[i] = BAD_INPUT
         elif math.isnan(debt):
-            status[i] = _status.NO_BALANCE_SHEET
-        elif abs(rows.rate[i]) <= _status.MAX_RATE and (
-            debt == 0 or _status.MIN_EQUITY_TO_DEBT <= ratio <= _status.MAX_EQUITY_TO_DEBT
+            status[i] = NO_BALANCE_SHEET
+        elif abs(rows.rate[i]) <= MAX_RATE and (
+            debt == 0 or MIN_EQUITY_TO_DEBT <= ratio <= MAX_EQUITY_TO_DEBT
         ):
-            status[i] = _status.OK
+            status[i] = OK
         else:
-            status[i] = _status.BAD_INPUT
-        if status[i] == _status.OK and rows.wanted[i]:
+            status[i] = BAD_INPUT
+        if status[i] == OK and rows.wanted[i]:
             reach = window + 1
         needed[i] = reach > 0
-        if needed[i] and status[i] == _status.OK:
+        if needed[i] and status[i] == OK:
             size += 1
             reach -= 1
         if rows.restarts[i]:
@@ -97,7 +147,7 @@ def _screen(rows: Rows, window: int, status: Statuses, needed: Bools) -> int:
 
 
 @kernel
-def _join(
+def _compute_returns(
     rows: Rows,
     status: Statuses,
     needed: Bools,
@@ -124,10 +174,10 @@ def _join(
         if 0 < equity < math.inf:
             growth *= equity / anchor if math.isnan(pending) else pending
             anchor, pending = equity, 1.0
-        if status[i] != _status.OK:
+        if status[i] != OK:
             continue
 
-        debt = rows.debt[i] if rows.debt[i] > 0 else _TOKEN_DEBT * equity
+        debt = rows.debt[i] if rows.debt[i] > 0 else _NEGLIGIBLE_DEBT * equity
         last_discount, discount = discount, math.exp(-rate * horizon)
         out.row[j] = i
         out.strike[j] = debt * discount
@@ -151,7 +201,7 @@ def _join(
 
 
 @kernel
-def _slide(day: Ints, span: Ints, window: int, out: Returns) -> None:
+def _find_windows(day: Ints, span: Ints, window: int, out: Returns) -> None:
     """Find each window: the latest returns that span at most `window` trading days."""
     first = pivot = spanned = n = days = next_pivot_day = 0
     for i in range(len(span)):
@@ -176,9 +226,10 @@ def moments(returns: Returns, series: Floats) -> Moments:
     """The mean, volatility and kurtosis of `series` in every window.
 
     A window is summed backwards and forwards from its pivot, a day that the calendar fixes.
-    Neighbours share both partial sums, so a window costs constant time. Nothing is subtracted, so
-    a wild return leaves no trace once it has left; and the order of the additions depends on the
-    window's own dates alone, so the result is the same to the last bit wherever the run began.
+    Neighbouring windows share both partial sums, so a window costs constant time. Nothing is
+    subtracted, so an outlier leaves no rounding error once it is out of the window. The order of
+    the additions depends only on the window's own dates, so the result is the same to the last bit
+    wherever the run began.
     """
     found = Moments(*np.empty((3, len(series))))
     _moments(returns, series, np.empty((len(series) + 1, 3)), found)

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from structcredit.calibration import float_column
 from structcredit.core import ESTIMATED, MODEL_FLAGS, split_flags
-from structcredit.scoring._scorer import Mask, Scorer, numbers
+from structcredit.scoring._scorer import Mask, Scorer
 
 # The panel has no columns for these facts about a firm. It keeps each only as a flag.
 _FLAG_OF_FACT = {
@@ -29,9 +30,9 @@ def scored_columns(rows: pd.DataFrame, scorer: Scorer | None) -> pd.DataFrame:
     raised = {}
     if scorer.marks_extrapolation:
         for fact in ("is_financial", "is_foreign"):
-            raised[_FLAG_OF_FACT[fact]] = has_distance & (numbers(rows, fact) == 1)
+            raised[_FLAG_OF_FACT[fact]] = has_distance & (float_column(rows, fact) == 1)
     raised |= scorer.limits(rows)
-    short_history = numbers(rows, "kmv_short_history") == 1
+    short_history = float_column(rows, "kmv_short_history") == 1
     raised["kmv_short_history"] = estimated & ~has_distance & short_history
     raised["kmv_not_estimated"] = estimated & ~has_distance & ~short_history
     return scorer.score(rows).assign(model_flags=_joined(raised))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas
 from numpy.typing import ArrayLike, NDArray
 
+from structcredit.calibration import float_column
 from structcredit.core import Floats, InputError
 from structcredit.scoring._pd_model import KMV_DISTANCE
 from structcredit.scoring._ratings import grade_of
@@ -123,10 +124,10 @@ class Scorer(ABC):
         Only the distance column is required. If the rows also have `status` and the default point,
         a firm that owes nothing gets an infinite distance.
         """
-        distance = numbers(rows, self.distance)
+        distance = float_column(rows, self.distance)
         if "status" in rows:
             distance = np.where(np.isnan(distance) & self._owes_nothing(rows), np.inf, distance)
-        return distance, numbers(rows, "size")
+        return distance, float_column(rows, "size")
 
     def trace(self, row: pandas.Series | Mapping[str, Any]) -> dict[str, Any]:
         """The terms behind one row's PD and rating, as plain values.
@@ -180,10 +181,3 @@ class Scorer(ABC):
 
     def _scale_words(self) -> str:
         return "" if self.odds_scale == 1 else f", with its odds times {self.odds_scale:g}"
-
-
-def numbers(rows: pandas.DataFrame, name: str) -> Floats:
-    """A column as floats, all NaN if there is none."""
-    if name not in rows:
-        return np.full(len(rows), np.nan)
-    return rows[name].to_numpy(float, na_value=np.nan)

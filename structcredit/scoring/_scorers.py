@@ -8,11 +8,12 @@ import numpy as np
 import pandas
 from numpy.typing import ArrayLike
 
+from structcredit.calibration import float_column
 from structcredit.core import ESTIMATED, Floats, InputError, probability
 from structcredit.scoring._pd_map import DISTANCE, PdMap, load_pd_map
 from structcredit.scoring._pd_model import KMV_DISTANCE, Coefficients, PdModel, asinh_transform
 from structcredit.scoring._ratings import NOTCHES, implied_rating, to_notch
-from structcredit.scoring._scorer import Mask, Scorer, numbers
+from structcredit.scoring._scorer import Mask, Scorer
 from structcredit.settings import Settings
 
 
@@ -185,7 +186,7 @@ class ModelScorer(Scorer):
 
     def _owes_nothing(self, rows: pandas.DataFrame) -> Mask:
         estimated = rows["status"].isin(ESTIMATED).to_numpy()
-        return estimated & (numbers(rows, self.default_point) == 0)
+        return estimated & (float_column(rows, self.default_point) == 0)
 
     def _unscaled(self, distance: ArrayLike, size: ArrayLike, horizon: float) -> Floats:
         return self.model.pd(distance, size, horizon)

@@ -18,8 +18,8 @@ def call(assets, debt, vol, rate, horizon=1.0):
     return assets * ndtr(d1) - strike * ndtr(d1 - width)
 
 
-def simulate(firms=1, days=400, *, vol=0.25, leverage=0.6, seed=0, restless=False, tails=None):
-    """Firms that follow Merton's model. A restless one's debt, rate and share count also move."""
+def simulate(firms=1, days=400, *, vol=0.25, leverage=0.6, seed=0, changing=False, tails=None):
+    """Firms that follow Merton's model. With `changing`, debt, rate and shares also move."""
     random = np.random.default_rng(seed)
     vol, leverage = (np.broadcast_to(each, firms)[:, None] for each in (vol, leverage))
     shocks = random.standard_normal((firms, days))
@@ -27,7 +27,7 @@ def simulate(firms=1, days=400, *, vol=0.25, leverage=0.6, seed=0, restless=Fals
         shocks = random.standard_t(tails, (firms, days)) * np.sqrt(1 - 2 / tails)
     assets = 100 * np.exp(np.cumsum(vol * shocks / np.sqrt(252), axis=1))
     debt, rate = 100 * leverage * np.ones(days), np.full(days, 0.03)
-    if restless:
+    if changing:
         debt = debt * random.uniform(0.8, 1.2, (firms, days))[:, np.arange(days) // 63]
         rate = rate + np.cumsum(random.normal(0, 3e-4, days))
     frame = pd.DataFrame(
@@ -39,7 +39,7 @@ def simulate(firms=1, days=400, *, vol=0.25, leverage=0.6, seed=0, restless=Fals
             "risk_free_rate": np.tile(rate, firms),
         }
     )
-    if restless:
+    if changing:
         frame["equity_return"] = frame.groupby("ticker").equity.pct_change()
         frame["equity"] *= np.tile(1.2 ** (np.arange(days) // 100), firms)
     return frame
@@ -48,7 +48,7 @@ def simulate(firms=1, days=400, *, vol=0.25, leverage=0.6, seed=0, restless=Fals
 def varied(days=400, seed=1):
     """From nearly no debt to deep distress, and from a bank's volatility to a biotech's."""
     vol, leverage = np.meshgrid([0.03, 0.25, 1.2], [1e-6, 0.3, 0.8, 1.0])
-    return simulate(12, days, vol=vol.ravel(), leverage=leverage.ravel(), seed=seed, restless=True)
+    return simulate(12, days, vol=vol.ravel(), leverage=leverage.ravel(), seed=seed, changing=True)
 
 
 def directly(observations, wanted, **options):

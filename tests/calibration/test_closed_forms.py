@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 
 from structcredit import Merton, calibrate
 from structcredit.calibration._asset_returns import implied_asset_returns
-from structcredit.calibration._inversion import asset_value
-from structcredit.calibration._mills import mills
+from structcredit.calibration._inversion import asset_value, mills
 from structcredit.calibration._two_equation import solve
 from tests.calibration.firms import METHODS, bracketed_assets, simulate, varied
 
@@ -130,7 +129,7 @@ def test_columns_agree_with_the_merton_model_into_the_tails(method, horizon, dri
 
 
 def test_implied_asset_returns_use_each_firms_latest_volatility():
-    panel = simulate(3, 150, restless=True).set_index(np.arange(450) * 2)
+    panel = simulate(3, 150, changing=True).set_index(np.arange(450) * 2)
     panel["asset_vol"] = np.repeat([0.9, 0.2, np.nan, 0.4, np.nan], [100, 40, 10, 150, 150])
     found = implied_asset_returns(panel, 2.0)
     for (_, rows), vol in zip(panel.groupby("ticker"), [0.2, 0.4], strict=False):

@@ -12,8 +12,7 @@ import pandas as pd
 import pytest
 
 from structcredit import calibrate
-from structcredit.calibration import _engine, _estimators
-from structcredit.calibration._compiled import _jit
+from structcredit.calibration import _calibrate, _estimators, _jit
 from structcredit.calibration._compiled._table import invert_by_table, tables
 from structcredit.calibration._inversion import invert_all
 from tests.calibration.firms import (
@@ -28,7 +27,7 @@ from tests.calibration.firms import (
 
 
 @pytest.fixture
-def declined(monkeypatch):
+def sent_to_direct(monkeypatch):
     """The numbers of windows handed to the direct solver."""
     counts, solver = [], _estimators.fit_directly
 
@@ -55,20 +54,22 @@ def assert_identical(found, expected):
 
 @pytest.mark.parametrize(("method", "returns"), SERIES_CASES)
 @pytest.mark.parametrize(("window", "horizon"), [(252, 1.0), (20, 0.25), (64, 7.0)])
-def test_the_lattice_agrees_with_the_direct_solver(method, returns, window, horizon, declined):
+def test_the_lattice_agrees_with_the_direct_solver(
+    method, returns, window, horizon, sent_to_direct
+):
     rows = varied(600).sample(frac=0.9, random_state=0).sort_index()
     options = {"method": method, "returns": returns, "horizon": horizon}
     options |= {"window": window, "min_returns": window // 2}
     found = calibrate(rows, **options)
-    assert sum(declined) < 0.1 * len(rows)
+    assert sum(sent_to_direct) < 0.1 * len(rows)
     assert_agrees(found, rows, np.arange(len(rows)) % 41 == 0, **options)
 
 
 @pytest.mark.parametrize("method", ["iterative", "mle"])
-def test_windows_off_the_lattice_go_to_the_direct_solver(method, declined):
+def test_windows_off_the_lattice_go_to_the_direct_solver(method, sent_to_direct):
     rows = simulate(days=160, leverage=0.01).assign(default_point=1.5e9)
     found = calibrate(rows, method=method).dropna()
-    assert declined == [len(found)] == [34]
+    assert sent_to_direct == [len(found)] == [34]
     # Debt this far above the equity makes the assets about E + K.
     np.testing.assert_allclose(found.asset_vol * found.asset_value / found.equity, 0.25, rtol=0.4)
 
@@ -90,7 +91,7 @@ def test_the_table_holds_the_inversion_everywhere():
 
 
 def test_of_several_fixed_points_the_lowest_is_taken_whatever_came_before():
-    # Equity and debt swing against each other, which reads as calm or as wild assets.
+    # Equity and debt swing against each other, which reads as calm or as extreme assets.
     rows = simulate(days=120, vol=0.02, leverage=1e-9).assign(risk_free_rate=0.0)
     rows["default_point"] = rows.equity * np.tile([0.4, 0.6], 60)
     rows["equity"] -= rows.default_point
@@ -119,10 +120,10 @@ def test_a_daily_run_equals_a_backfill_to_the_last_bit(method):
         assert_identical(today, backfill[rows.date == day])
 
 
-@pytest.mark.parametrize("wild", [1e-9, 1e3, 1e60])
-def test_a_wild_return_leaves_no_trace_once_it_is_out_of_the_window(wild):
+@pytest.mark.parametrize("extreme", [1e-9, 1e3, 1e60])
+def test_an_outlier_leaves_no_trace_once_it_is_out_of_the_window(extreme):
     rows = simulate(days=500)
-    spoiled = rows.assign(equity=rows.equity.mask(rows.index == 100, rows.equity * wild))
+    spoiled = rows.assign(equity=rows.equity.mask(rows.index == 100, rows.equity * extreme))
     assert_identical(calibrate(spoiled).loc[353:], calibrate(rows).loc[353:])
     assert calibrate(spoiled).asset_vol[352] != calibrate(rows).asset_vol[352]
 
@@ -136,13 +137,13 @@ def test_rows_for_every_day_of_the_week_and_long_windows():
         assert_agrees(found, rows, rows.index % 29 == 0, **options)
 
 
-def test_pieces_and_threads_change_nothing(monkeypatch):
+def test_chunks_and_threads_change_nothing(monkeypatch):
     rows = varied()
     monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 1)
-    assert _engine._cores() == 1
+    assert _calibrate._cores() == 1
     expected = calibrate(rows)
-    monkeypatch.setattr(_engine, "_PIECE_ROWS", 500)
-    monkeypatch.setattr(_engine, "_cores", lambda: 3)
+    monkeypatch.setattr(_calibrate, "_CHUNK_ROWS", 500)
+    monkeypatch.setattr(_calibrate, "_cores", lambda: 3)
     with ThreadPoolExecutor(3) as callers:
         for found in callers.map(calibrate, [rows] * 3):
             assert_identical(found, expected)
@@ -154,9 +155,9 @@ def test_a_new_process_loads_the_compiled_code_and_may_fork(tmp_path):
     expected = calibrate(rows).asset_vol.sum()
     script = """
 import multiprocessing, sys, pandas, structcredit
-from structcredit.calibration import _engine
+from structcredit.calibration import _calibrate
 from structcredit.calibration._compiled import _lattice
-_engine._PIECE_ROWS = 500
+_calibrate._CHUNK_ROWS = 500
 rows = pandas.read_parquet(sys.argv[1])
 structcredit.calibrate(rows)
 assert not _lattice._sweep.stats.cache_misses
@@ -193,7 +194,7 @@ def test_a_damaged_cache_is_rebuilt(monkeypatch, tmp_path):
 def test_compiling_is_announced_and_loading_is_not(monkeypatch, tmp_path, caplog):
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
     for announced in (True, False):
-        _jit._say_compiling.cache_clear()
+        _jit._log_compiling.cache_clear()
         caplog.clear()
         _jit.kernel(double)(1)
         assert ("Compiling" in caplog.text) == announced

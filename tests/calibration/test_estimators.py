@@ -40,8 +40,8 @@ def test_dtds_published_cases(published, name):
 
 
 @pytest.mark.parametrize(("method", "returns"), SERIES_CASES)
-def test_a_restless_firm_with_a_gap_matches_the_textbook(method, returns):
-    rows = simulate(days=330, leverage=0.9, restless=True).drop(index=range(200, 209))
+def test_a_firm_with_changing_debt_and_a_gap_matches_the_textbook(method, returns):
+    rows = simulate(days=330, leverage=0.9, changing=True).drop(index=range(200, 209))
     last = calibrate(rows, method=method, returns=returns, horizon=2.0).iloc[-1]
     window = rows.loc[330 - 253 :]
     dt = np.diff(window.index) / 252
@@ -62,7 +62,7 @@ def test_a_distressed_firm_reaches_plain_iterations_fixed_point_in_a_few_rounds(
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("power", [-12, 0.3, 15])
 def test_the_money_unit_does_not_matter(method, power):
-    rows = simulate(2, 140, leverage=[0.3, 1.1], restless=True)
+    rows = simulate(2, 140, leverage=[0.3, 1.1], changing=True)
     money = ["equity", "default_point", "asset_value"]
     scaled = rows.assign(**{name: rows[name] * 10**power for name in money[:2]})
     found = calibrate(scaled, method=method).drop(columns="iterations")
@@ -80,7 +80,7 @@ def coverage(found, vol):
     truth = Merton(asset_value(equity, debt, vol, rate, 1), debt, vol, rate).d2()
     lower, upper = found.distance_to_default_lower, found.distance_to_default_upper
     share = np.mean((lower <= truth) & (truth <= upper))
-    print(f"coverage {share:.1%}")  # the manual's figure
+    print(f"coverage {share:.1%}")  # the number in the manual
     return share
 
 
@@ -143,7 +143,7 @@ def test_borrowing_and_share_issues_are_not_asset_returns(method, borrows):
     assert last_days(rows, method=method, returns="raw").asset_vol.mean() > 1.8 * vol
 
 
-def test_adjusted_equals_raw_while_debt_and_shares_stand_still():
+def test_adjusted_equals_raw_while_debt_and_shares_are_constant():
     rows = varied().drop(columns="equity_return").assign(default_point=50.0)
     raw, adjusted = (calibrate(rows, returns=kind).asset_vol for kind in ("raw", "adjusted"))
     assert raw.count() > 3000

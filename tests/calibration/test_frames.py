@@ -10,7 +10,7 @@ from structcredit import InputError, calibrate
 from structcredit.store._schema import PANEL
 from tests.calibration.firms import INPUTS, METHODS, simulate
 
-ROWS = simulate(2, 200, restless=True)
+ROWS = simulate(2, 200, changing=True)
 
 
 def figures(rows, **options):
@@ -169,14 +169,14 @@ def test_a_skipped_return_counts_nowhere(method, returns):
     assert_same(found.loc[50:], figures(rows, method=method, returns=returns).loc[50:])
 
 
-def test_marks_on_an_unusable_row_pass_to_the_next():
+def test_markers_on_an_unusable_row_pass_to_the_next():
     rows = changed(ROWS, 40, equity=np.nan)
     assert calibrate(rows.assign(skip_return=rows.index == 40)).n_returns[199] == 197
     relisted = figures(rows.assign(new_listing=rows.index == 40))
     assert_same(relisted.loc[41:], figures(rows.loc[41:]))
 
 
-def test_a_long_silence_empties_the_window():
+def test_a_long_gap_empties_the_window():
     found = calibrate(simulate(days=700).drop(index=range(200, 500)))
     assert found.n_returns[[199, 500, 501]].tolist() == [199, 0, 1]
     assert found.status[[199, 500, 625, 626]].tolist() == ["ok", *["short_history"] * 2, "ok"]
@@ -216,7 +216,7 @@ def test_a_constant_or_absurd_series_gets_a_status_and_harms_no_other(method, eq
     st.sampled_from(["raw", "adjusted"]),
     st.sampled_from([0.01, 1, 100]),
 )
-def test_whatever_the_values_a_row_has_sound_figures_or_none(damage, method, returns, horizon):
+def test_whatever_the_values_a_row_has_valid_estimates_or_none(damage, method, returns, horizon):
     rows = ROWS[:40]
     for row, name, value in damage:
         rows = changed(rows, row, **{name: value})

@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from structcredit.calibration._compiled._jit import Floats
+from structcredit.calibration._jit import Floats
 
 WIDTH = 16
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -38,21 +38,21 @@ class _LanesModel(models.PrimitiveModel):
 
 
 def empty_rows(count: int) -> Floats:
-    """Room for rows of lanes, placed so that no load straddles two cache lines."""
-    room = np.empty((count + 1) * WIDTH)
-    start = -room.ctypes.data % 64 // room.itemsize
-    return room[start : start + count * WIDTH].reshape(count, WIDTH)
+    """An array for rows of lanes, aligned so that no load straddles two cache lines."""
+    buffer = np.empty((count + 1) * WIDTH)
+    start = -buffer.ctypes.data % 64 // buffer.itemsize
+    return buffer[start : start + count * WIDTH].reshape(count, WIDTH)
 
 
-def _pick(builder: Any, vector: Any, lanes: list[int]) -> Any:
+def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(vector, vector, ir.VectorType(_INDEX, len(lanes))(lanes))
 
 
-def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+def _broadcast(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     if kind == _LANES:
         return value
     number = context.cast(builder, value, kind, types.float64)
-    return _pick(builder, builder.insert_element(_VECTOR(None), number, _INDEX(0)), [0] * WIDTH)
+    return _shuffle(builder, builder.insert_element(_VECTOR(None), number, _INDEX(0)), [0] * WIDTH)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -77,7 +77,7 @@ def store(_: Any, array: Any, row: Any, lanes: Any) -> Any:
     """The reverse of `load`. A plain number fills the row."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        value = _spread(context, builder, arguments[2], lanes)
+        value = _broadcast(context, builder, arguments[2], lanes)
         builder.store(value, _address(context, builder, signature, arguments), align=8)
 
     return types.void(array, row, lanes), generate
@@ -91,7 +91,7 @@ def multiply_add(_: Any, a: Any, b: Any, c: Any) -> Any:
         kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
         fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{WIDTH}f64")
         pairs = zip(arguments, signature.args, strict=True)
-        return builder.call(fused, [_spread(context, builder, *pair) for pair in pairs])
+        return builder.call(fused, [_broadcast(context, builder, *pair) for pair in pairs])
 
     return _LANES(a, b, c), generate
 
@@ -103,7 +103,7 @@ def total(_: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = arguments[0]
         while half := vector.type.count // 2:
-            halves = (_pick(builder, vector, [*range(at, at + half)]) for at in (0, half))
+            halves = (_shuffle(builder, vector, [*range(at, at + half)]) for at in (0, half))
             vector = builder.fadd(*halves)
         return builder.extract_element(vector, _INDEX(0))
 
@@ -131,7 +131,9 @@ def _define(operation: Callable[[Any, Any], Any], instruction: str) -> None:
     @lower_builtin(operation, types.Number, _LanesType)
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pairs = zip(arguments, signature.args, strict=True)
-        return getattr(builder, instruction)(*(_spread(context, builder, *pair) for pair in pairs))
+        return getattr(builder, instruction)(
+            *(_broadcast(context, builder, *pair) for pair in pairs)
+        )
 
 
 _define(operator.add, "fadd")

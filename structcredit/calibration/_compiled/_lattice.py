@@ -1,8 +1,8 @@
 """The fast engine: windows share their sums at the nodes of a lattice on ln σ.
 
 Each window starts in the segment of its own starting volatility and moves from one segment to the
-next the way its residual points, until the residual changes sign. The root is then found on the
-polynomial through that segment's nodes. No window is told what its neighbour found.
+next in the direction given by its residual's sign, until that sign changes. The root is then found
+on the polynomial through that segment's nodes. No window's result depends on another window's.
 """
 
 import math
@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from structcredit.calibration._compiled._jit import Bools, Floats, Ints, helper, kernel
 from structcredit.calibration._compiled._lanes import (
     WIDTH,
     Lanes,
@@ -34,6 +33,7 @@ from structcredit.calibration._compiled._table import (
     tables,
 )
 from structcredit.calibration._fit import Fit, log_vol_se
+from structcredit.calibration._jit import Bools, Floats, Ints, helper, kernel
 from structcredit.calibration._windows import Returns
 
 _TOLERANCE = 1e-9  # of the estimated error in ln σ
@@ -46,17 +46,17 @@ class _Work(NamedTuple):
 
     assets: Floats  # the two tables of `tables`
     jacobians: Floats
-    recent: Floats  # the latest returns and their likelihood terms; old ones are written over
+    recent: Floats  # the latest returns and their likelihood terms, as a ring buffer
     # A window's sums (see `_add`) are in two parts, which meet on a fixed day, its pivot.
     tails: Floats  # the part before the pivot, for each day that a window may start on
     head: Floats  # the part from the pivot to the window's last day
-    row: Floats  # room to read one node's number out of a row
+    row: Floats  # a buffer for reading one node's number out of a row
 
 
 def fit_on_lattice(
     returns: Returns, ready: Bools, start: Floats, horizon: float, likelihood: bool, fit: Fit
 ) -> None:
-    """Fit the windows marked `ready`, but leave those whose answer the lattice cannot vouch for."""
+    """Fit the windows marked `ready`, except those that it cannot solve within tolerance."""
     longest = int((np.arange(len(ready)) - returns.first).max(initial=0)) + 1
     work = _Work(
         *tables(),
@@ -106,7 +106,7 @@ def _sweep(
             continue
         waiting[segment] = 0
         # Neighbouring windows share nearly all their returns. So each return is valued at this
-        # segment's nodes once, and added to the running sums once; these say how far each has got.
+        # segment's nodes once, and added to the running sums once. The indices track both steps.
         pivot, next_to_add, next_to_value = -1, 0, 0
         for i in range(len(segments)):
             if segments[i] != segment:
@@ -123,7 +123,9 @@ def _sweep(
             next_to_add = i + 1
 
             fit.iterations[i] += 1
-            move = _settle(returns, i, segment, 4 * (pivot - first), horizon, likelihood, work, fit)
+            move = _solve_in_segment(
+                returns, i, segment, 4 * (pivot - first), horizon, likelihood, work, fit
+            )
             if move != 0 and 0 <= segment + move < SEGMENTS:
                 segments[i] += move
                 waiting[segment + move] += 1
@@ -185,7 +187,7 @@ def _slopes(values: Lanes, row: Floats) -> Lanes:
 
 
 @helper
-def _settle(
+def _solve_in_segment(
     returns: Returns,
     i: int,
     segment: int,
@@ -195,7 +197,7 @@ def _settle(
     work: _Work,
     fit: Fit,
 ) -> int:
-    """Fit window i if its root is in this segment. Gives the step to the next, or 0 to stop."""
+    """Fit window i if its root is in this segment. Return the step to the next, or 0 to stop."""
     n = returns.n[i]
     sums = load(work.head, 0) + load(work.tails, tail)
     squares = load(work.head, 1) + load(work.tails, tail + 1)
@@ -226,7 +228,7 @@ def _settle(
         step = total(weights * residuals) / total(weights * slopes)
         offset -= step
         fit.iterations[i] += 1
-        if abs(step) < 1e-6:  # what is left is of the order of its square
+        if abs(step) < 1e-6:  # the remaining error is of the order of the step squared
             break
     weights = node_weights(offset)
     weights = weights * (1 / total(weights))

@@ -12,7 +12,6 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy.special import log_ndtr
 
-from structcredit.calibration._compiled._jit import Floats, helper
 from structcredit.calibration._compiled._lanes import (
     WIDTH,
     Lanes,
@@ -22,6 +21,7 @@ from structcredit.calibration._compiled._lanes import (
     total,
 )
 from structcredit.calibration._inversion import invert, invert_all
+from structcredit.calibration._jit import Floats, helper
 
 _LOWEST, SEGMENT_WIDTH, SEGMENTS = -9.0, 0.5, 23  # σ√T from 0.00012 to 12
 _CELLS_PER_UNIT, _FIRST_CELL, _CELLS = 4, -64, 192  # ln(E/K) from −16 to 32
@@ -91,7 +91,7 @@ def look_up(table: Floats, segment: int, log_equity: float) -> Lanes:
 
 @helper
 def node_weights(offset: float) -> Lanes:
-    """Up to a factor, what each node counts for at this distance from its segment's lower edge."""
+    """The unnormalised barycentric weights of the nodes, at this offset within a segment."""
     return load(_BARYCENTRIC, 0) / (offset - load(NODES, 0))
 
 

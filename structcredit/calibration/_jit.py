@@ -1,4 +1,4 @@
-"""How the kernels are compiled, cached and fed."""
+"""Compiling the kernels with numba, caching their machine code, and passing arrays to them."""
 
 import contextlib
 import functools
@@ -28,15 +28,15 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-def _digest(paths: Iterable[Path]) -> str:
+def _hash(paths: Iterable[Path]) -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(paths))).hexdigest()
 
 
-_SOURCES = _digest([*Path(__file__).parents[1].rglob("*.py"), Path(inspect.getfile(trading_days))])
+_SOURCES = _hash([*Path(__file__).parent.rglob("*.py"), Path(inspect.getfile(trading_days))])
 
 
 class _ReadOnlyInstall(InTreeCacheLocator):
-    """Numba passes over a cache that it cannot write to, though it was filled beforehand."""
+    """Uses a cache that was filled at install time. Numba would skip it for being read-only."""
 
     def ensure_cache_path(self) -> None:
         if numba.config.CACHE_DIR or not any(Path(self.get_cache_path()).glob("*.nbi")):
@@ -48,7 +48,7 @@ class _Storage(CompileResultCacheImpl):
 
 
 @functools.cache
-def _say_compiling() -> None:
+def _log_compiling() -> None:
     logging.getLogger("structcredit").warning(
         "Compiling the solver for this machine. It takes some seconds, and is kept for next time."
     )
@@ -61,18 +61,18 @@ class _PackageCache(FunctionCache):
 
     def _index_key(self, signature: object, codegen: object) -> tuple[object, str]:
         own = Path(inspect.getfile(self._py_func)).parent
-        return super()._index_key(signature, codegen), _SOURCES + _digest(own.glob("*.py"))
+        return super()._index_key(signature, codegen), _SOURCES + _hash(own.glob("*.py"))
 
     def load_overload(self, signature: object, context: object) -> object:
         compiled = None
         try:
             # Numba would first load its whole compiler, which finished kernels do not need.
             compiled = self._load_overload(signature, context)
-        except Exception:  # damaged, or left by a version with other classes: compile afresh
+        except Exception:  # damaged, or left by a version with other classes: compile again
             with contextlib.suppress(OSError):
                 self.flush()
         if compiled is None:
-            _say_compiling()
+            _log_compiling()
         return compiled
 
     def save_overload(self, signature: object, compiled: object) -> None:
@@ -94,7 +94,7 @@ def helper(function: _Function) -> _Function:
 
 
 def frozen(values: ArrayLike, dtype: DTypeLike = np.float64) -> NDArray[Any]:
-    """A flat read-only view. A kernel is compiled anew for each kind of array that it meets."""
+    """A flat read-only view. It gives every array one type, so each kernel compiles only once."""
     view = np.ascontiguousarray(values, dtype=dtype).reshape(-1)
     view.flags.writeable = False
     return view

@@ -1,11 +1,10 @@
-"""From a user's frame to the engine's sorted arrays."""
+"""Reading a frame's columns as arrays. This module must stay importable without numba."""
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from structcredit.calibration._compiled import Bools, Floats, Ints, frozen
-from structcredit.calibration._windows import Rows
-from structcredit.core import InputError
+from structcredit.core import Floats, InputError
 
 REQUIRED = ["date", "ticker", "equity", "default_point", "risk_free_rate"]
 _OPTIONAL = ["equity_return", "new_listing", "skip_return"]
@@ -26,7 +25,7 @@ def check_columns(observations: object) -> None:
         raise InputError(f"observations has more than one column {repeated[0]!r}. Keep one.")
 
 
-def days(dates: pd.Series, name: str = "column 'date'") -> Ints:
+def days(dates: pd.Series, name: str = "column 'date'") -> NDArray[np.int64]:
     """Days since 1970 by the local calendar, or NO_DAY for what is not a date."""
     if dates.dtype.kind != "M":
         # Each distinct value is read once, as text, so that kinds and time zones may be mixed.
@@ -47,7 +46,7 @@ def days(dates: pd.Series, name: str = "column 'date'") -> Ints:
     return day
 
 
-def firm_starts(tickers: pd.Series) -> Bools:
+def firm_starts(tickers: pd.Series) -> NDArray[np.bool_]:
     """Where the ticker differs from the one in the row before."""
     values = tickers.array
     if isinstance(values, pd.Categorical):
@@ -59,62 +58,30 @@ def firm_starts(tickers: pd.Series) -> Bools:
     return starts
 
 
-def _numbers(observations: pd.DataFrame, name: str) -> Floats:
-    if name not in observations:
-        return np.full(len(observations), np.nan)
-    column = observations[name]
+def float_column(table: pd.DataFrame, name: str) -> Floats:
+    """A column as floats. Blanks and a missing column are NaN, and booleans are 1 and 0."""
+    if name not in table:
+        return np.full(len(table), np.nan)
+    column = table[name]
     if column.dtype == np.float64:
-        return column.to_numpy()
-    if column.dtype.kind in "iuf":
-        return column.to_numpy(float, na_value=np.nan)
-    # Text that is not a number is a bad value, not a missing one.
+        return column.to_numpy()  # without a copy
+    return column.to_numpy(float, na_value=np.nan)
+
+
+def input_column(observations: pd.DataFrame, name: str) -> Floats:
+    """`float_column` for a user's frame, which may hold numbers as text."""
+    if name not in observations or observations[name].dtype.kind in "iuf":
+        return float_column(observations, name)
+    # Text that is not a number becomes infinite, so that it is a bad value and not a missing one.
+    column = observations[name]
     numbers = pd.to_numeric(column.astype(str), errors="coerce").to_numpy(float, na_value=np.nan)
     return np.where(np.isnan(numbers) & column.notna(), np.inf, numbers)
 
 
-def _marks(observations: pd.DataFrame, name: str) -> Bools:
+def bool_column(observations: pd.DataFrame, name: str) -> NDArray[np.bool_]:
     if name not in observations:
         return np.zeros(len(observations), np.bool_)
     try:
         return observations[name].astype("boolean").to_numpy(np.bool_, na_value=False)
     except (TypeError, ValueError):
         raise InputError(f"column {name!r} must hold only True, False or blanks.") from None
-
-
-def to_rows(observations: pd.DataFrame, starts: Bools, day: Ints, wanted: Bools) -> Rows:
-    """The rows of a frame that is in order already."""
-    return Rows(
-        restarts=frozen(starts | _marks(observations, "new_listing"), np.bool_),
-        day=frozen(day, np.int64),
-        equity=frozen(_numbers(observations, "equity")),
-        debt=frozen(_numbers(observations, "default_point")),
-        rate=frozen(_numbers(observations, "risk_free_rate")),
-        equity_return=frozen(_numbers(observations, "equity_return")),
-        skip_return=frozen(_marks(observations, "skip_return"), np.bool_),
-        wanted=frozen(wanted, np.bool_),
-    )
-
-
-def arrange(observations: pd.DataFrame, day: Ints, wanted: Bools) -> tuple[Rows, Ints | None]:
-    """The rows by firm and date, and their places in the frame unless they were in order.
-
-    A row without a ticker or date, or that shares both with another, is made unusable.
-    """
-    tickers = observations["ticker"]
-    starts = firm_starts(tickers)
-    if (starts[1:] | (day[1:] > day[:-1])).all() and NO_DAY not in day[starts]:
-        firms = tickers.iloc[np.flatnonzero(starts)]
-        if firms.is_unique and not firms.hasnans:
-            return to_rows(observations, starts, day, wanted), None
-
-    firm = np.where(day == NO_DAY, -1, pd.factorize(tickers)[0])
-    order = np.lexsort((day, firm))
-    firm = firm[order]
-    rows = to_rows(observations, np.zeros_like(starts), day, wanted)
-    rows = Rows._make(column[order] for column in rows)
-    starts[1:] = firm[1:] != firm[:-1]
-    repeats = ~starts[1:] & (rows.day[1:] == rows.day[:-1])
-    unusable = (firm < 0) | np.append(repeats, False) | np.append(False, repeats)
-    rows.equity[unusable] = rows.equity_return[unusable] = np.nan
-    rows.restarts[starts] = True
-    return Rows._make(frozen(column, column.dtype) for column in rows), order
