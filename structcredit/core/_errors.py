@@ -2,7 +2,7 @@
 
 
 class InputError(ValueError):
-    """A file, argument or setting is wrong and the user can mend it. The command exits with 2.
+    """A file, argument or setting is wrong and the user can fix it. The command exits with 2.
 
     Examples
     --------

@@ -1,7 +1,7 @@
-"""The one reader for every table that a command takes.
+"""The one reader and writer for every table that a command takes or exports.
 
-A path opens as sheets (`_containers`), a row of a sheet is found to be its header (`_header`), and
-the columns under it are read as text, numbers, dates or yes and no (`_table`).
+A path opens as worksheets (`_files`), one row of a worksheet is identified as its header
+(`_header`), and the columns under it are parsed as text, numbers, dates or booleans (`_table`).
 """
 
 from typing import TYPE_CHECKING
@@ -9,20 +9,40 @@ from typing import TYPE_CHECKING
 from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
-    from ._cells import categorical, is_blank, plain
-    from ._checked import CURRENCY, one_currency, one_for_each, read_checked, refuse
-    from ._containers import SUFFIXES, open_files
-    from ._convention import remedied, remedy
+    from ._cells import (
+        DATE,
+        NUMBER,
+        TEXT,
+        YES_NO,
+        categorical,
+        complete,
+        empty,
+        is_blank,
+        normalised,
+    )
     from ._dates import is_date, is_full_date, is_period
+    from ._errors import Diagnosis, TableError, ambiguous_cell, needs_setting
+    from ._files import SUFFIXES, open_files
     from ._frames import Frames, Named, Source, named
-    from ._header import Column, Header, best_header, headers, listed, mapped_to
-    from ._headings import PERCENT, key, split_unit, stated_currency, unit
-    from ._kinds import DATE, NUMBER, TEXT, YES_NO, complete, empty
-    from ._read import read_table
-    from ._reshape import spread, turned
-    from ._sheet import Sheet
-    from ._table import Assumed, Table
-    from ._unread import A_CURRENCY, A_DATE, A_PD, DEBT, is_borrowing, looks_like, unread_remark
+    from ._header import Column, Header, best_header, headers, mapped_to
+    from ._headings import (
+        A_CURRENCY,
+        A_DATE,
+        DEBT,
+        PERCENT,
+        is_borrowing,
+        key,
+        looks_like,
+        looks_like_debt,
+        split_unit,
+        stated_currency,
+        unit,
+        unread_note,
+    )
+    from ._read import CURRENCY, one_currency, one_for_each, read_checked, read_table, refuse
+    from ._reshape import pivoted, transposed
+    from ._table import AssumedConventions, Table
+    from ._worksheet import Worksheet
     from ._write import check_export, write_table
 
 __getattr__, __dir__ = lazy_exports(__name__)

@@ -1,16 +1,22 @@
-"""What cells of every kind share, and the two simple kinds: text, and yes or no."""
+"""The four kinds of column, and what the parsers of their cells have in common.
+
+Text and booleans are parsed here, numbers in `_numbers` and dates in `_dates`.
+"""
 
 import re
 import unicodedata
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-# NA, NAN and NULL are tickers, so text has fewer ways to be blank than numbers and dates have.
+TEXT, NUMBER, DATE, YES_NO = "str", "float64", "datetime64[s]", "boolean"
+
+# NA, NAN and NULL are tickers, so fewer words mean "blank" in text than in numbers and dates.
 _NO_TEXT = re.compile(r"|n/a|<na>|#n/?a\b.*", re.IGNORECASE)
 _NO_VALUE = re.compile(rf"{_NO_TEXT.pattern}|n\.?a\.?|nan|nat|nd|null|none|\\n|\.|[-–—]+", re.I)
 _INVISIBLE = dict.fromkeys([*range(9), *range(14, 32), 0x7F, 0x200B, 0x200E, 0x200F, 0xFEFF])
@@ -18,29 +24,51 @@ _YES_NO = dict.fromkeys(["true", "t", "yes", "y", "1", "1.0", "x", "wahr", "ja",
 _YES_NO |= dict.fromkeys(["false", "f", "no", "n", "0", "0.0", "falsch", "nein", "faux"], 0.0)
 
 
-@dataclass(frozen=True)
-class Readings:
-    """A column's values under each convention that the file may follow.
+def empty(columns: dict[str, str]) -> pd.DataFrame:
+    """A table with no rows, from a description of its columns as {name: kind}."""
+    return _empty(tuple(columns.items())).copy(deep=False)
 
-    A value is NaN or NaT where the cell is blank or makes no sense under that convention. A column
-    that is the same under all of them has one reading, under the key None.
+
+@cache
+def _empty(columns: tuple[tuple[str, str], ...]) -> pd.DataFrame:
+    return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in columns})
+
+
+def complete(table: pd.DataFrame, columns: dict[str, str]) -> pd.DataFrame:
+    """The table with exactly these columns and types. Those that it lacks are blank."""
+    blank, nowhere = _empty(tuple(columns.items())), np.full(len(table), -1)
+    filled = {
+        name: table[name].astype(kind).array.copy()
+        if name in table
+        else blank[name].array.take(nowhere, allow_fill=True)
+        for name, kind in columns.items()
+    }
+    return pd.DataFrame(filled, table.index, copy=False)
+
+
+@dataclass(frozen=True)
+class ParsedCells:
+    """A column's values under each date order or decimal mark that the file may use.
+
+    A value is NaN or NaT where the cell is blank or invalid under that convention. A column that is
+    the same under every convention has one array of values, under the key None.
     """
 
     blank: np.ndarray
-    under: dict[str | None, np.ndarray]
-    own_unit: np.ndarray | None = None  # where a cell states its own, as in 45% or 1.2M
+    by_convention: dict[str | None, np.ndarray]
+    own_unit: np.ndarray | None = None  # true where the cell states a unit, as in 45% or 1.2M
 
 
-def tidy(text: str) -> str:
-    """Without invisible characters, and with single plain spaces."""
+def clean_text(text: str) -> str:
+    """The text without invisible characters, and with single ordinary spaces."""
     if text.isascii() and text.isprintable() and " " not in text:
         return text
     return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
 
 
-def plain(text: str) -> str:
-    """Tidy, and with full-width letters and digits as ASCII."""
-    return tidy(unicodedata.normalize("NFKC", text))
+def normalised(text: str) -> str:
+    """As `clean_text`, and with full-width letters and digits converted to ASCII."""
+    return clean_text(unicodedata.normalize("NFKC", text))
 
 
 def is_blank(text: str, blanks: Collection[str] = ()) -> bool:
@@ -54,7 +82,7 @@ def as_strings(cells: pa.Array) -> pa.Array:
 
 
 def distinct(cells: pa.Array) -> tuple[list[str], np.ndarray]:
-    """Each different text once, and every cell's place among them. The last is the empty one."""
+    """The distinct texts, and each cell's index among them. Nulls point to a final ""."""
     coded = cells if pa.types.is_dictionary(cells.type) else cells.dictionary_encode()
     values = [value or "" for value in as_strings(coded.dictionary).to_pylist()]
     places = coded.indices.cast(pa.int32())
@@ -65,7 +93,9 @@ def distinct(cells: pa.Array) -> tuple[list[str], np.ndarray]:
 
 def read_text(cells: pa.Array) -> pd.Categorical:
     values, places = distinct(cells)
-    return categorical([None if _NO_TEXT.fullmatch(v) else v for v in map(tidy, values)], places)
+    return categorical(
+        [None if _NO_TEXT.fullmatch(v) else v for v in map(clean_text, values)], places
+    )
 
 
 def categorical(labels: list[str | None], places: np.ndarray) -> pd.Categorical:
@@ -77,8 +107,41 @@ def categorical(labels: list[str | None], places: np.ndarray) -> pd.Categorical:
     return pd.Categorical.from_codes(coded.astype(np.int32)[places], dtype=kind, validate=False)
 
 
-def read_yes_no(cells: pa.Array) -> Readings:
+def read_yes_no(cells: pa.Array) -> ParsedCells:
     values, places = distinct(cells)
-    words = [plain(value).lower() for value in values]
+    words = [normalised(value).lower() for value in values]
     answers = np.array([_YES_NO.get(word.removesuffix("."), np.nan) for word in words])
-    return Readings(np.array([is_blank(word) for word in words])[places], {None: answers[places]})
+    return ParsedCells(
+        np.array([is_blank(word) for word in words])[places], {None: answers[places]}
+    )
+
+
+@dataclass
+class Convention:
+    """The date order or the decimal mark, which is decided once for a whole file."""
+
+    setting: str
+    choice: str | None = None
+    reason: str = ""  # how the choice was made, for messages
+
+    def infer(self, parsed: ParsedCells, rows: np.ndarray) -> None:
+        """Make the choice from the first cell that is valid under only one convention."""
+        if self.choice or len(parsed.by_convention) < 2:
+            return
+        (one, a), (other, b) = parsed.by_convention.items()
+        decisive = np.isnan(a) != np.isnan(b)
+        if decisive.any():
+            at = decisive.argmax()
+            self.choice = other if np.isnan(a[at]) else one
+            self.reason = f"row {rows[at]} shows"
+
+    def first_ambiguous(self, parsed: ParsedCells) -> int | None:
+        """The position of the first cell whose value depends on a choice not yet made."""
+        if self.choice or len(parsed.by_convention) < 2:
+            return None
+        a, b = parsed.by_convention.values()
+        differs = (a != b) & ~np.isnan(a) & ~np.isnan(b)
+        return int(differs.argmax()) if differs.any() else None
+
+    def values(self, parsed: ParsedCells) -> np.ndarray:
+        return parsed.by_convention.get(self.choice, next(iter(parsed.by_convention.values())))

@@ -1,4 +1,4 @@
-"""Dates as people write them. A time of day and its zone are dropped: the date is the local one."""
+"""Parsing dates. A time of day and its zone are dropped, so the date is the local one."""
 
 import re
 from calendar import monthrange
@@ -10,8 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from structcredit.tables._cells import Readings, distinct, is_blank, plain
-from structcredit.tables._kinds import DATE
+from structcredit.tables._cells import DATE, ParsedCells, distinct, is_blank, normalised
 
 _NAT = np.iinfo(np.int64).min
 _EPOCH = date(1970, 1, 1).toordinal()
@@ -21,11 +20,11 @@ _TIME = re.compile(
     r"(?:t|,? |:)\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]m)? ?[a-z]{0,4}[-+\d:]*$"
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
-_FILLER = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de)\b|[-/.,' 年月日년월일]")
-# The starts of the months' names in English, German, French, Spanish, Italian and Dutch.
+_SEPARATORS = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b|\b(?:of|de)\b|[-/.,' 年月日년월일]")
+# The prefixes of the months' names in English, German, French, Spanish, Italian and Dutch.
 _MONTHS = [
-    re.compile(starts)
-    for starts in (
+    re.compile(prefixes)
+    for prefixes in (
         *("jan|jän|ene|gen", "feb|f[ée]v", "m[aä]r|mrz|maa|mrt", "a[pbv]r", "ma[yig]|mei"),
         *("jun|juin|giu", "jul|juil|lug", "aug|ao[uû]|ago", "se[pt]", "o[ckt]t", "nov"),
         "d[eé][cz]|dic",
@@ -52,16 +51,19 @@ _PERIODS = [
 ]
 
 
-def read_dates(cells: pa.Array, blanks: Collection[str], periods: bool = False) -> Readings:
-    """With `periods`, a year, quarter or month stands for its last day."""
+def read_dates(cells: pa.Array, blanks: Collection[str], periods: bool = False) -> ParsedCells:
+    """Parse the cells as day-first and as month-first dates.
+
+    With `periods`, a year, quarter or month stands for its last day.
+    """
     if pa.types.is_timestamp(cells.type) and cells.type.tz:
         cells = pc.local_timestamp(cells)
     if pa.types.is_timestamp(cells.type) or pa.types.is_date(cells.type):
-        return _typed(cells)
+        return _cast_dates(cells)
     if pa.types.is_string(cells.type):
         try:
             cells.slice(0, 1).cast(pa.date32())  # a failing cast is slow, so try one cell first
-            return _typed(cells)
+            return _cast_dates(cells)
         except pa.ArrowInvalid:
             pass
     values, places = distinct(cells)
@@ -72,12 +74,14 @@ def read_dates(cells: pa.Array, blanks: Collection[str], periods: bool = False) 
     days = days.astype("datetime64[D]").astype(DATE)
     blank = np.zeros(len(values), bool)
     for at in np.flatnonzero(np.isnat(days).all(axis=1)):
-        blank[at] = is_blank(plain(values[at]), blanks)
-    return Readings(blank[places], {"day-first": days[places, 0], "month-first": days[places, 1]})
+        blank[at] = is_blank(normalised(values[at]), blanks)
+    return ParsedCells(
+        blank[places], {"day-first": days[places, 0], "month-first": days[places, 1]}
+    )
 
 
 def is_date(text: str) -> bool:
-    """Whether this is written as a date, and not as a number that could be one."""
+    """Whether the text is written as a date. A number such as 45322 does not count."""
     return _days(text) != (_NAT, _NAT) and not text.replace(".", "", 1).strip().isdigit()
 
 
@@ -93,7 +97,7 @@ def is_full_date(text: str) -> bool:
 
 @lru_cache(maxsize=2**12)
 def _period_end(text: str) -> int:
-    words = " ".join(_FILLER.sub(" ", plain(text).lower()).split())
+    words = " ".join(_SEPARATORS.sub(" ", normalised(text).lower()).split())
     found = next(filter(None, (pattern.fullmatch(words) for pattern in _PERIODS)), None)
     # A number with a decimal mark is an amount, even if it looks like "2023.12".
     if not found or re.fullmatch(r"[\d.,]*[.,][\d.,]*", text.strip()):
@@ -107,22 +111,22 @@ def _period_end(text: str) -> int:
     return first + monthrange(start.year, start.month)[1] - 1
 
 
-def _typed(cells: pa.Array) -> Readings:
+def _cast_dates(cells: pa.Array) -> ParsedCells:
     days = cells.cast(pa.date32(), safe=False).cast(pa.timestamp("s"))
     days = days.to_numpy(zero_copy_only=False)
-    real = (days >= np.datetime64(f"{_FIRST_YEAR}-01-01")) & (days <= np.datetime64(date.max))
-    return Readings(np.isnat(days), {None: np.where(real, days, np.datetime64("NaT"))})
+    in_range = (days >= np.datetime64(f"{_FIRST_YEAR}-01-01")) & (days <= np.datetime64(date.max))
+    return ParsedCells(np.isnat(days), {None: np.where(in_range, days, np.datetime64("NaT"))})
 
 
 @lru_cache(maxsize=2**16)
 def _days(text: str) -> tuple[int, int]:
-    """Days since 1970 if the day comes first, and if the month does."""
-    text = _WEEKDAY.sub("", _TIME.sub("", plain(text).lower()))
+    """The date in days since 1970, parsed as day-first and as month-first."""
+    text = _WEEKDAY.sub("", _TIME.sub("", normalised(text).lower()))
     if serial := re.fullmatch(r"([1-7]\d{4})(?:[.,]\d+)?", text):
         return (int(serial[1]) + _EXCEL_EPOCH - _EPOCH,) * 2
     if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:\.0+)?", text):
         return (_day(*compact.groups()),) * 2
-    parts = re.findall(r"\d+|[^\d ]+", _FILLER.sub(" ", text))
+    parts = re.findall(r"\d+|[^\d ]+", _SEPARATORS.sub(" ", text))
     if len(parts) != 3:
         return _NAT, _NAT
     first, second, third = parts
@@ -136,7 +140,7 @@ def _days(text: str) -> tuple[int, int]:
 
 
 def _day(year: str, month: str, day: str) -> int:
-    named = (number for number, starts in enumerate(_MONTHS, 1) if starts.match(month))
+    named = (number for number, prefixes in enumerate(_MONTHS, 1) if prefixes.match(month))
     try:
         full = int(year)
         if len(year) == 2:

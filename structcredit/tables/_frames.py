@@ -1,4 +1,4 @@
-"""Data frames as sheets, so that they pass through the same layouts and checks as files."""
+"""Data frames as worksheets, so that they pass through the same layouts and checks as files."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -11,13 +11,12 @@ import pandas as pd
 import pyarrow as pa
 
 from structcredit.core import InputError
-from structcredit.tables._kinds import NUMBER, TEXT
-from structcredit.tables._sheet import TOP_ROWS, Batch, Sheet, cell_text
+from structcredit.tables._cells import NUMBER, TEXT
+from structcredit.tables._worksheet import TOP_ROWS, Batch, Worksheet, batch_size, cell_text
 
-_BATCH_ROWS, _BATCH_CELLS = 1_000_000, 8_000_000
 _DATED = ("datetime64", "datetime", "date", "period")
-# Columns of Python objects that Arrow takes as they are. Times are not among them, since Arrow
-# would move them all to one zone, and so some to another day.
+# Arrow can convert columns of these Python objects directly. Timestamps are left out because Arrow
+# would convert them all to one time zone, which changes some dates.
 _UNIFORM = ("string", "floating", "integer", "mixed-integer-float", "boolean", "date")
 
 
@@ -37,7 +36,7 @@ Source: TypeAlias = Named | pd.DataFrame | pd.Series | Mapping[str, pd.DataFrame
 
 
 def named(source: Source, what: str = "") -> Named:
-    """A path as it is, or a frame under a name for messages: "the prices frame" for "prices"."""
+    """A path unchanged, or a frame with a name for messages, such as "the prices frame"."""
     if isinstance(source, str | PathLike | Frames):
         return source
     if not isinstance(source, pd.DataFrame | pd.Series | Mapping):
@@ -48,11 +47,11 @@ def named(source: Source, what: str = "") -> Named:
     return Frames(" ".join(filter(None, ["the", what, "frame"])), source)
 
 
-def frame_sheets(frames: Frames) -> Iterator[list[Sheet]]:
-    """One sheet for a frame, or one for each ticker of a dict."""
+def frame_worksheets(frames: Frames) -> Iterator[list[Worksheet]]:
+    """One worksheet for a frame, or one for each ticker of a dict."""
     parts = frames.data if isinstance(frames.data, Mapping) else _by_ticker(frames.data)
     if parts is None:
-        yield [_sheet(frames.name, frames.data)]
+        yield [_from_frame(frames.name, frames.data)]
         return
     if not parts:
         raise InputError(f"{frames} is an empty dict. Give a DataFrame for each ticker.")
@@ -60,11 +59,11 @@ def frame_sheets(frames: Frames) -> Iterator[list[Sheet]]:
         name = f"{frames} of {ticker}"
         if not isinstance(frame, pd.DataFrame | pd.Series):
             raise InputError(f"{name} is a {type(frame).__name__}. Give a DataFrame.")
-        yield [replace(_sheet(name, frame), ticker=str(ticker))]
+        yield [replace(_from_frame(name, frame), ticker=str(ticker))]
 
 
 def _by_ticker(frame: pd.DataFrame | pd.Series) -> dict[Any, pd.DataFrame] | None:
-    """Statements joined side by side, under (ticker, date) headings, taken apart again."""
+    """Split a frame whose columns are (ticker, date) pairs into one frame for each ticker."""
     if frame.ndim == 1 or frame.columns.nlevels != 2:
         return None
     dated = [level.inferred_type in _DATED for level in frame.columns.levels]
@@ -74,7 +73,7 @@ def _by_ticker(frame: pd.DataFrame | pd.Series) -> dict[Any, pd.DataFrame] | Non
     return {name: frame.xs(name, axis=1, level=level) for name in frame.columns.unique(level)}
 
 
-def _sheet(name: str, frame: pd.DataFrame | pd.Series) -> Sheet:
+def _from_frame(name: str, frame: pd.DataFrame | pd.Series) -> Worksheet:
     if isinstance(frame, pd.Series):
         frame = frame.to_frame("value" if frame.name is None else frame.name)
     own = [(_heading(label), values) for label, values in frame.items()]
@@ -85,17 +84,17 @@ def _sheet(name: str, frame: pd.DataFrame | pd.Series) -> Sheet:
     top = [[heading for heading, _ in columns], *map(list, zip(*first, strict=True))]
 
     def batches(skip: int, width: int, kinds: Mapping[int, str]) -> Iterator[Batch]:
-        size = min(_BATCH_ROWS, _BATCH_CELLS // len(kinds))
+        size = batch_size(len(kinds))
         for start in range(skip - 1, len(frame), size):
             stop = min(start + size, len(frame))
             cells = {at: _cells(columns[at][1].iloc[start:stop], kinds[at]) for at in kinds}
             yield Batch(np.arange(start, stop) + 1, cells)
 
-    return Sheet(name, PurePath(), top, batches)
+    return Worksheet(name, PurePath(), top, batches)
 
 
 def _index_columns(index: pd.Index, headings: set[str]) -> Iterator[tuple[str, pd.Series]]:
-    """The index's levels, less row counters and those that are columns as well."""
+    """The index's levels as columns, except row counters and those that repeat a column."""
     for at in range(index.nlevels):
         level = index.get_level_values(at)
         if level.name is not None:
@@ -107,7 +106,7 @@ def _index_columns(index: pd.Index, headings: set[str]) -> Iterator[tuple[str, p
         elif level.inferred_type == "integer":
             heading = "year"
         else:
-            # As `pd.concat` of a dict by ticker and `stack` leave it.
+            # `pd.concat` of a dict by ticker and `stack` both leave the ticker level unnamed.
             beside_dates = index.nlevels == 2 and index.levels[0].inferred_type in _DATED
             heading = "ticker" if index.nlevels > 1 and (at == 0 or beside_dates) else ""
         if not heading or heading.lower() not in map(str.lower, headings):
@@ -150,7 +149,11 @@ def _cells(values: pd.Series, kind: str) -> pa.Array:
 
 
 def _on_local_days(times: pd.Series) -> pd.Series:
-    """Midnight east of Greenwich is the day before in UTC, so its weeks run Sunday to Thursday."""
+    """Restore the local dates of timestamps that were converted to UTC.
+
+    Midnight east of Greenwich falls on the previous day in UTC. That shift is recognised by trading
+    weeks that run from Sunday to Thursday.
+    """
     late = times.dt.hour >= 10
     weekdays = set(times[late].dt.day_name())
     shifted = "Sunday" in weekdays and "Friday" not in weekdays

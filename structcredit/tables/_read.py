@@ -1,17 +1,20 @@
-"""One file as one typed table."""
+"""Reading one file or frame as one typed table, and checking its cells."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import islice
 
 import pandas as pd
 
-from structcredit.core import InputError
+from structcredit.core import InputError, Range, bad_cell
 from structcredit.settings import Settings
-from structcredit.tables._containers import open_files
+from structcredit.tables._cells import TEXT, complete
+from structcredit.tables._files import open_files
 from structcredit.tables._frames import Source, named
-from structcredit.tables._header import Column, Header, best_header
+from structcredit.tables._header import Column, best_header
+from structcredit.tables._headings import unread_note
 from structcredit.tables._table import Table
-from structcredit.tables._unread import looks_like, unread_remark
+
+CURRENCY = Column("currency", TEXT, required=False, aliases=("ccy",))
 
 
 def read_table(
@@ -19,53 +22,76 @@ def read_table(
     columns: Sequence[Column],
     settings: Settings | None = None,
     *,
-    others: str | None = None,
     notes: list[str] | None = None,
-    refuse_unread: Collection[str] = (),
 ) -> pd.DataFrame:
-    """The asked columns that one file or frame has: typed, blanks missing, indexed by row number.
+    """Those of the `columns` that one file or frame has, typed and indexed by row number.
 
-    With `others`, every other column that has a heading is kept under it, as that kind.
-
-    Unread columns that look like debt, a date, a currency or a PD are named in `notes`. Those of a
-    sort in `refuse_unread` (DEBT, A_DATE, A_CURRENCY, A_PD) are refused instead, unless a column
-    of that sort was read. To call a frame "the loans frame" in messages, pass
-    `named(frame, "loans")`.
+    Unread columns that look like debt, a date, a currency or a PD are named in `notes`. To call a
+    frame "the loans frame" in messages, pass `named(frame, "loans")`.
     """
     path = named(path)
     settings = settings or Settings()
-    sheets, *more = islice(open_files(path, settings.encoding), 2)
+    worksheets, *more = islice(open_files(path, settings.encoding), 2)
     if more:
         raise InputError(f"{path} holds several files, and one table is needed. Name one file.")
-    header = best_header(sheets, columns, settings)
+    header = best_header(worksheets, columns, settings)
     found = header.require(columns, settings)
-    for at, heading in enumerate(header.headings if others else ()):
-        if others and header.keys[at] and at not in found:
-            if heading in (column.name for column in found.values()):
-                raise InputError(f"{path} has more than one column {heading!r}. Rename one.")
-            found[at] = Column(heading, others)
     if not found:
-        raise header.lacks([column.name for column in columns], "or")
-    unread = header.unread(found)
-    _refuse_unread(header, unread, columns, found.values(), refuse_unread)
-    if notes is not None and (remark := unread_remark(header.sheet.name, unread)):
-        notes.append(remark)
+        raise header.missing_error([column.name for column in columns], "or")
+    if notes is not None and (note := unread_note(header.worksheet.name, header.unread(found))):
+        notes.append(note)
     return Table(header, found, settings).read()
 
 
-def _refuse_unread(
-    header: Header,
-    unread: Sequence[str],
-    wanted: Sequence[Column],
-    found: Collection[Column],
-    sorts: Collection[str],
-) -> None:
-    read = {looks_like(column.name) for column in found}
-    for heading in unread:
-        if (sort := looks_like(heading)) in sorts and sort not in read:
-            name = next((c.name for c in wanted if looks_like(c.name) == sort), None)
-            use = f'To use it, set columns = {{ {name} = "{heading}" }} in structcredit.toml. '
-            raise InputError(
-                f"{header.sheet.name}, column {heading!r} looks like {sort}, and would not be "
-                f"read. {use if name else ''}To go without it, rename or remove it."
-            )
+def read_checked(
+    path: Source,
+    columns: Sequence[Column],
+    ranges: Mapping[str, Range],
+    settings: Settings,
+    *,
+    may_be_blank: Sequence[str] = (),
+    notes: list[str] | None = None,
+) -> pd.DataFrame:
+    """Read a table, and refuse blank required cells and numbers outside their `ranges`.
+
+    The result has all the `columns`, blank where the file lacks one. `notes` is as in `read_table`.
+    """
+    path = named(path)
+    table = read_table(path, columns, settings, notes=notes)
+    table = complete(table, {c.name: c.kind for c in columns})
+    if table.empty:
+        raise InputError(f"{path} has no rows under its headings.")
+    for column in columns:
+        if column.required and column.name not in may_be_blank:
+            refuse(path, table[column.name].isna(), column.name, "it is blank", "Fill it in.")
+    for name, allowed in ranges.items():
+        wrong = table[name][table[name].notna() & ~allowed.holds(table[name])]
+        if len(wrong):
+            problem = f"{wrong.iloc[0]:g} is out of range"
+            raise bad_cell(str(path), wrong.index[0], name, problem, f"Give {allowed.words}.")
+    return table
+
+
+def refuse(path: Source, wrong: pd.Series, column: str, problem: str, remedy: str) -> None:
+    """Raise an error that names the first row where `wrong` is true, if there is one."""
+    if wrong.any():
+        raise bad_cell(str(named(path)), wrong.idxmax(), column, problem, remedy)
+
+
+def one_currency(path: Source, table: pd.DataFrame) -> str | None:
+    """The currency of a table whose amounts are added up, if it names one."""
+    codes = table["currency"].dropna().replace("GBp", "GBX").str.upper()  # pence are not pounds
+    if codes.empty:
+        return None
+    problem = f"amounts in {' and '.join(codes.unique())} cannot be added up"
+    refuse(path, codes != codes.iloc[0], "currency", problem, "Convert them all to one currency.")
+    return codes.iloc[0]
+
+
+def one_for_each(path: Source, table: pd.DataFrame, key: str, column: str) -> pd.Series:
+    """The value of `column` for each `key`. Rows of one key must agree, apart from blanks."""
+    values = table.groupby(key)[column]
+    differs = table[column].notna() & (table[column] != values.transform("first"))
+    problem = f"an earlier row of the same {key} has another value"
+    refuse(path, differs, column, problem, "Give it once, or the same on each row.")
+    return values.first()

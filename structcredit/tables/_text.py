@@ -1,4 +1,4 @@
-"""Delimited text. Arrow parses each block; one that is untidy goes to the csv module."""
+"""Delimited text. Arrow parses regular blocks, and the slower csv module parses the others."""
 
 import codecs
 import csv
@@ -15,14 +15,20 @@ import pyarrow as pa
 import pyarrow.csv
 
 from structcredit.core import InputError
-from structcredit.tables import _limits
 from structcredit.tables._encoding import (
     as_utf8,
-    evident_code_page,
+    code_page_from_headings,
     likely_code_pages,
     wide_encoding,
 )
-from structcredit.tables._sheet import TOP_ROWS, Batch, Sheet
+from structcredit.tables._errors import (
+    CELL_BYTES,
+    LINE_BYTES,
+    check_columns,
+    check_line,
+    check_unpacked,
+)
+from structcredit.tables._worksheet import TOP_ROWS, Batch, Worksheet
 
 FIRST_BYTES, BLOCK_BYTES = 2**18, 2**24
 _SEPARATORS = "\t;|,"
@@ -30,9 +36,9 @@ _BINARY = re.compile(rb"[\x01-\x08\x0e-\x19]")
 _MARKUP = re.compile(rb"\s*(<[!?]|<(html|head|body|table)\b|[\[{]\s*[\[{\"]|%PDF)", re.IGNORECASE)
 
 
-def text_sheet(
+def open_text(
     name: str, path: PurePath, opener: Callable[[], IO[bytes]], size: int, encoding: str | None
-) -> Sheet:
+) -> Worksheet:
     def undecoded() -> Iterator[bytes]:
         with opener() as stream:
             yield from _whole_records(name, _pieces(name, stream, size))
@@ -43,10 +49,10 @@ def text_sheet(
     start = b""
     for block in undecoded():
         start += block
-        if start.count(b"\n") >= TOP_ROWS or len(start) > _limits.LINE_BYTES:
+        if start.count(b"\n") >= TOP_ROWS or len(start) > LINE_BYTES:
             break
-    evident = None if encoding or start.isascii() else evident_code_page(start)
-    start = next(as_utf8([start], encoding or evident))
+    detected = None if encoding or start.isascii() else code_page_from_headings(start)
+    start = next(as_utf8([start], encoding or detected))
     if _BINARY.search(start, 0, 4096) or _MARKUP.match(start):
         raise InputError(
             f"{name} is not a table: it looks like a web page, JSON or a binary file. "
@@ -65,59 +71,59 @@ def text_sheet(
 
     def batches(skip: int, width: int, kinds: Mapping[int, str]) -> Iterator[Batch]:
         row, unskipped = skip + 1, lines_before[skip]
-        for block in as_utf8(undecoded(), encoding or evident):
+        for block in as_utf8(undecoded(), encoding or detected):
             if unskipped:
                 *skipped, block = block.split(b"\n", unskipped)
                 unskipped -= len(skipped)
             if block and not unskipped:
-                cells = _parse_tidy(block, separator, width, list(kinds))
-                cells = cells or _parse_untidy(name, row, block, separator, width, list(kinds))
+                cells = _parse_regular(block, separator, width, list(kinds))
+                cells = cells or _parse_irregular(name, row, block, separator, width, list(kinds))
                 count = len(next(iter(cells.values())))
                 yield Batch(np.arange(row, row + count), cells)
                 row += count
 
     mark = "point" if separator == "," else None
-    return Sheet(name, path, top, batches, mark, encoding=evident, code_pages=code_pages)
+    return Worksheet(name, path, top, batches, mark, encoding=detected, code_pages=code_pages)
 
 
 def _pieces(name: str, stream: IO[bytes], size: int) -> Iterator[bytes]:
-    """The stream in pieces, in an encoding that shares ASCII's line ends and quotes."""
+    """The stream in pieces. UTF-16 and UTF-32 are converted, so that delimiters are ASCII."""
     piece = stream.read(FIRST_BYTES)
     wide = wide_encoding(piece)
     decoder = codecs.getincrementaldecoder(wide)() if wide else None
     unpacked = 0
     while piece:
         unpacked += len(piece)
-        _limits.check_unpacked(name, unpacked, size)
+        check_unpacked(name, unpacked, size)
         yield decoder.decode(piece).encode() if decoder else piece
         piece = stream.read(BLOCK_BYTES) if len(piece) >= FIRST_BYTES else b""
 
 
 def _whole_records(name: str, pieces: Iterator[bytes]) -> Iterator[bytes]:
-    """Blocks that end between records, with every line end a newline."""
+    """Blocks that end between records, with every line ending converted to a newline."""
     rest = b""
     for number, piece in enumerate(pieces):
         data = rest + (piece if number else piece.removeprefix(codecs.BOM_UTF8))
-        # A return at the very end may be half of a Windows line end.
-        cut = max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
-        if b'"' in data and data.count(b'"', 0, cut) % 2:
-            cut = _before_open_quote(data, cut)
-        rest = data[cut:]
-        _limits.check(name, len(rest), _limits.LINE_BYTES, "bytes in a line", "Is it a table?")
-        if cut:
-            yield _newlines(data[:cut])
+        # A carriage return at the very end may be the first half of a Windows line ending.
+        end = max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
+        if b'"' in data and data.count(b'"', 0, end) % 2:
+            end = _before_open_quote(data, end)
+        rest = data[end:]
+        check_line(name, len(rest))
+        if end:
+            yield _newlines(data[:end])
     if rest := rest.rstrip(b"\x1a"):
         yield _newlines(rest)
 
 
-def _before_open_quote(data: bytes, cut: int) -> int:
-    """The start of the line that opens a quoted cell still open at `cut`, if one is near."""
-    start = cut
-    while (quote := data.rfind(b'"', max(cut - _limits.CELL_LENGTH, 0), start)) >= 0:
+def _before_open_quote(data: bytes, end: int) -> int:
+    """The start of the line that opens a quoted cell still open at `end`, if one is near."""
+    start = end
+    while (quote := data.rfind(b'"', max(end - CELL_BYTES, 0), start)) >= 0:
         start = data.rfind(b"\n", 0, quote) + 1
-        if data.count(b'"', start, cut) % 2:
+        if data.count(b'"', start, end) % 2:
             return start
-    return cut
+    return end
 
 
 def _newlines(block: bytes) -> bytes:
@@ -125,24 +131,24 @@ def _newlines(block: bytes) -> bytes:
 
 
 def _separator(name: str, lines: list[str]) -> str:
-    """The one that cuts the most lines into the same number of cells."""
+    """The separator that splits the most lines into the same number of cells."""
     if declared := re.fullmatch(r'"?sep=([\t -~])"?\n', lines[0], re.IGNORECASE):
         return declared[1]
     unquoted = re.sub(r'"[^"]*"', "", "".join(lines)).split("\n")
 
     def agreement(separator: str) -> tuple[int, int]:
         counts = Counter(line.count(separator) for line in unquoted if separator in line)
-        return max(((often, count) for count, often in counts.items()), default=(0, 0))
+        return max(((frequency, count) for count, frequency in counts.items()), default=(0, 0))
 
     separator = max(_SEPARATORS, key=agreement)
-    _limits.check_columns(name, max(line.count(separator) for line in unquoted) + 1)
+    check_columns(name, max(line.count(separator) for line in unquoted) + 1)
     return separator if any(agreement(separator)) else ","
 
 
-def _parse_tidy(
+def _parse_regular(
     block: bytes, separator: str, width: int, wanted: list[int]
 ) -> dict[int, pa.Array] | None:
-    """None unless every line is one full record."""
+    """The wanted columns, or None unless every line is one complete record."""
     quoted = b'"' in block
     if quoted and f'{separator} "'.encode() in block:
         return None
@@ -171,10 +177,10 @@ def _parse_tidy(
     return {at: table[str(at)].combine_chunks() for at in wanted}
 
 
-def _parse_untidy(
+def _parse_irregular(
     name: str, first_row: int, block: bytes, separator: str, width: int, wanted: list[int]
 ) -> dict[int, pa.Array]:
-    """Short rows are filled with blanks. A long one may have slipped, and is refused."""
+    """Pad short rows with blanks. Refuse a long row, whose cells may be in the wrong columns."""
     text = io.StringIO(block.decode())
     columns: dict[int, list[str]] = {at: [] for at in wanted}
     row = first_row
@@ -193,15 +199,16 @@ def _parse_untidy(
     if not block.endswith(b"\n") and 1 < len(cells) < width and cells[-1][-1:].isdigit():
         raise InputError(
             f"{name}, row {row - 1} stops after {len(cells)} of {width} cells, so the file may be "
-            "cut short. Save it again, or end that row with a line break if it is complete."
+            "truncated. Save it again, or end that row with a line break if it is complete."
         )
     return {at: pa.array(column, pa.string()) for at, column in columns.items()}
 
 
 def _bad_record(name: str, row: int, error: csv.Error) -> InputError:
+    # The csv module has one exception class, so only its message tells the two faults apart.
     if "field limit" in str(error):
         return InputError(
-            f"{name}, row {row}: a cell is past the limit of {_limits.CELL_LENGTH:,} bytes. "
+            f"{name}, row {row}: a cell exceeds the limit of {CELL_BYTES:,} bytes. "
             "Look for a quote that is never closed."
         )
     return InputError(

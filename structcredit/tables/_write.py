@@ -1,4 +1,4 @@
-"""A table as CSV, a workbook or Parquet. Numbers stay numbers, and text is never a formula."""
+"""Writing CSV, a workbook or Parquet. Numbers stay numbers, and text is never a formula."""
 
 import re
 from os import PathLike
@@ -11,14 +11,14 @@ import pandas as pd
 
 from structcredit.core import InputError
 
-# A spreadsheet that opens a CSV file takes text that begins so for a formula.
+# A spreadsheet that opens a CSV file treats text that starts like this as a formula.
 _FORMULA = re.compile(r"\s*(?:[=+\-@]|\{=)|[\t\r]")
-_MOST_SHEET_ROWS = 1_048_575  # Excel's limit, less the headings
-_WIDEST_COLUMN = 500  # pixels
+_MAX_WORKSHEET_ROWS = 1_048_575  # Excel's limit, less the headings
+_MAX_COLUMN_WIDTH = 500  # pixels
 
 
 def check_export(path: str | PathLike[str]) -> Path:
-    """Refuse a name that says no format, before any slow work."""
+    """Refuse a file name with an unknown extension, before any slow work is done."""
     path = Path(path).expanduser()
     if path.suffix.lower() not in _WRITERS:
         raise InputError(f"Cannot export to {path}. End its name with {', '.join(_WRITERS)}.")
@@ -26,26 +26,26 @@ def check_export(path: str | PathLike[str]) -> Path:
 
 
 def write_table(table: pd.DataFrame, path: str | PathLike[str]) -> Path:
-    """Write the columns in the format that the name's ending says. The file appears whole."""
+    """Write the table atomically, in the format that the file's extension names."""
     path = check_export(path)
-    if path.suffix.lower() == ".xlsx" and len(table) > _MOST_SHEET_ROWS:
+    if path.suffix.lower() == ".xlsx" and len(table) > _MAX_WORKSHEET_ROWS:
         raise InputError(f"{len(table):,} rows do not fit a worksheet. Export to .csv or .parquet.")
-    draft = path.with_name(f".{uuid4().hex}.tmp")
+    temporary = path.with_name(f".{uuid4().hex}.tmp")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with draft.open("wb") as file:
-                _WRITERS[path.suffix.lower()](_plain(table), file)
-            draft.replace(path)
+            with temporary.open("wb") as file:
+                _WRITERS[path.suffix.lower()](_exportable(table), file)
+            temporary.replace(path)
         finally:
-            draft.unlink(missing_ok=True)
+            temporary.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Close it, or export elsewhere.") from None
     return path
 
 
-def _plain(table: pd.DataFrame) -> pd.DataFrame:
-    """Only what all three formats can hold: no infinity, and no list in a cell."""
+def _exportable(table: pd.DataFrame) -> pd.DataFrame:
+    """The table with only what all three formats can hold: no infinities and no lists."""
 
     def joined(cell: Any) -> Any:
         return ",".join(map(str, cell)) if isinstance(cell, list | tuple) else cell
@@ -70,14 +70,14 @@ def _workbook(table: pd.DataFrame, file: Any) -> None:
     import xlsxwriter
 
     with xlsxwriter.Workbook(file, {"default_date_format": "yyyy-mm-dd"}) as book:
-        sheet = book.add_worksheet()
-        # Left to itself, XlsxWriter makes formulas and links of text that looks like them.
-        sheet.add_write_handler(str, lambda to, *cell: to.write_string(*cell))
-        sheet.write_row(0, 0, table.columns, book.add_format({"bold": True}))
+        worksheet = book.add_worksheet()
+        # By default XlsxWriter turns text that looks like a formula or a link into one.
+        worksheet.add_write_handler(str, lambda to, *cell: to.write_string(*cell))
+        worksheet.write_row(0, 0, table.columns, book.add_format({"bold": True}))
         for number, row in enumerate(table.astype(object).to_numpy(), 1):
-            sheet.write_row(number, 0, np.where(pd.isna(row), None, row))
-        sheet.freeze_panes(1, 0)
-        sheet.autofit(_WIDEST_COLUMN)
+            worksheet.write_row(number, 0, np.where(pd.isna(row), None, row))
+        worksheet.freeze_panes(1, 0)
+        worksheet.autofit(_MAX_COLUMN_WIDTH)
 
 
 def _parquet(table: pd.DataFrame, file: Any) -> None:

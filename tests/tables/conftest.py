@@ -16,6 +16,6 @@ def write(tmp_path):
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    """Cut text files every few lines, as a large file is cut every few megabytes."""
+    """Split text files every few lines, as a large file is split every few megabytes."""
     monkeypatch.setattr("structcredit.tables._text.FIRST_BYTES", 64)
     monkeypatch.setattr("structcredit.tables._text.BLOCK_BYTES", 64)

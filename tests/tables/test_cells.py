@@ -9,9 +9,7 @@ from hypothesis import strategies as st
 
 from structcredit.core._errors import InputError
 from structcredit.settings._load import Settings
-from structcredit.tables._header import Column
-from structcredit.tables._kinds import DATE, NUMBER
-from structcredit.tables._read import read_table
+from structcredit.tables import DATE, NUMBER, Column, read_table
 
 
 @pytest.fixture(scope="module")
@@ -58,13 +56,13 @@ def test_numbers(column, text):
 @pytest.mark.parametrize(
     "text", ["about 5", "125p", "1.5B", "12 MIO", "1,23.4", "1 2", "--5", "(5", "inf", "1e999"]
 )
-def test_text_that_is_no_number(column, text):
+def test_text_that_is_not_a_number_is_refused(column, text):
     with pytest.raises(InputError, match=r"row 3, column 'x': .* is not a number"):
         column(NUMBER, "1.5", text)
 
 
 @pytest.mark.parametrize("kind", [NUMBER, DATE])
-def test_words_for_nothing_are_blank(column, kind):
+def test_missing_value_markers_are_blank(column, kind):
     words = ["", ".", "NA", "n/a", "NaN", "null", "-", "#N/A Field Not Applicable"]
     assert len(column(kind, *words, "20240131")) == 1
 
@@ -83,7 +81,7 @@ def test_dates(column, text):
 
 
 @pytest.mark.parametrize("text", ["2024-02-30", "2024", "2024-01", "Q1 2024", "0024-01-31", "soon"])
-def test_text_that_is_no_date(column, text):
+def test_text_that_is_not_a_date_is_refused(column, text):
     with pytest.raises(InputError, match=r"row 2, column 'x': .* is not a date"):
         column(DATE, text)
 
@@ -103,7 +101,7 @@ def test_an_unknown_decimal_mark_names_its_setting(column):
     assert column(NUMBER, "1,234", separator=",") == [1234]
 
 
-def test_a_files_own_cells_beat_a_setting_meant_for_another(column):
+def test_a_files_own_cells_take_precedence_over_the_setting(column):
     assert column(DATE, "03/04/2024", "03/14/2024", date_order="day-first")[0].month == 3
     assert column(NUMBER, "1.234", "0.5", decimal_mark="comma") == [1.234, 0.5]
 
@@ -126,21 +124,21 @@ def test_a_file_cannot_change_its_convention(column):
     st.lists(st.integers(-(10**14), 10**14), min_size=1, max_size=5),
     st.sampled_from([",.", ".,", " ,", "'."]),
 )
-def test_any_amount_survives_its_spelling(column, cents, marks):
+def test_any_formatted_amount_is_parsed(column, cents, marks):
     amounts = [each / 100 for each in cents]
-    spelt = [f"{amount:,.2f}".translate(str.maketrans(",.", marks)) for amount in amounts]
-    assert column(NUMBER, *spelt) == amounts
+    formatted = [f"{amount:,.2f}".translate(str.maketrans(",.", marks)) for amount in amounts]
+    assert column(NUMBER, *formatted) == amounts
 
 
 @given(
     st.lists(st.dates(date(1969, 1, 1), date(2068, 12, 31)), min_size=1, max_size=3),
     st.sampled_from(["%d/%m/%Y", "%m/%d/%Y", "%m-%d-%y", "%d %B %Y", "%b %d, %Y", "%Y%m%d"]),
 )
-def test_dates_are_right_or_refused_and_never_swapped(column, days, spelling):
+def test_dates_are_right_or_refused_and_never_swapped(column, days, date_format):
     try:
-        read = column(DATE, *(day.strftime(spelling) for day in days))
+        read = column(DATE, *(day.strftime(date_format) for day in days))
     except InputError:
-        assert all(day.day <= 12 for day in days) and spelling[2] in "/-"
+        assert all(day.day <= 12 for day in days) and date_format[2] in "/-"
     else:
         assert [each.date() for each in read] == days
 

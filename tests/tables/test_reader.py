@@ -14,10 +14,7 @@ import pytest
 
 from structcredit.core._errors import InputError
 from structcredit.settings._load import Settings, load_settings
-from structcredit.tables import _limits
-from structcredit.tables._header import Column
-from structcredit.tables._kinds import DATE, NUMBER, TEXT, YES_NO
-from structcredit.tables._read import read_table
+from structcredit.tables import DATE, NUMBER, TEXT, YES_NO, Column, _errors, read_table
 
 COLUMNS = [Column("ticker", TEXT), Column("end_date", DATE), Column("debt", NUMBER)]
 CLEAN = (
@@ -41,13 +38,13 @@ def zipped(members):
     return data.getvalue()
 
 
-def workbook(**sheets):
+def workbook(**worksheets):
     book = openpyxl.Workbook()
     book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
+    for title, rows in worksheets.items():
+        worksheet = book.create_sheet(title)
         for row in rows:
-            sheet.append(row)
+            worksheet.append(row)
     data = io.BytesIO()
     book.save(data)
     return data.getvalue()
@@ -74,7 +71,7 @@ def parquet(**columns):
     return data.getvalue()
 
 
-SHEET = [
+WORKSHEET = [
     ["Debt at month end"],
     [],
     [None, "Ticker", "End Date", "Debt"],
@@ -116,8 +113,8 @@ FORMS = {
     "unread column in an unknown code page": CLEAN.replace("\n", ",имя\n").encode("cp1251"),
     "gzip": gzip.compress(CLEAN.encode()),
     "zip": zipped({"a.csv": CLEAN, "__MACOSX/._a.csv": "\0\5", "README.txt": "Debts"}),
-    "workbook": workbook(Notes=[["Nothing here"]], Data=SHEET),
-    "zipped workbook": zipped({"a.xlsx": workbook(Data=SHEET)}),
+    "workbook": workbook(Notes=[["Nothing here"]], Data=WORKSHEET),
+    "zipped workbook": zipped({"a.xlsx": workbook(Data=WORKSHEET)}),
     "open document": open_document(CLEAN),
     "parquet": PARQUET,
     "gzipped parquet": gzip.compress(PARQUET),
@@ -146,14 +143,14 @@ def test_rows_are_numbered_as_a_spreadsheet_shows_them(write):
     assert list(read_table(write(FORMS["workbook"]), COLUMNS).index) == [4, 5, 6, 7]
 
 
-def test_optional_aliased_and_other_columns(write):
+def test_optional_and_aliased_columns(write):
     path = write("Symbol,Bank?,Crash,Slump\nA,yes,-30%,0.1\nB,,,\nC,FALSE,1,2\n")
     columns = [
         Column("ticker", TEXT, aliases=("symbol",)),
         Column("bank", YES_NO),
         Column("sector", TEXT, required=False),
     ]
-    table = read_table(path, columns, others=NUMBER)
+    table = read_table(path, [*columns, Column("Crash", NUMBER), Column("Slump", NUMBER)])
     assert list(table) == ["ticker", "bank", "Crash", "Slump"]
     assert table["bank"].tolist() == [True, pd.NA, False]
     assert table.loc[2].tolist() == ["A", True, -0.3, 0.1]
@@ -231,15 +228,15 @@ def test_code_pages(write, names, encoding, setting):
         (CLEAN.replace("NA", "Газ").encode("cp1251"), "row 2.*not UTF-8.*STRUCTCREDIT_ENCODING"),
         ("<!DOCTYPE html><html>Too many requests</html>", "web page"),
         (b"\x89PNG\r\n\x1a\n\x01\x02", "binary"),
-        (gzip.compress(CLEAN.encode())[:-12], "cut short"),
-        (FORMS["zip"][:-30], "cut short"),
-        (PARQUET[:-9], "cut short"),
+        (gzip.compress(CLEAN.encode())[:-12], "truncated"),
+        (FORMS["zip"][:-30], "truncated"),
+        (PARQUET[:-9], "truncated"),
         (parquet(ticker=[["A"]], end_date=[20240131], debt=[1]), "'ticker' is nested"),
         (
             parquet(ticker=["A"], end_date=pa.array([2**62], "timestamp[us]"), debt=[1]),
             "not a date",
         ),
-        (zipped({"xl/workbook.xml": "<"}), "cut short"),
+        (zipped({"xl/workbook.xml": "<"}), "truncated"),
         (zipped({"a.csv": CLEAN, "b.csv": CLEAN}), "several files"),
         (zipped({"a.pdf": "%PDF"}), "holds no table"),
     ],
@@ -260,8 +257,12 @@ def test_a_missing_file_is_refused(tmp_path):
     [
         ({"FILE_BYTES": 50}, CLEAN, "50 bytes"),
         ({"FILE_BYTES": 2000}, gzip.compress(b"\n" * 5000), "unpacked.*2,000 bytes"),
-        ({"FREE_BYTES": 1000}, gzip.compress(b"\n" * 10**6), "200 times its packed size"),
-        ({"FREE_BYTES": 1000}, zipped({"a.csv": "\n" * 10**6}), "200 times its packed size"),
+        ({"RATIO_EXEMPT_BYTES": 1000}, gzip.compress(b"\n" * 10**6), "200 times its packed size"),
+        (
+            {"RATIO_EXEMPT_BYTES": 1000},
+            zipped({"a.csv": "\n" * 10**6}),
+            "200 times its packed size",
+        ),
         ({"MEMORY_BYTES": 1000}, FORMS["workbook"], "unpacked.*1,000 bytes"),
         ({"LINE_BYTES": 100}, "x" * 200, "100 bytes in a line"),
         ({}, "a," * 50_000, "50,000 columns"),
@@ -273,12 +274,12 @@ def test_a_missing_file_is_refused(tmp_path):
 )
 def test_limits(write, monkeypatch, limits, content, message):
     for name, value in limits.items():
-        monkeypatch.setattr(_limits, name, value)
+        monkeypatch.setattr(_errors, name, value)
     with pytest.raises(InputError, match=message):
         read_table(write(content), COLUMNS)
 
 
-def test_a_stray_cell_in_a_sheets_far_corner_is_refused_before_loading(tmp_path):
+def test_a_stray_cell_far_out_in_a_worksheet_is_refused_before_loading(tmp_path):
     book = openpyxl.Workbook()
     book.active["A1"], book.active["XFD20000"] = "ticker", "stray"
     book.save(tmp_path / "far.xlsx")

@@ -32,8 +32,8 @@ def table():
 
 
 def test_a_workbook_has_typed_cells(table, tmp_path):
-    sheet = openpyxl.load_workbook(write_table(table, tmp_path / "t.xlsx")).active
-    headings, full, blank = sheet.iter_rows()
+    worksheet = openpyxl.load_workbook(write_table(table, tmp_path / "t.xlsx")).active
+    headings, full, blank = worksheet.iter_rows()
     day = dt.datetime(2024, 3, 28)
     assert [cell.value for cell in headings] == list(table)
     assert [cell.value for cell in full] == [day, day, "=1+1", "BB-", 3e-84, -0.25, 252, True]
@@ -71,8 +71,8 @@ def test_no_text_becomes_a_formula_or_a_link(tmp_path, kind):
 
 def test_cells_of_mixed_kinds_and_lists_are_written(tmp_path):
     table = pd.DataFrame({"value": [-1.5, "=1"], "flags": [["=a", "b"], ()]})
-    sheet = openpyxl.load_workbook(write_table(table, tmp_path / "t.xlsx")).active
-    assert [cell.value for cell in (*sheet["A"][1:], sheet["B2"])] == [-1.5, "=1", "=a,b"]
+    worksheet = openpyxl.load_workbook(write_table(table, tmp_path / "t.xlsx")).active
+    assert [cell.value for cell in (*worksheet["A"][1:], worksheet["B2"])] == [-1.5, "=1", "=a,b"]
     assert list(pd.read_csv(write_table(table, tmp_path / "t.csv"))["value"]) == ["-1.5", "'=1"]
     assert list(pd.read_parquet(write_table(table, tmp_path / "t.parquet"))["value"]) == [
         "-1.5",

@@ -7,8 +7,7 @@ from structcredit.core import lazy_exports
 if TYPE_CHECKING:
     from ._balance_sheets import read_balance_sheets
     from ._bonds import of_issuer, plain_bonds, read_bonds
-    from ._inspect import inspect_files
-    from ._inspection import Inspection, Reading
+    from ._inspect import Inspection, Reading, inspect_files
     from ._prices import read_prices
     from ._quotes import read_cds_quotes, read_par_curve
     from ._rates import read_exchange_rates, read_rates, read_treasury_curve

@@ -6,11 +6,10 @@ import pandas as pd
 
 from structcredit.settings import Settings
 from structcredit.sources._tables import BALANCE_SHEETS
-from structcredit.sources.files._currencies import in_whole_units
 from structcredit.sources.files._layouts._fields import MONEY
-from structcredit.sources.files._layouts._find import sheet_tables
-from structcredit.sources.files._layouts._layout import Recognised, require_filled
-from structcredit.sources.files._rows import finished, noted
+from structcredit.sources.files._layouts._find import balance_sheet_tables
+from structcredit.sources.files._layouts._layout import DetectedTable, require_filled
+from structcredit.sources.files._rows import combine_files, in_whole_units, with_notes
 from structcredit.sources.files._tickers import with_tickers
 from structcredit.tables import Named, Source, named
 
@@ -18,24 +17,28 @@ from structcredit.tables import Named, Source, named
 def read_balance_sheets(
     path: Source, settings: Settings, notes: list[str], *, tickers: Collection[str] | None = None
 ) -> pd.DataFrame:
-    """The BALANCE_SHEETS table. A single one of `tickers` names a file that names no firm."""
+    """The BALANCE_SHEETS table. If `tickers` has one entry, a file with no ticker gets it."""
     path = named(path, "balance sheets")
-    return balance_sheets_of(sheet_tables(path, settings, notes), path, settings, notes, tickers)
+    return balance_sheets_of(
+        balance_sheet_tables(path, settings, notes), path, settings, notes, tickers
+    )
 
 
 def balance_sheets_of(
-    tables: Iterable[Recognised],
+    tables: Iterable[DetectedTable],
     path: Named,
     settings: Settings,
     notes: list[str],
     tickers: Collection[str] | None = None,
 ) -> pd.DataFrame:
     parts = []
-    for table in noted(tables, path, notes):
-        file = table.header.sheet.name
+    for table in with_notes(tables, path, notes):
+        file = table.header.worksheet.name
         for rows in filter(len, table.frames):
             rows = with_tickers(rows, table, path, tickers, notes)
             require_filled(rows, ["period_end"], file)
             parts.append((file, in_whole_units(rows, list(MONEY), file)))
     keys = ["ticker", "period_end", "publish_date"]
-    return finished(parts, BALANCE_SHEETS, keys, settings, empty=f"{path} holds no balance sheets")
+    return combine_files(
+        parts, BALANCE_SHEETS, keys, settings, empty=f"{path} holds no balance sheets"
+    )

@@ -1,11 +1,11 @@
-"""Bond terms and prices, from one file or two, and the choice of those that a curve can use."""
+"""Bond terms and prices from one file or two, and the selection of bonds for a curve."""
 
 from datetime import date
 from typing import Any
 
 import pandas as pd
 
-from structcredit.core import InputError, bad_cell
+from structcredit.core import InputError, bad_cell, some
 from structcredit.models import DAY_COUNTS, FACE, Bond, settlement_date
 from structcredit.settings import Settings
 from structcredit.tables import DATE, NUMBER, TEXT, YES_NO, Column, Named, complete, read_table
@@ -50,10 +50,11 @@ _PRICES = [
 _ALL = {column.name: column.kind for column in (*_IDS, *_TERMS, *_PRICES)}
 
 _SIDES = ["price", "bid", "ask"]
-# Coupons and prices are read as percents of face. A column that never reaches this share of face
-# must have been written in decimals.
-_LEAST_COUPON = 0.002, "Write percent a year: 4.5, not 0.045."
-_LEAST_PRICE = 0.02, "Write the price per 100 of face: 98, not 0.98."
+# Coupons and prices are read as percentages of face value. A column that never reaches this
+# fraction of face value must have been written in decimals.
+_MIN_COUPON = 0.002, "Write percent a year: 4.5, not 0.045."
+_MIN_PRICE = 0.02, "Write the price per 100 of face: 98, not 0.98."
+_CALLABLE = "callable"  # the reason for leaving out a callable bond
 _FIXED = ("", "FIXED", "ZERO", "ZERO COUPON")
 _BULLET = ("", "AT MATURITY", "NORMAL", "BULLET")
 _DAY_COUNT_ALIASES = {
@@ -67,18 +68,18 @@ _DAY_COUNT_ALIASES = {
 def read_bonds(
     path: Named, prices: Named | None, day: date | None, settings: Settings, notes: list[str]
 ) -> tuple[pd.DataFrame, date]:
-    """Every bond's terms and its clean price, by the row of its terms; and the valuation date."""
+    """Each bond's terms and clean price, by the row of its terms, and the valuation date."""
     terms = _read(path, [*_IDS, *_TERMS, *([] if prices else _PRICES)], settings, notes)
     quotes = _read(prices, [*_IDS, *_PRICES], settings, notes) if prices else terms
     quotes, day = _of_one_day(quotes, prices or path, day, notes)
     quotes = quotes.assign(price=_clean_prices(quotes, prices or path, notes))
     key = next((c.name for c in _IDS if c.name in terms and c.name in quotes), None)
     if key:
-        _refuse_repeats(quotes, key, prices or path)
+        _refuse_duplicates(quotes, key, prices or path)
     if prices:
         if not key:
             raise InputError(f"{path} and {prices} need the same isin, cusip, figi or id column.")
-        _refuse_repeats(terms, key, path)
+        _refuse_duplicates(terms, key, path)
         quotes = terms.join(quotes.dropna(subset=key).set_index(key)["price"], on=key)
     for what, columns in {
         "calls": ["maturity_type", "callable", "next_call_date"],
@@ -87,22 +88,21 @@ def read_bonds(
         if quotes.filter(columns).columns.empty:
             notes.append(f"{path} has no {columns[0]} column, so no bond is left out for {what}.")
     bonds = complete(quotes, _ALL)
-    words = ["ticker", "day_count", "coupon_type", "maturity_type", "currency", "rank"]
-    bonds[words] = bonds[words].apply(lambda cells: cells.str.upper()).fillna("")
+    text_columns = ["ticker", "day_count", "coupon_type", "maturity_type", "currency", "rank"]
+    bonds[text_columns] = bonds[text_columns].apply(lambda cells: cells.str.upper()).fillna("")
     rows = "row " + bonds.index.to_series().astype("str")
     return bonds.assign(name=bonds[key].fillna(rows) if key else rows), day
 
 
 def of_issuer(table: pd.DataFrame, issuer: str | None, path: Named, flag: str) -> pd.DataFrame:
-    """One issuer's rows. A table that names no issuer is taken to hold only one."""
+    """One issuer's rows. A table that names no issuer is assumed to hold only one."""
     tickers = complete(table, {"ticker": TEXT})["ticker"].fillna("").str.upper()
     known = sorted(set(tickers) - {""})
     if not known or (issuer is None and len(known) == 1):
         return table
     if issuer is None or issuer.upper() not in known:
         problem = f"has no issuer {issuer!r}" if issuer else "has several issuers"
-        listed = ", ".join(known[:20]) + (", ..." if len(known) > 20 else "")
-        raise InputError(f"{path} {problem}. Give {flag} one of: {listed}.")
+        raise InputError(f"{path} {problem}. Give {flag} one of: {some(known, 20)}.")
     return table[tickers == issuer.upper()]
 
 
@@ -116,7 +116,7 @@ def plain_bonds(
     usual_day_count: str,
     include_callable: bool = False,
 ) -> tuple[list[Bond], pd.DataFrame]:
-    """One issuer's usable bonds, by maturity, and the name of each other with the reason."""
+    """One issuer's usable bonds in order of maturity, and a table of the rest with reasons."""
     rows = rows.assign(
         day_count=rows["day_count"].str.replace("ACTUAL", "ACT").replace(_DAY_COUNT_ALIASES),
         callable=rows["callable"].fillna(False)
@@ -125,24 +125,25 @@ def plain_bonds(
         issue_date=rows["accrual_start"].fillna(rows["issue_date"]),
     )
     reasons = pd.Series(
-        [_fault(row, day, currency, include_callable) for row in rows.itertuples()], rows.index
+        [_exclusion_reason(row, day, currency, include_callable) for row in rows.itertuples()],
+        rows.index,
     )
-    # Ranks recover differently, so one curve can hold only one of them.
+    # Recovery differs by seniority, so one curve can use bonds of only one rank.
     ranks = rows["rank"][(reasons == "") & (rows["rank"] != "")]
     for row, rank in ranks.items():
         if rank != ranks.mode()[0]:
             reasons[row] = f"ranked {rank.lower()}"
     used, left_out = rows[reasons == ""], rows[["name"]].assign(reason=reasons)[reasons != ""]
     tally = ", ".join(f"{n} {why}" for why, n in left_out["reason"].value_counts().items())
-    whose = rows["ticker"].max() or "the issuer"
+    issuer = rows["ticker"].max() or "the issuer"
     if used.empty:
-        hint = "`include_callable=True`, " if "callable" in tally else ""
+        hint = "`include_callable=True`, " if (reasons == _CALLABLE).any() else ""
         raise InputError(
-            f"{path} has no plain {currency} bond of {whose} with a price on {day}: {tally}. "
+            f"{path} has no plain {currency} bond of {issuer} with a price on {day}: {tally}. "
             f"See {hint}`currency` and `date`."
         )
     if tally:
-        notes.append(f"Bonds of {whose} left out: {tally}.")
+        notes.append(f"Bonds of {issuer} left out: {tally}.")
     paying = used[used["coupon"] > 0]
     for count, assumption in (
         (used["callable"].sum(), "never to be called, which overstates the PD"),
@@ -150,7 +151,7 @@ def plain_bonds(
         (paying["frequency"].isna().sum(), "to pay twice a year"),
     ):
         if count:
-            notes.append(f"{count} of the bonds of {whose} are taken {assumption}.")
+            notes.append(f"{count} of the bonds of {issuer} are assumed {assumption}.")
     by_maturity = used.sort_values("maturity", kind="stable").itertuples()
     return [_bond(row, path, usual_day_count) for row in by_maturity], left_out
 
@@ -159,13 +160,13 @@ def _read(path: Named, columns: list[Column], settings: Settings, notes: list[st
     table = read_table(path, columns, settings, notes=notes)
     if table.empty:
         raise InputError(f"{path} holds no bonds. Check that it is the right file.")
-    for name, shares in table.filter(["coupon", *_SIDES]).items():
-        if (shares < 0).any():
-            raise bad_cell(str(path), shares.idxmin(), name, "it is negative", "Correct it.")
-        least, remedy = _LEAST_COUPON if name == "coupon" else _LEAST_PRICE
-        if 0 < shares.max() < least:
-            problem = f"the largest is {100 * shares.max():g}, which looks like a fraction"
-            raise bad_cell(str(path), shares.idxmax(), name, problem, remedy)
+    for name, fractions in table.filter(["coupon", *_SIDES]).items():
+        if (fractions < 0).any():
+            raise bad_cell(str(path), fractions.idxmin(), name, "it is negative", "Correct it.")
+        minimum, remedy = _MIN_COUPON if name == "coupon" else _MIN_PRICE
+        if 0 < fractions.max() < minimum:
+            problem = f"the largest is {100 * fractions.max():g}, which looks like a fraction"
+            raise bad_cell(str(path), fractions.idxmax(), name, problem, remedy)
     return table
 
 
@@ -201,20 +202,22 @@ def _clean_prices(quotes: pd.DataFrame, path: Named, notes: list[str]) -> pd.Ser
     return FACE * sides["price"].fillna(sides[["bid", "ask"]].mean(axis=1))
 
 
-def _refuse_repeats(table: pd.DataFrame, key: str, path: Named) -> None:
-    repeats = table[key].dropna().loc[lambda ids: ids.duplicated()]
-    if len(repeats):
-        problem = f"{repeats.iloc[0]} is there twice"
-        raise bad_cell(str(path), repeats.index[0], key, problem, "Keep one row a bond and day.")
+def _refuse_duplicates(table: pd.DataFrame, key: str, path: Named) -> None:
+    duplicates = table[key].dropna().loc[lambda ids: ids.duplicated()]
+    if len(duplicates):
+        problem = f"{duplicates.iloc[0]} appears twice"
+        raise bad_cell(
+            str(path), duplicates.index[0], key, problem, "Keep one row per bond and day."
+        )
 
 
-def _fault(row: Any, day: date, currency: str, include_callable: bool) -> str:
+def _exclusion_reason(row: Any, day: date, currency: str, include_callable: bool) -> str:
     """Why the bond cannot be used, or "" if it can."""
     settles = pd.Timestamp(settlement_date(day, min(max(_settlement_days(row), 0), 30)))
-    faults = [
+    reasons = [
         (f"in {row.currency}", row.currency not in ("", currency)),
         (f"with a {row.coupon_type.lower()} coupon", row.coupon_type not in _FIXED),
-        ("callable", row.callable and not include_callable),
+        (_CALLABLE, row.callable and not include_callable),
         (row.maturity_type.lower(), row.maturity_type not in (*_BULLET, "CALLABLE")),
         ("without a maturity or coupon", pd.isna(row.maturity) or pd.isna(row.coupon)),
         ("matured", row.maturity <= settles),
@@ -222,7 +225,7 @@ def _fault(row: Any, day: date, currency: str, include_callable: bool) -> str:
         ("without a price", pd.isna(row.price)),
         (f"with the day count {row.day_count}", row.day_count not in ("", *DAY_COUNTS)),
     ]
-    return next((reason for reason, holds in faults if holds), "")
+    return next((reason for reason, holds in reasons if holds), "")
 
 
 def _settlement_days(row: Any) -> int:

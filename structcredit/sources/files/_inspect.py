@@ -1,20 +1,30 @@
-"""How files would be read, by the very readers that a run uses."""
+"""Showing how files would be read, by calling the same readers as a run."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from structcredit.core import InputError, split_flags
+from structcredit.core import InputError, Shown, split_flags
 from structcredit.settings import Settings, load_settings
 from structcredit.sources._tables import BALANCE_SHEETS, PRICES, RATES
 from structcredit.sources.files._balance_sheets import balance_sheets_of
-from structcredit.sources.files._inspection import Inspection, Reading
-from structcredit.sources.files._layouts._find import price_tables, refused, sheet_tables
-from structcredit.sources.files._layouts._layout import UNKNOWN, Feed, Recognised, filled_files
+from structcredit.sources.files._layouts._find import (
+    balance_sheet_tables,
+    price_tables,
+    unmatched_table,
+)
+from structcredit.sources.files._layouts._layout import (
+    PLAIN,
+    UNKNOWN,
+    DetectedTable,
+    MappedColumn,
+    non_empty_files,
+)
+from structcredit.sources.files._layouts._wide import COLUMN_PER_TICKER
 from structcredit.sources.files._prices import prices_of
 from structcredit.sources.files._rates import (
     EXCHANGE_FIELDS,
@@ -23,26 +33,27 @@ from structcredit.sources.files._rates import (
     read_exchange_rates,
 )
 from structcredit.sources.files._rows import no_rows
-from structcredit.sources.files._suggest import as_toml, suggested
+from structcredit.sources.files._suggest import Suggestion, as_toml, guess_columns, suggest
 from structcredit.sources.files._universe import UNIVERSE_FIELDS, read_universe
 from structcredit.tables import (
-    DEBT,
+    Diagnosis,
     Frames,
     Named,
     Source,
+    TableError,
     best_header,
     headers,
-    looks_like,
+    looks_like_debt,
     mapped_to,
     named,
 )
 
 _FIRST_ROWS = 5
-_MOST_TRIES = 8  # each adds the settings that the last refusal asked for
+_MAX_TRIES = 8  # each try adds the settings that the previous error called for
 _ANY_TICKER = "TICKER"
-_FINDERS: dict[str, Callable[[Named, Settings, list[str]], Iterator[Recognised]]] = {
+_FINDERS: dict[str, Callable[[Named, Settings, list[str]], Iterator[DetectedTable]]] = {
     "prices": price_tables,
-    "balance sheets": sheet_tables,
+    "balance sheets": balance_sheet_tables,
     "rates": lambda path, settings, _: rate_tables(path, settings),
 }
 _SIMPLE = {
@@ -55,6 +66,86 @@ _OTHER_COMMANDS = {
     "bond-curve": ("coupon", "cpn"),
 }
 _BASES = {True: "adjusted for splits", False: "as traded", None: "unknown"}
+
+
+@dataclass(frozen=True, eq=False)
+class Reading(Shown):
+    """One file, read as one kind of table.
+
+    Attributes
+    ----------
+    file : str
+        Its path, or the name of a frame.
+    kind : str
+        "prices", "balance sheets", "rates", "exchange rates", "universe" or "unknown".
+    layout : str
+        The layout that it matches.
+    problem : str or None
+        Why a run would refuse it under the present settings.
+    needs_settings : bool
+        Whether the attributes below are as read with the suggested settings.
+    fields : DataFrame
+        Each `field`, the `heading` that it is read from, and the `scale` that it is multiplied by.
+    split_basis : str or None
+        For share prices: "adjusted for splits", "as traded" or "unknown".
+    unread : list of str
+        The other headings, items or worksheets.
+    rows : int
+        How many rows were read.
+    first_rows : DataFrame
+        The first of them, in whole units.
+    flags : list of str
+        The flags that reading put on any row.
+    notes : list of str
+        The notes that a run would give about the file.
+    """
+
+    file: str
+    kind: str
+    layout: str = UNKNOWN.name
+    problem: str | None = None
+    needs_settings: bool = False
+    fields: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=MappedColumn._fields))
+    split_basis: str | None = None
+    unread: list[str] = field(default_factory=list)
+    rows: int = 0
+    first_rows: pd.DataFrame = field(default_factory=pd.DataFrame)
+    flags: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection(Shown):
+    """How some files would be read.
+
+    Attributes
+    ----------
+    files : list of Reading
+        One for each file, or two for a file that holds both prices and balance sheets.
+    settings : str
+        Lines to paste into structcredit.toml; empty if none are needed. Headings in them are
+        guesses, to be checked.
+    """
+
+    files: list[Reading] = field(repr=False)
+    settings: str
+
+    def table(self) -> pd.DataFrame:
+        """A row for each heading of each file, with a blank `field` where it is not read."""
+        rows = [
+            (each.file, each.kind, each.layout, each.split_basis, *entry)
+            for each in self.files
+            for entry in (
+                *each.fields.itertuples(index=False),
+                *((None, heading, None) for heading in each.unread),
+            )
+        ]
+        return pd.DataFrame(
+            rows, columns=["file", "kind", "layout", "split_basis", *MappedColumn._fields]
+        )
+
+    def _repr_html_(self) -> str:
+        return "".join(each._repr_html_() for each in self.files) + super()._repr_html_()
 
 
 def inspect_files(
@@ -90,7 +181,8 @@ def inspect_files(
     sources = [
         one for each in files for one in (each if isinstance(each, list | tuple) else [each])
     ]
-    readings, choices = [], {}
+    readings = []
+    choices: dict[str, list[Any]] = {}
     columns: dict[str, list[str]] = {}
     for path in map(named, sources):
         if not isinstance(path, Frames) and not Path(path).expanduser().exists():
@@ -101,13 +193,11 @@ def inspect_files(
             readings.append(Reading(str(path), "unknown", problem=str(error)))
             continue
         for kind in kinds:
-            reading, needed = _mended(path, kind, given)
+            reading, needed = _read_with_suggestions(path, kind, given)
             readings.append(reading)
-            for name, values in needed.items():
-                if name.startswith("columns."):
-                    columns.setdefault(name.removeprefix("columns."), []).extend(values)
-                else:
-                    choices[name] = values
+            choices |= needed.choices
+            for name, heading in needed.columns.items():
+                columns.setdefault(name, []).append(heading)
     # The pasted mapping replaces the present one, so it must repeat it.
     for name in given.columns if columns else ():
         columns.setdefault(name, []).extend(mapped_to(name, given))
@@ -116,52 +206,48 @@ def inspect_files(
 
 
 def _kinds(path: Named, settings: Settings) -> list[str]:
-    """What the first file holds: by the layouts, or failing that by the look of its headings."""
-    sheets = next(filled_files(path, settings), None)
-    if not sheets:
+    """The kinds of table in the first file, by its layout or else by the words of its headings."""
+    worksheets = next(non_empty_files(path, settings), None)
+    if not worksheets:
         raise no_rows(f"{path} holds no table")
-    header = best_header(sheets, EXCHANGE_FIELDS, settings)
+    header = best_header(worksheets, EXCHANGE_FIELDS, settings)
     if len(header.find(EXCHANGE_FIELDS, settings)) == len(EXCHANGE_FIELDS):
         return ["exchange rates"]
-    for command, signs in _OTHER_COMMANDS.items():
-        if any(header.has(sign) for header in headers(sheets[0]) for sign in signs):
+    for command, signature in _OTHER_COMMANDS.items():
+        if any(header.has(heading) for header in headers(worksheets[0]) for heading in signature):
             raise _other_kind(path, f"looks like a table for structcredit {command}")
-    first: dict[str, Recognised | None] = {}
+    first: dict[str, DetectedTable | None] = {}
     for kind, find in _FINDERS.items():
         try:
             first[kind] = next(find(path, settings, []))
         except InputError:
-            first[kind] = None  # in a layout, but refused by it
-    known = {kind: table for kind, table in first.items() if not table or table.layout != UNKNOWN}
-    # A series such as DGS1 has the look of a ticker.
-    if "rates" in known and all(
-        t and "each ticker" in t.layout for k, t in known.items() if k != "rates"
-    ):
+            first[kind] = None  # a layout matched, but refused the table
+    known = {kind: t for kind, t in first.items() if not t or t.layout is not UNKNOWN}
+    # A series such as DGS1 looks like a ticker, so a file of rates also passes as a wide table.
+    others = [table for kind, table in known.items() if kind != "rates"]
+    if "rates" in known and all(table and table.layout is COLUMN_PER_TICKER for table in others):
         return ["rates"]
     if known:
         return [kind for kind in known if kind != "rates"]
     statement, prices = first["balance sheets"], first["prices"]
     assert statement and prices
     words = [*statement.header.headings, *statement.unread]
-    guesses = {kind: suggested(kind, first[kind], "lacks") for kind in _FINDERS}
-    if (
-        any(looks_like(word) == DEBT for word in words)
-        or "columns.long_term_debt" in guesses["balance sheets"]
-    ):
+    guesses = guess_columns("balance sheets", statement, missing=["long_term_debt"])
+    if any(map(looks_like_debt, words)) or "long_term_debt" in guesses:
         return ["balance sheets"]
-    dated = "columns.date" in guesses["prices"] or any(f.field == "date" for f in prices.feeds)
-    listed = best_header(sheets, UNIVERSE_FIELDS, settings).find(UNIVERSE_FIELDS, settings)
-    names = {column.name for column in listed.values()}
+    dated = "date" in prices.fields or "date" in guess_columns("prices", prices, missing=["date"])
+    universe = best_header(worksheets, UNIVERSE_FIELDS, settings).find(UNIVERSE_FIELDS, settings)
+    names = {column.name for column in universe.values()}
     if "ticker" in names and (not dated or names & {"first_date", "last_date"}):
         return ["universe"]
     if prices.header.has("default_date"):
         raise _other_kind(path, "looks like a list of defaults")
     if not dated:
         raise _other_kind(path, "has no column of dates or of tickers")
-    rated = any(
+    mentions_rates = any(
         word in " ".join(words).lower() for word in ("rate", "yield", "zins", "bor", "利率")
     )
-    return ["rates" if rated else "prices"]
+    return ["rates" if mentions_rates else "prices"]
 
 
 def _other_kind(path: Named, problem: str) -> InputError:
@@ -171,24 +257,24 @@ def _other_kind(path: Named, problem: str) -> InputError:
     )
 
 
-def _mended(path: Named, kind: str, settings: Settings) -> tuple[Reading, dict[str, list[Any]]]:
-    """The reading, with the settings that it needs, as far as they can be found by trying."""
-    reading, table = _read(path, kind, settings)
+def _read_with_suggestions(
+    path: Named, kind: str, settings: Settings
+) -> tuple[Reading, Suggestion]:
+    """The reading and the settings that it needs, found by retrying with each suggestion."""
+    reading, table, diagnosis = _read(path, kind, settings)
     problem, tickers = reading.problem, None
-    needed: dict[str, list[Any]] = {}
-    for _ in range(_MOST_TRIES):
-        more = suggested(kind, table, reading.problem)
-        more = {name: values for name, values in more.items() if name not in needed}
-        nameless = any(words in (reading.problem or "") for words in ("'ticker'. ", "no ticker. "))
-        if not more and (tickers or not nameless):
-            break
+    needed = Suggestion()
+    for _ in range(_MAX_TRIES):
+        more = suggest(kind, table, diagnosis) - needed
         if not more:
+            if tickers or not diagnosis.needs_ticker:
+                break
             tickers = [_ANY_TICKER]
-        trial = _with(settings, more)
-        tried, table = _read(path, kind, trial, tickers)
-        if not reading.problem:  # the settings are optional: show the file as it is read now
-            return reading, needed if tried.problem else needed | more
-        reading, settings, needed = tried, trial, needed | more
+        settings = more.applied_to(settings)
+        retried, table, diagnosis = _read(path, kind, settings, tickers)
+        if not reading.problem:  # the settings are optional, so show the file without them
+            return reading, needed if retried.problem else needed | more
+        reading, needed = retried, needed | more
     if tickers and not reading.problem:
         note = f"It names no firm. Give the ticker with the run; here it is {_ANY_TICKER}."
         reading = replace(reading, notes=[*reading.notes[:1], note])
@@ -198,21 +284,14 @@ def _mended(path: Named, kind: str, settings: Settings) -> tuple[Reading, dict[s
     return replace(reading, problem=problem, needs_settings=bool(problem and needed)), needed
 
 
-def _with(settings: Settings, choices: dict[str, list[Any]]) -> Settings:
-    changes: dict[str, Any] = {"columns": dict(settings.columns)}
-    for name, values in choices.items():
-        where = changes["columns"] if name.startswith("columns.") else changes
-        where[name.removeprefix("columns.")] = values[0]
-    return settings.model_copy(update=changes)
-
-
 def _read(
     path: Named, kind: str, settings: Settings, tickers: list[str] | None = None
-) -> tuple[Reading, Recognised | None]:
-    """The reading, and the last table that it came to."""
+) -> tuple[Reading, DetectedTable | None, Diagnosis]:
+    """Read the file once. Return the reading, the last table reached and any error's diagnosis."""
     notes: list[str] = []
-    tables: list[Recognised] = []
+    tables: list[DetectedTable] = []
     problem, count, first_rows = None, 0, pd.DataFrame()
+    diagnosis = Diagnosis()
     flags: set[str] = set()
     bases: set[str] = set()
     try:
@@ -226,16 +305,19 @@ def _read(
                 bases.update(_BASES[None if pd.isna(each) else bool(each)] for each in stated)
     except InputError as error:
         problem = str(error)
-    feeds = dict.fromkeys(feed for table in tables for feed in table.feeds)
-    ours = {*PRICES, *BALANCE_SHEETS, *RATES}
-    layouts = ("a plain table" if table.is_plain else table.layout for table in tables)
+        if isinstance(error, TableError):
+            diagnosis = error.diagnosis
+    mapping = dict.fromkeys(entry for table in tables for entry in table.mapping)
+    output_fields = {*PRICES, *BALANCE_SHEETS, *RATES}
+    layouts = (PLAIN.name if table.is_plain else table.description for table in tables)
     reading = Reading(
         str(path),
         kind,
-        "; ".join(dict.fromkeys(layouts)) or UNKNOWN,
+        "; ".join(dict.fromkeys(layouts)) or UNKNOWN.name,
         problem,
         fields=pd.DataFrame(
-            sorted(feeds, key=lambda feed: feed.field not in ours), columns=Feed._fields
+            sorted(mapping, key=lambda entry: entry.field not in output_fields),
+            columns=MappedColumn._fields,
         ).astype({"scale": float}),
         split_basis=" or ".join(sorted(bases)) or None,
         unread=list(dict.fromkeys(heading for table in tables for heading in table.unread)),
@@ -244,7 +326,7 @@ def _read(
         flags=sorted(flags),
         notes=notes,
     )
-    return reading, tables[-1] if tables else None
+    return reading, tables[-1] if tables else None, diagnosis
 
 
 def _chunks(
@@ -253,20 +335,20 @@ def _chunks(
     settings: Settings,
     notes: list[str],
     tickers: list[str] | None,
-    seen: list[Recognised],
+    reached: list[DetectedTable],
 ) -> Iterable[pd.DataFrame]:
-    """The rows that a run would get. The tables are put in `seen` as they are come to."""
+    """The rows that a run would get. Each table is appended to `reached` before it is read."""
     if kind in _SIMPLE:
         fields, read = _SIMPLE[kind]
-        header = best_header(next(filled_files(path, settings)), fields, settings)
-        seen.append(
-            replace(refused(header, fields, InputError(), settings), layout="a plain table")
+        header = best_header(next(non_empty_files(path, settings)), fields, settings)
+        reached.append(
+            replace(unmatched_table(header, fields, InputError(), settings), layout=PLAIN)
         )
         return [read(path, settings, notes)]
 
-    def tables() -> Iterator[Recognised]:
+    def tables() -> Iterator[DetectedTable]:
         for table in _FINDERS[kind](path, settings, notes):
-            seen.append(table)
+            reached.append(table)
             yield table
 
     if kind == "prices":

@@ -8,25 +8,32 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from structcredit.core import InputError, bad_cell
+from structcredit.core import InputError, some
 from structcredit.settings import SERVICES, Settings
 from structcredit.sources import live
 from structcredit.sources._tables import PRICES
 from structcredit.sources.files._balance_sheets import read_balance_sheets
-from structcredit.sources.files._currencies import in_whole_units, whole_units
 from structcredit.sources.files._layouts._find import price_tables
-from structcredit.sources.files._layouts._layout import Recognised, require_filled
-from structcredit.sources.files._rows import gathered, no_rows, note, noted, without_duplicates
-from structcredit.sources.files._tickers import US, respelt, tidy_ticker, with_tickers
+from structcredit.sources.files._layouts._layout import DetectedTable, require_filled
+from structcredit.sources.files._rows import (
+    add_note,
+    concat_files,
+    in_whole_units,
+    no_rows,
+    whole_units,
+    with_notes,
+    without_duplicates,
+)
+from structcredit.sources.files._tickers import US, normalise_ticker, respelt, with_tickers
 from structcredit.tables import (
     DEBT,
     TEXT,
     Named,
     Source,
+    ambiguous_cell,
     categorical,
-    listed,
     named,
-    remedy,
+    needs_setting,
 )
 
 CHUNK_ROWS = 1_000_000
@@ -40,22 +47,23 @@ def read_prices(
     *,
     tickers: Collection[str] | None = None,
 ) -> Iterator[pd.DataFrame]:
-    """Chunks of the PRICES table, of `tickers` only if given, with `ticker` categorical.
+    """The PRICES table in chunks, with a categorical `ticker`, limited to `tickers` if given.
 
-    Duplicates are settled within a chunk's worth of one file. Those further apart are passed on.
+    Duplicates are resolved within each chunk of a file. Those further apart are left to the data
+    checks.
     """
     path = named(path, "prices")
     return prices_of(price_tables(path, settings, notes), path, settings, notes, tickers)
 
 
 def prices_of(
-    tables: Iterable[Recognised],
+    tables: Iterable[DetectedTable],
     path: Named,
     settings: Settings,
     notes: list[str],
     tickers: Collection[str] | None = None,
 ) -> Iterator[pd.DataFrame]:
-    for rows in _regrouped(_rows(tables, path, settings, notes, tickers)):
+    for rows in _rechunked(_rows(tables, path, settings, notes, tickers)):
         ticker = rows.pop("ticker").array
         kinds = {name: kind for name, kind in PRICES.items() if name in rows}
         rows = rows[list(kinds)].astype(kinds).reset_index(drop=True)
@@ -64,42 +72,45 @@ def prices_of(
 
 
 def _rows(
-    tables: Iterable[Recognised],
+    tables: Iterable[DetectedTable],
     path: Named,
     settings: Settings,
     notes: list[str],
     tickers: Collection[str] | None,
 ) -> Iterator[pd.DataFrame]:
-    wanted = None if tickers is None else set(map(tidy_ticker, tickers))
-    seen: set[str] = set()
-    in_sheets = cache(partial(_tickers_of_sheets, settings))
+    wanted = None if tickers is None else set(map(normalise_ticker, tickers))
+    found: set[str] = set()
+    balance_sheet_tickers = cache(partial(_balance_sheet_tickers, settings))
 
-    def of_wanted(table: Recognised) -> Iterator[pd.DataFrame]:
+    def of_wanted(table: DetectedTable) -> Iterator[pd.DataFrame]:
         for rows in filter(len, table.frames):
             rows = with_tickers(rows, table, path, wanted, notes)
             if not wanted and any(name.endswith(US) for name in rows["ticker"].array.categories):
-                rows["ticker"] = _spelt_as_in_sheets(rows["ticker"], in_sheets())
+                rows["ticker"] = _spelt_as_in_balance_sheets(
+                    rows["ticker"], balance_sheet_tickers()
+                )
             coded = rows["ticker"].array
             labels = coded.categories.tolist()
-            seen.update(labels)
+            found.update(labels)
             if wanted is not None:
                 rows = rows[np.array([label in wanted for label in labels], bool)[coded.codes]]
             yield rows
 
-    holds_sheets = str(path) == settings.balance_sheets
-    for table in noted(tables, path, notes, [DEBT] * holds_sheets):
-        for rows in _regrouped(of_wanted(table)):
-            rows = _tidied(rows, table.header.sheet.name, settings)
+    # If the file holds the balance sheets too, their reader accounts for its debt columns.
+    read_elsewhere = [DEBT] if str(path) == settings.balance_sheets else []
+    for table in with_notes(tables, path, notes, read_elsewhere):
+        for rows in _rechunked(of_wanted(table)):
+            rows = _cleaned(rows, table.header.worksheet.name, settings)
             _warn_of_adjusted_prices(rows, path, settings, notes)
             yield rows
-    if not seen:
+    if not found:
         raise no_rows(f"{path} holds no prices")
-    if wanted and not wanted & seen:
-        note(notes, f"The tickers in {path} are {listed(sorted(seen), 5)}.")
+    if wanted and not wanted & found:
+        add_note(notes, f"The tickers in {path} are {some(sorted(found), 5)}.")
 
 
-def _tickers_of_sheets(settings: Settings) -> set[str] | None:
-    """The tickers in the run's file of balance sheets. None if the sheets are looked up."""
+def _balance_sheet_tickers(settings: Settings) -> set[str] | None:
+    """The tickers in the run's file of balance sheets, or None if Yahoo or the SEC gives them."""
     source = settings.balance_sheets
     if source in SERVICES["balance_sheets"] or live.is_companyfacts(Path(source)):
         return None
@@ -109,13 +120,13 @@ def _tickers_of_sheets(settings: Settings) -> set[str] | None:
         return set()
 
 
-def _spelt_as_in_sheets(tickers: pd.Series, known: set[str] | None) -> pd.Categorical:
+def _spelt_as_in_balance_sheets(tickers: pd.Series, known: set[str] | None) -> pd.Categorical:
     if known is None:  # Yahoo and the SEC have no suffix for US shares
         known = {ticker.removesuffix(US) for ticker in tickers.cat.categories}
     return respelt(tickers, known)
 
 
-def _tidied(rows: pd.DataFrame, file: str, settings: Settings) -> pd.DataFrame:
+def _cleaned(rows: pd.DataFrame, file: str, settings: Settings) -> pd.DataFrame:
     require_filled(rows, ["date"], file)
     rows = _in_whole_units(rows, file, settings)
     if "split" in rows:  # Yahoo writes 0 for a day without one
@@ -123,9 +134,9 @@ def _tidied(rows: pd.DataFrame, file: str, settings: Settings) -> pd.DataFrame:
     if settings.split_adjusted is not None:
         rows["split_adjusted"] = settings.split_adjusted
     if _has_duplicates(rows):
-        rows = without_duplicates(gathered([(file, rows)]), ["ticker", "date"], settings)
+        rows = without_duplicates(concat_files([(file, rows)]), ["ticker", "date"], settings)
         rows = rows.droplevel(0)
-    # A column that lists no split still says that there was none.
+    # A split column with no split in it still states that there was none.
     return rows.fillna({"split": 1.0}) if "split" in rows else rows
 
 
@@ -134,38 +145,38 @@ def _warn_of_adjusted_prices(
 ) -> None:
     if "split_adjusted" not in rows:
         return
-    uncounted = rows["split_adjusted"].to_numpy(bool, na_value=False)
+    without_shares = rows["split_adjusted"].to_numpy(bool, na_value=False)
     for name in ("shares", "market_cap"):
         if name in rows:
-            uncounted = uncounted & np.isnan(rows[name].to_numpy())
-    if not uncounted.any():
+            without_shares = without_shares & np.isnan(rows[name].to_numpy())
+    if not without_shares.any():
         return
     if "split" not in rows:
-        note(
+        add_note(
             notes,
-            f"Prices in {path} are adjusted for splits, with no share counts and no list of "
-            "splits. Counts as filed are rolled through the splits that the balance sheets clearly "
+            f"Prices in {path} are adjusted for splits, with no shares outstanding and no list of "
+            "splits. Shares as filed are adjusted for the splits that the balance sheets clearly "
             "show; any other split, such as a two-for-one, makes equity wrong by its ratio. "
             "Market caps, or prices as traded, are safer.",
         )
     if not settings.prices_saved_on:
-        note(
+        add_note(
             notes,
             f"Whether {path} is adjusted for a split after its last price depends on when it was "
             "saved. Where the balance sheets show one, rows are withheld (split_after_prices) "
-            "until the setting prices_saved_on gives that day: "
+            "until the prices_saved_on setting gives that day: "
             "STRUCTCREDIT_PRICES_SAVED_ON=YYYY-MM-DD.",
         )
 
 
 def _has_duplicates(rows: pd.DataFrame) -> bool:
-    """Far quicker than finding them, and nearly always false."""
+    """Whether any firm and day occurs twice. This is much faster than finding the duplicates."""
     if rows.empty:
         return False
     day, firms = rows["date"].to_numpy().view(np.int64) // 86_400, rows["ticker"].array
     day -= day.min()
     cell, cells = day * len(firms.categories) + firms.codes, (day.max() + 1) * len(firms.categories)
-    # Prices fill much of a grid of days by firms, and marking it is quicker than sorting them.
+    # Prices usually fill much of the grid of days by firms. Marking it is then faster than sorting.
     if cells > 50 * len(rows):
         return not np.diff(np.sort(cell)).all()
     filled = np.zeros(cells, np.bool_)
@@ -186,53 +197,55 @@ def _in_whole_units(rows: pd.DataFrame, file: str, settings: Settings) -> pd.Dat
 def _refuse_unlabelled_hundredths(tickers: pd.Series, file: str) -> None:
     for ticker in tickers.array.categories.tolist():
         if ticker.endswith(_QUOTED_IN_HUNDREDTHS) and (tickers == ticker).any():
-            raise InputError(
+            problem = (
                 f"{file} has no currency column, and {ticker} may be quoted in hundredths, such as "
-                "pence. Add one (GBp or GBP), or scale all prices. "
-                + remedy("price_scale", 0.01, 1)
+                "pence. Add one (GBp or GBP), or scale all prices."
             )
+            raise needs_setting(problem, "price_scale", 0.01, 1)
 
 
 def _with_cap_in_price_units(rows: pd.DataFrame, file: str, settings: Settings) -> pd.DataFrame:
-    """Beside a price in pence, vendors give the market cap now in pence and now in pounds."""
+    """Put the market cap in the price's unit. Beside pence, it may be in pence or in pounds."""
     hundredths = whole_units(rows["currency"], file)[1]
     if not hundredths.any() or "price" not in rows:
         return rows
     cap = rows["market_cap"]
     ratio = cap / (rows["price"] * rows.get("shares", np.nan))
-    told = (ratio > 0) & np.isfinite(ratio)
-    doubtful = hundredths & ~told & (cap > 0)
-    # Rows with all three figures speak for the rest.
-    whole = (ratio[hundredths & told] < 0.1).mean() > 0.5
-    if not (hundredths & told).any() and doubtful.any():
+    comparable = (ratio > 0) & np.isfinite(ratio)
+    ambiguous = hundredths & ~comparable & (cap > 0)
+    # The rows that have a price, shares and a market cap decide the unit for all rows.
+    cap_in_whole_units = (ratio[hundredths & comparable] < 0.1).mean() > 0.5
+    if not (hundredths & comparable).any() and ambiguous.any():
         if not settings.pence_market_cap:
-            problem = "the price is in hundredths, and this may be too, or in whole units"
-            mend = remedy("pence_market_cap", "whole", "pence")
-            raise bad_cell(file, doubtful.idxmax(), "market_cap", problem, mend)
-        whole = settings.pence_market_cap == "whole"
-    return rows.assign(market_cap=cap * np.where(hundredths, 100, 1)) if whole else rows
+            problem = "the price is in hundredths, and this may be in hundredths or in whole units"
+            row, units = ambiguous.idxmax(), ("whole", "pence")
+            raise ambiguous_cell(file, row, "market_cap", problem, "pence_market_cap", *units)
+        cap_in_whole_units = settings.pence_market_cap == "whole"
+    return (
+        rows.assign(market_cap=cap * np.where(hundredths, 100, 1)) if cap_in_whole_units else rows
+    )
 
 
-def _regrouped(frames: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-    """Small frames joined and large ones cut."""
-    held: list[pd.DataFrame] = []
+def _rechunked(frames: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    """The same rows in chunks of up to CHUNK_ROWS, by joining small frames and splitting large."""
+    pending: list[pd.DataFrame] = []
     count = 0
     for frame in frames:
         for start in range(0, len(frame), CHUNK_ROWS):
             piece = frame.iloc[start : start + CHUNK_ROWS] if len(frame) > CHUNK_ROWS else frame
             if count + len(piece) > CHUNK_ROWS:
-                yield _joined(held)
-                held, count = [], 0
-            held.append(piece)
+                yield _joined(pending)
+                pending, count = [], 0
+            pending.append(piece)
             count += len(piece)
-    if held:
-        yield _joined(held)
+    if pending:
+        yield _joined(pending)
 
 
 def _joined(frames: list[pd.DataFrame]) -> pd.DataFrame:
     if len(frames) == 1:
         return frames[0]
-    # Concatenating unlike categories would spell every ticker out.
+    # pandas would turn tickers with different categories into strings, which is slow.
     tickers = [frame.pop("ticker").array for frame in frames]
     labels = [each.categories.tolist() for each in tickers]
     starts = accumulate(map(len, labels), initial=0)

@@ -11,7 +11,7 @@ from structcredit.sources.files._bonds import CURRENCY, ISSUER, QUOTE_DATE, of_i
 from structcredit.sources.files._rates import read_treasury_curve
 from structcredit.tables import NUMBER, Column, Named, read_table
 
-_OLDEST_QUOTE = pd.Timedelta(days=10)
+_MAX_QUOTE_AGE = pd.Timedelta(days=10)
 _TENORS = {"3m": 0.25, "6m": 0.5} | {f"{n}y": float(n) for n in (*range(1, 11), 15, 20, 30)}
 _PREFIXES = ("spread_", "par_spread_", "cds_", "cds_par_spread_")
 _SPREADS = [
@@ -27,9 +27,9 @@ def read_cds_quotes(
     rows = read_table(path, [ISSUER, QUOTE_DATE, CURRENCY, *_SPREADS], settings, notes=notes)
     rows = of_issuer(rows, issuer, path, "`cds_issuer`")
     if "currency" in rows:
-        alike = rows["currency"].str.upper().fillna(currency) == currency
-        if alike.any():
-            rows = rows[alike]
+        same_currency = rows["currency"].str.upper().fillna(currency) == currency
+        if same_currency.any():
+            rows = rows[same_currency]
         elif len(rows):
             quoted = " and ".join(rows["currency"].unique())
             notes.append(f"The CDS quotes in {path} are in {quoted}, but the bonds in {currency}.")
@@ -57,11 +57,12 @@ def read_par_curve(path: Named, day: date, settings: Settings, notes: list[str])
 
 
 def _latest(rows: pd.DataFrame, day: date, path: Named, notes: list[str]) -> pd.DataFrame:
+    """The rows of the newest date on or shortly before the valuation date."""
     today = pd.Timestamp(day)
-    newest = rows["date"][rows["date"].between(today - _OLDEST_QUOTE, today)].max()
+    newest = rows["date"][rows["date"].between(today - _MAX_QUOTE_AGE, today)].max()
     if pd.isna(newest):
         raise InputError(
-            f"{path} has no quotes for {day} or the {_OLDEST_QUOTE.days} days before it. "
+            f"{path} has no quotes for {day} or the {_MAX_QUOTE_AGE.days} days before it. "
             "Give a file that covers the valuation date."
         )
     if newest < today:

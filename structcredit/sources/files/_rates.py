@@ -9,19 +9,18 @@ import pandas as pd
 from structcredit.core import InputError, bad_cell
 from structcredit.settings import Settings
 from structcredit.sources._tables import EXCHANGE_RATES, RATES
-from structcredit.sources.files._currencies import in_whole_units, whole_units
 from structcredit.sources.files._layouts import _rates as layouts
 from structcredit.sources.files._layouts._fields import DAY
-from structcredit.sources.files._layouts._find import refused
+from structcredit.sources.files._layouts._find import unmatched_table
 from structcredit.sources.files._layouts._layout import (
+    DetectedTable,
     Reader,
-    Recognised,
-    filled_files,
-    first_fit,
+    first_match,
     found_names,
+    non_empty_files,
     require_filled,
 )
-from structcredit.sources.files._rows import finished, noted
+from structcredit.sources.files._rows import combine_files, in_whole_units, whole_units, with_notes
 from structcredit.tables import (
     DATE,
     NUMBER,
@@ -46,57 +45,69 @@ EXCHANGE_FIELDS = [
 def read_rates(
     path: Source, settings: Settings, notes: list[str], *, currency: str = "USD"
 ) -> pd.DataFrame:
-    """The RATES table, without the days that have no rate. `currency` is what it was given for."""
+    """The RATES table, without days that have no rate. `currency` is for rows that name none."""
     if isinstance(path, pd.Series) and path.name not in layouts.FRED_SERIES:
         path = path.rename("rate")
     path = named(path, "rates")
     return rates_of(rate_tables(path, settings, currency), path, settings, notes)
 
 
-def rate_tables(path: Named, settings: Settings, currency: str = "USD") -> Iterator[Recognised]:
-    plain = partial(layouts.plain, currency=currency)
-    readers: list[Reader] = [plain, layouts.fred, layouts.one_year_of_par_curve]
-    for sheets in filled_files(path, settings):
-        found = [table for sheet in sheets if (table := first_fit(sheet, readers, settings))]
+def rate_tables(path: Named, settings: Settings, currency: str = "USD") -> Iterator[DetectedTable]:
+    plain_rates = partial(layouts.plain_rates, currency=currency)
+    readers: list[Reader] = [plain_rates, layouts.fred, layouts.one_year_of_par_curve]
+    for worksheets in non_empty_files(path, settings):
+        found = [
+            table
+            for worksheet in worksheets
+            if (table := first_match(worksheet, readers, settings))
+        ]
         if not found:
-            header = best_header(sheets, [DAY, layouts.RATE], settings)
-            error = header.lacks(["rate"] if found_names(header, [DAY], settings) else ["date"])
-            found = [refused(header, [DAY, layouts.RATE], error, settings)]
+            header = best_header(worksheets, [DAY, layouts.RATE], settings)
+            error = header.missing_error(
+                ["rate"] if found_names(header, [DAY], settings) else ["date"]
+            )
+            found = [unmatched_table(header, [DAY, layouts.RATE], error, settings)]
         yield from found
 
 
 def rates_of(
-    tables: Iterable[Recognised], path: Named, settings: Settings, notes: list[str]
+    tables: Iterable[DetectedTable], path: Named, settings: Settings, notes: list[str]
 ) -> pd.DataFrame:
     parts = []
-    for table in noted(tables, path, notes):
-        file = table.header.sheet.name
+    for table in with_notes(tables, path, notes):
+        file = table.header.worksheet.name
         for rows in table.frames:
             rows = rows.dropna(subset="rate")
             require_filled(rows, ["date"], file)
             parts.append((file, in_whole_units(rows, [], file)))
-    return finished(parts, RATES, ["currency", "date"], settings, empty=f"{path} holds no rates")
+    return combine_files(
+        parts, RATES, ["currency", "date"], settings, empty=f"{path} holds no rates"
+    )
 
 
 def read_treasury_curve(path: Source, settings: Settings) -> pd.DataFrame:
     """Rows of date, tenor in years, and par yield as a bond-equivalent decimal."""
     path = named(path, "par curve")
     parts = []
-    for sheets in filled_files(path, settings):
+    for worksheets in non_empty_files(path, settings):
         found = [
-            each for sheet in sheets if (each := first_fit(sheet, [layouts.par_curve], settings))
+            each
+            for worksheet in worksheets
+            if (each := first_match(worksheet, [layouts.par_curve], settings))
         ]
         if not found:
             raise InputError(
-                f"{sheets[0].name} is not a par yield curve. It needs a Date column and columns "
-                "such as '6 Mo' and '10 Yr', in percent, as the Treasury publishes them."
+                f"{worksheets[0].name} is not a par yield curve. It needs a Date column and "
+                "columns such as '6 Mo' and '10 Yr', in percent, as the Treasury publishes them."
             )
         for table in found:
             for rows in table.frames:
                 rows = rows.dropna(subset="par_yield")
-                require_filled(rows, ["date"], table.header.sheet.name)
-                parts.append((table.header.sheet.name, rows))
-    return finished(parts, _CURVE, ["date", "tenor"], settings, empty=f"{path} holds no yields")
+                require_filled(rows, ["date"], table.header.worksheet.name)
+                parts.append((table.header.worksheet.name, rows))
+    return combine_files(
+        parts, _CURVE, ["date", "tenor"], settings, empty=f"{path} holds no yields"
+    )
 
 
 def read_exchange_rates(
@@ -114,4 +125,6 @@ def read_exchange_rates(
         rows[side], hundredths = whole_units(rows[side], file)
         rows["rate"] *= np.where(hundredths, factor, 1)
     keys = ["base", "quote", "date"]
-    return finished([(file, rows)], EXCHANGE_RATES, keys, settings, empty=f"{path} holds no rates")
+    return combine_files(
+        [(file, rows)], EXCHANGE_RATES, keys, settings, empty=f"{path} holds no rates"
+    )

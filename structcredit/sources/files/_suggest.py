@@ -1,22 +1,25 @@
-"""Settings that might make a table readable. They are only ever shown, never used in a run."""
+"""Guessing the settings that would make a table readable. A run never uses these guesses."""
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
-from structcredit.sources.files._layouts._fields import DEBT
-from structcredit.sources.files._layouts._layout import Recognised
+from structcredit.settings import Settings
+from structcredit.sources.files._layouts._fields import DEBT_LINES
+from structcredit.sources.files._layouts._layout import DetectedTable
 from structcredit.tables import (
     A_CURRENCY,
+    A_DATE,
+    Diagnosis,
     is_blank,
     is_borrowing,
     is_full_date,
     is_period,
     looks_like,
-    remedied,
+    looks_like_debt,
 )
-from structcredit.tables import DEBT as LIKE_DEBT
 
 _PUBLISHED = r"fil+(ed|ing)|publi|announc|releas|veröffentl|公告|披露"
 _LONG = r"long|\blt|debtnc|non.?curr|lang|largo|\blp\b|非流动|长期"
@@ -32,33 +35,65 @@ _NOT_DEBT = (
 _TICKER = r"tick|symbol|code|kürzel|\bric\b|isin|(\b|_)id\b|代码|name|compan|firm|issuer|empresa"
 _PRICE = r"clos|schluss|kurs|preis|pri[cxz]|precio|preço|cierre|last|letzt|[úu]ltimo|收盘|終値|종가"
 _CAP = r"cap|market|\bmv|equity|wert|valor|valeur|市值"
-_IN_MESSAGE = re.compile(r'columns = \{ (\w+) = "(?!Its heading")(.+?)" \}')
+_NUMERIC = re.compile(r"\W*\d[\d.,' ]*(e|[KMBT]?\W*$)")
 
 
-def suggested(kind: str, table: Recognised | None, problem: str | None) -> dict[str, list[Any]]:
-    """Each setting's choices, likeliest first. A heading's setting is "columns.<our name>"."""
-    if problem and (remedy := remedied(problem)):
-        # Rows conflict, too, when the column that tells their firms apart is not read.
-        firms = (
-            _headings(kind, table, "lacks 'ticker'") if table and remedy[0] == "duplicates" else {}
+@dataclass(frozen=True)
+class Suggestion:
+    """Settings with their possible values, likeliest first, and entries for `columns`."""
+
+    choices: Mapping[str, list[Any]] = field(default_factory=dict)
+    columns: Mapping[str, str] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.choices or self.columns)
+
+    def __or__(self, other: "Suggestion") -> "Suggestion":
+        return Suggestion({**self.choices, **other.choices}, {**self.columns, **other.columns})
+
+    def __sub__(self, other: "Suggestion") -> "Suggestion":
+        return Suggestion(
+            {name: values for name, values in self.choices.items() if name not in other.choices},
+            {name: heading for name, heading in self.columns.items() if name not in other.columns},
         )
-        if "ticker" in firms:
-            return {"columns.ticker": [firms["ticker"]]}
-        return {remedy[0]: remedy[1]}
-    guesses = _headings(kind, table, problem or "") if table else {}
-    # A heading is offered as the default point only if it is all the debt that there is.
-    if table and table.feeds:
-        lines = [*table.unread, *(feed.heading for feed in table.feeds if feed.field in DEBT)]
-        problem = problem if sum(looks_like(line) == LIKE_DEBT for line in lines) <= 1 else None
-    if not guesses and (example := _IN_MESSAGE.search(problem or "")):
-        guesses = {example[1]: example[2]}
-    return {f"columns.{name}": [heading] for name, heading in guesses.items()}
+
+    def applied_to(self, settings: Settings) -> Settings:
+        likeliest = {name: values[0] for name, values in self.choices.items()}
+        columns = {**settings.columns, **self.columns}
+        return settings.model_copy(update={**likeliest, "columns": columns})
 
 
-def _headings(kind: str, table: Recognised, problem: str) -> dict[str, str]:
-    """Unread headings for the fields that are missing, by their words and their first cells."""
+def suggest(kind: str, table: DetectedTable | None, diagnosis: Diagnosis) -> Suggestion:
+    """The settings to try next, given the last table reached and why it was refused."""
+    if table and "duplicates" in diagnosis.choices:
+        # Rows also conflict when the column that distinguishes their firms is not read.
+        guesses = guess_columns(kind, table, missing=["ticker"])
+        if "ticker" in guesses:
+            return Suggestion(columns={"ticker": guesses["ticker"]})
+    if diagnosis.choices or not table:
+        return Suggestion(diagnosis.choices, diagnosis.example_mapping)
+    guesses = guess_columns(kind, table, diagnosis.missing)
+    if guesses or _has_several_debt_lines(table):
+        return Suggestion(columns=guesses)
+    return Suggestion(columns=diagnosis.example_mapping)
+
+
+def _has_several_debt_lines(table: DetectedTable) -> bool:
+    """If so, no single line is all of the debt, and none is suggested as the default point."""
+    lines = [
+        *table.unread,
+        *(entry.heading for entry in table.mapping if entry.field in DEBT_LINES),
+    ]
+    return bool(table.mapping) and sum(map(looks_like_debt, lines)) > 1
+
+
+def guess_columns(kind: str, table: DetectedTable, missing: Collection[str]) -> dict[str, str]:
+    """Guess from their words and first cells which unread headings hold which fields.
+
+    Optional fields are always guessed, and required ones only if some are `missing`.
+    """
     dates, numbers, texts = _by_content(table)
-    have = {feed.field for feed in table.feeds}
+    have = table.fields
     guesses: dict[str, str] = {}
 
     def guess(name: str, among: list[str], pattern: str = "") -> None:
@@ -70,27 +105,27 @@ def _headings(kind: str, table: Recognised, problem: str) -> dict[str, str]:
         guess("publish_date", dates, _PUBLISHED)
     guess("currency", [heading for heading in texts if looks_like(heading) == A_CURRENCY])
     borrowings = [heading for heading in numbers if is_borrowing(heading)]
-    if kind == "balance sheets" and table.is_plain and not have & {*DEBT, "default_point"}:
+    if kind == "balance sheets" and table.is_plain and not have & {*DEBT_LINES, "default_point"}:
         guesses |= _debt_lines(borrowings)
-    if "lacks" not in problem:
+    if not missing:
         return guesses
     guess("period_end" if kind == "balance sheets" else "date", dates)
     if kind == "rates":
         guess("rate", numbers)
-    elif "'ticker'" in problem:
+    elif "ticker" in missing:
         guess("ticker", texts + numbers, _TICKER)
     elif kind == "prices" and not have & {"price", "market_cap"}:
         guess("market_cap", numbers, _CAP)
         guess("price", numbers, _PRICE if len(numbers) > 1 else "")
     elif kind == "balance sheets":
         lines = [heading for heading in numbers if not re.search(_NOT_DEBT, heading.lower())]
-        debts = [heading for heading in lines if looks_like(heading) == LIKE_DEBT]
+        debts = list(filter(looks_like_debt, lines))
         guesses |= {
             name: sum_ for name, sum_ in _debt_lines(borrowings).items() if name not in have
         }
         guess("long_term_debt", debts or lines, _LONG)
         guess("short_term_debt", debts or lines, _SHORT)
-        read = {feed.field: feed.heading for feed in table.feeds}
+        read = {entry.field: entry.heading for entry in table.mapping}
         if "long_term_debt" in {*have, *guesses}:
             guess("short_term_debt", [read.get("current_liabilities", "")])
         guess("total_liabilities", debts, r"total.*(liab|passiv)|(liab|passiv).*total")
@@ -104,7 +139,7 @@ def _has(pattern: str, heading: str) -> bool:
 
 
 def _debt_lines(borrowings: list[str]) -> dict[str, str]:
-    """Short-term and long-term debt, each as the sum of the lines whose words say which it is."""
+    """Short-term and long-term debt, each as a sum of the headings that state that maturity."""
     lines: dict[str, list[str]] = {}
     for heading in dict.fromkeys(borrowings):
         if _has(_SHORT, heading) and not _has(_LESS_CURRENT, heading):
@@ -114,11 +149,11 @@ def _debt_lines(borrowings: list[str]) -> dict[str, str]:
     return {name: " + ".join(headings) for name, headings in lines.items()}
 
 
-def _by_content(table: Recognised) -> tuple[list[str], list[str], list[str]]:
-    """The unread headings over dates, over numbers and over text."""
+def _by_content(table: DetectedTable) -> tuple[list[str], list[str], list[str]]:
+    """The unread headings in three groups: columns of dates, of numbers and of text."""
     header = table.header
-    rows = [header.below(n) for n in range(header.body - header.row, len(header.sheet.top))]
-    read = {feed.heading for feed in table.feeds}
+    rows = [header.below(n) for n in range(header.body - header.row, len(header.worksheet.top))]
+    read = {entry.heading for entry in table.mapping}
     dates: list[str] = []
     numbers: list[str] = []
     texts: list[str] = []
@@ -126,14 +161,12 @@ def _by_content(table: Recognised) -> tuple[list[str], list[str], list[str]]:
         cells = [row[at] for row in rows if at < len(row) and not is_blank(row[at])]
         if not heading or heading in read:
             continue
-        if not cells:  # Parquet shows none
-            for group in (dates, texts) if looks_like(heading) == "a date" else (numbers, texts):
+        if not cells:  # a Parquet file has no sample rows
+            for group in (dates, texts) if looks_like(heading) == A_DATE else (numbers, texts):
                 group.append(heading)
         elif 2 * sum(is_full_date(cell) or is_period(cell) for cell in cells) > len(cells):
             dates.append(heading)
-        elif 2 * sum(bool(re.match(r"\W*\d[\d.,' ]*(e|[KMBT]?\W*$)", c)) for c in cells) > len(
-            cells
-        ):
+        elif 2 * sum(bool(_NUMERIC.match(cell)) for cell in cells) > len(cells):
             numbers.append(heading)
         else:
             texts.append(heading)

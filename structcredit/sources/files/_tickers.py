@@ -1,4 +1,4 @@
-"""Which firm a row belongs to."""
+"""Finding each row's ticker, in a column or in the name of its file or worksheet."""
 
 import re
 from collections.abc import Collection
@@ -7,14 +7,21 @@ from pathlib import Path, PurePath
 import numpy as np
 import pandas as pd
 
-from structcredit.core import InputError
-from structcredit.sources.files._layouts._layout import Recognised, require_filled
-from structcredit.sources.files._rows import note, relabelled
-from structcredit.tables import SUFFIXES, Frames, Named, Sheet, categorical, plain
+from structcredit.sources.files._layouts._layout import DetectedTable, require_filled
+from structcredit.sources.files._rows import add_note, map_labels
+from structcredit.tables import (
+    SUFFIXES,
+    Frames,
+    Named,
+    TableError,
+    Worksheet,
+    categorical,
+    normalised,
+)
 
 US = ".US"
 _TICKER = re.compile(r"[A-Z]{1,6}([.-][A-Z]{1,3}){0,2}|[A-Z0-9&-]{1,12}\.[A-Z]{1,3}")
-_LONE_TICKER = re.compile(r"\d{4,6}|[A-Z][A-Z0-9]{0,9}")  # only as the whole of a name
+_WHOLE_NAME_TICKER = re.compile(r"\d{4,6}|[A-Z][A-Z0-9]{0,9}")  # not accepted as part of a name
 _ORDINARY_WORD = re.compile(
     r"(PRICE|QUOTE|STOCK|SHARE|SHEET|EXPORT|TABLE|FILE|INPUT|FIRM|DEBT|BOOK|SAMPLE|TEST)S?\d*|DATA"
     r"|DAILY|WEEKLY|ANNUAL|YEARLY|CLOSE|EQUITY|MARKET|YAHOO|YF|NASDAQ|CRSP|WRDS|COM|CSV|OHLCV?"
@@ -22,113 +29,131 @@ _ORDINARY_WORD = re.compile(
 )
 
 
-def tidy_ticker(text: str) -> str:
-    return plain(text).upper()
+def normalise_ticker(text: str) -> str:
+    return normalised(text).upper()
 
 
 def respelt(tickers: pd.Series, known: Collection[str]) -> pd.Categorical:
-    """AAPL.US, as Stooq and EODHD write it, and AAPL are one firm, spelt as it is `known`."""
+    """Add or remove the suffix ".US", as Stooq and EODHD write it, to match the `known` tickers."""
     own = set(tickers.cat.categories) if known else set()
 
     def spelling(ticker: str) -> str:
         other = ticker.removesuffix(US) if ticker.endswith(US) else ticker + US
         return other if other in known and ticker not in known and other not in own else ticker
 
-    return relabelled(tickers, spelling)
+    return map_labels(tickers, spelling)
 
 
 def with_tickers(
     rows: pd.DataFrame,
-    table: Recognised,
+    table: DetectedTable,
     path: Named,
-    asked: Collection[str] | None,
+    requested: Collection[str] | None,
     notes: list[str],
 ) -> pd.DataFrame:
     """The rows with a categorical ticker, from their own column or else from the file's name."""
-    sheet = table.header.sheet
-    asked = {tidy_ticker(ticker) for ticker in asked or ()}
+    worksheet = table.header.worksheet
+    requested = {normalise_ticker(ticker) for ticker in requested or ()}
 
     if "ticker" not in rows:
-        ticker = tidy_ticker(sheet.ticker or _lone_ticker(table, path, asked, notes))
-        rows["ticker"] = respelt(pd.Series(categorical([ticker], np.zeros(len(rows), int))), asked)
+        ticker = worksheet.ticker or _implied_ticker(table, path, requested, notes)
+        tickers = categorical([normalise_ticker(ticker)], np.zeros(len(rows), int))
+        rows["ticker"] = respelt(pd.Series(tickers), requested)
         return rows
-    rows["ticker"] = respelt(pd.Series(relabelled(rows["ticker"], tidy_ticker)), asked)
-    if table.has_unnamed_rows and rows["ticker"].hasnans:
-        note(notes, f"Rows of {path} with no ticker are left out.")
+    rows["ticker"] = respelt(pd.Series(map_labels(rows["ticker"], normalise_ticker)), requested)
+    if table.layout.allows_blank_tickers and rows["ticker"].hasnans:
+        add_note(notes, f"Rows of {path} with no ticker are left out.")
         return rows.dropna(subset="ticker")
-    require_filled(rows, ["ticker"], sheet.name)
+    require_filled(rows, ["ticker"], worksheet.name)
     return rows
 
 
-def _lone_ticker(table: Recognised, path: Named, asked: set[str], notes: list[str]) -> str:
-    """The firm of a table that has no column of tickers."""
-    sheet = table.header.sheet
-    only = next(iter(asked)) if len(asked) == 1 else None
+def _implied_ticker(
+    table: DetectedTable, path: Named, requested: set[str], notes: list[str]
+) -> str:
+    """The ticker of a table that has no ticker column."""
+    worksheet = table.header.worksheet
+    only = next(iter(requested)) if len(requested) == 1 else None
     if isinstance(path, Frames):
-        alone, ticker = True, only or table.firm
+        is_only_file, ticker = True, only or table.firm
         if not ticker:
-            raise InputError(
-                f"{sheet.name} names no ticker. Add a ticker column, or give a dict of frames by "
-                "ticker: {'AAPL': frame}."
+            raise TableError(
+                f"{worksheet.name} names no ticker. Add a ticker column, or give a dict of frames "
+                "by ticker: {'AAPL': frame}.",
+                needs_ticker=True,
             )
     else:
-        file = sheet.path.parent if sheet.tabs else sheet.path
-        alone = Path(path).expanduser() == file
+        file = worksheet.path.parent if worksheet.workbook_titles else worksheet.path
+        is_only_file = Path(path).expanduser() == file
         if table.firm:
-            ticker = (only if alone else None) or table.firm
-        elif sheet.tabs and (own := _ticker_of_tab(sheet, asked)):
-            alone, ticker = False, own
+            ticker = (only if is_only_file else None) or table.firm
+        elif worksheet.workbook_titles and (own := _ticker_of_worksheet(worksheet, requested)):
+            is_only_file, ticker = False, own
         else:
-            ticker = _ticker_of_file(file, alone, asked if alone else None)
+            ticker = _ticker_of_file(file, is_only_file, requested if is_only_file else None)
     if not ticker:
-        lacks = table.header.lacks(["ticker"])
-        raise InputError(f"{lacks} A file of one firm may be named after it instead: AAPL.csv.")
-    parts = "sheets" if sheet.tabs else "files"
-    whose = f"its rows are taken to be {ticker}'s" if alone else f"{parts} are named by ticker"
-    note(notes, f"There is no ticker column in {path}, so {whose}.")
+        advice = "A file of one firm may be named after it instead: AAPL.csv."
+        raise table.header.missing_error(["ticker"]).followed_by(advice, needs_ticker=True)
+    parts = "worksheets" if worksheet.workbook_titles else "files"
+    outcome = (
+        f"its rows are assigned to {ticker}" if is_only_file else f"{parts} are named by ticker"
+    )
+    add_note(notes, f"There is no ticker column in {path}, so {outcome}.")
     return ticker
 
 
-def _ticker_of_tab(sheet: Sheet, asked: set[str]) -> str | None:
-    """The ticker in a sheet's title, unless the workbook is all of one firm."""
-    title = PurePath(sheet.path.name)
-    if tidy_ticker(title.name) in asked:
+def _ticker_of_worksheet(worksheet: Worksheet, requested: set[str]) -> str | None:
+    """The ticker in a worksheet's title, unless the whole workbook is about one firm."""
+    title = PurePath(worksheet.path.name)
+    if normalise_ticker(title.name) in requested:
         return title.name
     ticker = _ticker_of_file(title, True, None)
-    spelt = {_ticker_of_file(PurePath(tab), True, None) for tab in sheet.tabs}
-    if spelt & asked:
+    in_titles = {
+        _ticker_of_file(PurePath(other), True, None) for other in worksheet.workbook_titles
+    }
+    if in_titles & requested:
         return ticker or title.name
-    # "Values" and "Main" could be tickers, but not where the one firm is known by another.
-    book = sheet.path.parent.stem
-    known = len(asked) == 1 or (book.isupper() and not _ORDINARY_WORD.fullmatch(book))
+    # Titles such as "Values" and "Main" count as tickers only if the firm is not otherwise known.
+    book = worksheet.path.parent.stem
+    known = len(requested) == 1 or (book.isupper() and not _ORDINARY_WORD.fullmatch(book))
     return ticker if ticker and (ticker in title.name or not known) else None
 
 
-def _ticker_of_file(path: PurePath, alone: bool, asked: Collection[str] | None) -> str | None:
-    """A ticker that the name spells in capitals, else the only one asked for, else a guess."""
+def _ticker_of_file(
+    path: PurePath, is_only_file: bool, requested: Collection[str] | None
+) -> str | None:
+    """The ticker in a file's name.
+
+    A word in capitals comes first, then the only requested ticker, and then a word in lower case.
+    `is_only_file` is false for one of several files in a folder or archive.
+    """
     for folder in reversed(path.parent.parts):
         if partition := re.fullmatch(r"(?:ticker|symbol)=(.+)", folder, re.IGNORECASE):
-            return tidy_ticker(partition[1])
+            return normalise_ticker(partition[1])
     name = path.name
     while PurePath(name).suffix.lower() in SUFFIXES:
         name = PurePath(name).stem
     name = re.sub(r" ?\(\d+\)$", "", name)  # a browser's second download
     if stooq := re.fullmatch(r"([a-z0-9-]+)_(us|uk|de|jp|hk)_[dwm]", name):
         bare = stooq[1].upper()
-        return bare if bare in (asked or ()) else f"{bare}.{stooq[2].upper()}"
+        return bare if bare in (requested or ()) else f"{bare}.{stooq[2].upper()}"
     ordinary = _ORDINARY_WORD.fullmatch(name.upper())
     # Among files named by ticker, CRSP and DATA are firms like any other.
-    if (not alone and len(name) <= 4) if ordinary else name.isupper() and _TICKER.fullmatch(name):
+    if (
+        (not is_only_file and len(name) <= 4)
+        if ordinary
+        else name.isupper() and _TICKER.fullmatch(name)
+    ):
         return name.upper()
-    # A hyphen parts words, except before a class letter.
+    # A hyphen separates words, except before a class letter.
     words = re.split(r"[_ ]|-(?![A-Za-z](?:[._ ]|$))", name)
     words = [word for word in words if not _ORDINARY_WORD.fullmatch(word.upper())]
     guesses = [word for word in words if _TICKER.fullmatch(word.upper())]
-    if words == [name] and _LONE_TICKER.fullmatch(name):
+    if words == [name] and _WHOLE_NAME_TICKER.fullmatch(name):
         guesses = words
     capitals = [word for word in guesses if word.isupper()]
     if len(capitals) == 1:
         return capitals[0]
-    if asked and len(asked) == 1 and not re.fullmatch(r"[a-z-]+\.us", name):
-        return tidy_ticker(next(iter(asked)))
+    if requested and len(requested) == 1 and not re.fullmatch(r"[a-z-]+\.us", name):
+        return normalise_ticker(next(iter(requested)))
     return guesses[0].upper() if len(guesses) == 1 else None

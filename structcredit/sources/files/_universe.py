@@ -1,13 +1,12 @@
-"""The universe file: which firms, and what the user knows of them."""
+"""The universe file, which lists the firms and what the user knows about them."""
 
 import pandas as pd
 
-from structcredit.core import bad_cell
 from structcredit.settings import Settings
 from structcredit.sources._tables import FIRMS
 from structcredit.sources.files._layouts._layout import require_filled
-from structcredit.sources.files._rows import finished, relabelled
-from structcredit.sources.files._tickers import tidy_ticker
+from structcredit.sources.files._rows import combine_files, map_labels
+from structcredit.sources.files._tickers import normalise_ticker
 from structcredit.tables import (
     DATE,
     NUMBER,
@@ -18,6 +17,7 @@ from structcredit.tables import (
     key,
     named,
     read_table,
+    refuse,
 )
 
 UNIVERSE_FIELDS = [
@@ -39,10 +39,10 @@ def read_universe(path: Source, settings: Settings, notes: list[str] | None = No
     path = named(path, "universe")
     rows = read_table(path, UNIVERSE_FIELDS, settings, notes=notes)
     require_filled(rows, ["ticker"], path)
-    rows["ticker"] = relabelled(rows["ticker"], tidy_ticker)
+    rows["ticker"] = map_labels(rows["ticker"], normalise_ticker)
     given = rows.reindex(columns=["shares", "adr_ratio", "cik"])
     dates = rows.reindex(columns=["first_date", "last_date"]).astype(DATE)
-    faults = {
+    checks = {
         ("shares", "it is not above zero"): given["shares"] <= 0,
         ("adr_ratio", "it is not above zero"): given["adr_ratio"] <= 0,
         ("cik", "it is not a whole number of up to ten digits"): (
@@ -50,23 +50,20 @@ def read_universe(path: Source, settings: Settings, notes: list[str] | None = No
         ),
         ("last_date", "it is before first_date"): dates["last_date"] < dates["first_date"],
     }
-    for (column, problem), wrong in faults.items():
-        if wrong.any():
-            raise bad_cell(
-                str(path), wrong.idxmax(), column, problem, "Correct it, or leave it empty."
-            )
+    for (column, problem), wrong in checks.items():
+        refuse(path, wrong, column, problem, "Correct it, or leave it empty.")
     if "sector" in rows:
         rows["sector"] = _one_spelling(rows["sector"])
     if "cik" in rows:
         rows["cik"] = rows["cik"].map("{:010.0f}".format, na_action="ignore")
-    return finished([(str(path), rows)], FIRMS, ["ticker"], settings, empty=f"{path} lists no firm")
+    return combine_files(
+        [(str(path), rows)], FIRMS, ["ticker"], settings, empty=f"{path} lists no firm"
+    )
 
 
 def _one_spelling(sectors: pd.Series) -> pd.Series:
-    """Spellings that differ only in case or punctuation become the commonest of them."""
+    """Replace spellings that differ only in case or punctuation with the most common one."""
     counts = sectors.value_counts()
-    by_merit = sorted(
-        counts.index, key=lambda s: (counts[s], not s.isupper(), -len(s), s.isascii())
-    )
-    spelling = {key(sector): sector for sector in by_merit}
-    return sectors.map({sector: spelling[key(sector)] for sector in by_merit})
+    ranked = sorted(counts.index, key=lambda s: (counts[s], not s.isupper(), -len(s), s.isascii()))
+    spelling = {key(sector): sector for sector in ranked}
+    return sectors.map({sector: spelling[key(sector)] for sector in ranked})

@@ -7,7 +7,7 @@ import pytest
 from structcredit.core import InputError
 from structcredit.settings import Settings
 from structcredit.sources.files import read_balance_sheets, read_prices, read_rates, read_universe
-from structcredit.tables import A_PD, NUMBER, TEXT, Column, named, read_table
+from structcredit.tables import NUMBER, TEXT, Column, named, read_table
 
 DAYS = pd.DatetimeIndex(["2024-01-02", "2024-01-03"], name="Date")
 CLOSES = {"AAA": [10.0, 11.0], "BBB": [20.0, 21.5]}
@@ -62,7 +62,7 @@ def test_prices_in_any_shape(shape):
         pd.testing.assert_frame_equal(given, SHAPES[shape]())
 
 
-def test_a_frame_without_a_ticker_takes_the_one_asked_for():
+def test_a_frame_without_a_ticker_takes_the_requested_one():
     (rows,) = read_prices(history("AAA"), Settings(), [], tickers=["x"])
     assert list(rows["ticker"]) == ["X", "X"]
     with pytest.raises(InputError, match="the prices frame names no ticker"):
@@ -100,14 +100,12 @@ def test_a_universe_with_countries():
     assert read_universe(given, Settings()).to_numpy().tolist() == [["SAP", "Germany"]]
 
 
-def test_unread_columns_that_matter_are_named_or_refused():
+def test_unread_columns_that_matter_are_named_and_can_be_mapped():
     given = pd.DataFrame({"name": ["A"], "PD 1Y": [0.1], "netDebt": [1], "Updates": [2]})
     columns, notes = [Column("name", TEXT), Column("pd", NUMBER, False)], []
     read_table(named(given, "loans"), columns, notes=notes)
     assert "from the loans frame: 'PD 1Y' (like a PD); 'netDebt' (like debt)." in notes[0]
-    with pytest.raises(InputError, match='pd = "PD 1Y"'):
-        read_table(given, columns, refuse_unread=[A_PD])
-    mapped = read_table(given, columns, Settings(columns={"pd": "PD 1Y"}), refuse_unread=[A_PD])
+    mapped = read_table(given, columns, Settings(columns={"pd": "PD 1Y"}))
     assert list(mapped["pd"]) == [0.1]
 
 

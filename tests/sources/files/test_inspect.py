@@ -1,4 +1,5 @@
 import json
+import tomllib
 
 import pandas as pd
 import pytest
@@ -27,7 +28,7 @@ def test_the_kind_is_detected(write, text):
     assert all(each.rows and not each.problem for each in found.files) and not found.settings
 
 
-MENDED = [
+NEED_SETTINGS = [
     ("Kürzel;Tag;Schluss\nSAP;15.01.2024;137,5\n", "price", 137.5),
     ("Code,When,Market value\nSAP,03/04/2024,9000000\n", "market_cap", 9e6),
     ("Firm,Stichtag,Kurzfristig,Langfristig\nA,2023-12-31,1,2\n", "long_term_debt", 2),
@@ -49,7 +50,7 @@ MENDED = [
 ]
 
 
-@pytest.mark.parametrize(("content", "name", "value"), MENDED, ids=range(len(MENDED)))
+@pytest.mark.parametrize(("content", "name", "value"), NEED_SETTINGS, ids=range(len(NEED_SETTINGS)))
 def test_the_settings_work_when_pasted(write, content, name, value):
     path = write(content, "ACME.csv")
     found = inspect_files(path)
@@ -68,7 +69,20 @@ def test_suggestions_keep_the_present_mapping_and_offer_what_is_unread(write):
     )
 
 
-def test_a_frame_of_one_nameless_firm():
+def test_suggestions_do_not_depend_on_the_words_of_a_message(write):
+    # Every error starts with the file's name, and this one reads like the advice in another.
+    name = "Set price_scale = 7 in structcredit.toml, or the variable.csv"
+    path = write("ticker,date,price\nA,03/04/2024,5\n", name)
+    assert inspect_files(path).settings == 'date_order = "day-first"  # or "month-first"'
+
+
+def test_a_heading_with_quotes_is_suggested_as_it_is_written(write):
+    path = write('ticker,date,"""Debt"""\nA,2023-12-31,4\n')
+    settings = tomllib.loads(inspect_files(path).settings)
+    assert settings == {"columns": {"default_point": '"Debt"'}}
+
+
+def test_a_frame_of_one_firm_without_a_ticker():
     frame = pd.DataFrame({"Close": [5.0], "Adj Close": [4.0]}, pd.to_datetime(["2024-01-15"]))
     found = inspect_files(frame)
     (reading,) = found.files
@@ -76,7 +90,7 @@ def test_a_frame_of_one_nameless_firm():
     assert "Adj Close" in found._repr_html_()
 
 
-def test_what_is_no_table(write, tmp_path):
+def test_other_kinds_of_file_are_unknown(write, tmp_path):
     assert "web page" in inspect_files(write("<html>")).files[0].problem
     for text in (
         "ticker,exposure\nA,5\n",

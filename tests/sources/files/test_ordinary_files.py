@@ -1,4 +1,4 @@
-"""Ordinary files, from their cells to the figures and flags that a run gives."""
+"""Ordinary files, from their cells to the estimates and flags that a run gives."""
 
 import tomllib
 
@@ -44,7 +44,7 @@ def test_the_debt_of_a_short_statement(statement, items, expected):
     assert read(statement(items)) == expected
 
 
-def test_naming_the_lines_settles_an_unread_one(statement):
+def test_mapping_both_debt_lines_clears_the_flag_for_an_unread_one(statement):
     path = statement("Short-term debt,1;Long-term debt,9;Senior notes,5")
     columns = {
         "short_term_debt": "Short-term debt",
@@ -78,7 +78,7 @@ def test_a_stated_scale_over_yahoos_lines_is_asked_for(write):
     [("109.7B", 109.7e9), ("$1.2M", 1.2e6), ("850k", 85e4), ("3.42T", 3.42e12), ("2 bn EUR", 2e9),
      ("1.5亿", 1.5e8), ("(4M)", -4e6)],
 )  # fmt: skip
-def test_a_shortened_amount_is_not_scaled_again(statement, cell, amount):
+def test_an_abbreviated_amount_is_not_scaled_again(statement, cell, amount):
     path = statement(f"Short-term debt,{cell};Long-term debt,7")
     assert read(path, balance_sheet_scale=1e3) == (amount, 7e3, "")
 
@@ -97,9 +97,9 @@ def test_six_months_are_not_six_million(write):
 @pytest.mark.parametrize("none", [0, 1, None])
 def test_a_split_column_without_a_split_is_still_a_list(none):
     prices = CLOSES.assign(split_adjusted=True)
-    sheets = pd.DataFrame([sheet(shares=SHARES)])
-    assert "split_basis_unknown" in build_panel(prices, sheets, 0.03)["flags"].iloc[-1]
-    rows = build_panel(prices.assign(split=none), sheets, 0.03, end=PRICES["date"][20])
+    balance_sheets = pd.DataFrame([sheet(shares=SHARES)])
+    assert "split_basis_unknown" in build_panel(prices, balance_sheets, 0.03)["flags"].iloc[-1]
+    rows = build_panel(prices.assign(split=none), balance_sheets, 0.03, end=PRICES["date"][20])
     assert len(rows) == 21 and not any(map(serious_flags, rows["flags"]))
 
 
@@ -110,18 +110,18 @@ def test_overlapping_files_agree_though_only_one_lists_splits(write, tmp_path):
     assert rows["equity"].to_numpy() == pytest.approx(value(PRICES))
 
 
-@pytest.mark.parametrize("in_sheets", ["A", "A.US"])
-@pytest.mark.parametrize("asked", [None, "A", "A.US"])
-def test_a_us_ticker_is_spelt_as_the_user_spells_it(write, in_sheets, asked):
+@pytest.mark.parametrize("in_balance_sheets", ["A", "A.US"])
+@pytest.mark.parametrize("requested", [None, "A", "A.US"])
+def test_a_us_ticker_is_spelt_as_the_user_spells_it(write, in_balance_sheets, requested):
     stooq = CLOSES.assign(ticker="A.US", per="D").rename(columns={"price": "close"})
-    sheets = pd.DataFrame([sheet(ticker=in_sheets, shares=SHARES)])
+    balance_sheets = pd.DataFrame([sheet(ticker=in_balance_sheets, shares=SHARES)])
     rows = build_panel(
         write(stooq.rename(columns=lambda name: f"<{name.upper()}>").to_csv(index=False), "a.txt"),
-        write(sheets.to_csv(index=False), "sheets.csv"),
+        write(balance_sheets.to_csv(index=False), "sheets.csv"),
         0.03,
-        universe=asked and pd.DataFrame({"ticker": [asked]}),
+        universe=requested and pd.DataFrame({"ticker": [requested]}),
     )
-    assert set(rows["ticker"]) == {asked or in_sheets}
+    assert set(rows["ticker"]) == {requested or in_balance_sheets}
     assert rows["equity"].to_numpy() == pytest.approx(value(PRICES))
 
 

@@ -1,9 +1,13 @@
-"""Each vendor's prices, and what its layout says of their split basis."""
+"""Each vendor's prices, and whether its layout marks them as adjusted for splits."""
+
+import re
+from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from structcredit.core import InputError
+from structcredit.sources.files._layouts import _prices as layouts
 from tests.tables.test_reader import workbook
 
 AKSHARE = "日期,股票代码,收盘,最高,最低,成交量,成交额\n"
@@ -49,7 +53,16 @@ def test_market_caps_in_vendors_units(write, prices, text):
     assert prices(write(text))[["ticker", "market_cap"]].to_numpy().tolist() == [["A", 5e6]]
 
 
-def test_a_mapping_to_the_adjusted_close_changes_the_basis(write, prices):
+def test_the_manuals_recipe_for_a_layout_works(write, prices, notes, monkeypatch):
+    page = (Path(__file__).parents[3] / "docs" / "files.md").read_text(encoding="utf-8")
+    recipe = re.search(r"```text\n(Layout\(.*?)```", page, re.DOTALL)[1]
+    monkeypatch.setattr(layouts, "LAYOUTS", [*layouts.LAYOUTS, eval(recipe, vars(layouts))])
+    (row,) = prices(write("AcmeId,date,PxClose,ShsOut\nA,2024-01-15,40,5\n")).to_dict("records")
+    assert (row["price"], row["shares"], row["split_adjusted"]) == (40, 5000, False)
+    assert " as Acme Data prices" in notes[0]
+
+
+def test_a_mapping_to_the_adjusted_close_marks_prices_as_adjusted(write, prices):
     rows = prices(write(VENDORS["Tiingo"][0] + "\n", "A.csv"), columns={"price": "adjClose"})
     assert rows[["price", "split_adjusted", "flags"]].iloc[0].tolist() == [
         9,
@@ -114,7 +127,7 @@ DAILY = wide((15, 8e9), (16, 9e9), (18, 7e9))
 
 
 @pytest.mark.parametrize(
-    "sheets",
+    "worksheets",
     [
         {"Equity value": DAILY, "Asset value": wide((16, 2e10))},
         {"Sheet1": DAILY, "Total liabilities": wide((17, 3e9))},
@@ -123,18 +136,18 @@ DAILY = wide((15, 8e9), (16, 9e9), (18, 7e9))
         {"Market cap (bn)": wide((15, 8), (16, 9), (18, 7)), "Vol": wide((15, 0.2))},
     ],
 )
-def test_only_the_sheets_of_equity_are_read(write, prices, sheets):
-    assert prices(write(workbook(**sheets)))["market_cap"].tolist() == [8e9, 9e9, 7e9]
+def test_only_the_worksheets_of_equity_are_read(write, prices, worksheets):
+    assert prices(write(workbook(**worksheets)))["market_cap"].tolist() == [8e9, 9e9, 7e9]
 
 
-def test_unlike_sheets_with_no_telling_name_are_refused(write, prices):
+def test_conflicting_worksheets_with_unknown_titles_are_refused(write, prices):
     path = write(workbook(E=DAILY, D=wide((17, 3e9))))
     with pytest.raises(InputError, match='market_cap = "E"'):
         prices(path)
     assert len(prices(path, columns={"market_cap": "E"})) == 3
 
 
-def test_prices_and_counts_on_their_own_sheets_or_in_their_own_files(write, prices, tmp_path):
+def test_prices_and_shares_in_separate_worksheets_or_files(write, prices, tmp_path):
     tables = {"Price": wide((15, 8), (18, 9)), "Shares": wide((13, 100), (17, 110))}
     for name, rows in tables.items():
         write("".join(f"{day},{value}\n" for day, value in rows), f"folder/{name}.csv")
@@ -148,7 +161,7 @@ def test_dates_across(write, prices):
 
 
 @pytest.mark.parametrize(
-    ("titles", "name", "asked", "found"),
+    ("titles", "name", "requested", "found"),
     [
         (["Folha1", "Valores"], "book.xlsx", ["ACME"], ["ACME", "ACME"]),
         (["Main", "Values"], "book.xlsx", ["ACME"], ["ACME", "ACME"]),
@@ -158,12 +171,12 @@ def test_dates_across(write, prices):
         (["AAPL", "MSFT"], "ALL.xlsx", None, ["AAPL", "MSFT"]),
     ],
 )
-def test_whose_sheets_a_workbook_holds(write, prices, titles, name, asked, found):
+def test_the_tickers_of_a_workbooks_worksheets(write, prices, titles, name, requested, found):
     book = workbook(**{title: [["date", "close"], ["2024-01-15", 5]] for title in titles})
-    assert prices(write(book, name), asked)["ticker"].tolist() == found
+    assert prices(write(book, name), requested)["ticker"].tolist() == found
 
 
-def test_a_code_page_is_told_by_its_headings_or_suggested(write, prices, notes):
+def test_a_code_page_is_detected_from_the_headings_or_suggested(write, prices, notes):
     assert prices(write((VENDORS["AkShare"][0] + "\n").encode("gbk")))["price"][0] == 40
     assert '"gbk"' in notes[0]
     for name, page in {"贵州茅台": "gbk", "Газпром": "cp1251", "トヨタ": "cp932"}.items():

@@ -118,7 +118,7 @@ def test_a_file_of_one_firm_is_named_after_it(write, prices, name, ticker):
     assert set(prices(write(ONE_FIRM, name))["ticker"]) == {ticker}
 
 
-def test_a_lone_ticker_names_a_nameless_file_and_never_another_firms(write, prices):
+def test_one_requested_ticker_names_a_file_unless_it_is_another_firms(write, prices):
     assert set(prices(write(ONE_FIRM, "HistoricalData_17.csv"), ["f"])["ticker"]) == {"F"}
     assert not list(read_prices(write(ONE_FIRM, "MSFT.csv"), Settings(), [], tickers=["F"]))
     with pytest.raises(InputError, match="lacks the column 'ticker'"):
@@ -145,9 +145,9 @@ def test_one_column_a_ticker(write, prices):
 
 def download(*fields):
     """Two firms as `yfinance.download` gives them; B is not listed on the first day."""
-    figures = {"Close": 10, "Adj Close": 9, "Open": 8, "Dividends": 0.5, "Stock Splits": 0}
+    numbers = {"Close": 10, "Adj Close": 9, "Open": 8, "Dividends": 0.5, "Stock Splits": 0}
     columns = {
-        (field, ticker): [figures[field] if ticker == "A" else None, figures[field] * 2]
+        (field, ticker): [numbers[field] if ticker == "A" else None, numbers[field] * 2]
         for field in fields
         for ticker in "AB"
     }

@@ -12,9 +12,7 @@ from structcredit.sources.files import (
     read_rates,
     read_treasury_curve,
 )
-from structcredit.tables._header import Column
-from structcredit.tables._kinds import DATE, NUMBER
-from structcredit.tables._read import read_table
+from structcredit.tables import DATE, NUMBER, Column, read_table
 
 
 @pytest.fixture

@@ -16,7 +16,7 @@ LINES = "Short-Term Debt,Long-Term Debt,Total Current Liabilities,Total Liabilit
 
 
 @pytest.fixture
-def sheets(write, notes):
+def balance_sheets(write, notes):
     def read(content, tickers=None, **settings):
         path = write(content, "ACME.csv") if isinstance(content, str | bytes) else content
         rows = read_balance_sheets(path, Settings(**settings), notes, tickers=tickers)
@@ -26,7 +26,7 @@ def sheets(write, notes):
     return read
 
 
-def turned(text):
+def transposed(text):
     return pd.read_csv(io.StringIO(text), header=None, dtype=str).T.to_csv(
         header=False, index=False
     )
@@ -66,8 +66,8 @@ VENDORS = {
 
 
 @pytest.mark.parametrize("vendor", VENDORS)
-def test_vendors(sheets, notes, vendor):
-    (row,) = sheets(VENDORS[vendor]).to_dict("records")
+def test_vendors(balance_sheets, notes, vendor):
+    (row,) = balance_sheets(VENDORS[vendor]).to_dict("records")
     assert [row[name] for name in AMOUNTS] == [30, 70, 50, 160]
     assert row["period_end"] == END and row["currency"] in ("SEK", "CNY", "EUR")
     assert row["ticker"] in ("ACME", "000009", "000009.SZ") and not row.get("flags")
@@ -77,11 +77,11 @@ def test_vendors(sheets, notes, vendor):
 
 
 @pytest.mark.parametrize("vendor", [name for name in VENDORS if VENDORS[name].count("\n") == 2])
-def test_vendors_with_items_down_or_as_frames(sheets, vendor):
-    expected = sheets(VENDORS[vendor])
-    pd.testing.assert_frame_equal(sheets(turned(VENDORS[vendor])), expected)
+def test_vendors_with_items_down_or_as_frames(balance_sheets, vendor):
+    expected = balance_sheets(VENDORS[vendor])
+    pd.testing.assert_frame_equal(balance_sheets(transposed(VENDORS[vendor])), expected)
     frame = pd.read_csv(io.StringIO(VENDORS[vendor]))
-    pd.testing.assert_frame_equal(sheets(frame, ["ACME"]), expected)
+    pd.testing.assert_frame_equal(balance_sheets(frame, ["ACME"]), expected)
 
 
 YAHOO = (
@@ -90,7 +90,7 @@ YAHOO = (
 )
 
 
-@pytest.mark.parametrize("shape", [str, turned])
+@pytest.mark.parametrize("shape", [str, transposed])
 @pytest.mark.parametrize(
     ("text", "heading"),
     [
@@ -101,19 +101,24 @@ YAHOO = (
         (VENDORS["Chinese"], "流动负债合计"),
     ],
 )
-def test_a_mapping_wins_and_takes_nothing_away(sheets, shape, text, heading):
-    rows = sheets(shape(text), columns={"short_term_debt": heading})
+def test_a_mapping_wins_and_takes_nothing_away(balance_sheets, shape, text, heading):
+    rows = balance_sheets(shape(text), columns={"short_term_debt": heading})
     assert rows[AMOUNTS].iloc[0].tolist() == [50, 70, 50, 160]
 
 
-def test_a_mapping_may_name_a_label_or_a_sum(sheets, notes):
+def test_a_mapping_may_name_a_label_or_a_sum(balance_sheets, notes):
     columns = {"short_term_debt": "流动负债合计", "long_term_debt": "A002201000 + 短期借款"}
-    assert sheets(VENDORS["CSMAR"], columns=columns)[AMOUNTS].iloc[0].tolist() == [50, 88, 50, 160]
-    sheets(VENDORS["FMP"], columns={"long_term_debt": "longTermDebt + Bonds"})
+    assert balance_sheets(VENDORS["CSMAR"], columns=columns)[AMOUNTS].iloc[0].tolist() == [
+        50,
+        88,
+        50,
+        160,
+    ]
+    balance_sheets(VENDORS["FMP"], columns={"long_term_debt": "longTermDebt + Bonds"})
     assert any("no 'longTermDebt + Bonds'" in note for note in notes)
 
 
-@pytest.mark.parametrize("shape", [str, turned])
+@pytest.mark.parametrize("shape", [str, transposed])
 @pytest.mark.parametrize(
     ("period", "end"),
     [
@@ -125,13 +130,15 @@ def test_a_mapping_may_name_a_label_or_a_sum(sheets, notes):
         *((text, "2024-02-29") for text in ("Feb 2024", "Feb-24", "02/2024", "20240229")),
     ],
 )
-def test_periods(sheets, shape, period, end):
-    rows = sheets(shape(f"Period,{LINES}\n{period},30,70,50,160\n"))
+def test_periods(balance_sheets, shape, period, end):
+    rows = balance_sheets(shape(f"Period,{LINES}\n{period},30,70,50,160\n"))
     assert rows["period_end"].tolist() == [pd.Timestamp(end)]
 
 
-def test_a_year_and_a_quarter_in_two_columns(sheets, notes):
-    rows = sheets(f"Year,Quarter,{LINES}\n2023,Q1,1,2,3,4\n2023,3,1,2,3,4\n2022,FY,1,2,3,4\n")
+def test_a_year_and_a_quarter_in_two_columns(balance_sheets, notes):
+    rows = balance_sheets(
+        f"Year,Quarter,{LINES}\n2023,Q1,1,2,3,4\n2023,3,1,2,3,4\n2022,FY,1,2,3,4\n"
+    )
     assert rows["period_end"].astype(str).tolist() == ["2022-12-31", "2023-03-31", "2023-09-30"]
     assert "calendar" in notes[0]
 
@@ -162,7 +169,7 @@ SHAPES = {
     "2023,100,70,50,160\n",
     "a portion within its line": f"date,{LINES},Current portion of long-term debt,Total debt\n"
     "2023,30,70,50,160,12,100\n",
-    "a sheet for each quantity": workbook(
+    "a worksheet for each quantity": workbook(
         **{
             line: [["Date", "ACME"], ["2023-12-31", amount]]
             for line, amount in zip(LINES.split(","), (30, 70, 50, 160), strict=True)
@@ -183,8 +190,8 @@ SHAPES = {
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-def test_shapes(sheets, shape):
-    (row,) = sheets(SHAPES[shape]).to_dict("records")
+def test_shapes(balance_sheets, shape):
+    (row,) = balance_sheets(SHAPES[shape]).to_dict("records")
     assert (row["ticker"], row["period_end"]) == ("ACME", END)
     assert [row[name] for name in AMOUNTS] == pytest.approx([30, 70, 50, 160])
 
@@ -200,58 +207,65 @@ def test_shapes(sheets, shape):
         ("Name,A - TOTAL LIABILITIES\n2023-01-02,9\n", {}, "accounts_dated_early"),
     ],
 )
-def test_what_is_suspect_is_flagged(sheets, text, settings, flag):
-    assert sheets(text, **settings)["flags"].tolist() == [flag]
+def test_what_is_suspect_is_flagged(balance_sheets, text, settings, flag):
+    assert balance_sheets(text, **settings)["flags"].tolist() == [flag]
 
 
-def test_the_default_point_itself(sheets):
-    assert sheets("date,Default Point ($m)\n2023,2.5\n")["default_point"][0] == 2.5e6
+def test_the_default_point_itself(balance_sheets):
+    assert balance_sheets("date,Default Point ($m)\n2023,2.5\n")["default_point"][0] == 2.5e6
     book = workbook(Equity=[["Date", "A"], [END, 9]], Debt=[["Date", "A"], [END, 4]])
-    for content in ("date,Debt\n2023,4\n", turned("date,Debt\n2023,4\n"), book):
+    for content in ("date,Debt\n2023,4\n", transposed("date,Debt\n2023,4\n"), book):
         with pytest.raises(InputError, match='default_point = "Debt"'):
-            sheets(content)
-        assert sheets(content, columns={"default_point": "Debt"})["default_point"].tolist() == [4]
+            balance_sheets(content)
+        assert balance_sheets(content, columns={"default_point": "Debt"})[
+            "default_point"
+        ].tolist() == [4]
 
 
-def test_one_mapped_debt_line_is_not_enough_beside_another(sheets):
+def test_one_mapped_debt_line_is_not_enough_beside_another(balance_sheets):
     with pytest.raises(InputError, match="lacks the column 'long_term_debt'"):
-        sheets("date,owed,Bonds\n2023,9,5\n", columns={"short_term_debt": "owed"})
+        balance_sheets("date,owed,Bonds\n2023,9,5\n", columns={"short_term_debt": "owed"})
 
 
-def test_leases_are_added_on_request(sheets):
-    assert sheets(VENDORS["a table"], include_leases=True)["long_term_debt"][0] == 95
-    assert sheets(VENDORS["FMP"], include_leases=True)["long_term_debt"][0] == 70
+def test_leases_are_added_on_request(balance_sheets):
+    assert balance_sheets(VENDORS["a table"], include_leases=True)["long_term_debt"][0] == 95
+    assert balance_sheets(VENDORS["FMP"], include_leases=True)["long_term_debt"][0] == 70
 
 
-@pytest.mark.parametrize("shape", [str, turned])
-def test_what_may_matter_is_never_dropped_in_silence(sheets, notes, shape):
-    sheets(shape(f"date,{LINES},Bank Loans,Sign-off date,Währung,Cash\n2023,1,2,3,4,5,x,EUR,6\n"))
+@pytest.mark.parametrize("shape", [str, transposed])
+def test_unread_columns_that_may_matter_are_noted(balance_sheets, notes, shape):
+    balance_sheets(
+        shape(f"date,{LINES},Bank Loans,Sign-off date,Währung,Cash\n2023,1,2,3,4,5,x,EUR,6\n")
+    )
     assert all(word in notes[-1] for word in ("Bank Loans", "Sign-off date", "Währung"))
     assert "Cash" not in notes[-1]
 
 
-def test_a_currency_in_the_headings(sheets):
+def test_a_currency_in_the_headings(balance_sheets):
     text = "date,ST debt (EUR m),LT debt (€m)\n2023,1,2\n"
-    assert sheets(text)[["long_term_debt", "currency"]].iloc[0].tolist() == [2e6, "EUR"]
+    assert balance_sheets(text)[["long_term_debt", "currency"]].iloc[0].tolist() == [2e6, "EUR"]
     with pytest.raises(InputError, match="in EUR and GBP"):
-        sheets(text.replace("€", "£"))
+        balance_sheets(text.replace("€", "£"))
 
 
 @pytest.mark.parametrize(
     ("corner", "scale"), [("USD in millions", 10**6), ("单位：万元", 10**4), ("Rs. Cr", 10**7)]
 )
-def test_a_unit_in_the_corner_needs_its_setting(sheets, corner, scale):
+def test_a_unit_in_the_corner_needs_its_setting(balance_sheets, corner, scale):
     text = f"{corner},2023\nShort term debt,1\nLong term debt,2\n"
     with pytest.raises(InputError, match=f"balance_sheet_scale = {scale} "):
-        sheets(text)
-    assert sheets(text, balance_sheet_scale=scale)["long_term_debt"][0] == 2 * scale
+        balance_sheets(text)
+    assert balance_sheets(text, balance_sheet_scale=scale)["long_term_debt"][0] == 2 * scale
 
 
-def test_a_bad_cell_is_placed_as_the_file_has_it(sheets):
+def test_a_bad_cell_is_located_in_the_file_before_transposing(balance_sheets):
     with pytest.raises(InputError, match="row 3, column '2022': 'oops' is not a number"):
-        sheets(",2023,2022\nShort term debt,1,1\nLong term debt,2,oops\n")
+        balance_sheets(",2023,2022\nShort term debt,1,1\nLong term debt,2,oops\n")
 
 
-def test_several_firms_with_items_down(sheets):
+def test_several_firms_with_items_down(balance_sheets):
     text = "Ticker,Item,2023\nA,ST debt,1\n,LT debt,2\nB,ST debt,3\n,LT debt,4\n"
-    assert sheets(text)[["ticker", *AMOUNTS[:2]]].to_numpy().tolist() == [["A", 1, 2], ["B", 3, 4]]
+    assert balance_sheets(text)[["ticker", *AMOUNTS[:2]]].to_numpy().tolist() == [
+        ["A", 1, 2],
+        ["B", 3, 4],
+    ]

@@ -6,33 +6,35 @@ from structcredit.settings import Settings
 from structcredit.sources.files._layouts import _china as china
 from structcredit.sources.files._layouts._compustat import standard_rows
 from structcredit.sources.files._layouts._fields import (
-    DEBT,
+    BALANCE_SHEET_FIELDS,
+    DEBT_LINES,
     MONEY,
     QUARTER,
-    SHEET_FIELDS,
     YEARS,
-    either,
+    alternatives,
+    balance_sheet_scales,
     number,
-    sheet_scales,
     text,
 )
 from structcredit.sources.files._layouts._layout import (
-    AMERICAN,
     PLAIN,
+    US_CONVENTIONS,
+    DetectedTable,
     Layout,
-    Recognised,
     stated_names,
 )
-from structcredit.sources.files._layouts._statement import completed
-from structcredit.sources.files._layouts._yahoo_statement import yahoo_statement
+from structcredit.sources.files._layouts._statement import with_derived_lines
+from structcredit.sources.files._layouts._yfinance import yahoo_statement
 from structcredit.tables import Header, key
 
 _TOTALS = ["total_liabilities", "total_assets", "current_liabilities"]
+_REQUIRED_AMOUNTS = {*DEBT_LINES, *_TOTALS, "default_point", "total_debt"}  # any one is enough
 _ALPHA_VANTAGE_DEBT = ("currentDebt", "currentLongTermDebt", "longTermDebtNoncurrent")
 
 
 def _simfin(rows: pd.DataFrame) -> pd.DataFrame:
-    # Its counts are restated for splits up to the download, which came after its newest period.
+    # SimFin restates shares outstanding for splits up to the download, which is later than its
+    # newest period.
     financial = "total_deposits" in rows or "insurance_reserves" in rows
     return rows.assign(is_financial=financial, shares_date=rows["period_end"].max())
 
@@ -43,11 +45,11 @@ def _zero_is_unknown(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _alpha_vantage(rows: pd.DataFrame) -> pd.DataFrame:
-    """Its lines overlap, in ways that have changed over the years.
+    """Choose among Alpha Vantage's debt lines, which overlap and have changed over the years.
 
-    In older downloads shortTermDebt lacks the current part of long-term debt, which longTermDebt
-    includes; currentDebt and longTermDebtNoncurrent are then the true halves. In newer ones those
-    two are empty.
+    In older downloads the current portion of long-term debt is in longTermDebt and not in
+    shortTermDebt, and the correct split is currentDebt and longTermDebtNoncurrent. In newer
+    downloads those two are empty.
     """
     rows = _zero_is_unknown(rows)
     if len((short := rows.filter(["short_term_debt", *_ALPHA_VANTAGE_DEBT[:2]])).columns):
@@ -74,7 +76,7 @@ _CHINESE = {
 LAYOUTS = [
     Layout(
         "Compustat (millions)",
-        signs=" | ".join(
+        signature=" | ".join(
             f"datadate + {code}{q}" for code in ("dlc", "dltt", "lt", "at") for q in ("q", "")
         ),
         headings={
@@ -95,36 +97,38 @@ LAYOUTS = [
             number("sic", "sich"),
             *map(text, ("indfmt", "datafmt", "consol")),
         ],
-        tidy=standard_rows,
-        assumed=AMERICAN,
-        has_unnamed_rows=True,
+        transform=standard_rows,
+        export_advice="Export it from Compustat again with dlcq, dlttq and ltq "
+        "(dlc, dltt and lt in the annual file).",
+        assumed=US_CONVENTIONS,
+        allows_blank_tickers=True,
     ),
     Layout(
         "SimFin balance sheets (as last restated, dated by their first publication)",
-        signs="SimFinId + Report Date",
+        signature="SimFinId + Report Date",
         headings={"period_end": "Report Date", "shares": "Shares (Basic)"},
         extra=[number("total_deposits"), number("insurance_reserves")],
-        tidy=_simfin,
-        assumed=AMERICAN,
-        has_unnamed_rows=True,
+        transform=_simfin,
+        assumed=US_CONVENTIONS,
+        allows_blank_tickers=True,
     ),
     Layout(
         "FMP balance sheets",
-        signs="fillingDate | reportedCurrency + acceptedDate",
+        signature="fillingDate | reportedCurrency + acceptedDate",
         headings={"publish_date": "fillingDate"},
-        tidy=_zero_is_unknown,
+        transform=_zero_is_unknown,
         remark="FMP counts leases in its debt lines, whatever include_leases says.",
     ),
     Layout(
         "Alpha Vantage balance sheets",
-        signs="shortLongTermDebtTotal | fiscalDateEnding + reportedCurrency",
+        signature="shortLongTermDebtTotal | fiscalDateEnding + reportedCurrency",
         headings={"long_term_leases": "capitalLeaseObligations"},
         extra=list(map(number, _ALPHA_VANTAGE_DEBT)),
-        tidy=_alpha_vantage,
+        transform=_alpha_vantage,
     ),
     Layout(
         "CSMAR balance sheets (yuan)",
-        signs="Accper + Stkcd | Typrep",
+        signature="Accper + Stkcd | Typrep",
         headings={
             "ticker": "Stkcd",
             "period_end": "Accper",
@@ -138,13 +142,13 @@ LAYOUTS = [
             "book_equity": "A003000000",
             "long_term_leases": "A002211000",
         },
-        says={"currency": "CNY"},
-        tidy=china.csmar_sheets,
+        constants={"currency": "CNY"},
+        transform=china.csmar_balance_sheets,
         remark=_OPENING,
     ),
     Layout(
         "Tushare balance sheets (yuan)",
-        signs="ts_code + end_date",
+        signature="ts_code + end_date",
         headings={
             "ticker": "ts_code",
             "publish_date": "f_ann_date | ann_date",
@@ -158,12 +162,12 @@ LAYOUTS = [
             "shares": "total_share",
         },
         extra=[text("comp_type"), number("update_flag")],
-        says={"currency": "CNY"},
-        tidy=china.tushare_sheets,
+        constants={"currency": "CNY"},
+        transform=china.tushare_balance_sheets,
     ),
     Layout(
         "AkShare balance sheets from Eastmoney",
-        signs="SECURITY_CODE + REPORT_DATE | SECUCODE + REPORT_DATE",
+        signature="SECURITY_CODE + REPORT_DATE | SECUCODE + REPORT_DATE",
         headings={
             "ticker": "SECURITY_CODE | SECUCODE",
             "publish_date": "NOTICE_DATE",
@@ -174,62 +178,57 @@ LAYOUTS = [
             "long_term_leases": "LEASE_LIAB",
         },
         extra=[text("comp_type", "ORG_TYPE")],
-        tidy=china.company_type,
+        transform=china.company_type,
     ),
     Layout(
         "Chinese balance sheets",
-        signs=" | ".join(_CHINESE[name].replace("+", "|") for name in (*DEBT, *_TOTALS)),
+        signature=" | ".join(_CHINESE[name].replace("+", "|") for name in (*DEBT_LINES, *_TOTALS)),
         headings=_CHINESE,
         remark=_OPENING,
-        tidy=china.csmar_sheets,
+        transform=china.csmar_balance_sheets,
     ),
 ]
-_YEARS = {key(heading) for heading in either(YEARS)}
+_YEARS = {key(heading) for heading in alternatives(YEARS)}
 
 
-def row_per_period(header: Header, settings: Settings) -> Recognised | None:
-    """The table, by the first layout that claims it and finds a period and an amount in it."""
+def row_per_period(header: Header, settings: Settings) -> DetectedTable | None:
+    """Read the table with the first matching layout that finds a period and an amount in it."""
     if sum(name[:1].isalpha() for name in header.keys) < 2 and not settings.columns:
-        return None  # a row of figures, which no layout need be tried on
+        return None  # this is a row of numbers, so no layout can match
     if table := yahoo_statement(header, settings):
         return table
-    scales = sheet_scales(settings)
+    scales = balance_sheet_scales(settings)
     scales |= dict.fromkeys(_ALPHA_VANTAGE_DEBT, settings.balance_sheet_scale)
     for layout in (*LAYOUTS, PLAIN):
-        if not layout.claims(header):
+        if not layout.matches(header):
             continue
-        columns = layout.columns(SHEET_FIELDS, scales)
+        columns = layout.columns(BALANCE_SHEET_FIELDS, scales)
         found = header.find(columns, settings)
         places = {column.name: at for at, column in found.items()}
-        if "period_end" in places and places.keys() & {
-            *DEBT,
-            *_TOTALS,
-            "default_point",
-            "total_debt",
-        }:
+        if "period_end" in places and places.keys() & _REQUIRED_AMOUNTS:
             break
     else:
         return None
     stated = stated_names(header, found, settings)
     stated |= {column.name for column in columns if header.is_mapped(column, settings)}
-    spare = _spare_fields(set(places), stated, settings) - stated
-    columns = [column for column in columns if column.name not in spare]
+    redundant = _redundant_fields(set(places), stated, settings) - stated
+    columns = [column for column in columns if column.name not in redundant]
     if header.keys[places["period_end"]] in _YEARS:
         columns.append(QUARTER)
-    return completed(layout.read(header, columns, settings, whole=True), stated, settings)
+    return with_derived_lines(layout.read(header, columns, settings, whole=True), stated, settings)
 
 
-def _spare_fields(found: set[str], stated: set[str], settings: Settings) -> set[str]:
-    """The fields that only fill in others, where those are given. They are reported as unread."""
-    spare = set()
+def _redundant_fields(found: set[str], stated: set[str], settings: Settings) -> set[str]:
+    """The fields that are not needed, because those derived from them are given directly."""
+    redundant = set()
     if "total_liabilities" in found:
-        spare.add("book_equity")
+        redundant.add("book_equity")
     if {"total_liabilities", "current_liabilities"} <= found:
-        spare.add("non_current_liabilities")
+        redundant.add("non_current_liabilities")
     if "short_term_debt" in stated:
-        spare |= {"current_portion", "short_term_leases"}
+        redundant |= {"current_portion", "short_term_leases"}
     if "long_term_debt" in stated:
-        spare.add("long_term_leases")
+        redundant.add("long_term_leases")
     if not settings.include_leases and "total_debt" not in found:
-        spare |= {"short_term_leases", "long_term_leases"}
-    return spare
+        redundant |= {"short_term_leases", "long_term_leases"}
+    return redundant

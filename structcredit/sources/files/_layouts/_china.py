@@ -1,4 +1,4 @@
-"""What the tables of CSMAR, AkShare and Tushare need besides their headings."""
+"""The transforms that the tables of CSMAR, AkShare and Tushare need."""
 
 import re
 
@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from structcredit.sources.files._layouts._fields import quote
-from structcredit.sources.files._layouts._layout import flagged
+from structcredit.sources.files._layouts._layout import with_flag
 
 _LOT = 100  # shares
 _ROUNDING = 0.01
@@ -23,7 +23,7 @@ TURNOVER = [
 
 
 def six_digits(rows: pd.DataFrame) -> pd.DataFrame:
-    """Stock codes with the leading zeros that a spreadsheet drops. Five digits are Hong Kong's."""
+    """Restore the leading zeros that a spreadsheet drops. Five-digit codes are Hong Kong's."""
     if "ticker" not in rows:
         return rows
     codes = rows["ticker"].astype("category")
@@ -34,7 +34,7 @@ def six_digits(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def listed_prices(rows: pd.DataFrame) -> pd.DataFrame:
-    """With the currency that the code implies. A B share is one class of its company."""
+    """Add the currency that the stock code implies, and flag B shares as one share class."""
     rows = six_digits(rows)
     if "ticker" not in rows or "currency" in rows:
         return rows
@@ -42,29 +42,31 @@ def listed_prices(rows: pd.DataFrame) -> pd.DataFrame:
     mainland = [code for code in codes.cat.categories if re.fullmatch(r"\d{6}(\.\w\w)?", code)]
     currency = codes.map({code: _B_SHARES.get(code[:3], "CNY") for code in mainland}).astype("str")
     foreign = currency.isin(list(_B_SHARES.values()))
-    return flagged(rows.assign(currency=currency), "one_share_class", foreign)
+    return with_flag(rows.assign(currency=currency), "one_share_class", foreign)
 
 
 def akshare_prices(rows: pd.DataFrame) -> pd.DataFrame:
     # Volume is in lots on the mainland, and in shares elsewhere.
-    return _with_basis(listed_prices(rows), 1 / _LOT, 1)
+    return _with_split_adjusted(listed_prices(rows), 1 / _LOT, 1)
 
 
 def tushare_prices(rows: pd.DataFrame) -> pd.DataFrame:
-    rows = _with_basis(listed_prices(rows), 1e3 / _LOT)  # thousands of yuan, and lots
+    rows = _with_split_adjusted(listed_prices(rows), 1e3 / _LOT)  # thousands of yuan, and lots
     if not {"ticker", "price", "pre_close"} <= set(rows) or "equity_return" in rows:
         return rows
-    # The exchange restates the close before for a bonus issue or a dividend.
+    # pre_close is the previous close, as the exchange adjusts it for a bonus issue or a dividend.
     days = rows["date"].sort_values()
     before = days.groupby(rows["ticker"], observed=True).shift()
-    running = (days - pd.offsets.BDay()) == before
-    return rows.assign(equity_return=(rows["price"] / rows["pre_close"] - 1).where(running))
+    consecutive = (days - pd.offsets.BDay()) == before
+    return rows.assign(equity_return=(rows["price"] / rows["pre_close"] - 1).where(consecutive))
 
 
-def _with_basis(rows: pd.DataFrame, *units: float) -> pd.DataFrame:
-    """Traded and adjusted prices have the same headings, but turnover is never adjusted.
+def _with_split_adjusted(rows: pd.DataFrame, *units: float) -> pd.DataFrame:
+    """Infer from the turnover, which is never adjusted, whether prices are as traded.
 
-    So the day's average price lies between its low and its high only if they are as traded.
+    Traded and adjusted prices have the same headings. But turnover over volume, the day's average
+    price, lies between the low and the high only if those are as traded. `units` are the factors
+    that may convert that ratio to a price per share.
     """
     if not {column.name for column in TURNOVER} <= set(rows) or "split_adjusted" in rows:
         return rows
@@ -72,13 +74,13 @@ def _with_basis(rows: pd.DataFrame, *units: float) -> pd.DataFrame:
     low, high = rows["low"] * (1 - _ROUNDING), rows["high"] * (1 + _ROUNDING)
     traded = np.any([(average * unit).between(low, high) for unit in units], axis=0)
     adjusted = ~traded & (average > 0) & np.isfinite(average + low + high)
-    basis = pd.arrays.BooleanArray(np.zeros(len(rows), bool), ~np.asarray(traded))
-    rows = rows.assign(split_adjusted=basis)
-    return rows if "market_cap" in rows else flagged(rows, "price_not_as_traded", adjusted)
+    split_adjusted = pd.arrays.BooleanArray(np.zeros(len(rows), bool), ~np.asarray(traded))
+    rows = rows.assign(split_adjusted=split_adjusted)
+    return rows if "market_cap" in rows else with_flag(rows, "price_not_as_traded", adjusted)
 
 
-def csmar_sheets(rows: pd.DataFrame) -> pd.DataFrame:
-    """A row of 1 January is the year's opening balance, as restated in a later report."""
+def csmar_balance_sheets(rows: pd.DataFrame) -> pd.DataFrame:
+    """Drop rows dated 1 January, which are opening balances as restated in a later report."""
     opening = rows["period_end"].dt.day_of_year == 1
     rows = six_digits(rows if opening.all() else rows[~opening])
     if "consolidated" in rows:
@@ -92,12 +94,12 @@ def company_type(rows: pd.DataFrame) -> pd.DataFrame:
     return six_digits(rows)
 
 
-def tushare_sheets(rows: pd.DataFrame) -> pd.DataFrame:
+def tushare_balance_sheets(rows: pd.DataFrame) -> pd.DataFrame:
     if "consolidated" in rows:
         parent = rows["consolidated"].isin(_TUSHARE_PARENT)
         rows = rows.assign(consolidated=np.where(parent, "parent", "yes"))
     if "update_flag" in rows:
-        # A correction under the original's date was not known on that date.
+        # A correction carries the original's date, on which it was not yet known, so it is dropped.
         keys = list(rows.filter(["ticker", "period_end", "publish_date", "consolidated"]))
         rows = rows.sort_values("update_flag", kind="stable").drop_duplicates(keys).sort_index()
     return company_type(rows)

@@ -1,4 +1,4 @@
-"""What Compustat's tables need besides their headings."""
+"""The transforms that Compustat's tables need."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -8,15 +8,23 @@ import pandas as pd
 
 from structcredit.settings import Settings
 from structcredit.sources.files._layouts._fields import text
-from structcredit.sources.files._layouts._layout import AMERICAN, Recognised, chunks, flagged
+from structcredit.sources.files._layouts._layout import (
+    US_CONVENTIONS,
+    DetectedTable,
+    chunks,
+    with_flag,
+)
 from structcredit.tables import Column
 
-# Issue numbers of depositary receipts and of Canadian or other foreign listings: the same shares.
+# These issue numbers mark depositary receipts and foreign listings, which are not another class.
 _SAME_SHARES = r"9\d|\d+[CW]"
 
 
 def standard_rows(rows: pd.DataFrame) -> pd.DataFrame:
-    """Compustat repeats a period as restated, as unconsolidated and in a format for banks."""
+    """Keep the standard, consolidated, industrial-format row of each period, and mark banks.
+
+    Compustat repeats a period as restated, as unconsolidated and in a format for banks.
+    """
     for name, standard in {"datafmt": "STD", "consol": "C"}.items():
         if name in rows and (rows[name] == standard).any():
             rows = rows[rows[name] == standard]
@@ -33,30 +41,30 @@ def standard_rows(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_classes_flagged(
-    table: Recognised, columns: Sequence[Column], settings: Settings
-) -> Recognised:
-    """`cshoc` counts one issue, so days on which a company has several are flagged."""
+    table: DetectedTable, columns: Sequence[Column], settings: Settings
+) -> DetectedTable:
+    """Flag the days on which a company has several issues, since `cshoc` covers only one."""
     if not table.header.has("gvkey"):
         return table
 
     def frames() -> Iterator[pd.DataFrame]:
-        together = _times_with_several_issues(table, columns, settings)
+        overlaps = _overlapping_issues(table, columns, settings)
         for rows in table.frames:
-            pairs = rows[["gvkey", "date"]].reset_index(names="row").merge(together, on="gvkey")
+            pairs = rows[["gvkey", "date"]].reset_index(names="row").merge(overlaps, on="gvkey")
             during = pairs["row"][pairs["date"].between(pairs["first"], pairs["last"])]
-            yield flagged(rows, "one_share_class", rows.index.isin(during))
+            yield with_flag(rows, "one_share_class", rows.index.isin(during))
 
     return replace(table, frames=frames())
 
 
-def _times_with_several_issues(
-    table: Recognised, columns: Sequence[Column], settings: Settings
+def _overlapping_issues(
+    table: DetectedTable, columns: Sequence[Column], settings: Settings
 ) -> pd.DataFrame:
     """Rows of gvkey, and the first and last day on which two of its issues both traded."""
     wanted = [column for column in columns if column.name in ("gvkey", "ticker", "date")]
     issue = "iid" if table.header.has("iid") else "ticker"
     spans = []
-    for rows in chunks(table.header, [*wanted, text("iid")], settings, AMERICAN):
+    for rows in chunks(table.header, [*wanted, text("iid")], settings, US_CONVENTIONS):
         rows["issue"] = rows.get(issue, "")
         days = rows.groupby(["gvkey", "issue"], observed=True)["date"]
         spans.append(days.agg(["min", "max"]).reset_index().astype({"issue": "str"}))

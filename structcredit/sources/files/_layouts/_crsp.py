@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from structcredit.core import some
 from structcredit.settings import Settings
 from structcredit.sources.files._layouts._fields import price_scales
 from structcredit.sources.files._layouts._layout import (
-    AMERICAN,
+    US_CONVENTIONS,
+    DetectedTable,
     Layout,
-    Recognised,
     chunks,
     found_names,
 )
@@ -25,47 +26,46 @@ from structcredit.tables import (
     Named,
     categorical,
     headers,
-    listed,
     open_files,
 )
 
-# SAS writes a missing value as a letter, for the reason that it is missing.
-_CODES = tuple(dot + letter for letter in "abcdestp" for dot in ("", "."))
+# SAS writes a missing value as a letter that gives the reason.
+_MISSING_CODES = tuple(dot + letter for letter in "abcdestp" for dot in ("", "."))
 _PERMNO = Column("permno", NUMBER, aliases=("lpermno",))
 _TICKER = Column("ticker", TEXT, False)
 _DAY = Column("date", DATE, aliases=("dlycaldt", "mthcaldt", "caldt"))
-_PRICE = Column("price", NUMBER, True, ("prc", "dlyprc", "mthprc"), _CODES)
+_PRICE = Column("price", NUMBER, True, ("prc", "dlyprc", "mthprc"), _MISSING_CODES)
 _VALUES = [
     _PERMNO,
     _DAY,
     _PRICE,
-    Column("shares", NUMBER, False, ("shrout",), _CODES, 1e3),
-    Column("market_cap", NUMBER, False, ("dlycap", "mthcap"), _CODES, 1e3),
-    Column("equity_return", NUMBER, False, ("ret", "dlyret", "mthret"), _CODES),
+    Column("shares", NUMBER, False, ("shrout",), _MISSING_CODES, 1e3),
+    Column("market_cap", NUMBER, False, ("dlycap", "mthcap"), _MISSING_CODES, 1e3),
+    Column("equity_return", NUMBER, False, ("ret", "dlyret", "mthret"), _MISSING_CODES),
 ]
 _IDENTITY = [
     _PERMNO,
     _DAY,
-    _PRICE,  # shows the decimal mark, should a spreadsheet have written PERMNOs like 14.593
+    _PRICE,  # this reveals the decimal mark if a spreadsheet wrote PERMNOs like 14.593
     Column("share_class", TEXT, False, ("shrcls",)),
     Column("permco", NUMBER, False),
 ]
 _CRSP = Layout(
     "CRSP (shares in thousands, negative prices as midpoints, RET as the return)",
-    says={"split_adjusted": False, "currency": "USD"},
-    assumed=AMERICAN,
+    constants={"split_adjusted": False, "currency": "USD"},
+    assumed=US_CONVENTIONS,
 )
 
 
 @dataclass(frozen=True)
 class Crsp:
-    """The layout, for the files at one path. A security is one PERMNO, under its last ticker."""
+    """The reader for the CRSP files at one path. A security is a PERMNO, under its last ticker."""
 
     path: Named
     settings: Settings
 
-    def __call__(self, header: Header, settings: Settings) -> Recognised | None:
-        if not self._fits(header):
+    def __call__(self, header: Header, settings: Settings) -> DetectedTable | None:
+        if not self._matches(header):
             return None
         table = _CRSP.read(header, _CRSP.columns(_VALUES, price_scales(settings)), settings)
         return replace(
@@ -75,7 +75,7 @@ class Crsp:
             unread=[h for h in table.unread if h.lower() not in ("ticker", "shrcls", "permco")],
         )
 
-    def _fits(self, header: Header) -> bool:
+    def _matches(self, header: Header) -> bool:
         return (
             any(map(header.has, _PRICE.aliases))
             and len(found_names(header, [_PERMNO, _DAY], self.settings)) == 2
@@ -88,7 +88,7 @@ class Crsp:
             ticker=categorical([*securities["name"], None], at),
             price=frame["price"].abs(),
         )
-        if "equity_return" in frame:  # -55, -66, -77, -88 and -99 stand for no return
+        if "equity_return" in frame:  # -55, -66, -77, -88 and -99 are codes for a missing return
             frame["equity_return"] = frame["equity_return"].where(frame["equity_return"] >= -1)
         if securities["one_class"].any():
             frame["flags"] = np.where(securities["one_class"].to_numpy()[at], "one_share_class", "")
@@ -98,52 +98,55 @@ class Crsp:
     def _remarks(self) -> tuple[str, ...]:
         securities = self._securities
         remarks = {
-            "Securities that share a ticker are told apart by class or PERMNO": "renamed",
-            "CRSP counts one share class of these firms, which understates their equity "
-            "(flag one_share_class)": "one_class",
+            "Securities that share a ticker are distinguished by class or PERMNO": "renamed",
+            "CRSP gives the shares of only one class of these firms, which understates their "
+            "equity (flag one_share_class)": "one_class",
         }
         return tuple(
-            f"{remark}: {listed(securities['name'][securities[which]].tolist(), 5)}."
+            f"{remark}: {some(securities['name'][securities[which]].tolist(), 5)}."
             for remark, which in remarks.items()
             if securities[which].any()
         )
 
     @cached_property
     def _securities(self) -> pd.DataFrame:
-        """By PERMNO, over all the files: the name that it goes by, and what to say of it."""
-        seen = [_last_seen(pd.DataFrame())]
-        for sheets in open_files(self.path, self.settings.encoding):
-            for sheet in sheets:
-                if header := next(filter(self._fits, headers(sheet)), None):
-                    seen += map(_last_seen, self._identities(header))
-        return _named(pd.concat(seen))
+        """For each PERMNO in all the files: its name, and whether it is renamed or one class."""
+        spans_by_chunk = [_spans(pd.DataFrame())]
+        for worksheets in open_files(self.path, self.settings.encoding):
+            for worksheet in worksheets:
+                if header := next(filter(self._matches, headers(worksheet)), None):
+                    spans_by_chunk += map(_spans, self._identities(header))
+        return _with_names(pd.concat(spans_by_chunk))
 
     def _identities(self, header: Header) -> Iterator[pd.DataFrame]:
         ticker, permno = (header.find([column], self.settings) for column in (_TICKER, _PERMNO))
         columns = _IDENTITY if ticker.keys() == permno.keys() else [*_IDENTITY, _TICKER]
-        return chunks(header, columns, self.settings, AMERICAN)
+        return chunks(header, columns, self.settings, US_CONVENTIONS)
 
 
-def _last_seen(rows: pd.DataFrame) -> pd.DataFrame:
-    """Each security's first and last day, and its last ticker with the day that it was `named`."""
+def _spans(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each security's first and last day, and its last ticker with that ticker's last day."""
     kinds = {column.name: column.kind for column in (*_IDENTITY, _TICKER)}
     rows = rows.reindex(columns=list(kinds)).astype(kinds).sort_values("date", kind="stable")
-    rows = rows.assign(named=rows["date"].where(rows["ticker"].notna()))
-    last = {name: (name, "last") for name in ("ticker", "share_class", "permco", "named")}
+    rows = rows.assign(ticker_date=rows["date"].where(rows["ticker"].notna()))
+    last = {name: (name, "last") for name in ("ticker", "share_class", "permco", "ticker_date")}
     return rows.groupby("permno").agg(first=("date", "min"), last=("date", "max"), **last)
 
 
-def _named(seen: pd.DataFrame) -> pd.DataFrame:
-    by_permno = seen.sort_values("named", kind="stable", na_position="first").groupby("permno")
+def _with_names(spans_by_chunk: pd.DataFrame) -> pd.DataFrame:
+    by_permno = spans_by_chunk.sort_values(
+        "ticker_date", kind="stable", na_position="first"
+    ).groupby("permno")
     spans = {"first": by_permno["first"].min(), "last": by_permno["last"].max()}
     securities = by_permno.last().assign(**spans).sort_values("last", kind="stable")
     permno = securities.index.to_series().map("{:.0f}".format).astype(TEXT)
     ticker = securities["ticker"].fillna(permno)
-    # Classes that trade side by side take their letter. A reused ticker is its latest holder's.
-    side_by_side = _overlaps(securities, ticker)
-    name = ticker.mask(side_by_side, ticker + "." + securities["share_class"]).fillna(ticker)
+    # Classes that trade at the same time get their letter as a suffix. A reused ticker goes to the
+    # security that had it last, and the earlier ones get their PERMNO as a suffix.
+    concurrent = _overlaps(securities, ticker)
+    name = ticker.mask(concurrent, ticker + "." + securities["share_class"]).fillna(ticker)
     name = name.mask(name.duplicated("last"), name + "." + permno)
-    one_class = side_by_side | _overlaps(securities, securities["permco"])
+    one_class = concurrent | _overlaps(securities, securities["permco"])
     return securities.assign(name=name, renamed=name != ticker, one_class=one_class)
 
 

@@ -3,14 +3,18 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from structcredit.settings import Settings
+from structcredit.sources.files._layouts._layout import Layout
 from structcredit.sources.files._layouts._wide import Wide
 from structcredit.tables import NUMBER, Column, Header, key, mapped_to
 
-NAME = "Datastream series (market value in millions, accounts and shares in thousands)"
-# Our field, the datatype's code, its name as the headings cut it short, and its unit.
-# Of two datatypes for one field, the first is preferred.
+DATASTREAM = Layout(
+    "Datastream series (market value in millions, accounts and shares in thousands)"
+)
+# Each entry is our field, the datatype's code, its name as truncated in the headings, and its unit.
+# If a field has two datatypes, the first is preferred.
 _DATATYPES = [
     ("market_cap", "MVC", "MARKET VAL BY CO.", 1e6),
     ("market_cap", "MV", "MARKET VALUE", 1e6),
@@ -31,8 +35,15 @@ _CURRENCIES = {"U$": "USD", "E": "EUR", "£": "GBP", "Y": "JPY", "C$": "CAD", "A
 _CURRENCIES |= {"SF": "CHF", "SK": "SEK", "NK": "NOK", "DK": "DKK", "K$": "HKD", "CH": "CNY"}
 
 
+class _Series(NamedTuple):
+    firm: str
+    code: str  # of the datatype, such as MV
+    name: str  # of the datatype, such as MARKET VALUE
+    is_explicit: bool  # the file gives the code or the name, so it is not a guess
+
+
 def datastream(header: Header, settings: Settings, fields: Sequence[Column]) -> Wide | None:
-    """The columns that hold any of the `fields`."""
+    """The Datastream series under this header that hold any of the `fields`, if there are any."""
     if header.keys[0] not in ("name", "code", "date"):
         return None
     rows = {header.keys[0]: header.headings}
@@ -41,33 +52,35 @@ def datastream(header: Header, settings: Settings, fields: Sequence[Column]) -> 
     if not rows.keys() & {"name", "code"}:
         return None
     series = _series(header.headings, rows.get("code", header.headings))
-    if not any(code in _UNITS and named for _, code, _, named in series.values()):
+    if not any(each.code in _UNITS and each.is_explicit for each in series.values()):
         return None
     firms = _places(header, series, fields, settings)
     if not firms:
         return None
     money = {at: firm for name in firms.keys() - {"shares"} for at, firm in firms[name].items()}
-    signs = dict(enumerate(rows.get("currency", ())))
+    symbols = dict(enumerate(rows.get("currency", ())))
     currencies = {
-        firm: _CURRENCIES.get(signs[at], signs[at]) for at, firm in money.items() if signs.get(at)
+        firm: _CURRENCIES.get(symbols[at], symbols[at])
+        for at, firm in money.items()
+        if symbols.get(at)
     }
     read = {at for places in firms.values() for at in places}
-    scales = {at: _UNITS.get(series[at][1], 1e3 if "WC" in series[at][1] else 1) for at in read}
-    says = {}
+    scales = {at: _UNITS.get(series[at].code, 1e3 if "WC" in series[at].code else 1) for at in read}
+    constants = {}
     if prices := firms.get("price"):
-        # London's prices are in pence, under a pound sign.
-        scales |= {at: 0.01 for at in prices if signs.get(at) == "£"}
-        codes = {series[at][1] for at in prices}
-        # NOSH is never restated, so beside it the basis of P is left to the checks on splits.
+        # London's prices are in pence, although their currency is given as £.
+        scales |= {at: 0.01 for at in prices if symbols.get(at) == "£"}
+        codes = {series[at].code for at in prices}
+        # NOSH is never restated. With it, the split checks decide whether P is adjusted.
         if codes == {"UP"} or (codes == {"P"} and "shares" not in firms):
-            says["split_adjusted"] = codes == {"P"}
+            constants["split_adjusted"] = codes == {"P"}
     unread = [header.headings[at] for at in series if at not in read]
     header = replace(header, depth=len(rows))
-    return Wide(NAME, header, 0, firms, scales, says, currencies, unread, "code" in rows)
+    return Wide(DATASTREAM, header, 0, firms, scales, constants, currencies, unread, "code" in rows)
 
 
-def _series(headings: list[str], codes: list[str]) -> dict[int, tuple[str, str, str, bool]]:
-    """By position: the firm, the datatype's code and name, and whether either was spelt out."""
+def _series(headings: list[str], codes: list[str]) -> dict[int, _Series]:
+    """The series in each column, by position."""
     series = {}
     for at, heading in enumerate(headings):
         if not at or not heading or heading.startswith("#ERROR"):
@@ -76,32 +89,36 @@ def _series(headings: list[str], codes: list[str]) -> dict[int, tuple[str, str, 
         if key(name) not in _BY_NAME or not firm:
             firm, _, name = heading.partition(" - ")
         # The default datatype, the adjusted price, has only the firm's name, in capitals.
-        code = _BY_NAME.get(key(name), "") if name else "P" * firm.isupper()
+        code = "P" if not name and firm.isupper() else _BY_NAME.get(key(name), "")
         if coded := _CODE.fullmatch("".join(codes[at : at + 1]).partition("~")[0]):
             # American mnemonics are tickers, after "@" or "U:".
             firm, code = re.sub(r"^(@|U:)", "", coded[1]), coded[2]
-        series[at] = firm, code, name, name.isupper() or bool(coded and codes[0].lower() == "code")
+        is_explicit = name.isupper() or bool(coded and codes[0].lower() == "code")
+        series[at] = _Series(firm, code, name, is_explicit)
     return series
 
 
 def _places(
     header: Header,
-    series: dict[int, tuple[str, str, str, bool]],
+    series: dict[int, _Series],
     fields: Sequence[Column],
     settings: Settings,
 ) -> dict[str, dict[int, str]]:
-    """The `columns` setting may name a whole heading, a datatype's name or its code."""
+    """Each field's columns, as {position: firm}.
+
+    The `columns` setting may name a whole heading, a datatype's name or its code.
+    """
     names = [column.name for column in fields if column.kind == NUMBER]
     choices = [(name, heading) for name in names for heading in mapped_to(name, settings)]
-    # A count belongs with the prices, whose dates it has.
+    # Shares outstanding have the dates of the prices, so they are read with the prices only.
     usual = [name for name in names if name != "shares" or "price" in names]
     choices += [(name, code) for name, code, _, _ in _DATATYPES if name in usual]
     firms: dict[str, dict[int, str]] = {}
     taken = set()
     for name, heading in choices:
         for at, (firm, code, datatype, _) in series.items():
-            called = key(heading) in (key(code), key(datatype), header.keys[at])
-            if called and at not in taken and firm not in firms.get(name, {}).values():
+            is_match = key(heading) in (key(code), key(datatype), header.keys[at])
+            if is_match and at not in taken and firm not in firms.get(name, {}).values():
                 firms.setdefault(name, {})[at] = firm
                 taken.add(at)
     return firms

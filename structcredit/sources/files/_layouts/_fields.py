@@ -1,27 +1,30 @@
-"""Our names for what a file may hold, and the headings that mean the same in anyone's table."""
+"""The fields that a file may hold, and the common headings for each."""
 
 from structcredit.settings import Settings
 from structcredit.tables import DATE, NUMBER, TEXT, YES_NO, Column
 
-# An impossible price costs its own day a figure, and does not stop the run.
-_ABSURD = ("inf", "-inf", "infinity", "-infinity")
-_AMOUNTS = ("shares", "market_cap")  # a price of 1.2K is too rough to give a return
+# An infinite price is read as blank, so it loses that day's estimate and does not stop the run.
+_INFINITE = ("inf", "-inf", "infinity", "-infinity")
+_MAY_BE_ABBREVIATED = ("shares", "market_cap")  # a price of 1.2K is too imprecise to give a return
 
 
-def either(headings: str) -> tuple[str, ...]:
+def alternatives(headings: str) -> tuple[str, ...]:
     return tuple(heading.strip() for heading in headings.split("|") if heading)
 
 
 def number(name: str, headings: str = "") -> Column:
-    return Column(name, NUMBER, False, either(headings), amounts=True)
+    return Column(name, NUMBER, False, alternatives(headings), amounts=True)
 
 
 def quote(name: str, headings: str = "") -> Column:
-    return Column(name, NUMBER, False, either(headings), _ABSURD, amounts=name in _AMOUNTS)
+    """A numeric column of a price file."""
+    return Column(
+        name, NUMBER, False, alternatives(headings), _INFINITE, amounts=name in _MAY_BE_ABBREVIATED
+    )
 
 
 def text(name: str, headings: str = "") -> Column:
-    return Column(name, TEXT, False, either(headings))
+    return Column(name, TEXT, False, alternatives(headings))
 
 
 TICKER = text("ticker", "symbol | ticker symbol | tic | 股票代码 | 证券代码")
@@ -29,7 +32,7 @@ CURRENCY = text("currency", "ccy | currency code | reported currency | reporting
 DAY = Column(
     "date",
     DATE,
-    aliases=either(
+    aliases=alternatives(
         "trade date | observation date | datetime | timestamp | day | datum | 日期 | 交易日期"
     ),
 )
@@ -60,14 +63,14 @@ _QUARTERS = "quarter | fiscal quarter | fiscal period | period"
 PERIOD_END = Column(
     "period_end",
     DATE,
-    aliases=either(
+    aliases=alternatives(
         "period end date | period ending | period ended | fiscal date ending | as of date | date"
         "| balance sheet date | fiscal date | fiscal year end | quarter end | year end | end date"
         f"| report date | 报告期 | 报告日 | 统计截止日期 | 日期 | {YEARS} | {_QUARTERS}"
     ),
     periods=True,
 )
-DEBT = ("short_term_debt", "long_term_debt")
+DEBT_LINES = ("short_term_debt", "long_term_debt")
 AMOUNTS = [
     number(
         "short_term_debt",
@@ -86,9 +89,9 @@ AMOUNTS = [
     number("total_assets", "assets"),
     number("current_liabilities", "total current liabilities | liabilities current"),
     number("default_point", "default barrier | default threshold | dpt | 违约点"),
-    # These fill in or check the ones above.
+    # The following are only used to derive or check the fields above.
     number("non_current_liabilities", "total non current liabilities"),
-    # A bare "equity" is not among them, since in this field it is as often the market's.
+    # "equity" alone is not a synonym, because in credit models it often means the market value.
     number(
         "book_equity",
         "total equity | total shareholders equity | total stockholders equity | shareholders equity"
@@ -111,7 +114,7 @@ LABELS = [
         "publish_date",
         DATE,
         False,
-        either(
+        alternatives(
             "publication date | filing date | filed | date filed | announcement date | 公告日期"
         ),
     ),
@@ -121,7 +124,7 @@ LABELS = [
     text("consolidated", "consolidation | scope | statement type | report type | basis | 报表类型"),
 ]
 QUARTER = text("quarter", _QUARTERS)
-SHEET_FIELDS = [
+BALANCE_SHEET_FIELDS = [
     *LABELS,
     text("unit", "units | 单位"),
     *AMOUNTS,
@@ -138,6 +141,6 @@ def price_scales(settings: Settings) -> dict[str, float | None]:
     return scales | dict.fromkeys(("price", "dividend"), settings.price_scale)
 
 
-def sheet_scales(settings: Settings) -> dict[str, float | None]:
+def balance_sheet_scales(settings: Settings) -> dict[str, float | None]:
     scales = dict.fromkeys(MONEY, settings.balance_sheet_scale)
     return scales | {"shares": settings.balance_sheet_shares_scale}

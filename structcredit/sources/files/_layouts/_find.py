@@ -1,4 +1,4 @@
-"""Finding the tables of prices or of balance sheets at a path, in whatever shape they are."""
+"""Finding the tables of prices or of balance sheets at a path, whether long or wide."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -6,153 +6,168 @@ from functools import partial
 
 import pandas as pd
 
-from structcredit.core import InputError
+from structcredit.core import InputError, some
 from structcredit.settings import Settings
 from structcredit.sources.files._layouts import _datastream as datastream
 from structcredit.sources.files._layouts import _wide as wide
 from structcredit.sources.files._layouts._balance_sheets import row_per_period
 from structcredit.sources.files._layouts._crsp import Crsp
 from structcredit.sources.files._layouts._fields import (
+    BALANCE_SHEET_FIELDS,
     DAY,
-    DEBT,
+    DEBT_LINES,
     LABELS,
     PERIOD_END,
     PRICE_FIELDS,
     QUARTER,
-    SHEET_FIELDS,
-    sheet_scales,
+    balance_sheet_scales,
 )
 from structcredit.sources.files._layouts._layout import (
     UNKNOWN,
+    DetectedTable,
     Reader,
-    Recognised,
-    feeds_of,
-    filled_files,
-    first_fit,
-    flagged,
+    column_mapping,
+    first_match,
     found_names,
+    non_empty_files,
+    with_flag,
 )
 from structcredit.sources.files._layouts._prices import row_per_day
-from structcredit.sources.files._layouts._statement import completed, lacks_debt
-from structcredit.sources.files._layouts._yahoo_download import yfinance_download
-from structcredit.sources.files._rows import gathered, note, without_duplicates
-from structcredit.tables import DEBT as LIKE_DEBT
+from structcredit.sources.files._layouts._statement import (
+    with_default_point_hint,
+    with_derived_lines,
+)
+from structcredit.sources.files._layouts._yfinance import yfinance_download
+from structcredit.sources.files._rows import add_note, concat_files, without_duplicates
 from structcredit.tables import (
     Column,
     Header,
     Named,
-    Sheet,
+    TableError,
+    Worksheet,
     best_header,
     is_period,
-    listed,
     looks_like,
-    spread,
-    turned,
+    looks_like_debt,
+    pivoted,
+    transposed,
 )
 
-_HEADINGS = 1  # the row of a reshaped sheet that holds them
+_HEADINGS = 1  # the header row of a transposed or pivoted worksheet
 _YEAR_DAYS = 365
 
 
-def price_tables(path: Named, settings: Settings, notes: list[str]) -> Iterator[Recognised]:
+def price_tables(path: Named, settings: Settings, notes: list[str]) -> Iterator[DetectedTable]:
     readers: list[Reader] = [Crsp(path, settings), yfinance_download, row_per_day]
 
-    def long(sheet: Sheet) -> list[Recognised]:
-        return [table] if (table := first_fit(sheet, readers, settings)) else []
+    def long(worksheet: Worksheet) -> list[DetectedTable]:
+        return [table] if (table := first_match(worksheet, readers, settings)) else []
 
     tables: list[wide.Wide] = []
-    for sheets, found in _by_shape(path, long, DAY, PRICE_FIELDS, tables, settings, notes):
-        yield from found or [_no_prices(sheets, settings)]
+    for worksheets, found in _by_shape(
+        path, "prices", long, DAY, PRICE_FIELDS, tables, settings, notes
+    ):
+        yield from found or [_no_prices(worksheets, settings)]
     if tables:
         kept, others = wide.wide_prices(tables, PRICE_FIELDS, settings)
         if not any(table.firms.keys() & {"price", "market_cap"} for table in kept):
-            yield _untitled(tables, "price or market_cap", "market_cap")
+            yield _unidentified(tables, "price or market_cap", "market_cap")
             return
         titles = [table.title for table in others]
         for table in wide.as_prices(kept, settings):
             yield replace(table, unread=[*table.unread, *titles])
-        _note_unread(notes, path, "prices", _unremarked(others))
+        _note_unread(notes, path, "prices", _not_yet_noted(others))
 
 
-def sheet_tables(path: Named, settings: Settings, notes: list[str]) -> Iterator[Recognised]:
-    def long(sheet: Sheet) -> list[Recognised]:
-        if table := first_fit(sheet, [row_per_period], settings):
+def balance_sheet_tables(
+    path: Named, settings: Settings, notes: list[str]
+) -> Iterator[DetectedTable]:
+    def long(worksheet: Worksheet) -> list[DetectedTable]:
+        if table := first_match(worksheet, [row_per_period], settings):
             return [table]
-        found = (row_per_period(header, settings) for header in _reshaped(sheet, settings))
+        found = (row_per_period(header, settings) for header in _reshaped(worksheet, settings))
         return list(filter(None, found))
 
     tables: list[wide.Wide] = []
-    for sheets, found in _by_shape(path, long, PERIOD_END, SHEET_FIELDS, tables, settings, notes):
-        yield from found or [_no_sheets(sheets, settings)]
+    for worksheets, found in _by_shape(
+        path, "balance sheets", long, PERIOD_END, BALANCE_SHEET_FIELDS, tables, settings, notes
+    ):
+        yield from found or [_no_balance_sheets(worksheets, settings)]
     if tables:
-        tables = wide.named_by_title(tables, SHEET_FIELDS, settings)
+        tables = wide.named_by_title(tables, BALANCE_SHEET_FIELDS, settings)
         others = [table for table in tables if "" in table.firms]
         kept = [table for table in tables if "" not in table.firms]
         if not any(table.firms.keys() - {"shares"} for table in kept):
-            yield _untitled(tables, "debt or liabilities", "default_point")
+            yield _unidentified(tables, "debt or liabilities", "default_point")
             return
-        yield _wide_sheets(kept, [table.title for table in others], settings)
-        _note_unread(notes, path, "balance sheets", _unremarked(others))
+        yield _wide_balance_sheets(kept, [table.title for table in others], settings)
+        _note_unread(notes, path, "balance sheets", _not_yet_noted(others))
 
 
 def _by_shape(
     path: Named,
-    long: Callable[[Sheet], list[Recognised]],
+    kind: str,
+    long: Callable[[Worksheet], list[DetectedTable]],
     day: Column,
     fields: Sequence[Column],
     wide_tables: list[wide.Wide],
     settings: Settings,
     notes: list[str],
-) -> Iterator[tuple[list[Sheet], list[Recognised]]]:
-    """Each file's sheets and the long tables in them.
+) -> Iterator[tuple[list[Worksheet], list[DetectedTable]]]:
+    """Each file's worksheets, and the long tables in them.
 
-    A file of wide tables is put in `wide_tables` instead, since each may hold only one field.
+    Wide tables are appended to `wide_tables` instead. Each may hold only one field, so they can be
+    combined only after every file has been opened.
     """
     series = partial(datastream.datastream, fields=fields)
     by_ticker = partial(wide.column_per_ticker, day=day)
 
-    def as_series(sheet: Sheet) -> list[wide.Wide]:
-        # Only the first rows are tried, since every file passes here.
-        table = first_fit(replace(sheet, top=sheet.top[:8]), [series], settings)
+    def as_series(worksheet: Worksheet) -> list[wide.Wide]:
+        # Only the first rows are tried, since this runs on every file.
+        table = first_match(replace(worksheet, top=worksheet.top[:8]), [series], settings)
         return [table] if table else []
 
-    def as_wide(sheet: Sheet) -> list[wide.Wide]:
-        if table := first_fit(sheet, [by_ticker], settings):
+    def as_wide(worksheet: Worksheet) -> list[wide.Wide]:
+        if table := first_match(worksheet, [by_ticker], settings):
             return [table]
-        across = (Header(each, _HEADINGS) for each in turned(sheet, day, [], settings))
+        across = (Header(each, _HEADINGS) for each in transposed(worksheet, day, [], settings))
         return list(filter(None, (by_ticker(header, settings) for header in across)))
 
-    for sheets in filled_files(path, settings):
+    for worksheets in non_empty_files(path, settings):
         for shape in (as_series, long, as_wide):
-            found: list[list] = [shape(sheet) for sheet in sheets]
+            found: list[list] = [shape(worksheet) for worksheet in worksheets]
             if any(found):
                 break
-        tables = [table for some in found for table in some]
+        tables = [table for each in found for table in each]
         if tables and shape is not long:
             wide_tables += tables
         else:
-            yield sheets, tables
+            yield worksheets, tables
         if tables:
-            unread = [sheet for sheet, some in zip(sheets, found, strict=True) if not some]
-            _note_unread(notes, path, "prices" if day is DAY else "balance sheets", unread)
+            unread = [
+                worksheet for worksheet, each in zip(worksheets, found, strict=True) if not each
+            ]
+            _note_unread(notes, path, kind, unread)
 
 
-def _reshaped(sheet: Sheet, settings: Settings) -> Iterator[Header]:
-    """The headings of a statement whose items run down the rows."""
-    if one := spread(sheet, [*LABELS, QUARTER], settings):
+def _reshaped(worksheet: Worksheet, settings: Settings) -> Iterator[Header]:
+    """The headers of a statement whose items run down the rows, once pivoted or transposed."""
+    if one := pivoted(worksheet, [*LABELS, QUARTER], settings):
         yield Header(one, _HEADINGS)
         return
-    for each in turned(sheet, PERIOD_END, SHEET_FIELDS, settings):
+    for each in transposed(worksheet, PERIOD_END, BALANCE_SHEET_FIELDS, settings):
         yield Header(each, _HEADINGS)
 
 
-def _wide_sheets(tables: list[wide.Wide], unread: list[str], settings: Settings) -> Recognised:
-    scales = sheet_scales(settings)
+def _wide_balance_sheets(
+    tables: list[wide.Wide], unread: list[str], settings: Settings
+) -> DetectedTable:
+    scales = balance_sheet_scales(settings)
     header = tables[0].header
-    first = header.below(header.body - header.row)[:1]
+    first = header.first_data_row[:1]
     # Datastream repeats a year's accounts on every date of that year, before they were known.
     early = (
-        tables[0].layout == datastream.NAME
+        tables[0].layout is datastream.DATASTREAM
         and not any(map(is_period, first))
         and not header.is_mapped(PERIOD_END, settings)
         and settings.publish_lag_days < _YEAR_DAYS
@@ -160,36 +175,36 @@ def _wide_sheets(tables: list[wide.Wide], unread: list[str], settings: Settings)
 
     def frames() -> Iterator[pd.DataFrame]:
         parts = [
-            (table.header.sheet.name, rows.astype({"ticker": "str"}))
+            (table.header.worksheet.name, rows.astype({"ticker": "str"}))
             for table in tables
             for rows in table.stacked(PERIOD_END, scales, settings)
         ]
         if parts:
-            rows = without_duplicates(gathered(parts), ["ticker", "period_end"], settings)
-            yield flagged(rows.droplevel(0), "accounts_dated_early", early)
+            rows = without_duplicates(concat_files(parts), ["ticker", "period_end"], settings)
+            yield with_flag(rows.droplevel(0), "accounts_dated_early", early)
 
-    table = wide.recognised(tables, PERIOD_END, scales, frames())
+    table = wide.as_detected(tables, PERIOD_END, scales, frames())
     table = replace(table, unread=[*table.unread, *unread])
-    return completed(table, {feed.field for feed in table.feeds} & {*settings.columns}, settings)
+    return with_derived_lines(table, table.fields & {*settings.columns}, settings)
 
 
-def _unremarked(tables: Sequence[wide.Wide]) -> list[Sheet]:
-    """The sheets that need a note of their own: another note lists those that look like debt."""
-    return [table.header.sheet for table in tables if not looks_like(table.title)]
+def _not_yet_noted(tables: Sequence[wide.Wide]) -> list[Worksheet]:
+    """The worksheets that `unread_note` does not list, and so need a note of their own."""
+    return [table.header.worksheet for table in tables if not looks_like(table.title)]
 
 
-def _note_unread(notes: list[str], path: Named, what: str, sheets: Sequence[Sheet]) -> None:
-    if titles := [repr(wide.title_of(sheet)) for sheet in sheets]:
-        note(notes, f"Not read as {what} from {path}: {listed(titles, 12)}.")
+def _note_unread(notes: list[str], path: Named, what: str, worksheets: Sequence[Worksheet]) -> None:
+    if titles := [repr(wide.title_of(worksheet)) for worksheet in worksheets]:
+        add_note(notes, f"Not read as {what} from {path}: {some(titles, 12)}.")
 
 
-def refused(
+def unmatched_table(
     header: Header, fields: Sequence[Column], error: InputError, settings: Settings
-) -> Recognised:
-    """A table in no layout, with what could be made of it. Asking for its rows raises `error`."""
+) -> DetectedTable:
+    """A table that matches no layout. It has a partial mapping, and reading it raises `error`."""
     found = header.find(fields, settings)
-    feeds, unread = feeds_of(header, found), header.past_labels(found).unread(found)
-    return Recognised(UNKNOWN, header, _raising(error), feeds=feeds, unread=unread)
+    mapping, unread = column_mapping(header, found), header.with_label_rows(found).unread(found)
+    return DetectedTable(UNKNOWN, header, _raising(error), mapping=mapping, unread=unread)
 
 
 def _raising(error: InputError) -> Iterator[pd.DataFrame]:
@@ -197,35 +212,39 @@ def _raising(error: InputError) -> Iterator[pd.DataFrame]:
     raise error
 
 
-def _no_prices(sheets: list[Sheet], settings: Settings) -> Recognised:
-    header = best_header(sheets, PRICE_FIELDS, settings)
+def _no_prices(worksheets: list[Worksheet], settings: Settings) -> DetectedTable:
+    header = best_header(worksheets, PRICE_FIELDS, settings)
     names = found_names(header, [DAY], settings)
-    error = header.lacks(["price", "market_cap"] if names else ["date"], "or")
-    return refused(header, PRICE_FIELDS, error, settings)
+    error = header.missing_error(["price", "market_cap"] if names else ["date"], "or")
+    return unmatched_table(header, PRICE_FIELDS, error, settings)
 
 
-def _no_sheets(sheets: list[Sheet], settings: Settings) -> Recognised:
-    def merit(header: Header) -> int:
-        return sum(looks_like(heading) == LIKE_DEBT for heading in header.headings)
+def _no_balance_sheets(worksheets: list[Worksheet], settings: Settings) -> DetectedTable:
+    def debt_headings(header: Header) -> list[str]:
+        return list(filter(looks_like_debt, header.headings))
 
-    across = [header for sheet in sheets for header in _reshaped(sheet, settings)]
-    header = max([best_header(sheets, SHEET_FIELDS, settings), *across], key=merit)
-    names = found_names(header, SHEET_FIELDS, settings)
-    error = header.lacks([name for name in ("period_end", *DEBT) if name not in names])
-    debts = [heading for heading in header.headings if looks_like(heading) == LIKE_DEBT]
-    if "period_end" in names:
-        error = lacks_debt(error, debts)
-    return refused(header, SHEET_FIELDS, error, settings)
-
-
-def _untitled(tables: list[wide.Wide], wanted: str, example: str) -> Recognised:
-    titles = [table.title for table in tables]
-    debts = [title for title in titles if looks_like(title) == LIKE_DEBT]
-    likely = debts if example == "default_point" else []
-    header = tables[0].header
-    error = InputError(
-        f"{header.sheet.name} has one column for each ticker, and no sheet or file there is named "
-        f"as {wanted}: {listed(titles, 12)}. Say what one holds, such as "
-        f'columns = {{ {example} = "{(likely or titles)[0]}" }} in structcredit.toml.'
+    across = [header for worksheet in worksheets for header in _reshaped(worksheet, settings)]
+    candidates = [best_header(worksheets, BALANCE_SHEET_FIELDS, settings), *across]
+    header = max(candidates, key=lambda each: len(debt_headings(each)))
+    names = found_names(header, BALANCE_SHEET_FIELDS, settings)
+    error = header.missing_error(
+        [name for name in ("period_end", *DEBT_LINES) if name not in names]
     )
-    return Recognised(UNKNOWN, header, _raising(error), unread=titles)
+    if "period_end" in names:
+        error = with_default_point_hint(error, debt_headings(header))
+    return unmatched_table(header, BALANCE_SHEET_FIELDS, error, settings)
+
+
+def _unidentified(tables: list[wide.Wide], wanted: str, field: str) -> DetectedTable:
+    """The refusal of wide tables none of whose titles names a wanted field."""
+    titles = [table.title for table in tables]
+    debts = list(filter(looks_like_debt, titles)) if field == "default_point" else []
+    example = (debts or titles)[0]
+    header = tables[0].header
+    error = TableError(
+        f"{header.worksheet.name} has one column for each ticker, and no worksheet or file there "
+        f"is named as {wanted}: {some(titles, 12)}. Say what one holds, such as "
+        f'columns = {{ {field} = "{example}" }} in structcredit.toml.',
+        example_mapping={field: example} if example else {},  # a frame has no title
+    )
+    return DetectedTable(UNKNOWN, header, _raising(error), unread=titles)

@@ -1,4 +1,4 @@
-"""What a layout is, and how a table is read by one."""
+"""The description of a vendor's layout, and how a table is read with one."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -8,156 +8,187 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from structcredit.core import InputError, bad_cell
+from structcredit.core import InputError, bad_cell, some
 from structcredit.settings import Settings
-from structcredit.sources.files._layouts._fields import DEBT, MONEY, either
+from structcredit.sources.files._layouts._fields import DEBT_LINES, MONEY, alternatives
 from structcredit.tables import (
     NUMBER,
-    Assumed,
+    AssumedConventions,
     Column,
     Header,
     Named,
-    Sheet,
     Table,
+    Worksheet,
     headers,
-    listed,
     open_files,
 )
 
-AMERICAN = Assumed(date_order="month-first", decimal_mark="point")
-# A heading that the user gives to another field does not fill one of these as well.
-_NOT_SHARED = (*DEBT, "default_point", "price", "market_cap", "shares")
-UNKNOWN = "no known layout"
+US_CONVENTIONS = AssumedConventions(date_order="month-first", decimal_mark="point")
+# These fields never share a heading that the user has mapped to another field.
+_NOT_SHARED = (*DEBT_LINES, "default_point", "price", "market_cap", "shares")
 _Found = TypeVar("_Found")
 
 
-class Feed(NamedTuple):
-    """Where one of our fields comes from, and what it is multiplied by."""
+class MappedColumn(NamedTuple):
+    """The heading from which a field is read, and the scale by which it is multiplied."""
 
     field: str
     heading: str
-    scale: float | None = None  # for a number
+    scale: float | None = None  # None unless the field is a number
 
 
 @dataclass(frozen=True)
-class Recognised:
-    """One table of a file. `frames` has our names and whole units, by the file's row numbers."""
+class DetectedTable:
+    """One table of a file, with the layout that it was found to have."""
 
-    layout: str
+    layout: "Layout"
     header: Header
+    # The rows under our field names, scaled, and indexed by the file's row numbers.
     frames: Iterable[pd.DataFrame]
     remarks: tuple[str, ...] = ()
-    feeds: Sequence[Feed] = ()
+    mapping: Sequence[MappedColumn] = ()
     unread: Sequence[str] = ()
-    # A vendor lists some securities without a ticker; in a user's own table that is a slip.
-    has_unnamed_rows: bool = False
-    firm: str | None = None  # what a table without tickers calls its firm
+    firm: str | None = None  # the firm's name, in a table of one firm that has no ticker
+    details: str = ""  # what a note says in place of the layout's name
+
+    @property
+    def description(self) -> str:
+        return self.details or self.layout.name
+
+    @property
+    def fields(self) -> set[str]:
+        return {entry.field for entry in self.mapping}
 
     @property
     def is_plain(self) -> bool:
-        """Whether it is in no vendor's layout, and so goes by a description of its columns."""
-        return self.layout.startswith("a table of ")
+        """Whether it has our usual headings, and no vendor's layout."""
+        return self.layout is PLAIN
 
 
-Reader = Callable[[Header, Settings], Recognised | None]
+Reader = Callable[[Header, Settings], DetectedTable | None]
 
 
 @dataclass(frozen=True)
 class Layout:
-    """How a vendor's table differs from a plain one. Headings are written "this | or + these".
+    """How a vendor's table differs from a plain one.
+
+    In a string of headings, "|" separates alternatives and "+" joins headings that go together.
 
     Attributes
     ----------
-    signs
-        Headings that only this vendor has: any one alternative, with all of its parts.
+    signature
+        Headings that only this vendor uses. One alternative must be present in full.
     unless
-        Headings that it never has.
+        Headings that this vendor never uses.
+    rejects
+        A further test that rules the layout out, where headings alone cannot.
     file_name
-        A pattern of the vendor's file names, which is a sign too.
+        A pattern for the vendor's file names. A matching name is enough to identify the layout.
     headings, scales
-        The vendor's headings for our fields, where "+" adds up, and their units.
+        The vendor's heading and unit for each of our fields. Here "+" adds columns up.
     extra
-        Other columns, which `tidy` needs.
-    says
-        Fields that are the same in all of the vendor's rows.
-    tidy
-        What else must be done to the rows. It cannot change a field that the user has named.
+        Other columns to read, for the use of `transform` and `finish`.
+    constants
+        Fields that have the same value in all of the vendor's rows.
+    transform
+        A function applied to each chunk of rows. It cannot change a field that the user has named.
+    finish
+        A function applied to the table, for a step that needs more than one chunk.
+    assumed
+        The vendor's date order and decimal mark.
+    dividend_adjusted
+        A test of whether the closes under a header are adjusted for dividends.
+    remark
+        A sentence for the note that says how the file was read.
+    export_advice
+        How to export the file again, if it lacks a debt line or has dividend-adjusted closes.
+    allows_blank_tickers
+        Whether rows with no ticker are dropped. In a user's own table they are an error.
     """
 
     name: str
-    signs: str = ""
+    signature: str = ""
     unless: str = ""
+    rejects: Callable[[Header], bool] = lambda _: False
     file_name: str = ""
     headings: Mapping[str, str] = field(default_factory=dict)
     scales: Mapping[str, float] = field(default_factory=dict)
     extra: Sequence[Column] = ()
-    says: Mapping[str, object] = field(default_factory=dict)
-    tidy: Callable[[pd.DataFrame], pd.DataFrame] | None = None
-    assumed: Assumed | None = None
+    constants: Mapping[str, object] = field(default_factory=dict)
+    transform: Callable[[pd.DataFrame], pd.DataFrame] | None = None
+    finish: Callable[[DetectedTable, Sequence[Column], Settings], DetectedTable] | None = None
+    assumed: AssumedConventions | None = None
+    dividend_adjusted: Callable[[Header], bool] = lambda _: False
     remark: str = ""
-    has_unnamed_rows: bool = False
+    export_advice: str = ""
+    allows_blank_tickers: bool = False
 
-    def claims(self, header: Header) -> bool:
-        if self.file_name and re.fullmatch(self.file_name, header.sheet.path.name):
+    def matches(self, header: Header) -> bool:
+        if self.file_name and re.fullmatch(self.file_name, header.worksheet.path.name):
             return True
-        signed = any(header.has(*sign.split(" + ")) for sign in either(self.signs))
-        return (signed or not self.signs) and not any(map(header.has, either(self.unless)))
+        options = alternatives(self.signature)
+        if options and not any(header.has(*option.split(" + ")) for option in options):
+            return False
+        return not any(map(header.has, alternatives(self.unless))) and not self.rejects(header)
 
     def columns(self, fields: Sequence[Column], scales: Mapping[str, float | None]) -> list[Column]:
-        """The `fields` under the vendor's headings too. The user's `scales` beat the vendor's."""
+        """The `fields` with the vendor's headings added. The user's `scales` take precedence."""
         columns = []
         for column in (*self.extra, *fields):
             scale = scales.get(column.name) or self.scales.get(column.name)
             if scale or column.name in self.headings:
-                # A usual heading need not be in the vendor's unit.
+                # The vendor's scale applies to its own heading only, so the synonyms are dropped.
                 usual = () if column.name in self.scales else column.aliases
-                aliases = (*either(self.headings.get(column.name, "")), *usual)
+                aliases = (*alternatives(self.headings.get(column.name, "")), *usual)
                 column = replace(column, aliases=aliases, scale=scale)
             columns.append(column)
         return columns
 
     def read(
         self, header: Header, columns: Sequence[Column], settings: Settings, *, whole: bool = False
-    ) -> Recognised:
-        """The table, in chunks or `whole`. Nothing is read until its frames are asked for."""
+    ) -> DetectedTable:
+        """The table, in chunks or `whole`. No rows are read until its frames are iterated."""
         found = header.find(columns, settings)
-        header = header.past_labels(found)
+        header = header.with_label_rows(found)
         copies = _copies(header, columns, found, settings)
         stated = stated_names(header, found, settings) - {"ticker"}
 
         def frames() -> Iterator[pd.DataFrame]:
             table = Table(header, header.require(columns, settings), settings, self.assumed)
-            says = {**self.says, **_stated_currency(header, found)}
+            constants = {**self.constants, **_stated_currency(header, found)}
             for rows in [table.read()] if whole else table.chunks():
                 for name, source in copies.items():
                     rows[name] = rows[source]
-                if self.tidy and len(rows):
+                if self.transform and len(rows):
                     own = {name: rows[name] for name in stated}
-                    rows = self.tidy(rows)
+                    rows = self.transform(rows)
                     rows = rows.assign(**{name: own[name].loc[rows.index] for name in own})
-                absent = {name: value for name, value in says.items() if name not in rows}
+                absent = {name: value for name, value in constants.items() if name not in rows}
                 yield rows.assign(**absent) if absent else rows
 
-        feeds = feeds_of(header, found)
-        feeds += [
-            f._replace(field=name) for name in copies for f in feeds if f.field == copies[name]
+        mapping = column_mapping(header, found)
+        mapping += [
+            f._replace(field=name) for name in copies for f in mapping if f.field == copies[name]
         ]
-        return Recognised(
-            self.name or _describe(feeds, header.unread(found)),
+        unread = header.unread(found)
+        table = DetectedTable(
+            self,
             header,
             frames(),
             remarks=(self.remark,) if self.remark else (),
-            feeds=feeds,
-            unread=header.unread(found),
-            has_unnamed_rows=self.has_unnamed_rows,
+            mapping=mapping,
+            unread=unread,
+            details=_describe(mapping, unread) if self is PLAIN else "",
         )
+        return self.finish(table, columns, settings) if self.finish else table
 
 
-PLAIN = Layout("")
+PLAIN = Layout("a plain table")
+UNKNOWN = Layout("no known layout")
 
 
 def stated_names(header: Header, found: Mapping[int, Column], settings: Settings) -> set[str]:
-    """The fields that the user has named, in the `columns` setting or by our very heading."""
+    """The fields that the user has named, in the `columns` setting or as an exact heading."""
     return {
         column.name
         for at, column in found.items()
@@ -165,11 +196,11 @@ def stated_names(header: Header, found: Mapping[int, Column], settings: Settings
     }
 
 
-def feeds_of(header: Header, found: Mapping[int, Column]) -> list[Feed]:
+def column_mapping(header: Header, found: Mapping[int, Column]) -> list[MappedColumn]:
     return [
-        Feed(column.name, header.headings[at], column.scale or header.scales[at])
+        MappedColumn(column.name, header.headings[at], column.scale or header.scales[at])
         if column.kind == NUMBER
-        else Feed(column.name, header.headings[at])
+        else MappedColumn(column.name, header.headings[at])
         for at, column in found.items()
     ]
 
@@ -177,7 +208,11 @@ def feeds_of(header: Header, found: Mapping[int, Column]) -> list[Feed]:
 def _copies(
     header: Header, columns: Sequence[Column], found: Mapping[int, Column], settings: Settings
 ) -> dict[str, str]:
-    """Fields whose heading another has taken. Current liabilities may also be short-term debt."""
+    """The fields that share a heading with another field, as {field: the field to copy}.
+
+    For example, a user who maps short-term debt to "Current liabilities" still gets
+    current_liabilities from that column too.
+    """
     copies = {}
     taken = [column.name for column in found.values()]
     for column in columns if settings.columns else ():
@@ -196,44 +231,49 @@ def _stated_currency(header: Header, found: Mapping[int, Column]) -> dict[str, s
     codes = {header.currency(at) for at, column in found.items() if column.name in money} - {None}
     if len(codes) > 1:
         raise InputError(
-            f"{header.sheet.name} has columns in {' and '.join(sorted(map(str, codes)))}. "
+            f"{header.worksheet.name} has columns in {' and '.join(sorted(map(str, codes)))}. "
             "Convert them to one currency."
         )
-    titled = re.findall(
+    in_title = re.findall(
         r"\b(USD|EUR|GBP|JPY|CHF|CAD|AUD|CNY|HKD|INR|KRW|SEK|NOK|DKK)\b", header.title
     )
-    codes = codes or set(titled)
+    codes = codes or set(in_title)
     return {"currency": str(codes.pop())} if len(codes) == 1 else {}
 
 
-def _describe(feeds: Sequence[Feed], unread: Sequence[str]) -> str:
-    """Which headings were read as what, and which were not read."""
+def _describe(mapping: Sequence[MappedColumn], unread: Sequence[str]) -> str:
+    """A phrase that says which heading was read as which field, and which were not read."""
     read = [
         name
         + ("" if heading.lower() in (name, "") else f" from {heading!r}")
         + (f" times {scale:,.15g}" if scale not in (None, 1) else "")
-        for name, heading, scale in feeds
+        for name, heading, scale in mapping
     ]
-    return f"a table of {', '.join(read)}" + (f" (not read: {listed(unread, 8)})" if unread else "")
+    return f"a table of {', '.join(read)}" + (f" (not read: {some(unread, 8)})" if unread else "")
 
 
-def first_fit(
-    sheet: Sheet, readers: Sequence[Callable[[Header, Settings], _Found | None]], settings: Settings
+def first_match(
+    worksheet: Worksheet,
+    readers: Sequence[Callable[[Header, Settings], _Found | None]],
+    settings: Settings,
 ) -> _Found | None:
-    """What the first reader makes of the first row that any of them takes for headings."""
-    fits = (reader(header, settings) for header in headers(sheet) for reader in readers)
+    """Try each reader on each candidate header in turn, and return the first result."""
+    fits = (reader(header, settings) for header in headers(worksheet) for reader in readers)
     return next(filter(None, fits), None)
 
 
-def filled_files(path: Named, settings: Settings) -> Iterator[list[Sheet]]:
-    """Each file's sheets. Empty ones are passed over, as a delisted firm's download leaves them."""
-    for sheets in open_files(path, settings.encoding):
-        if filled := [s for s in sheets if any(cell.strip() for row in s.top for cell in row)]:
+def non_empty_files(path: Named, settings: Settings) -> Iterator[list[Worksheet]]:
+    """Each file's non-empty worksheets. A download for a delisted firm is often empty."""
+    for worksheets in open_files(path, settings.encoding):
+        if filled := [s for s in worksheets if any(cell.strip() for row in s.top for cell in row)]:
             yield filled
 
 
 def chunks(
-    header: Header, columns: Sequence[Column], settings: Settings, assumed: Assumed | None = None
+    header: Header,
+    columns: Sequence[Column],
+    settings: Settings,
+    assumed: AssumedConventions | None = None,
 ) -> Iterator[pd.DataFrame]:
     yield from Table(header, header.require(columns, settings), settings, assumed).chunks()
 
@@ -242,8 +282,8 @@ def found_names(header: Header, columns: Sequence[Column], settings: Settings) -
     return {column.name for column in header.find(columns, settings).values()}
 
 
-def flagged(rows: pd.DataFrame, flag: str, where: pd.Series | np.ndarray | bool) -> pd.DataFrame:
-    """The rows with a flag added to those that they have."""
+def with_flag(rows: pd.DataFrame, flag: str, where: pd.Series | np.ndarray | bool) -> pd.DataFrame:
+    """The rows, with `flag` appended to the flags of those for which `where` is true."""
     if not np.any(where):
         return rows
     if "flags" not in rows:

@@ -11,87 +11,90 @@ from structcredit.sources.files._layouts._compustat import with_classes_flagged
 from structcredit.sources.files._layouts._fields import (
     ADJUSTED_CLOSES,
     PRICE_FIELDS,
-    either,
+    alternatives,
     price_scales,
     quote,
 )
 from structcredit.sources.files._layouts._layout import (
-    AMERICAN,
     PLAIN,
+    US_CONVENTIONS,
+    DetectedTable,
     Layout,
-    Recognised,
-    flagged,
     found_names,
+    with_flag,
 )
 from structcredit.tables import Column, Header, key
 
 ADJUSTED, AS_TRADED = {"split_adjusted": True}, {"split_adjusted": False}
+
+
+def _is_not_yahoo(header: Header) -> bool:
+    """Tiingo also has an adjClose, beside a close as traded. Yahoo's comes with a full bar."""
+    return "adjClose" in header.headings and not header.has("open", "high", "low", "volume")
+
+
 YFINANCE = Layout(
     "yfinance prices (adjusted for splits)",
-    signs="adj close | close + stock splits",
+    signature="adj close | close + stock splits",
     unless="price | adj open",
-    says=ADJUSTED,
-)
-STOOQ = Layout(
-    "Stooq prices (adjusted for splits and dividends)",
-    signs="<TICKER> + <PER> + <DATE> + <CLOSE> | data + otwarcie + zamkniecie",
-    file_name=r"[a-z0-9-]+(\.us\.txt|_(us|uk|de|jp|hk)_[dwm]( ?\(\d+\))?\.csv)",
-    headings={"date": "data", "price": "zamkniecie"},
-    says=ADJUSTED,
-)
-_COMPUSTAT = Layout(
-    "Compustat daily prices (as traded)",
-    signs="datadate + prccd",
-    headings={"date": "datadate", "price": "prccd", "shares": "cshoc", "currency": "curcdd"},
-    extra=[quote("gvkey")],
-    says=AS_TRADED,
-    assumed=AMERICAN,
-    has_unnamed_rows=True,
+    rejects=_is_not_yahoo,
+    constants=ADJUSTED,
+    dividend_adjusted=lambda header: not header.has("adj close"),
+    export_advice="Save them from yfinance with auto_adjust=False.",
 )
 LAYOUTS = [
-    _COMPUSTAT,
+    Layout(
+        "Compustat daily prices (as traded)",
+        signature="datadate + prccd",
+        headings={"date": "datadate", "price": "prccd", "shares": "cshoc", "currency": "curcdd"},
+        extra=[quote("gvkey")],
+        constants=AS_TRADED,
+        finish=with_classes_flagged,
+        assumed=US_CONVENTIONS,
+        allows_blank_tickers=True,
+    ),
     Layout(
         "SimFin prices (adjusted for splits)",
-        signs="SimFinId + close",
-        says=ADJUSTED,
-        assumed=AMERICAN,
-        has_unnamed_rows=True,
+        signature="SimFinId + close",
+        constants=ADJUSTED,
+        assumed=US_CONVENTIONS,
+        allows_blank_tickers=True,
     ),
     Layout(
         "Nasdaq.com prices (dollars, adjusted for splits)",
-        signs="Close/Last",
-        says={**ADJUSTED, "currency": "USD"},
-        assumed=AMERICAN,
+        signature="Close/Last",
+        constants={**ADJUSTED, "currency": "USD"},
+        assumed=US_CONVENTIONS,
     ),
     Layout(
         "Tiingo prices (as traded)",
-        signs="close + divCash | close + adjClose + adjVolume",
+        signature="close + divCash | close + adjClose + adjVolume",
         headings={"dividend": "divCash"},
-        says=AS_TRADED,
+        constants=AS_TRADED,
     ),
     Layout(
         "Alpha Vantage prices (as traded)",
-        signs="close + adjusted close + dividend amount | 4. close",
+        signature="close + adjusted close + dividend amount | 4. close",
         headings={
             "price": "4. close",
             "dividend": "7. dividend amount",
             "split": "8. split coefficient",
         },
-        says=AS_TRADED,
+        constants=AS_TRADED,
     ),
     Layout(
         "FMP prices (adjusted for splits)",
-        signs="close + unadjustedVolume | close + changeOverTime",
-        says=ADJUSTED,
+        signature="close + unadjustedVolume | close + changeOverTime",
+        constants=ADJUSTED,
     ),
     Layout(
         "Investing.com prices (adjusted for splits)",
-        signs="Price + Open + High + Low + Vol. + Change %",
-        says=ADJUSTED,
+        signature="Price + Open + High + Low + Vol. + Change %",
+        constants=ADJUSTED,
     ),
     Layout(
         "CSMAR daily prices (as traded, market value in thousands)",
-        signs="Trddt + Clsprc | Trddt + Dsmvtll",
+        signature="Trddt + Clsprc | Trddt + Dsmvtll",
         headings={
             "ticker": "Stkcd",
             "date": "Trddt",
@@ -100,35 +103,41 @@ LAYOUTS = [
             "equity_return": "Dretwd",
         },
         scales={"market_cap": 1e3},
-        says=AS_TRADED,
-        tidy=china.listed_prices,
+        constants=AS_TRADED,
+        transform=china.listed_prices,
     ),
     Layout(
         "Tushare prices (shares and market value in ten thousands)",
-        signs="ts_code + trade_date",
+        signature="ts_code + trade_date",
         headings={"ticker": "ts_code", "shares": "total_share", "market_cap": "total_mv"},
         scales={"shares": 1e4, "market_cap": 1e4},
         extra=[*china.TURNOVER, quote("pre_close")],
-        tidy=china.tushare_prices,
+        transform=china.tushare_prices,
     ),
     Layout(
         "AkShare prices",
-        signs="日期 + 收盘 + 成交量",
+        signature="日期 + 收盘 + 成交量",
         headings={"price": "收盘"},
         extra=china.TURNOVER,
-        tidy=china.akshare_prices,
+        transform=china.akshare_prices,
     ),
     YFINANCE,
-    STOOQ,
-    PLAIN,
+    Layout(
+        "Stooq prices (adjusted for splits and dividends)",
+        signature="<TICKER> + <PER> + <DATE> + <CLOSE> | data + otwarcie + zamkniecie",
+        file_name=r"[a-z0-9-]+(\.us\.txt|_(us|uk|de|jp|hk)_[dwm]( ?\(\d+\))?\.csv)",
+        headings={"date": "data", "price": "zamkniecie"},
+        constants=ADJUSTED,
+        dividend_adjusted=lambda _: True,
+    ),
 ]
-_ADJUSTED_CLOSES = {key(heading) for heading in either(ADJUSTED_CLOSES)}
+_ADJUSTED_CLOSES = {key(heading) for heading in alternatives(ADJUSTED_CLOSES)}
 
 
-def row_per_day(header: Header, settings: Settings) -> Recognised | None:
-    """The table, by the first layout that claims it and finds a date and a value in it."""
-    for layout in LAYOUTS:
-        if not layout.claims(header) or (layout is YFINANCE and _is_other_vendors(header)):
+def row_per_day(header: Header, settings: Settings) -> DetectedTable | None:
+    """Read the table with the first matching layout that finds a date and a value in it."""
+    for layout in (*LAYOUTS, PLAIN):
+        if not layout.matches(header):
             continue
         columns = layout.columns(PRICE_FIELDS, price_scales(settings))
         names = found_names(header, columns, settings)
@@ -139,23 +148,14 @@ def row_per_day(header: Header, settings: Settings) -> Recognised | None:
     if {"price", "shares"} <= names and _may_be_book_value(header, columns, settings):
         columns = [column for column in columns if column.name != "market_cap"]
     table = layout.read(header, columns, settings)
-    if layout is _COMPUSTAT:
-        table = with_classes_flagged(table, columns, settings)
-    close = next((key(feed.heading) for feed in table.feeds if feed.field == "price"), None)
-    if layout is STOOQ or close in _ADJUSTED_CLOSES:
-        return dividend_adjusted(table)
-    if layout is YFINANCE and not header.has("adj close"):
-        return dividend_adjusted(table)
+    close = next((key(entry.heading) for entry in table.mapping if entry.field == "price"), None)
+    if close in _ADJUSTED_CLOSES or layout.dividend_adjusted(header):
+        return as_dividend_adjusted(table)
     return table
 
 
-def _is_other_vendors(header: Header) -> bool:
-    """Tiingo has an adjClose too, beside a close as traded. Yahoo's comes with the whole bar."""
-    return "adjClose" in header.headings and not header.has("open", "high", "low", "volume")
-
-
 def _may_be_book_value(header: Header, columns: list[Column], settings: Settings) -> bool:
-    """Whether the market cap would come from "equity value", though the user has not said so."""
+    """Whether the market cap would come from "equity value" without the user's mapping it."""
     caps = header.find([column for column in columns if column.name == "market_cap"], settings)
     return any(
         header.keys[at] == key("equity value") and not header.is_mapped(column, settings)
@@ -163,23 +163,23 @@ def _may_be_book_value(header: Header, columns: list[Column], settings: Settings
     )
 
 
-def dividend_adjusted(table: Recognised) -> Recognised:
-    """The table, whose closes are restated for dividends as well as splits."""
-    valued = any(feed.field == "market_cap" for feed in table.feeds)
-    stated = any(feed.field == "split_adjusted" for feed in table.feeds)
+def as_dividend_adjusted(table: DetectedTable) -> DetectedTable:
+    """Mark a table whose closes are adjusted for dividends as well as splits."""
+    has_market_cap = "market_cap" in table.fields
+    stated = "split_adjusted" in table.fields
 
     def marked(frames: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
         for rows in frames:
             rows = rows.drop(columns="dividend", errors="ignore")  # it is in the price already
             rows = rows if stated else rows.assign(split_adjusted=True)
-            yield flagged(rows, "dividend_adjusted_price", not valued)
+            yield with_flag(rows, "dividend_adjusted_price", not has_market_cap)
 
     remark = (
         "The closes read are adjusted for dividends as well as splits, so price times shares "
         "understates a dividend payer's past value; such rows carry the flag "
         "dividend_adjusted_price."
     )
-    if table.layout == YFINANCE.name:
-        remark += " Save them from yfinance with auto_adjust=False."
-    remarks = table.remarks if valued else (*table.remarks, remark)
+    if table.layout.export_advice:
+        remark += f" {table.layout.export_advice}"
+    remarks = table.remarks if has_market_cap else (*table.remarks, remark)
     return replace(table, frames=marked(table.frames), remarks=remarks)

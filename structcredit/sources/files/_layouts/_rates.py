@@ -10,12 +10,19 @@ from structcredit.core import InputError, bad_cell
 from structcredit.settings import Settings
 from structcredit.sources._yields import from_bond_equivalent, from_discount
 from structcredit.sources.files._layouts._fields import CURRENCY, DAY
-from structcredit.sources.files._layouts._layout import AMERICAN, Recognised, feeds_of, found_names
-from structcredit.tables import NUMBER, PERCENT, Column, Header, Table, remedy
+from structcredit.sources.files._layouts._layout import (
+    US_CONVENTIONS,
+    DetectedTable,
+    Layout,
+    column_mapping,
+    found_names,
+)
+from structcredit.tables import NUMBER, PERCENT, Column, Header, Table, ambiguous_cell
 
 RATE = Column("rate", NUMBER, aliases=("risk_free_rate", "interest_rate", "yield", "rf", "value"))
 
-# Daily series only: a monthly average is dated before most of it was known. Nearest a year first.
+# Only daily series are read, because a monthly average is dated before most of it was known. The
+# tenor nearest to one year comes first.
 _YIELDS = ("DGS1", "DGS6MO", "DGS2", "DGS3MO", "DGS3", "DGS1MO", "DGS5", "DGS7", "DGS10")
 _BILL_DAYS = {"DTB1YR": 364, "DTB6": 182, "DTB3": 91, "DTB4WK": 28}
 FRED_SERIES = (*_YIELDS, *_BILL_DAYS)
@@ -23,17 +30,18 @@ _TENOR = re.compile(r"(?:dgs)?(\d+(?:\.\d+)?) ?(m(?:o|onths?)?|y(?:rs?|ears?)?|(
 
 # Decimals outside these bounds are likelier to be percentages.
 _LOWEST, _HIGHEST = -0.015, 0.25
-# In these spans the dollar's rates in percent could stay inside them: 0.1 was the rate in 2021.
+# In these periods dollar rates in percent could be inside the bounds: the rate was 0.1% in 2021.
 _NEAR_ZERO = (("2008-09-01", "2016-12-31"), ("2020-03-01", "2022-04-30"))
-_ROUND_RATES = (0.04, 0.07)  # users assume one such decimal for all dates, whatever the market's
+# A user may assume one constant rate in this range for all dates, whatever the market rate was.
+_ROUND_RATES = (0.04, 0.07)
 _AS_DECIMALS = (
     "Rates with no percent sign were read as decimals, so 0.05 is 5% a year; if they are in "
     "percent, set rate_unit."
 )
 
 
-def plain(header: Header, settings: Settings, currency: str = "USD") -> Recognised | None:
-    """`currency` is that of the rows that name none."""
+def plain_rates(header: Header, settings: Settings, currency: str = "USD") -> DetectedTable | None:
+    """A table of dates and rates. `currency` applies to the rows that name none."""
     if len(found_names(header, [DAY, RATE], settings)) < 2:
         return None
     (at,) = header.find([RATE], settings)
@@ -45,62 +53,69 @@ def plain(header: Header, settings: Settings, currency: str = "USD") -> Recognis
     def frames() -> Iterator[pd.DataFrame]:
         rows = Table(header, header.require(columns, settings), settings).read()
         if unstated:
-            _refuse_what_may_be_percent(header, at, _doubtful(rows, currency), settings)
-        _refuse_absurd(header, heading, rows["rate"])
+            _refuse_ambiguous(header, at, _may_be_percent(rows, currency), settings)
+        _refuse_implausible(header, heading, rows["rate"])
         if unit == "bond-equivalent":
             rows = rows.assign(rate=from_bond_equivalent(100 * rows["rate"]))
         yield rows
 
     basis = "bond-equivalent" if unit == "bond-equivalent" else "continuously compounded"
-    name = f"{basis} rates{' in percent' * in_percent}"
-    table = _recognised(name, header, frames(), header.find(columns, settings))
-    return replace(table, remarks=(_AS_DECIMALS,) * unstated)
+    name = f"{basis} rates in percent" if in_percent else f"{basis} rates"
+    table = _detected(name, header, frames(), header.find(columns, settings))
+    return replace(table, remarks=(_AS_DECIMALS,)) if unstated else table
 
 
-def _recognised(
+def _detected(
     name: str, header: Header, frames: Iterator[pd.DataFrame], found: dict[int, Column]
-) -> Recognised:
-    return Recognised(name, header, frames, (), feeds_of(header, found), header.unread(found))
+) -> DetectedTable:
+    return DetectedTable(
+        Layout(name),
+        header,
+        frames,
+        mapping=column_mapping(header, found),
+        unread=header.unread(found),
+    )
 
 
-def _doubtful(rows: pd.DataFrame, currency: str) -> pd.Series:
-    """The rates that may well be in percent."""
+def _may_be_percent(rows: pd.DataFrame, currency: str) -> pd.Series:
+    """The rates that may be in percent, although no unit says so."""
     rates = rows["rate"]
-    doubtful = (rates < _LOWEST) | (rates > _HIGHEST)
+    ambiguous = (rates < _LOWEST) | (rates > _HIGHEST)
     named = rows.get("currency", pd.Series(index=rows.index)).astype("str").fillna(currency)
     dollar = (named.str.upper() == "USD") & rates.notna()
     near_zero = sum(rows["date"].between(*span) for span in _NEAR_ZERO) > 0
     hundredths = (rates - rates.round(2)).abs() < 1e-9
     if (near_zero & hundredths)[dollar].all():
         low, high = _ROUND_RATES
-        doubtful |= dollar & (rates >= low if rates[dollar].nunique() > 1 else rates > high)
-    return rates[doubtful]
+        ambiguous |= dollar & (rates >= low if rates[dollar].nunique() > 1 else rates > high)
+    return rates[ambiguous]
 
 
-def _refuse_what_may_be_percent(
-    header: Header, at: int, doubtful: pd.Series, settings: Settings
-) -> None:
-    if len(doubtful):
-        # A cell with its own percent sign leaves no doubt, and is the only kind not scaled.
+def _refuse_ambiguous(header: Header, at: int, ambiguous: pd.Series, settings: Settings) -> None:
+    if len(ambiguous):
+        # A cell with its own percent sign is not ambiguous. It is the only kind that a scale leaves
+        # unchanged, so reading the column again with a scale finds it.
         rescaled = Table(header, {at: replace(RATE, scale=PERCENT)}, settings).read()["rate"]
-        doubtful = doubtful[doubtful != rescaled[doubtful.index]]
-    if len(doubtful):
-        row = doubtful.abs().idxmax()
-        rate = doubtful[row]
+        ambiguous = ambiguous[ambiguous != rescaled[ambiguous.index]]
+    if len(ambiguous):
+        row = ambiguous.abs().idxmax()
+        rate = ambiguous[row]
         problem = f"{rate:g} may be in percent; as a decimal it is {100 * rate:g}% a year"
-        mend = remedy("rate_unit", "percent", "bond-equivalent", "decimal")
-        raise bad_cell(header.sheet.name, row, header.headings[at], problem, mend)
+        units = ("percent", "bond-equivalent", "decimal")
+        raise ambiguous_cell(
+            header.worksheet.name, row, header.headings[at], problem, "rate_unit", *units
+        )
 
 
-def _refuse_absurd(header: Header, heading: str, decimals: pd.Series) -> None:
-    absurd = decimals[decimals.abs() >= 1]
-    if len(absurd):
-        problem = f"{100 * absurd.iloc[0]:g}% a year is no riskless rate"
-        mend = "Correct the cell, or the setting rate_unit."
-        raise bad_cell(header.sheet.name, absurd.index[0], heading, problem, mend)
+def _refuse_implausible(header: Header, heading: str, decimals: pd.Series) -> None:
+    implausible = decimals[decimals.abs() >= 1]
+    if len(implausible):
+        problem = f"{100 * implausible.iloc[0]:g}% a year is not a plausible risk-free rate"
+        remedy = "Correct the cell, or the rate_unit setting."
+        raise bad_cell(header.worksheet.name, implausible.index[0], heading, problem, remedy)
 
 
-def fred(header: Header, settings: Settings) -> Recognised | None:
+def fred(header: Header, settings: Settings) -> DetectedTable | None:
     series = next((name for name in FRED_SERIES if header.has(name)), None)
     if not series or not found_names(header, [DAY], settings):
         return None
@@ -108,17 +123,17 @@ def fred(header: Header, settings: Settings) -> Recognised | None:
     columns = {day: DAY, header.keys.index(series.lower()): replace(RATE, scale=PERCENT)}
 
     def converted(rows: pd.DataFrame) -> pd.DataFrame:
-        _refuse_absurd(header, series, rows["rate"])
+        _refuse_implausible(header, series, rows["rate"])
         percent, days = 100 * rows["rate"], _BILL_DAYS.get(series)
         rate = from_discount(percent, days) if days else from_bond_equivalent(percent)
         return rows.assign(rate=rate, currency="USD")
 
     basis = "discount basis" if series in _BILL_DAYS else "bond-equivalent"
     frames = map(converted, Table(header, columns, settings).chunks())
-    return _recognised(f"FRED's {series} (percent, {basis})", header, frames, columns)
+    return _detected(f"FRED's {series} (percent, {basis})", header, frames, columns)
 
 
-def par_curve(header: Header, settings: Settings) -> Recognised | None:
+def par_curve(header: Header, settings: Settings) -> DetectedTable | None:
     """Rows of date, tenor in years and par yield as a decimal."""
     dated = header.find([DAY], settings)
     tenors = {
@@ -132,25 +147,23 @@ def par_curve(header: Header, settings: Settings) -> Recognised | None:
     columns = dated | {at: Column(str(at), NUMBER, scale=PERCENT) for at in tenors}
 
     def frames() -> Iterator[pd.DataFrame]:
-        wide = Table(header, columns, settings, AMERICAN).read()
+        wide = Table(header, columns, settings, US_CONVENTIONS).read()
         longest = max(tenors, key=tenors.__getitem__)
         # No ten-year Treasury has ever yielded as little as a quarter of a percent.
         if tenors[longest] >= 10 and wide[str(longest)].max() < 0.0025:
             raise InputError(
-                f"{header.sheet.name}, column {header.headings[longest]!r}: the yields look like "
-                "decimals. Write them in percent, as the Treasury does: 4.25 or 4.25%."
+                f"{header.worksheet.name}, column {header.headings[longest]!r}: the yields look "
+                "like decimals. Write them in percent, as the Treasury does: 4.25 or 4.25%."
             )
         for at, years in tenors.items():
-            _refuse_absurd(header, header.headings[at], wide[str(at)])
+            _refuse_implausible(header, header.headings[at], wide[str(at)])
             yield pd.DataFrame({"date": wide["date"], "tenor": years, "par_yield": wide[str(at)]})
 
     found = dated | {at: replace(RATE, scale=PERCENT) for at in tenors if tenors[at] == 1}
-    return _recognised(
-        "the Treasury's par curve (percent, bond-equivalent)", header, frames(), found
-    )
+    return _detected("the Treasury's par curve (percent, bond-equivalent)", header, frames(), found)
 
 
-def one_year_of_par_curve(header: Header, settings: Settings) -> Recognised | None:
+def one_year_of_par_curve(header: Header, settings: Settings) -> DetectedTable | None:
     curve = par_curve(header, settings)
     if not curve:
         return None
@@ -158,8 +171,8 @@ def one_year_of_par_curve(header: Header, settings: Settings) -> Recognised | No
     def frames() -> Iterator[pd.DataFrame]:
         years = [rows for rows in curve.frames if (rows["tenor"] == 1).all()]
         if not years:
-            raise header.lacks(["1 Yr"])
+            raise header.missing_error(["1 Yr"])
         rate = from_bond_equivalent(100 * years[0]["par_yield"])
         yield years[0].assign(rate=rate, currency="USD")
 
-    return replace(curve, layout=f"the one-year point of {curve.layout}", frames=frames())
+    return replace(curve, details=f"the one-year point of {curve.description}", frames=frames())

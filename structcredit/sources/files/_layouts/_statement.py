@@ -1,4 +1,4 @@
-"""What every balance sheet goes through once its columns are read, whatever its layout."""
+"""The steps that every balance sheet goes through after its columns are read."""
 
 import json
 import re
@@ -8,21 +8,22 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from structcredit.core import InputError, bad_cell
+from structcredit.core import InputError
 from structcredit.settings import Settings
-from structcredit.sources.files._layouts._fields import DEBT, MONEY
-from structcredit.sources.files._layouts._layout import Recognised, flagged
+from structcredit.sources.files._layouts._fields import DEBT_LINES, MONEY
+from structcredit.sources.files._layouts._layout import DetectedTable, with_flag
 from structcredit.tables import (
     DATE,
+    TableError,
+    ambiguous_cell,
     is_borrowing,
     is_period,
-    looks_like,
+    looks_like_debt,
     mapped_to,
-    remedy,
+    needs_setting,
     stated_currency,
     unit,
 )
-from structcredit.tables import DEBT as LIKE_DEBT
 
 _PARENT_ONLY = (
     r"(?i)parent.*|company|stand.?alone|(un|non.?)consolidated|separate|no|n|false|0|母公司.*"
@@ -32,14 +33,14 @@ _STATED_SCALE = re.compile(
     r"|(千|百万|万|亿)元"
 )
 _OF_MONEY = re.compile(r"[A-Z]{3}|[\d$€£¥元]|(?i:thous|tsd|mil|bil|mrd)")
-# Lines that make up less of the stated total debt than this have surely missed a part of it.
-_LEAST_SHARE_OF_TOTAL = 0.5
+# If the debt lines add up to less than this share of the stated total debt, a line is missing.
+_MIN_SHARE_OF_TOTAL = 0.5
 
 
-def completed(table: Recognised, stated: set[str], settings: Settings) -> Recognised:
-    """With the lines that follow from others, and without parent-only repeats.
+def with_derived_lines(table: DetectedTable, stated: set[str], settings: Settings) -> DetectedTable:
+    """The table with its derived lines added, and without duplicate parent-only statements.
 
-    `stated` are the fields that the user has named, which nothing is added to.
+    `stated` are the fields that the user has named. Nothing is added to those.
     """
 
     def frames() -> Iterator[pd.DataFrame]:
@@ -49,7 +50,7 @@ def completed(table: Recognised, stated: set[str], settings: Settings) -> Recogn
             rows = _with_debt(_with_liabilities(rows), stated, settings)
             if _has_only_total_debt(table):
                 rows = _as_long_term(rows)
-            rows = flagged(rows, "debt_line_unread", _misses_borrowings(table, stated))
+            rows = with_flag(rows, "debt_line_unread", _has_unread_borrowings(table, stated))
             yield _consolidated(_require_debt(rows, table, stated & settings.columns.keys()))
 
     return replace(
@@ -57,166 +58,171 @@ def completed(table: Recognised, stated: set[str], settings: Settings) -> Recogn
     )
 
 
-def _remarks(table: Recognised, stated: set[str], settings: Settings) -> Iterator[str]:
-    header, names = table.header, {feed.field for feed in table.feeds}
+def _remarks(table: DetectedTable, stated: set[str], settings: Settings) -> Iterator[str]:
+    header, names = table.header, table.fields
     if _has_only_total_debt(table):
         yield "It gives only a total of debt, which counts as long-term (debt_maturity_unknown)."
-    elif not names & {*DEBT, "default_point", "current_portion"}:
+    elif not names & {*DEBT_LINES, "default_point", "current_portion"}:
         yield "It has no short_term_debt or long_term_debt, so total liabilities stand in for debt."
     if "current_portion" in names:
         yield "The current portion of long-term debt is added to short-term debt."
-    if "total_debt" in names and len(names & {*DEBT}) == 1 and "current_portion" not in names:
-        yield "The debt line that it lacks is taken as the rest of its total debt."
+    if "total_debt" in names and len(names & {*DEBT_LINES}) == 1 and "current_portion" not in names:
+        yield "The missing debt line is derived as total debt less the other line."
     if "total_liabilities" not in names and {"total_assets", "book_equity"} <= names:
-        yield "Total liabilities are taken as assets less book equity."
-    period = next((feed.heading for feed in table.feeds if feed.field == "period_end"), None)
-    first = dict(zip(header.headings, header.below(header.body - header.row), strict=False))
+        yield "Total liabilities are derived as assets less book equity."
+    period = next((entry.heading for entry in table.mapping if entry.field == "period_end"), None)
+    first = dict(zip(header.headings, header.first_data_row, strict=False))
     if is_period(first.get(period or "", "")):
         yield (
-            "Its periods are taken to end with the calendar's years, quarters or months; "
-            "where fiscal ones end later, give their dates."
+            "Its periods are assumed to be calendar years, quarters or months; "
+            "if the fiscal periods end later, give their dates."
         )
-    counted = "shares" in names and not settings.balance_sheet_shares_scale
-    if counted and settings.balance_sheet_scale not in (None, 1):
-        yield "balance_sheet_scale does not apply to share counts; balance_sheet_shares_scale does."
+    unscaled_shares = "shares" in names and not settings.balance_sheet_shares_scale
+    if unscaled_shares and settings.balance_sheet_scale not in (None, 1):
+        yield (
+            "balance_sheet_scale does not apply to shares outstanding; "
+            "balance_sheet_shares_scale does."
+        )
     for name in MONEY:
         if (headings := mapped_to(name, settings)) and name not in stated:
-            yield f"It has no {headings[0]!r}, which the setting columns names for {name}."
+            yield f"It has no {headings[0]!r}, which the columns setting names for {name}."
 
 
-def refuse_unapplied_scale(table: Recognised, settings: Settings) -> None:
+def refuse_unapplied_scale(table: DetectedTable, settings: Settings) -> None:
+    """Refuse a table whose title states a unit, such as "in millions", that nothing applies."""
     header = table.header
-    if settings.balance_sheet_scale or any(f.scale != 1 for f in table.feeds if f.field in MONEY):
+    if settings.balance_sheet_scale or any(f.scale != 1 for f in table.mapping if f.field in MONEY):
         return
-    cells = [cell for row in header.sheet.top[: header.row] for cell in row if len(cell) > 1]
+    cells = [cell for row in header.worksheet.top[: header.row] for cell in row if len(cell) > 1]
     for cell in cells:
         words = _STATED_SCALE.search(cell)
         scale = unit((words[1] or words[2]) if words else cell) or 1
         if scale > 1:
-            raise InputError(
-                f"{header.sheet.name} says {words[0] if words else cell!r} above its headings, and "
-                f"whole units are expected. {remedy('balance_sheet_scale', int(scale))} "
-                "Share counts have balance_sheet_shares_scale."
+            problem = (
+                f"{header.worksheet.name} says {words[0] if words else cell!r} above its "
+                "headings, and whole units are expected."
             )
+            error = needs_setting(problem, "balance_sheet_scale", int(scale))
+            raise error.followed_by("For shares outstanding, set balance_sheet_shares_scale.")
 
 
-def _in_stated_units(rows: pd.DataFrame, table: Recognised, settings: Settings) -> pd.DataFrame:
-    """Scale each row by its `unit` column, such as "EUR m", unless a heading or setting has."""
+def _in_stated_units(rows: pd.DataFrame, table: DetectedTable, settings: Settings) -> pd.DataFrame:
+    """Scale each row by its `unit` column, such as "EUR m", unless a heading or setting does."""
     if "unit" not in rows:
         return rows
     labels = rows["unit"].fillna("")
     if not any(unit(label) or _OF_MONEY.search(label) for label in labels.unique() if label):
-        return rows  # such as a business unit
+        return rows  # the column means something else, such as a business unit
     codes = labels.map(stated_currency)
     if "currency" not in rows and codes.notna().any():
         rows["currency"] = codes
     if settings.balance_sheet_scale:
         return rows
-    scales = labels.map(lambda label: float(label) if label.isdigit() else unit(label)).astype(
-        float
-    )
+    scales = labels.map(lambda label: float(label) if label.isdigit() else unit(label))
+    scales = scales.astype(float)
     if scales.hasnans:
         row = scales.isna().idxmax()
-        mend = remedy("balance_sheet_scale", 1, 1000, 10**6)
-        raise bad_cell(
-            table.header.sheet.name, row, "unit", f"{labels[row]!r} is no known unit", mend
-        )
-    unscaled = {feed.field for feed in table.feeds if feed.field in MONEY and feed.scale == 1}
+        file, problem = table.header.worksheet.name, f"{labels[row]!r} is not a known unit"
+        raise ambiguous_cell(file, row, "unit", problem, "balance_sheet_scale", 1, 1000, 10**6)
+    unscaled = {entry.field for entry in table.mapping if entry.field in MONEY and entry.scale == 1}
     return rows.assign(**{name: rows[name] * scales for name in unscaled})
 
 
 def _with_quarters(rows: pd.DataFrame) -> pd.DataFrame:
-    """Where the period is a year in one column and a quarter in another."""
+    """Combine a year in one column and a quarter in another into the period's last day."""
     if "quarter" not in rows:
         return rows
-    quarter = (
-        rows["quarter"].str.extract(r"(?i)(?:^|q)([1-4])(?:$|q|\b)")[0].astype(float).fillna(4)
-    )
-    months = rows["period_end"].to_numpy().astype("datetime64[M]") + (3 * quarter - 11).to_numpy(
-        int
-    )
+    digits = rows["quarter"].str.extract(r"(?i)(?:^|q)([1-4])(?:$|q|\b)")[0]
+    quarter = digits.astype(float).fillna(4).to_numpy(int)
+    # From December of the year to the month after the quarter. The day before that ends it.
+    months = rows["period_end"].to_numpy().astype("datetime64[M]") + (3 * quarter - 11)
     return rows.assign(period_end=(months.astype("datetime64[D]") - 1).astype(DATE))
 
 
 def _with_liabilities(rows: pd.DataFrame) -> pd.DataFrame:
-    if "total_liabilities" not in rows and {"current_liabilities", "non_current_liabilities"} <= {
-        *rows
-    }:
+    """Derive total or current liabilities from the other lines, where they are not given."""
+    has_non_current = "non_current_liabilities" in rows
+    if has_non_current and "current_liabilities" in rows and "total_liabilities" not in rows:
         rows["total_liabilities"] = rows["current_liabilities"] + rows["non_current_liabilities"]
     known = rows.reindex(columns=["total_liabilities", "total_assets"]).astype(float)
     total, assets = known["total_liabilities"], known["total_assets"]
     if {"total_assets", "book_equity"} <= {*rows}:
         rows["total_liabilities"] = total.fillna(assets - rows["book_equity"])
-        rows = flagged(
+        rows = with_flag(
             rows, "liabilities_from_equity", total.isna() & rows["total_liabilities"].notna()
         )
     # Some statements call liabilities plus equity "total liabilities".
     if (total == assets)[(total + assets).notna()].all():
-        rows = flagged(rows, "liabilities_include_equity", total == assets)
-    if "current_liabilities" not in rows and {"total_liabilities", "non_current_liabilities"} <= {
-        *rows
-    }:
+        rows = with_flag(rows, "liabilities_include_equity", total == assets)
+    if has_non_current and "total_liabilities" in rows and "current_liabilities" not in rows:
         rows["current_liabilities"] = rows["total_liabilities"] - rows["non_current_liabilities"]
     return rows
 
 
 def _with_debt(rows: pd.DataFrame, stated: set[str], settings: Settings) -> pd.DataFrame:
+    """Complete the two debt lines from the current portion, the total debt and the leases."""
+
     def total(*names: str) -> pd.Series:
         return rows.filter(names).sum(axis="columns", min_count=1).astype(float)
 
     leases = ("short_term_leases", "long_term_leases")
     if "current_portion" in rows:
-        # Where the two lines make up the total already, the portion is an "of which".
-        within = total(*DEBT) >= total("total_debt")
+        # If the two lines already add up to the total, short-term debt includes the portion.
+        within = total(*DEBT_LINES) >= total("total_debt")
         short = total("short_term_debt", "current_portion")
         rows["short_term_debt"] = short.mask(within, total("short_term_debt"))
-    present = [name for name in DEBT if name in rows]
+    present = [name for name in DEBT_LINES if name in rows]
     if "total_debt" in rows and len(present) == 1:
         rest = rows["total_debt"] - rows[present[0]] - total(*leases).fillna(0)
-        rows[DEBT[1 - DEBT.index(present[0])]] = rest.where(rest >= 0)
-    elif "total_debt" in rows and present and not stated >= {*DEBT}:
-        missed = total(*DEBT, *leases) < _LEAST_SHARE_OF_TOTAL * rows["total_debt"]
-        rows = flagged(rows, "debt_below_total", missed)
-    for name, lease in zip(DEBT, leases, strict=True):
+        rows[DEBT_LINES[1 - DEBT_LINES.index(present[0])]] = rest.where(rest >= 0)
+    elif "total_debt" in rows and present and not stated >= {*DEBT_LINES}:
+        missed = total(*DEBT_LINES, *leases) < _MIN_SHARE_OF_TOTAL * rows["total_debt"]
+        rows = with_flag(rows, "debt_below_total", missed)
+    for name, lease in zip(DEBT_LINES, leases, strict=True):
         if settings.include_leases and name in rows and lease in rows:
             rows[name] = total(name, lease)
     return rows
 
 
-def _has_only_total_debt(table: Recognised) -> bool:
-    """Whether a total of debt is all there is to go by.
+def _has_only_total_debt(table: DetectedTable) -> bool:
+    """Whether total debt must be used because the table has no other line of debt.
 
-    Beside total liabilities, it is used only in a statement with its periods across. Stored panels
-    rest on this: the other tables have always had their liabilities stand in.
+    If total liabilities are given too, total debt is used only in a transposed statement. In other
+    tables the liabilities stand in for debt, and changing that would revise stored panels.
     """
-    names = {feed.field for feed in table.feeds}
-    if "total_debt" not in names or names & {*DEBT, "default_point", "current_portion"}:
+    names = table.fields
+    if "total_debt" not in names or names & {*DEBT_LINES, "default_point", "current_portion"}:
         return False
-    across = bool(table.header.sheet.file_rows)
-    return across if "total_liabilities" in names else across or not _unread_debt(table)
+    is_transposed = table.header.worksheet.is_transposed
+    return (
+        is_transposed if "total_liabilities" in names else is_transposed or not _unread_debt(table)
+    )
 
 
 def _as_long_term(rows: pd.DataFrame) -> pd.DataFrame:
     total = rows["total_debt"]
     rows = rows.assign(short_term_debt=0 * total, long_term_debt=total)
-    return flagged(rows, "debt_maturity_unknown", total > 0)
+    return with_flag(rows, "debt_maturity_unknown", total > 0)
 
 
-def _misses_borrowings(table: Recognised, stated: set[str]) -> bool:
-    """Whether a line of debt is left out, with no vendor, user or total to say that it may be."""
-    settled = {feed.field for feed in table.feeds} & {"default_point", "total_debt"}
-    if settled or stated >= {*DEBT} or not table.is_plain:
+def _has_unread_borrowings(table: DetectedTable, stated: set[str]) -> bool:
+    """Whether a borrowing is unread, and no vendor's layout, mapping or total accounts for it."""
+    totals = table.fields & {"default_point", "total_debt"}
+    if totals or stated >= {*DEBT_LINES} or not table.is_plain:
         return False
     return any(map(is_borrowing, table.unread))
 
 
-def _unread_debt(table: Recognised) -> list[str]:
-    return [name for name in table.unread if looks_like(name) == LIKE_DEBT]
+def _unread_debt(table: DetectedTable) -> list[str]:
+    return list(filter(looks_like_debt, table.unread))
 
 
-def _require_debt(rows: pd.DataFrame, table: Recognised, mapped: set[str]) -> pd.DataFrame:
-    """Total liabilities may stand in for both debt lines. One alone would understate the debt."""
-    missing = [name for name in DEBT if name not in rows]
+def _require_debt(rows: pd.DataFrame, table: DetectedTable, mapped: set[str]) -> pd.DataFrame:
+    """Refuse a table that lacks a debt line, since one line alone would understate the debt.
+
+    A default point or total liabilities may stand in for both lines.
+    """
+    missing = [name for name in DEBT_LINES if name not in rows]
     if (
         not missing
         or "default_point" in rows
@@ -224,34 +230,38 @@ def _require_debt(rows: pd.DataFrame, table: Recognised, mapped: set[str]) -> pd
     ):
         return rows
     others = _unread_debt(table)
-    present = [feed for feed in table.feeds if feed.field in (*DEBT, "total_debt")]
+    present = [entry for entry in table.mapping if entry.field in (*DEBT_LINES, "total_debt")]
     # A statement leaves out a line that the firm does not have, but a table of firms would not.
-    if len(missing) == 1 and not others and (mapped & {*DEBT} or table.header.sheet.file_rows):
-        return flagged(rows, "one_debt_line", True)
-    if table.layout.startswith("Compustat"):
-        raise InputError(
-            f"{table.header.sheet.name} is a Compustat file with no column for "
-            f"{' or '.join(missing)}. Export it again with dlcq, dlttq and ltq (dlc, dltt and lt "
-            "in the annual file)."
-        )
-    raise lacks_debt(table.header.lacks(missing), [*(feed.heading for feed in present), *others])
+    if (
+        len(missing) == 1
+        and not others
+        and (mapped & {*DEBT_LINES} or table.header.worksheet.is_transposed)
+    ):
+        return with_flag(rows, "one_debt_line", True)
+    if advice := table.layout.export_advice:
+        file = table.header.worksheet.name
+        raise InputError(f"{file} has no column for {' or '.join(missing)}. {advice}")
+    raise with_default_point_hint(
+        table.header.missing_error(missing), [*(entry.heading for entry in present), *others]
+    )
 
 
-def lacks_debt(error: InputError, headings: list[str]) -> InputError:
-    """The error, and how to say that one of these headings is the default point itself."""
+def with_default_point_hint(error: TableError, headings: list[str]) -> TableError:
+    """The error, with advice on how to map the first of these headings to the default point."""
     if not headings:
         return error
     heading = json.dumps(headings[0], ensure_ascii=False)
-    return InputError(
-        f"{error} If one is already the default point: columns = {{ default_point = {heading} }}."
+    return error.followed_by(
+        f"If one is already the default point: columns = {{ default_point = {heading} }}.",
+        example_mapping={"default_point": headings[0]},
     )
 
 
 def _consolidated(rows: pd.DataFrame) -> pd.DataFrame:
-    """A parent's own accounts leave out the debt of its subsidiaries."""
+    """Prefer consolidated accounts, because a parent's own omit its subsidiaries' debt."""
     if "consolidated" not in rows:
         return rows
     parent = rows["consolidated"].astype("str").str.fullmatch(_PARENT_ONLY)
     period = [rows[name] for name in ("ticker", "period_end") if name in rows]
     alone = parent.groupby(period, dropna=False).transform("all")
-    return flagged(rows, "parent_only", np.asarray(parent))[~parent | alone]
+    return with_flag(rows, "parent_only", np.asarray(parent))[~parent | alone]

@@ -1,4 +1,4 @@
-"""Tables with a row for each date and columns for each firm."""
+"""Wide tables, which have a row for each date and columns for each firm."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,76 +8,81 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from structcredit.core import InputError
+from structcredit.core import InputError, some
 from structcredit.settings import Settings
 from structcredit.sources.files._layouts._fields import DAY, TICKER, price_scales, quote
-from structcredit.sources.files._layouts._layout import Feed, Recognised
+from structcredit.sources.files._layouts._layout import DetectedTable, Layout, MappedColumn
 from structcredit.tables import (
-    DEBT,
     NUMBER,
     Column,
     Header,
-    Sheet,
     Table,
+    TableError,
+    Worksheet,
     categorical,
     is_full_date,
     is_period,
-    listed,
-    looks_like,
+    looks_like_debt,
     split_unit,
 )
 
 _TICKER = re.compile(r"\^?[A-Z0-9][A-Z0-9.=&/-]{0,14}( [A-Z]{2}( EQUITY)?)?")
-_SMALLEST_CAP = 5e6  # a file whose median is above this holds no share prices
-# What a sheet or file may be called, besides the headings of the same field.
+_MIN_MARKET_CAP = 5e6  # values whose median is above this are market caps, not share prices
+COLUMN_PER_TICKER = Layout("one column for each ticker")
+# Titles by which a worksheet or file may name a field, besides the field's usual headings.
 _TITLES = {"price": ("prices",), "market_cap": ("market caps", "market value", "mv")}
 
 
 @dataclass(frozen=True)
 class Wide:
-    """`firms` gives each field's columns as {position: ticker}. The field "" is not yet known."""
+    """A wide table. `firms` gives each field's columns as {position: ticker}.
 
-    layout: str
+    The field is "" until the table's title or its values show what it holds.
+    """
+
+    layout: Layout
     header: Header
     date_at: int
     firms: Mapping[str, Mapping[int, str]]
     scales: Mapping[int, float] = field(default_factory=dict)  # by position
-    says: Mapping[str, object] = field(default_factory=dict)
+    constants: Mapping[str, object] = field(default_factory=dict)
     currencies: Mapping[str, str] = field(default_factory=dict)  # by ticker
     unread: Sequence[str] = ()
-    has_tickers: bool = True  # and not only firms' names
+    has_tickers: bool = True  # false if the columns have only the firms' names
 
     @property
     def title(self) -> str:
-        return title_of(self.header.sheet)
+        return title_of(self.header.worksheet)
 
     def scale(self, name: str, at: int, scales: Mapping[str, float | None]) -> float:
         stated = self.header.scales[at] * split_unit(self.title)[1]
         return scales.get(name) or self.scales.get(at) or stated
 
-    def feeds(self, day: Column, scales: Mapping[str, float | None]) -> list[Feed]:
-        feeds = [Feed(day.name, self.header.headings[self.date_at])]
+    def mapping(self, day: Column, scales: Mapping[str, float | None]) -> list[MappedColumn]:
+        mapping = [MappedColumn(day.name, self.header.headings[self.date_at])]
         for name, firms in self.firms.items():
-            headings = listed(list(dict.fromkeys(self.header.headings[at] for at in firms)), 3)
-            if self.header.sheet.tabs:
-                headings = f"sheet {self.title}: {headings}"
-            feeds.append(Feed(name, headings, self.scale(name, next(iter(firms)), scales)))
-        return feeds
+            headings = some(list(dict.fromkeys(self.header.headings[at] for at in firms)), 3)
+            if self.header.worksheet.workbook_titles:
+                headings = f"worksheet {self.title}: {headings}"
+            mapping.append(
+                MappedColumn(name, headings, self.scale(name, next(iter(firms)), scales))
+            )
+        return mapping
 
     def stacked(
         self, day: Column, scales: Mapping[str, float | None], settings: Settings
     ) -> Iterator[pd.DataFrame]:
-        """Rows of ticker, date and fields. A blank is a day on which the firm did not trade."""
+        """The table as long rows of ticker, date and fields. Blank cells give no row."""
         columns = {self.date_at: day}
         for name, firms in self.firms.items():
             columns |= {
                 at: replace(quote(str(at)), scale=self.scale(name, at, scales)) for at in firms
             }
             if len(set(firms.values())) < len(firms):
-                twice = pd.Series(firms).mode()[0]
+                duplicate = pd.Series(firms).mode()[0]
                 raise InputError(
-                    f"{self.header.sheet.name} has more than one column of {name or 'values'} for "
-                    f"{twice}. Remove or rename all but one."
+                    f"{self.header.worksheet.name} has more than one column of {name or 'values'} "
+                    f"for {duplicate}. Remove or rename all but one."
                 )
         tickers = list(dict.fromkeys(t for firms in self.firms.values() for t in firms.values()))
         for frame in Table(self.header, columns, settings).chunks():
@@ -96,11 +101,13 @@ class Wide:
             if self.currencies:
                 rows["currency"] = categorical(list(map(self.currencies.get, tickers)), firm)
             values = {name: grid[firm, row] for name, grid in grids.items()}
-            yield pd.DataFrame({**rows, **values, **self.says}, index=frame.index[row])
+            yield pd.DataFrame({**rows, **values, **self.constants}, index=frame.index[row])
 
 
-def title_of(sheet: Sheet) -> str:
-    return sheet.path.name if sheet.tabs else sheet.path.name.partition(".")[0]
+def title_of(worksheet: Worksheet) -> str:
+    return (
+        worksheet.path.name if worksheet.workbook_titles else worksheet.path.name.partition(".")[0]
+    )
 
 
 def column_per_ticker(header: Header, settings: Settings, day: Column = DAY) -> Wide | None:
@@ -109,17 +116,20 @@ def column_per_ticker(header: Header, settings: Settings, day: Column = DAY) -> 
     tickers = {at: name for at, name in tickers.items() if at not in dated}
     if not dated or not are_tickers(list(tickers.values())) or header.find([TICKER], settings):
         return None
-    # A row of years is no row of tickers, though Tokyo's look alike.
+    # A row of years must not be mistaken for Tokyo's four-digit tickers.
     (date_at,) = dated
     under = "".join(header.below(1)[date_at : date_at + 1])
     across = all(is_period(name) or is_full_date(name) for name in tickers.values())
     if across and any(map(str.isalpha, under)) and not (is_period(under) or is_full_date(under)):
         return None
-    return Wide("one column for each ticker", header, date_at, {"": tickers})
+    return Wide(COLUMN_PER_TICKER, header, date_at, {"": tickers})
 
 
 def are_tickers(headings: Sequence[str]) -> bool:
-    """In capitals, or several short words: "Schluss" or "value" is a heading we do not know."""
+    """Whether the headings are tickers: in capitals, or several short lower-case words.
+
+    A single word such as "Schluss" or "value" is more likely a heading that we do not know.
+    """
     words = {heading.upper() for heading in headings}
     if not words or not all(map(_TICKER.fullmatch, words)) or {"OPEN", "HIGH"} <= words:
         return False
@@ -130,14 +140,14 @@ def are_tickers(headings: Sequence[str]) -> bool:
 def named_by_title(
     tables: Sequence[Wide], fields: Sequence[Column], settings: Settings
 ) -> list[Wide]:
-    """The tables, each holding the field that its sheet or file is called after, if any."""
+    """The tables, each assigned to the field that its worksheet or file is named after, if any."""
     titles = list(dict.fromkeys(table.title for table in tables))
     numbers = [
         replace(column, aliases=(*column.aliases, *_TITLES.get(column.name, ())))
         for column in fields
         if column.kind == NUMBER
     ]
-    found = Header(replace(tables[0].header.sheet, top=[titles]), 0).find(numbers, settings)
+    found = Header(replace(tables[0].header.worksheet, top=[titles]), 0).find(numbers, settings)
     names = {titles[at]: column.name for at, column in found.items()}
     return [
         replace(table, firms={names.get(table.title, ""): table.firms[""]})
@@ -153,32 +163,34 @@ def wide_prices(
     """The tables that hold prices, market caps and the like, and the others."""
     tables = named_by_title(tables, fields, settings)
     if len(tables) == 1 and list(tables[0].firms) == ["shares"] and not tables[0].scales:
-        # Counts alone are no use, so a lone "shares.csv" holds the shares' prices.
+        # Shares outstanding are of no use alone, so a single "shares.csv" holds share prices.
         tables = [replace(tables[0], firms={"": tables[0].firms["shares"]})]
-    valued = [table for table in tables if table.firms.keys() & {"price", "market_cap"}]
-    in_books = any(table.header.sheet.tabs for table in valued)
+    priced = [table for table in tables if table.firms.keys() & {"price", "market_cap"}]
+    prices_in_workbook = any(table.header.worksheet.workbook_titles for table in priced)
     kept, others = [], []
     for table in tables:
-        (name, *_), is_tab = table.firms, bool(table.header.sheet.tabs)
+        (name, *_), in_workbook = table.firms, bool(table.header.worksheet.workbook_titles)
         mapped = name in settings.columns
-        if not name and ((is_tab and in_books) or _is_of_debt(table.title)):
+        if not name and ((in_workbook and prices_in_workbook) or _is_of_debt(table.title)):
             others.append(table)
         elif table.scales or mapped or name not in ("", "price", "market_cap"):
             kept.append(table)
         else:
             # "Prices" is a common name for a table of market caps too.
             guess = name if name == "market_cap" else _prices_or_caps(table, name, settings)
-            alone = not (is_tab and name and len(valued) > 1)
+            alone = not (in_workbook and name and len(priced) > 1)
             guess = (settings.wide_values or guess) if alone else name
             kept.append(replace(table, firms={guess: table.firms[name]}))
-    if not in_books:
-        _refuse_unlike_sheets([table for table in kept if table.header.sheet.tabs], settings)
+    if not prices_in_workbook:
+        _refuse_conflicting_worksheets(
+            [table for table in kept if table.header.worksheet.workbook_titles], settings
+        )
     return kept, others
 
 
 def _is_of_debt(title: str) -> bool:
     """True of "Debt value", and not of "bond_issuer_prices"."""
-    return looks_like(title) == DEBT and not re.search("(?i)price|close|market.?cap|issuer", title)
+    return looks_like_debt(title) and not re.search("(?i)price|close|market.?cap|issuer", title)
 
 
 def _prices_or_caps(table: Wide, name: str, settings: Settings) -> str:
@@ -186,11 +198,13 @@ def _prices_or_caps(table: Wide, name: str, settings: Settings) -> str:
         return "market_cap"
     sample = {at: quote(str(at)) for at in list(table.firms[name])[:50]}
     first = next(Table(table.header, sample, settings).chunks(), None)
-    return "market_cap" if first is not None and first.stack().median() > _SMALLEST_CAP else "price"
+    return (
+        "market_cap" if first is not None and first.stack().median() > _MIN_MARKET_CAP else "price"
+    )
 
 
-def _refuse_unlike_sheets(tables: Sequence[Wide], settings: Settings) -> None:
-    """Sheets with the same firms at the same time hold different things, unless one is a copy."""
+def _refuse_conflicting_worksheets(tables: Sequence[Wide], settings: Settings) -> None:
+    """Refuse untitled worksheets that give different values for the same firms and period."""
     values = []
     for table in tables if len(tables) > 1 else ():
         for rows in table.stacked(DAY, {}, settings):
@@ -200,26 +214,30 @@ def _refuse_unlike_sheets(tables: Sequence[Wide], settings: Settings) -> None:
         both = a.merge(b, on=["t", "d"])
         copy = len(both) and np.allclose(both["v_x"], both["v_y"])
         if overlap and a["t"].isin(b["t"]).any() and not copy:
-            raise InputError(
-                f"{one.header.sheet.name} and sheet {other.title!r} have other values for the same "
-                "firms and time, and their names do not say what they hold. Name the sheet to "
-                f'read: columns = {{ {next(iter(one.firms))} = "{one.title}" }} in '
-                "structcredit.toml."
+            name = next(iter(one.firms))
+            raise TableError(
+                f"{one.header.worksheet.name} and worksheet {other.title!r} have different values "
+                "for the same firms and period, and their titles do not say what they hold. Name "
+                f'the one to read: columns = {{ {name} = "{one.title}" }} in structcredit.toml.',
+                example_mapping={name: one.title},
             )
 
 
-def as_prices(tables: Sequence[Wide], settings: Settings) -> Iterator[Recognised]:
-    """Tables of the same fields one after another, or tables of different fields side by side."""
+def as_prices(tables: Sequence[Wide], settings: Settings) -> Iterator[DetectedTable]:
+    """The tables one by one if they all hold the same fields, and otherwise joined into one."""
     scales = price_scales(settings)
     if len({tuple(table.firms) for table in tables}) > 1:
-        yield recognised(tables, DAY, scales, _side_by_side(tables, settings))
+        yield as_detected(tables, DAY, scales, _joined(tables, settings))
         return
     for table in tables:
-        yield recognised([table], DAY, scales, table.stacked(DAY, scales, settings))
+        yield as_detected([table], DAY, scales, table.stacked(DAY, scales, settings))
 
 
-def _side_by_side(tables: Sequence[Wide], settings: Settings) -> Iterator[pd.DataFrame]:
-    """On the days of the fullest table of values. A share count holds until the next."""
+def _joined(tables: Sequence[Wide], settings: Settings) -> Iterator[pd.DataFrame]:
+    """Join the tables on the dates of the longest table of prices or market caps.
+
+    Shares outstanding get an as-of join, and the other fields an exact one.
+    """
     groups: dict[tuple[str, ...], list[pd.DataFrame]] = {}
     for table in tables:
         for rows in table.stacked(DAY, price_scales(settings), settings):
@@ -239,27 +257,38 @@ def _side_by_side(tables: Sequence[Wide], settings: Settings) -> Iterator[pd.Dat
         yield rows.set_index("row")
 
 
-def recognised(
+def as_detected(
     tables: Sequence[Wide],
     day: Column,
     scales: Mapping[str, float | None],
     frames: Iterator[pd.DataFrame],
-) -> Recognised:
+) -> DetectedTable:
     first = tables[0]
-    feeds = list(dict.fromkeys(feed for table in tables for feed in table.feeds(day, scales)))
-    layout = first.layout
-    if not first.scales and not first.says:
+    mapping = list(dict.fromkeys(entry for table in tables for entry in table.mapping(day, scales)))
+    details = ""
+    if first.layout is COLUMN_PER_TICKER:
         held = (
-            f"{name} from sheet {table.title!r}" if table.header.sheet.tabs else name
+            f"{name} from worksheet {table.title!r}"
+            if table.header.worksheet.workbook_titles
+            else name
             for table in tables
             for name in table.firms
         )
-        layout += f", holding {listed(list(dict.fromkeys(held)), 8)}"
-        layout += " (see wide_values)" * (day is DAY and len(tables) == 1)
+        details = f"{first.layout.name}, holding {some(list(dict.fromkeys(held)), 8)}"
+        if day is DAY and len(tables) == 1:
+            details += " (see wide_values)"
     firms = {firm for table in tables for firms in table.firms.values() for firm in firms.values()}
-    # One firm's name is no ticker, so such a table is named as any file of one firm is.
+    # A firm's name is not a ticker, so the ticker is found as for any file of one firm.
     firm = firms.pop() if len(firms) == 1 and not first.has_tickers else None
     if firm:
         frames = (rows.drop(columns="ticker") for rows in frames)
     unread = [heading for table in tables for heading in table.unread]
-    return Recognised(layout, first.header, frames, feeds=feeds, unread=unread, firm=firm)
+    return DetectedTable(
+        first.layout,
+        first.header,
+        frames,
+        mapping=mapping,
+        unread=unread,
+        firm=firm,
+        details=details,
+    )
