@@ -1,34 +1,59 @@
-"""The command and its subcommands."""
+"""The `structcredit` program: its groups of commands, and how a failure ends it."""
 
 import atexit
 import gc
-from importlib import import_module
-from typing import Annotated
+import json
+import sys
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
-from structcredit.cli import _flags
-from structcredit.cli._failure import Commands
-from structcredit.core import __version__
+from structcredit.cli import _build, _price, _read
+from structcredit.cli._messages import as_flags, invocation, note
+from structcredit.core import InputError, RunError, __version__
 
-# Each command is the function of its name in the module of its name.
-_COMMANDS = {
-    "Build a panel": ["demo", "inspect", "run", "backfill", "serve", "remove", "compile"],
-    "Read a panel": ["show", "alerts", "explain", "report", "validate", "fit_map"],
-    "Price and stress": ["firm", "bond_curve", "portfolio", "stress", "contagion", "premium"],
-}
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        """Turn a failure into a message and an exit status.
+
+        With --json it also prints an object, so that a scheduler always finds one to parse.
+        """
+        invocation.printed_json, wants_json = False, "--json" in ctx.args
+        try:
+            return super().invoke(ctx)
+        except (Exception, KeyboardInterrupt) as error:
+            status, message = _status_and_message(error)
+            if status and wants_json and not invocation.printed_json:
+                failure = {"command": ctx.invoked_subcommand, "error": as_flags(message)}
+                print(json.dumps(failure | {"exit_status": status}, indent=2))
+            if not isinstance(error, InputError | RunError | OSError):
+                raise
+            note(f"Error: {error}")
+            sys.exit(status)
+
+
+def _status_and_message(error: Any) -> tuple[int, str]:
+    if isinstance(error, InputError | RunError | OSError):
+        return 2 if isinstance(error, InputError) else 1, str(error)
+    if isinstance(error, KeyboardInterrupt):
+        return 130, "Interrupted."
+    if hasattr(error, "format_message"):  # a mistake in the flags
+        return error.exit_code, error.format_message()
+    return getattr(error, "exit_code", 1), f"{type(error).__name__}: {error}"
+
 
 app = typer.Typer(
-    cls=Commands,
+    cls=_Commands,
     help="KMV-style default probabilities and distances to default, as Parquet panels.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for _group, _names in _COMMANDS.items():
-    for _name in _names:
-        _module = import_module(f"structcredit.cli._{_name}")
-        app.command(rich_help_panel=_group)(getattr(_module, _name))
+app.add_typer(_build.commands)
+app.add_typer(_read.commands)
+app.add_typer(_price.commands)
 
 
 def _print_version(asked: bool) -> None:
@@ -45,14 +70,14 @@ def _options(
     ] = False,
 ) -> None:
     commands = context.command.commands  # type: ignore[attr-defined]
-    _flags.known.clear()
+    invocation.flags.clear()
     for name in ("run", context.invoked_subcommand):
-        _flags.known.update(flag for option in commands[name].params for flag in option.opts)
+        invocation.flags.update(flag for option in commands[name].params for flag in option.opts)
 
 
 def main(arguments: list[str] | None = None) -> None:
-    if arguments is None:  # a process of its own
-        # Loading the libraries makes a million objects and no garbage, and at exit none matters.
+    if arguments is None:  # started as a program, and not called from Python
+        # Imports create a million objects and no garbage, so collecting it only wastes time.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
     app(arguments, prog_name="structcredit")

@@ -1,10 +1,38 @@
-"""Flags that several commands share. Imports stay light: `--help` loads this."""
+"""Options that several groups of commands share, and how a command forwards its arguments."""
 
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+from structcredit import tables
+from structcredit.settings import Settings
+
+
+def forwarded(parameters: dict[str, Any], *own: str, **changed: Any) -> dict[str, Any]:
+    """A command's parameters, given as `locals()`, as keyword arguments for its function.
+
+    `export`, `as_json` and the names in `own` are left out, because the command handles them.
+    `changed` adds arguments, or replaces those that the command has converted.
+    """
+    omitted = ("export", "as_json", *own)
+    return {name: value for name, value in parameters.items() if name not in omitted} | changed
+
+
+def default_of(setting: str) -> str | bool:
+    """A setting's default as `--help` shows it, or False if there is none to show.
+
+    The option's own default stays None, so that variables and the TOML file can take effect.
+    """
+    default = Settings.model_fields[setting].default
+    if not default:
+        return False
+    return f"{default:g}" if isinstance(default, float) else str(default)
+
+
+def day_option(*names: str, help: str) -> typer.models.OptionInfo:
+    return typer.Option(*names, parser=_day, metavar="YYYY-MM-DD", help=help, show_default=False)
 
 
 def _day(text: str) -> date:
@@ -15,18 +43,10 @@ def _day(text: str) -> date:
 
 
 def _export(path: Path | None) -> Path | None:
-    if path is None:
-        return None
-    from structcredit.tables import check_export
-
-    return check_export(path)
+    return None if path is None else tables.check_export(path)
 
 
-def day_option(*names: str, help: str) -> typer.models.OptionInfo:
-    return typer.Option(*names, parser=_day, metavar="YYYY-MM-DD", help=help, show_default=False)
-
-
-Out = Annotated[str | None, typer.Option(help="The output folder.", show_default="data/output")]
+Out = Annotated[str | None, typer.Option(help="The output folder.", show_default=default_of("out"))]
 Config = Annotated[
     Path | None, typer.Option(help="A TOML file of settings.", show_default="structcredit.toml")
 ]

@@ -31,13 +31,25 @@ if TYPE_CHECKING:
     )
     from ._calendar import MAX_ROW_AGE, TRADING_DAYS, still_trading, trading_days
     from ._days import Day, to_day
-    from ._display import Shown
+    from ._defaults import Default
+    from ._display import Block, Columns, Format, Notes, Shown, Table, Values, render_markdown
     from ._errors import InputError, RunError, bad_cell
     from ._flags import FLAGS, MODEL_FLAGS, serious_flags, split_flags
     from ._machine import allowed_cores
     from ._progress import Advance, track, watcher
     from ._statuses import ESTIMATED, STATUSES, status_meanings
     from ._version import __version__
-    from ._words import amount, basis_points, count, day, money, number, percent, probability, some
+    from ._words import (
+        amount,
+        basis_points,
+        count,
+        day,
+        money,
+        number,
+        percent,
+        probability,
+        significant,
+        some,
+    )
 
 __getattr__, __dir__ = lazy_exports(__name__)

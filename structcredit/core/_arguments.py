@@ -1,4 +1,4 @@
-"""What an argument, or a cell of a user's file, may be."""
+"""Checks on the value of an argument, or of a cell in a user's file."""
 
 import math
 import sys
@@ -17,7 +17,7 @@ Numbers: TypeAlias = Any  # a number, or anything that NumPy reads as an array o
 Check: TypeAlias = Callable[[str, Numbers], Floats]
 
 ABOVE_ZERO, _BELOW_ONE, _FINITE = math.nextafter(0, 1), math.nextafter(1, 0), sys.float_info.max
-# Far above any sum of money, and low enough for its square to be a number.
+# Far above any sum of money, and low enough that its square does not overflow.
 _LARGEST = 1e100
 
 
@@ -44,11 +44,11 @@ class Range:
         return numbers
 
     def or_missing(self, name: str, values: Numbers) -> Floats:
-        """The same, but NaN passes: a model gives a missing figure for a missing input."""
+        """Like `check`, but NaN passes, so that a missing input gives a missing result."""
         return self.check(name, values, missing=True)[()]
 
     def check_option(self, name: str, value: Any, kind: type = Real) -> None:
-        """Refuse all but one number of this kind; text and truth values too."""
+        """Accept only a single number of this type, and not text or a boolean."""
         if isinstance(value, bool) or not (isinstance(value, kind) and self.holds(value)):  # type: ignore[arg-type]
             raise InputError(f"{name} must be {self.words}, not {value!r}.")
 
@@ -74,7 +74,7 @@ def check_choice(name: str, value: Any, choices: Sequence[str]) -> None:
 
 
 def one(check: Check, name: str, value: Numbers) -> float:
-    """A single number that is not missing."""
+    """Check that the value is a single number and is not missing."""
     number = check(name, value)
     if number.ndim or np.isnan(number):
         raise InputError(f"{name} must be a single number, not {value!r}.")
@@ -82,7 +82,7 @@ def one(check: Check, name: str, value: Numbers) -> float:
 
 
 def by_tenor(tenors: Numbers, check: Check, name: str, values: Numbers) -> tuple[Floats, Floats]:
-    """Rising tenors, and one value for each."""
+    """Check that the tenors increase and that there is one value for each."""
     times, numbers = np.atleast_1d(positive("tenors", tenors), check(name, values))
     if times.ndim > 1 or not times.size or times.shape != numbers.shape:
         raise InputError(f"tenors and {name} must be two lists of the same length, not empty.")
@@ -104,7 +104,7 @@ def check_fields(model: object, **checks: Check) -> None:
 
 
 def yearly(name: str, rate: float | None) -> float | None:
-    """A rate that is a decimal, and not a percentage typed by mistake."""
+    """Check that a yearly rate is a decimal, and not a percentage typed by mistake."""
     if rate is not None and not abs(rate) < 1:
         raise InputError(f"{name} cannot be {rate:g}. It is a yearly decimal: 0.05 for 5%.")
     return rate

@@ -1,4 +1,4 @@
-"""Numbers and lists as a message or a table writes them."""
+"""Formats for the numbers, dates and lists in messages and tables."""
 
 from collections.abc import Collection
 from datetime import date
@@ -6,6 +6,11 @@ from datetime import date
 
 def number(value: float) -> str:
     return f"{value:,.2f}"
+
+
+def significant(value: float) -> str:
+    """Six significant digits, or all the whole digits of a large number."""
+    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
 
 
 def count(value: float) -> str:
@@ -17,7 +22,7 @@ def percent(value: float) -> str:
 
 
 def probability(value: float) -> str:
-    """A percentage that keeps a small figure apart from zero."""
+    """A percentage, with enough digits to tell a small probability from zero."""
     if value == 0:
         return "0%"
     return f"{value:.2%}" if abs(value) >= 1e-3 else f"{100 * value:.2g}%"
@@ -45,5 +50,6 @@ def day(value: date) -> str:
 
 
 def some(names: Collection[str], most: int = 5) -> str:
+    """List the first names and count the rest, as in "A, B and 3 more"."""
     others = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(list(names)[:most]) + others

@@ -12,7 +12,7 @@ from structcredit.analytics import Shock
 from structcredit.analytics.curves import bond_curve, firm
 from structcredit.analytics.portfolio import portfolio, premium
 from structcredit.analytics.stress import contagion, stress
-from structcredit.cli._output import print_json
+from structcredit.cli.printing import print_json
 
 BOOK = pd.DataFrame({"ticker": ["=1+1", "<B>"], "exposure": [100, 50], "lgd": 0.5, "pd": 0.02})
 

@@ -6,9 +6,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from structcredit import InputError, read_panel
-from structcredit.pipeline._markdown import as_markdown
-from structcredit.pipeline._summary import Summary
+from structcredit import InputError, Summary, read_panel
+from structcredit.flows._summary import as_markdown
 from structcredit.settings._load import load_settings
 from structcredit.store import PANEL
 from structcredit.store._read import read_firms
@@ -110,7 +109,7 @@ def test_tickers_stay_text_in_tables_and_artifacts(desk, cli):
     assert all(name in shown for name in names.values())
     assert (read_panel(desk.out)["status"] == "ok").all()
     page = as_markdown(Summary("run", "out", 1, failures={"<b>|x": "[a](b)"}))
-    assert "| &#60;b&#62;&#124;x | &#91;a&#93;(b) |" in page
+    assert "- &#60;b&#62;&#124;x failed: &#91;a&#93;(b)" in page
 
 
 def test_flags_beat_variables_which_beat_the_file(tmp_path, monkeypatch):

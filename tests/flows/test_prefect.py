@@ -131,7 +131,7 @@ def test_a_scheduled_run_fires_and_writes_the_panel(served):
     assert run["auto_scheduled"] and served.final_state(run["id"])["type"] == "COMPLETED"
     assert len(read_panel(served.desk.out)) == 8 * 262
     page = served.artifact(run["id"])
-    assert "| Firms with current figures | 8 |" in page
+    assert "| Firms with current estimates | 8 |" in page
     assert "SIM00" in page.partition("## Largest moves")[2]
 
 
@@ -148,7 +148,7 @@ def test_a_run_takes_its_date_from_its_scheduled_time_and_fails_on_lost_firms(se
     )
     state = served.final_state(run)
     assert state["type"] == "FAILED" and "1 of 2 firms" in state["message"]
-    assert "| GONE | no prices" in served.artifact(run)
+    assert "- GONE failed: no prices" in served.artifact(run)
     assert str(read_panel(desk.out)["date"].max().date()) == "2023-02-14"
 
 

@@ -1,17 +1,34 @@
 """One firm's Merton figures and credit curve, from four numbers."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from pandas import DataFrame
 
-from structcredit.analytics.curves._term_structure import firm_curves
+from structcredit.analytics.curves._term_structure import curve_table, firm_curves
 from structcredit.calibration import solve
-from structcredit.core import InputError, Shown, finite, non_negative, one, positive, yearly
-from structcredit.models import Merton, curve_figures
+from structcredit.core import (
+    Block,
+    Columns,
+    Default,
+    InputError,
+    Notes,
+    Shown,
+    Values,
+    basis_points,
+    finite,
+    money,
+    non_negative,
+    one,
+    percent,
+    positive,
+    probability,
+    yearly,
+)
+from structcredit.models import CURVE_FLAGS, Merton, curve_figures
 from structcredit.settings import JUMP, Settings, load_settings
 
 _HIGHEST_VOL = 10  # anything higher is a percentage typed for a decimal
@@ -77,6 +94,32 @@ class FirmResult(Shown):
     model: str
     curve: DataFrame
 
+    def _blocks(self) -> Iterator[Block]:
+        distance, recovery = "{:.4f}".format, f"{self.recovery:.0%} recovery"
+        lines: Columns = {
+            "asset_value": ("Asset value", money),
+            "asset_vol": ("Asset volatility", "{:.2%}".format),
+            "debt_value": ("Debt value", money),
+            "leverage": ("Leverage", percent),
+            "distance_to_default": ("Distance to default (d2)", distance),
+            "pd": ("PD, risk-neutral", probability),
+            "distance_to_default_physical": ("Distance to default, with the drift", distance),
+            "pd_physical": ("PD, with the drift", probability),
+            "credit_spread": ("Credit spread, bp", basis_points),
+            "implied_recovery": ("Implied recovery", percent),
+            "credit_spread_fixed_recovery": (f"Spread at {recovery}, bp", basis_points),
+        }
+        values = {
+            label: form(value)
+            for name, (label, form) in lines.items()
+            if math.isfinite(value := getattr(self, name))
+        }
+        yield Values(values, f"Merton's model at a {self.horizon:g}-year horizon")
+        yield ""
+        yield curve_table(self.curve, f"Risk-neutral {self.model} curve, with {recovery}")
+        flags = sorted(set(self.curve["flags"]) - {""})
+        yield Notes([f"{flag}: {CURVE_FLAGS[flag]}" for flag in flags])
+
 
 def firm(
     equity: float,
@@ -86,9 +129,9 @@ def firm(
     *,
     horizon: float | None = None,
     drift: float | None = None,
-    payout: float = 0.0,
+    payout: float = Default.payout,
     recovery: float | None = None,
-    model: str = "merton",
+    model: str = Default.model,
     barrier: float | None = None,
     hurst: float | None = None,
     jump_intensity: float | None = None,

@@ -1,7 +1,7 @@
 """An issuer's PD curve, from tables of bonds and of a riskless curve."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,21 @@ from structcredit.analytics.curves._bond_curve import (
     government_curve,
     weak_spots,
 )
-from structcredit.core import Day, InputError, Shown, to_day, yearly
+from structcredit.analytics.curves._term_structure import curve_table, years
+from structcredit.core import (
+    Block,
+    Columns,
+    Day,
+    Default,
+    InputError,
+    Notes,
+    Shown,
+    Table,
+    basis_points,
+    probability,
+    to_day,
+    yearly,
+)
 from structcredit.models import RisklessCurve, fit_bond_curve
 from structcredit.settings import load_settings
 from structcredit.sources.files import (
@@ -74,6 +88,42 @@ class BondCurveResult(Shown):
     cds: pd.DataFrame | None
     notes: list[str]
 
+    def _blocks(self) -> Iterator[Block]:
+        def signed_bp(spread: float) -> str:
+            return f"{1e4 * spread:z,.1f}"
+
+        price = "{:z.3f}".format
+        yield curve_table(
+            self.curve,
+            f"Risk-neutral curve of {self.ticker or 'the issuer'} on {self.date}, over "
+            f"{self.riskless_curve}, with {self.recovery:.0%} recovery",
+        )
+        columns: Columns = {
+            "name": ("Bond", str),
+            "maturity": ("Maturity", "{:%Y-%m-%d}".format),
+            "coupon": ("Coupon", "{:.3%}".format),
+            "price": ("Price", price),
+            "model_price": ("Model", price),
+            "price_error": ("Error", price),
+            "z_spread": ("Z-spread, bp", signed_bp),
+            "spread_error": ("Error, bp", signed_bp),
+        }
+        error = f"{price(self.price_rmse)} per 100, or {signed_bp(self.spread_rmse)} bp"
+        yield ""
+        yield Table(self.bonds, columns, f"Bonds: root mean square error {error}")
+        if self.cds is not None:
+            columns = {
+                "horizon": ("Years", years),
+                "cds_par_spread": ("CDS, bp", basis_points),
+                "bond_par_spread": ("Bonds, bp", basis_points),
+                "basis": ("Basis, bp", signed_bp),
+                "cds_pd": ("PD from CDS", probability),
+                "bond_pd": ("PD from bonds", probability),
+            }
+            yield ""
+            yield Table(self.cds, columns, "Beside the CDS quotes (par spreads, ACT/360)")
+        yield Notes(self.notes)
+
 
 def bond_curve(
     bonds: Source,
@@ -86,7 +136,7 @@ def bond_curve(
     rate: float | None = None,
     cds: Source | None = None,
     cds_issuer: str | None = None,
-    currency: str = "USD",
+    currency: str = Default.currency,
     include_callable: bool = False,
     recovery: float | None = None,
     horizons: Sequence[float | str] | None = None,

@@ -3,7 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from structcredit.core import Floats, InputError, split_flags
+from structcredit.core import (
+    Columns,
+    Floats,
+    InputError,
+    Table,
+    basis_points,
+    probability,
+    split_flags,
+)
 from structcredit.models import (
     BlackCox,
     CreditGrades,
@@ -131,3 +139,22 @@ def firm_curves(
                 barrier_vol=settings.creditgrades_barrier_vol,
             )
     return JumpToDefault(curve, settings.jump_intensity) if model.endswith(JUMP) else curve
+
+
+def years(horizon: float) -> str:
+    return f"{round(horizon, 3):g}"
+
+
+def curve_table(curve: pd.DataFrame, title: str) -> Table:
+    """One firm's or issuer's curve, for display."""
+    columns: Columns = {
+        "horizon": ("Years", years),
+        "pd": ("PD", probability),
+        "forward_pd": ("Forward PD", probability),
+        "hazard": ("Hazard", probability),
+        "zero_spread": ("Zero spread, bp", basis_points),
+        "cds_spread": ("CDS spread, bp", basis_points),
+    }
+    if (curve["flags"] != "").any():
+        columns = {**columns, "flags": ("Flags", str)}
+    return Table(curve, columns, title)

@@ -7,7 +7,7 @@ from structcredit.core import lazy_exports
 if TYPE_CHECKING:
     from ._assess import PortfolioResult, portfolio
     from ._basel import basel_capital, large_pool_quantile
-    from ._book import read_book, split_missing, with_loadings
+    from ._book import missing_blocks, read_book, split_missing, with_loadings
     from ._cautions import (
         note_doubtful_rows,
         note_extrapolated,

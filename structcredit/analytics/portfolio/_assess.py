@@ -1,5 +1,6 @@
 """A book's one-year loss and capital, from its loans and a panel."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -7,8 +8,9 @@ from typing import Any
 import pandas as pd
 
 from structcredit.analytics._panels import Panel, has_panel
-from structcredit.analytics.portfolio._basel import PD_FLOOR, basel_capital
+from structcredit.analytics.portfolio._basel import basel_capital
 from structcredit.analytics.portfolio._book import (
+    missing_blocks,
     read_book,
     split_missing,
     with_loadings,
@@ -20,9 +22,23 @@ from structcredit.analytics.portfolio._cautions import (
     note_missing,
     note_unsteady_quantile,
 )
-from structcredit.analytics.portfolio._loss import SCENARIOS, portfolio_loss, totals
+from structcredit.analytics.portfolio._loss import portfolio_loss, totals
 from structcredit.analytics.portfolio._snapshot import RATINGS, read_snapshot
-from structcredit.core import Day, Shown, to_day
+from structcredit.analytics.watchlist import finest_rating, firm_blocks
+from structcredit.core import (
+    Block,
+    Columns,
+    Day,
+    Default,
+    Notes,
+    Shown,
+    Values,
+    amount,
+    number,
+    percent,
+    probability,
+    to_day,
+)
 from structcredit.settings import load_settings
 from structcredit.tables import DATE, NUMBER, TEXT, Source, complete, named
 
@@ -89,18 +105,55 @@ class PortfolioResult(Shown):
     contributions: pd.DataFrame
     notes: list[str]
 
+    def _blocks(self, top: int = Default.top) -> Iterator[Block]:
+        level = f"{100 * self.confidence:g}%"
+        low, high = map(amount, self.value_at_risk_interval)
+        yield Values(
+            {
+                "Exposure": amount(self.exposure),
+                "Expected loss": amount(self.expected_loss),
+                f"Value at risk, {level}": (
+                    f"{amount(self.value_at_risk)}  (95% interval {low} to {high})"
+                ),
+                f"Expected shortfall, {level}": (
+                    f"{amount(self.expected_shortfall)}  "
+                    f"(standard error {amount(self.expected_shortfall_error)})"
+                ),
+                "Basel IRB capital": amount(self.basel_capital),
+                "Risk-weighted assets": amount(self.risk_weighted_assets),
+            },
+            f"One-year loss, from {self.scenarios:,} scenarios with seed {self.seed}",
+        )
+        yield f"PDs: {self.pd_description}"
+        columns: Columns = {
+            "ticker": ("Ticker", str),
+            "exposure": ("Exposure", amount),
+            "lgd": ("LGD", percent),
+            "pd": ("PD", probability),
+            "rating": ("Rating", str),
+            "marks": ("", str),
+            "loading": ("Loading", number),
+            "expected_loss": ("Expected loss", amount),
+            "expected_shortfall": ("Shortfall", amount),
+            "basel_capital": ("Basel capital", amount),
+        }
+        names = self.contributions.assign(rating=finest_rating(self.contributions))
+        yield from firm_blocks(names, columns, "Contributions, largest first", top)
+        yield from missing_blocks(self.missing)
+        yield Notes(self.notes)
+
 
 def portfolio(
     book: Source,
     panel: Panel | None = None,
     *,
     correlation: float | None = None,
-    confidence: float = 0.999,
+    confidence: float = Default.confidence,
     pd_column: str | None = None,
-    pd_floor: float = PD_FLOOR,
-    scenarios: int = SCENARIOS,
-    seed: int = 0,
-    top: int = 20,
+    pd_floor: float = Default.basel_pd_floor,
+    scenarios: int = Default.scenarios,
+    seed: int = Default.seed,
+    top: int = Default.top,
     date: Day | None = None,
     out: str | Path | None = None,
     config: str | Path | None = None,

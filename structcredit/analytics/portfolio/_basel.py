@@ -4,9 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from structcredit.core import AMOUNT, CONFIDENCE, SHARE, Floats, InputError, Range
+from structcredit.core import AMOUNT, CONFIDENCE, SHARE, Default, Floats, InputError, Range
 
-PD_FLOOR = 0.0003
 MATURITY = 2.5
 
 # The maturity adjustment divides by zero at a PD of 3e-6, and Merton's PDs are often that low.
@@ -20,7 +19,7 @@ def conditional_pd(threshold: ArrayLike, loading: ArrayLike, factor: ArrayLike) 
 
 
 def large_pool_quantile(
-    pd: ArrayLike, correlation: ArrayLike, *, confidence: float = 0.999
+    pd: ArrayLike, correlation: ArrayLike, *, confidence: float = Default.confidence
 ) -> Floats:
     """Vasicek's formula: the default rate of a pool of very many small names in a bad year.
 
@@ -73,7 +72,7 @@ def basel_capital(
     maturity: ArrayLike = MATURITY,
     asset_class: str = "corporate",
     turnover: ArrayLike | None = None,
-    pd_floor: float = PD_FLOOR,
+    pd_floor: float = Default.basel_pd_floor,
 ) -> Floats:
     """Basel IRB capital for one unit of exposure, without the 1.06 multiplier.
 

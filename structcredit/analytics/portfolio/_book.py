@@ -8,7 +8,7 @@ import pandas as pd
 
 from structcredit.analytics.portfolio._basel import MATURITY, basel_correlation
 from structcredit.analytics.portfolio._snapshot import Snapshot
-from structcredit.core import AMOUNT, SHARE, InputError, Range, some
+from structcredit.core import AMOUNT, SHARE, Block, Columns, InputError, Range, Table, amount, some
 from structcredit.settings import Settings
 from structcredit.tables import (
     CURRENCY,
@@ -135,6 +135,22 @@ def split_missing(names: pd.DataFrame, book: Named) -> tuple[pd.DataFrame, pd.Da
             "and `pd_column`."
         )
     return names.dropna(subset="pd"), missing.sort_values("exposure", ascending=False)
+
+
+def missing_blocks(missing: pd.DataFrame) -> list[Block]:
+    """A table of the names that have no PD, if there are any."""
+    if missing.empty:
+        return []
+    columns: Columns = {
+        "ticker": ("Ticker", str),
+        "exposure": ("Exposure", amount),
+        "reason": ("Why", str),
+    }
+    title = (
+        f"Names with no PD, left out of every result above: {len(missing):,}, with an "
+        f"exposure of {amount(missing['exposure'].sum())}"
+    )
+    return ["", Table(missing, columns, title)]
 
 
 def with_loadings(

@@ -1,6 +1,7 @@
 """The price of a cover: of a firm's default, or of any loss by its moments."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,24 @@ from structcredit.analytics.portfolio._premium import (
     yearly_returns,
 )
 from structcredit.analytics.portfolio._snapshot import RATINGS, Snapshot, read_snapshot
-from structcredit.core import RATE, SHARE, Day, Floats, InputError, Shown
+from structcredit.core import (
+    RATE,
+    SHARE,
+    Block,
+    Day,
+    Default,
+    Floats,
+    Format,
+    InputError,
+    Notes,
+    Shown,
+    Values,
+    amount,
+    day,
+    probability,
+    serious_flags,
+)
+from structcredit.scoring import extrapolations
 from structcredit.settings import Settings, load_settings
 from structcredit.tables import NUMBER, Column, Source, named, read_checked
 
@@ -88,6 +106,45 @@ class PremiumResult(Shown):
     implied_return: float | None = None
     notes: list[str] = field(default_factory=list)
 
+    def _blocks(self) -> Iterator[Block]:
+        cautions = extrapolations(self.model_flags) + serious_flags(self.flags)
+        fields = vars(self) | {
+            "rating": self.implied_rating_notch or self.implied_rating,
+            "cautions": ", ".join(cautions) or None,
+        }
+
+        def values(title: str, **lines: tuple[str, Format]) -> Values:
+            known = {name: line for name, line in lines.items() if fields[name] is not None}
+            return Values(
+                {label: form(fields[name]) for name, (label, form) in known.items()}, title
+            )
+
+        if self.date:
+            yield values(
+                f"One year's cover of the default of {self.ticker}, on {day(self.date)}",
+                pd=("PD", probability),
+                rating=("Rating", str),
+                cautions=("Caution", str),
+                pd_description=("From", str),
+                default_cover_rate_on_line=("Rate on line, with no load", probability),
+            )
+        if self.premium is not None:
+            yield values(
+                f"Premium by the {self.technique} technique",
+                expected_loss=("Expected loss", amount),
+                risk_load=("Risk load", amount),
+                premium=("Premium", amount),
+                rate_on_line=("Rate on line", probability),
+                minimum_rate_on_line=("Minimum rate on line", probability),
+                allocated_assets=("Capital put up", amount),
+                binding_constraint=("Binding constraint", str),
+                put_price=("Put price", probability),
+                hedged_mean=("Protected mean return", probability),
+                implied_risk_load=("Load in the quote", amount),
+                implied_return=("Return at the quote", probability),
+            )
+        yield Notes(self.notes)
+
 
 def premium(
     *,
@@ -98,13 +155,13 @@ def premium(
     expected_loss: float | None = None,
     loss_sd: float | None = None,
     limit: float | None = None,
-    technique: str = "option",
+    technique: str = Default.technique,
     put_price: float | None = None,
     returns: Source | None = None,
-    returns_per_year: int = 1,
+    returns_per_year: int = Default.returns_per_year,
     quoted_rate_on_line: float | None = None,
     ticker: str | None = None,
-    lgd: float = 1.0,
+    lgd: float = Default.lgd,
     pd_column: str | None = None,
     date: Day | None = None,
     panel: Panel | None = None,

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
 from structcredit.analytics.portfolio._default_sampler import DRAWS_PER_FACTOR, DefaultSampler
-from structcredit.core import AMOUNT, CONFIDENCE, SHARE, Floats, InputError, Range, Shown
+from structcredit.core import AMOUNT, CONFIDENCE, SHARE, Default, Floats, InputError, Range, Shown
 
-SCENARIOS = 40_000
+SCENARIOS = Default.scenarios
 _BATCHES = 40  # independent repeats, whose scatter gives the errors
 _ROUNDING = 1e-12  # equal losses may have been added up in different orders
 _SCENARIOS = Range(4_000, 10_000_000, "a count from 4,000 to 10,000,000")
@@ -72,9 +72,9 @@ def portfolio_loss(
     *,
     correlation: float | None = None,
     loadings: ArrayLike | None = None,
-    confidence: float = 0.999,
-    scenarios: int = SCENARIOS,
-    seed: int = 0,
+    confidence: float = Default.confidence,
+    scenarios: int = Default.scenarios,
+    seed: int = Default.seed,
 ) -> PortfolioLoss:
     """The expected loss, value at risk and expected shortfall of names that share one factor.
 

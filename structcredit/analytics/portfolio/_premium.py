@@ -10,7 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from structcredit.core import AMOUNT, POSITIVE, RATE, VOLATILITY, Floats, InputError, Range, Shown
+from structcredit.core import (
+    AMOUNT,
+    POSITIVE,
+    RATE,
+    VOLATILITY,
+    Default,
+    Floats,
+    InputError,
+    Range,
+    Shown,
+)
 
 RETURN = Range(-1, 5, "a decimal from -1 to 5 (0.1 for 10%)")
 _PUT_PRICE = Range(0, 0.99, "a decimal from 0 to 0.99 (0.07 for 7% of the investment)")
@@ -76,7 +86,7 @@ def reinsurance_premium(
     expected_loss: float,
     loss_sd: float | None = None,
     limit: float | None = None,
-    technique: str = "option",
+    technique: str = Default.technique,
     put_price: float | None = None,
     returns: ArrayLike | None = None,
     quoted_rate_on_line: float | None = None,

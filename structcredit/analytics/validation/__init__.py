@@ -6,7 +6,6 @@ from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from ._commands import fit_map, validate_panel
-    from ._defaulters import NOT_IN_PANEL, SCORED
     from ._stored import read_validation, validate_stored
     from ._validation import Validation, validate
 

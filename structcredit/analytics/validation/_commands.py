@@ -16,7 +16,7 @@ from structcredit.analytics.validation._stored import (
     validate_panels,
 )
 from structcredit.analytics.validation._validation import Validation
-from structcredit.core import Day, InputError, RunError, check_choice, to_day
+from structcredit.core import Day, Default, InputError, RunError, check_choice, to_day
 from structcredit.scoring import (
     Dates,
     PdMap,
@@ -37,11 +37,11 @@ def validate_panel(
     panel: Panel | None = None,
     compare: File | Sequence[File] = (),
     horizons: Sequence[float] | None = None,
-    dates: Dates = "month-end",
+    dates: Dates = Default.dates,
     start: Day | None = None,
-    score: str = "distance_to_default",
-    resamples: int = 1000,
-    seed: int = 0,
+    score: str = Default.score,
+    resamples: int = Default.resamples,
+    seed: int = Default.seed,
     save: bool = True,
     config: File | None = None,
     **settings: Any,
@@ -120,10 +120,10 @@ def fit_map(
     defaults: File | pd.DataFrame,
     *,
     panel: Panel | None = None,
-    form: str = "curve",
+    form: str = Default.form,
     save: File | None = None,
     replace: bool = False,
-    dates: Dates = "month-end",
+    dates: Dates = Default.dates,
     start: Day | None = None,
     config: File | None = None,
     **settings: Any,

@@ -12,7 +12,7 @@ import pandas as pd
 from structcredit.analytics._panels import AnyPanel, FolderPanel, FramePanel
 from structcredit.analytics.validation._measures import PROBABILITIES
 from structcredit.analytics.validation._validation import Validation, at_horizon, validate
-from structcredit.core import InputError
+from structcredit.core import Default, InputError
 from structcredit.store import open_folder, read_settings
 
 FILE, FORMAT_VERSION = "validation.json", 1
@@ -25,7 +25,7 @@ def validate_panels(
     *,
     start: date | None = None,
     horizons: Sequence[float] | None = None,
-    score: str = "distance_to_default",
+    score: str = Default.score,
     **options: Any,
 ) -> Validation:
     """`validate` for panels that know their horizon and model. By default it is the first's."""

@@ -1,6 +1,6 @@
 """Judging panels against a default history."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import reduce
@@ -15,8 +15,9 @@ from structcredit.analytics.validation._defaulters import (
     describe_defaulters,
     unharmed_defaulters,
 )
+from structcredit.analytics.validation._display import horizon_blocks
 from structcredit.analytics.validation._measures import MOST_LACKING, PROBABILITIES, measure
-from structcredit.core import Day, InputError, Shown, some
+from structcredit.core import Block, Day, Default, InputError, Notes, Shown, some
 from structcredit.scoring import (
     CONFIDENCE,
     Dates,
@@ -78,6 +79,15 @@ class Validation(Shown):
     confidence: float
     notes: tuple[str, ...]
 
+    def _blocks(self) -> Iterator[Block]:
+        yield Notes(self.notes)
+        tables = (self.summary, self.deciles, self.calibration, self.defaulters)
+        for horizon in self.summary["horizon"].unique():
+            yield f"{horizon:g}-year horizon, ranked by {self.score}"
+            yield f"Brackets hold {self.confidence:.0%} intervals from resampling firms."
+            yield from horizon_blocks(*(table[table["horizon"] == horizon] for table in tables))
+            yield ""
+
 
 def validate(
     panels: pd.DataFrame | Mapping[str, pd.DataFrame],
@@ -85,11 +95,11 @@ def validate(
     *,
     observation_end: Day | None = None,
     horizons: Sequence[float] = (1.0,),
-    dates: Dates = "month-end",
-    score: str = "distance_to_default",
+    dates: Dates = Default.dates,
+    score: str = Default.score,
     pd_horizon: float | Mapping[str, float] = 1.0,
-    resamples: int = 1000,
-    seed: int = 0,
+    resamples: int = Default.resamples,
+    seed: int = Default.seed,
 ) -> Validation:
     """Measure how well a panel, or several by name on the same rows, foretold the defaults.
 

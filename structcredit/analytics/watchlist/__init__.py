@@ -1,11 +1,19 @@
-"""Stored figures as a credit analyst reads them: ranked, against last month and against peers."""
+"""Stored estimates, ranked by risk and compared with earlier days and with sector peers."""
 
 from typing import TYPE_CHECKING
 
 from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
-    from ._ranking import marks, marks_explained, riskiest_first
     from ._show import show
+    from ._tables import (
+        alert_table,
+        finest_rating,
+        firm_blocks,
+        marks,
+        marks_explained,
+        panel_blocks,
+        riskiest_first,
+    )
 
 __getattr__, __dir__ = lazy_exports(__name__)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from structcredit.analytics._panels import BEFORE_SHIPPED_MODEL, AnyPanel, Panel, open_panel
 from structcredit.analytics.watchlist._compare import COMPARED, among_peers, changes
-from structcredit.analytics.watchlist._ranking import riskiest_first
+from structcredit.analytics.watchlist._tables import riskiest_first
 from structcredit.core import (
     ESTIMATED,
     MODEL_FLAGS,

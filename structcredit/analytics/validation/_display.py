@@ -1,35 +1,38 @@
-"""A validation, printed."""
+"""The tables of a validation, for display."""
+
+from collections.abc import Iterator
 
 import pandas as pd
 
-from structcredit.analytics.validation import NOT_IN_PANEL, SCORED, Validation
-from structcredit.cli._output import Format, print_table, say
-from structcredit.core import count, day, percent, probability
+from structcredit.analytics.validation._defaulters import NOT_IN_PANEL, SCORED
+from structcredit.core import Block, Columns, Format, Table, count, day, percent, probability
 
 _MOST_LISTED = 20
 _KINDS = {"pd_empirical": "real-world", "pd": "risk-neutral"}
 _DECILES = (1, 2, 3, 4, 5)
 
 
-def print_validation(result: Validation) -> None:
-    for horizon in result.summary["horizon"].unique():
-        say(f"{horizon:g}-year horizon, ranked by {result.score}")
-        say(f"Brackets hold {result.confidence:.0%} intervals from resampling firms.")
-        summary, deciles, calibration, defaulters = (
-            table[table["horizon"] == horizon]
-            for table in (result.summary, result.deciles, result.calibration, result.defaulters)
-        )
-        summary = summary.assign(year=summary["year"].astype(str).fillna("all"))
-        _ranking(summary)
-        _capture(summary, deciles)
-        _probabilities(summary)
-        _calibration(calibration)
-        _unscored(defaulters)
-        say()
+def horizon_blocks(
+    summary: pd.DataFrame,
+    deciles: pd.DataFrame,
+    calibration: pd.DataFrame,
+    defaulters: pd.DataFrame,
+) -> Iterator[Block]:
+    """Describe the rows of one horizon."""
+    summary = summary.assign(year=summary["year"].astype(str).fillna("all"))
+    yield from _ranking(summary)
+    yield from _capture(summary, deciles)
+    yield from _probabilities(summary)
+    yield from _calibration(calibration)
+    yield from _unscored(defaulters)
 
 
-def _three_places(value: float) -> str:
-    return f"{value:.3f}"
+def _table(title: str, rows: pd.DataFrame, columns: Columns) -> list[Block]:
+    """A table without its blank columns, and with the panel's name if there are several."""
+    if rows["panel"].nunique() > 1:
+        columns = {"panel": ("Panel", str), **columns}
+    filled = {name: column for name, column in columns.items() if rows[name].count()}
+    return ["", Table(rows, filled, title)]
 
 
 def _with_interval(rows: pd.DataFrame, name: str, form: Format) -> list[str | None]:
@@ -40,43 +43,37 @@ def _with_interval(rows: pd.DataFrame, name: str, form: Format) -> list[str | No
     return list(map(text, rows[name], rows[f"{name}_lower"], rows[f"{name}_upper"]))
 
 
-def _print(title: str, rows: pd.DataFrame, columns: dict[str, tuple[str, Format]]) -> None:
-    """Print a table without its blank columns, and with the panel's name if there are several."""
-    if rows["panel"].nunique() > 1:
-        columns = {"panel": ("Panel", str), **columns}
-    say()
-    print_table(rows, {name: how for name, how in columns.items() if rows[name].count()}, title)
-
-
-def _ranking(summary: pd.DataFrame) -> None:
+def _ranking(summary: pd.DataFrame) -> Iterator[Block]:
     names = ("auc", "accuracy_ratio", "auc_difference")
-    rows = summary.assign(**{name: _with_interval(summary, name, _three_places) for name in names})
+    rows = summary.assign(
+        **{name: _with_interval(summary, name, "{:.3f}".format) for name in names}
+    )
     first = summary["panel"].iloc[0]
-    columns: dict[str, tuple[str, Format]] = {
+    columns: Columns = {
         "year": ("Year", str),
         "rows": ("Rows", count),
         "defaulters": ("Defaulters", count),
-        "defaulters_without_figure": ("No figure", count),
+        "defaulters_without_figure": ("No estimate", count),
         "auc": ("AUC", str),
         "accuracy_ratio": ("Accuracy ratio", str),
     }
-    _print("Ranking", rows, columns)
+    yield from _table("Ranking", rows, columns)
     if len(others := rows[rows["panel"] != first]):
-        say()
-        print_table(
+        yield ""
+        yield Table(
             others,
             {"panel": ("Panel", str), "year": ("Year", str), "auc_difference": ("Difference", str)},
             f"AUC less that of {first}, on the same rows and resamples",
         )
 
 
-def _capture(summary: pd.DataFrame, deciles: pd.DataFrame) -> None:
+def _capture(summary: pd.DataFrame, deciles: pd.DataFrame) -> Iterator[Block]:
     shares = {
         f"{decile}0%": deciles["cumulative_capture"][deciles["decile"] == decile].to_numpy()
         for decile in _DECILES
     }
-    _print(
-        "Defaults among the riskiest rows, and warning (a last spell in the riskiest tenth)",
+    yield from _table(
+        "Defaults among the riskiest rows, and early warning (a final run in the riskiest decile)",
         summary.assign(**shares),
         {
             "year": ("Year", str),
@@ -87,8 +84,8 @@ def _capture(summary: pd.DataFrame, deciles: pd.DataFrame) -> None:
     )
 
 
-def _probabilities(summary: pd.DataFrame) -> None:
-    _print(
+def _probabilities(summary: pd.DataFrame) -> Iterator[Block]:
+    yield from _table(
         "Mean probabilities (a lower Brier score is better)",
         summary.assign(default_rate=_with_interval(summary, "default_rate", probability)),
         {
@@ -102,7 +99,7 @@ def _probabilities(summary: pd.DataFrame) -> None:
     )
 
 
-def _calibration(calibration: pd.DataFrame) -> None:
+def _calibration(calibration: pd.DataFrame) -> Iterator[Block]:
     overall = calibration[calibration["year"].isna()]
     for name, kind in _KINDS.items():
         rows = overall[overall["probability"] == name]
@@ -111,7 +108,7 @@ def _calibration(calibration: pd.DataFrame) -> None:
         bands = rows["band_lower"].map("{:.2%} to ".format) + rows["band_upper"].map(
             "{:.2%}".format
         )
-        _print(
+        yield from _table(
             f"Calibration of {name} ({kind}), all years",
             rows.assign(band=bands, default_rate=_with_interval(rows, "default_rate", probability)),
             {
@@ -124,15 +121,15 @@ def _calibration(calibration: pd.DataFrame) -> None:
         )
 
 
-def _unscored(defaulters: pd.DataFrame) -> None:
+def _unscored(defaulters: pd.DataFrame) -> Iterator[Block]:
     rows = defaulters[defaulters["status"] != SCORED]
     if rows.empty:
         return
     rows = rows.sort_values("status", key=lambda status: status == NOT_IN_PANEL, kind="stable")
-    _print(
-        "Defaulters with no figure, which no measure above counts",
+    yield from _table(
+        "Defaulters with no estimate, which no measure above counts",
         rows.head(_MOST_LISTED),
         {"ticker": ("Ticker", str), "default_date": ("Default", day), "status": ("Why", str)},
     )
     if len(rows) > _MOST_LISTED:
-        say(f"and {len(rows) - _MOST_LISTED:,} more, which --json lists.")
+        yield f"and {len(rows) - _MOST_LISTED:,} more, which --json lists."

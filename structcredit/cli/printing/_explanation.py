@@ -1,14 +1,13 @@
-"""An explanation, printed."""
+"""What `explain` prints: each step from the inputs to the PD, in sentences and tables."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import pandas as pd
 
 from structcredit.analytics.explain import Change, Explanation, KmvTrace, PdChange, RealWorld, Rerun
-from structcredit.cli._output import Format, print_figures, print_table, say
-from structcredit.core import day, money, number, probability
+from structcredit.core import Block, Columns, Notes, Table, Values, day, money, number, probability
 
 _LABELS = {
     "equity": "Equity",
@@ -33,35 +32,36 @@ _METHODS = {
 _FIRST_ROUNDS, _MOST_FINDINGS = 4, 10
 
 
-def print_explanation(result: Explanation) -> None:
-    say(result.title)
-    if figures := result.headline():
-        print_figures(figures)
+def explanation_blocks(result: Explanation) -> Iterator[Block]:
+    yield result.title
+    if values := result.headline():
+        yield Values(values)
     if result.reason:
-        say(f"Status {result.status}. {result.reason}")
+        yield f"Status {result.status}. {result.reason}"
         if result.status == "short_history":
-            say(f"It has {result.row['n_returns']}.")
-        say(result.remedy or "")
-    _inputs(result)
+            yield f"It has {result.row['n_returns']}."
+        yield result.remedy or ""
+    yield from _inputs(result)
     if result.status == "ok":
-        say(f"The equity's volatility is {result.row['equity_vol']:.1%}.")
+        yield f"The equity's volatility is {result.row['equity_vol']:.1%}."
     real = result.real_world
     if real and result.kmv and real.distance.endswith("_kmv"):
-        _heading("The real-world PD and the rating")
-        _kmv_distance(result.kmv, result.row)
-        _real_world(real, result.row)
-        _merton(result, after_kmv=True)
+        yield from _heading("The real-world PD and the rating")
+        yield from _kmv_distance(result.kmv, result.row)
+        yield from _real_world(real, result.row)
+        yield from _merton(result, after_kmv=True)
     else:
-        _merton(result)
+        yield from _merton(result)
         if real:  # from a map, which reads Merton's distance
-            _heading("The real-world PD and the rating")
-            _real_world(real, result.row)
-    _warnings(result)
+            yield from _heading("The real-world PD and the rating")
+            yield from _real_world(real, result.row)
+    yield from _warnings(result)
+    yield Notes(result.notes)
 
 
-def _heading(text: str) -> None:
-    say()
-    say(f"== {text} ==")
+def _heading(text: str) -> Iterator[Block]:
+    yield ""
+    yield f"== {text} =="
 
 
 def _values(names: pd.Series, values: pd.Series) -> list[str]:
@@ -73,17 +73,17 @@ def _values(names: pd.Series, values: pd.Series) -> list[str]:
     return list(map(text, names, values))
 
 
-def _print(title: str, rows: pd.DataFrame, columns: dict[str, tuple[str, Format]]) -> None:
-    """Print a table whose first column names inputs."""
+def _input_table(title: str, rows: pd.DataFrame, columns: Columns) -> Iterator[Block]:
+    """A table whose first column names inputs."""
     first = next(iter(columns))
-    say()
-    print_table(rows.replace({first: _LABELS}), columns, title)
+    yield ""
+    yield Table(rows.replace({first: _LABELS}), columns, title)
 
 
-def _inputs(result: Explanation) -> None:
+def _inputs(result: Explanation) -> Iterator[Block]:
     inputs = result.inputs.sort_values("input", key=lambda names: names.map(list(_LABELS).index))
     currency = result.row["currency"]
-    _print(
+    yield from _input_table(
         "Inputs" + (f", in {currency}" if pd.notna(currency) else ""),
         inputs.assign(value=_values(inputs["input"], inputs["value"])),
         {
@@ -96,63 +96,63 @@ def _inputs(result: Explanation) -> None:
     )
 
 
-def _kmv_distance(kmv: KmvTrace, row: pd.Series) -> None:
+def _kmv_distance(kmv: KmvTrace, row: pd.Series) -> Iterator[Block]:
     names = ("default_point", "asset_value", "asset_vol", "distance_to_default")
-    figures = row.to_dict() | {name: row[f"{name}_kmv"] for name in names}
-    _default_point("KMV default point", figures["default_point"], kmv.default_point_terms)
-    if pd.notna(figures["distance_to_default"]):
+    values = row.to_dict() | {name: row[f"{name}_kmv"] for name in names}
+    yield from _default_point("KMV default point", values["default_point"], kmv.default_point_terms)
+    if pd.notna(values["distance_to_default"]):
         returns = f", from {kmv.rerun.n_returns} adjusted returns" if kmv.rerun else ""
-        _volatility(figures["asset_vol"], returns, kmv.rerun, "iterative")
-        _distance("KMV distance", figures, horizon=1)
+        yield from _volatility(values["asset_vol"], returns, kmv.rerun, "iterative")
+        yield from _distance("KMV distance", values, horizon=1)
     if kmv.change:
-        _change("KMV distance", kmv.change)
+        yield from _change("KMV distance", kmv.change)
 
 
-def _real_world(real: RealWorld, row: pd.Series) -> None:
-    say()
-    say(f"From {real.model}:")
+def _real_world(real: RealWorld, row: pd.Series) -> Iterator[Block]:
+    yield ""
+    yield f"From {real.model}:"
     if pd.notna(real.size):
         unit = money(row["equity"] / math.exp(real.size))
-        say(
+        yield (
             f"  Size: ln({money(row['equity'])} / {unit}) = {number(real.size)}. The unit stands "
             "for a billion dollars of 2024."
         )
     for step in real.steps:
-        say(f"  {step}")
+        yield f"  {step}"
     if pd.notna(real.floor):
-        say(
+        yield (
             f"  Odds scale {real.odds_scale:g}, floor {probability(real.floor)}, "
             f"cap {probability(real.cap)}."
         )
     if real.change:
-        _pd_change(real.change, real.rating)
+        yield from _pd_change(real.change, real.rating)
 
 
-def _merton(result: Explanation, after_kmv: bool = False) -> None:
+def _merton(result: Explanation, after_kmv: bool = False) -> Iterator[Block]:
     row, model = result.row, result.settings
     if result.status == "ok":
-        _heading("Merton's risk-neutral PD")
+        yield from _heading("Merton's risk-neutral PD")
     if after_kmv and row["distance_to_default"] == row["distance_to_default_kmv"]:
-        say("Its default point and distance are the KMV ones above.")
+        yield "Its default point and distance are the KMV ones above."
     else:
-        _default_point("Default point", row["default_point"], result.default_point_terms)
+        yield from _default_point("Default point", row["default_point"], result.default_point_terms)
         if result.status == "ok":
             returns = f", from {row['n_returns']} {model['returns']} returns"
-            _volatility(row["asset_vol"], returns, result.rerun, model["method"])
-            _distance("Distance", row.to_dict(), model["horizon"])
+            yield from _volatility(row["asset_vol"], returns, result.rerun, model["method"])
+            yield from _distance("Distance", row.to_dict(), model["horizon"])
         if result.change:
-            _change("distance", result.change)
+            yield from _change("distance", result.change)
     if result.status == "ok":
-        say()
-        say(
+        yield ""
+        yield (
             f"Risk-neutral PD = N(-distance) = {probability(row['pd'])}. It ranks firms, but is "
             "no forecast."
         )
 
 
-def _default_point(name: str, point: float, terms: pd.DataFrame) -> None:
+def _default_point(name: str, point: float, terms: pd.DataFrame) -> Iterator[Block]:
     if len(terms):
-        _print(
+        yield from _input_table(
             f"{name}: {money(point)}",
             terms,
             {
@@ -164,13 +164,13 @@ def _default_point(name: str, point: float, terms: pd.DataFrame) -> None:
         )
 
 
-def _volatility(vol: float, returns: str, again: Rerun | None, method: str) -> None:
-    say()
-    say(f"Asset volatility: {vol:.3%}{returns}{f' since {again.window_start}' if again else ''}")
-    say(_METHODS[method])
-    if again and again.rounds is not None:
-        rounds = again.rounds
-        print_table(
+def _volatility(vol: float, returns: str, rerun: Rerun | None, method: str) -> Iterator[Block]:
+    yield ""
+    yield f"Asset volatility: {vol:.3%}{returns}{f' since {rerun.window_start}' if rerun else ''}"
+    yield _METHODS[method]
+    if rerun and rerun.rounds is not None:
+        rounds = rerun.rounds
+        yield Table(
             rounds[(rounds["round"] <= _FIRST_ROUNDS) | (rounds["round"] == len(rounds))],
             {
                 "round": ("Round", format),
@@ -179,31 +179,31 @@ def _volatility(vol: float, returns: str, again: Rerun | None, method: str) -> N
                 "next_asset_vol": ("Volatility found", "{:.5%}".format),
             },
         )
-    if again and again.matches_stored:
-        say("Rerun from the stored rows, it comes out the same.")
+    if rerun and rerun.matches_stored:
+        yield "Rerun from the stored rows, it comes out the same."
 
 
-def _distance(name: str, row: Mapping[Any, Any], horizon: float) -> None:
+def _distance(name: str, row: Mapping[Any, Any], horizon: float) -> Iterator[Block]:
     vol, years = f"{row['asset_vol']:.5f}", f"{horizon:g}"
-    say()
-    say(f"{name} = (ln(assets / default point) + (rate - volatility²/2) × T) / (volatility × √T)")
-    say(
+    yield ""
+    yield f"{name} = (ln(assets / default point) + (rate - volatility²/2) × T) / (volatility × √T)"
+    yield (
         f"  = (ln({money(row['asset_value'])} / {money(row['default_point'])}) + "
         f"({row['risk_free_rate']:.5f} - {vol}²/2) × {years}) / ({vol} × √{years}) "
         f"= {number(row['distance_to_default'])}"
     )
 
 
-def _change(name: str, change: Change) -> None:
+def _change(name: str, change: Change) -> Iterator[Block]:
     start = change.distance_before
     title = (
         f"Change in {name} since {change.since}: {change.total:+z.3f}, "
         f"from {number(start)} to {number(start + change.total)}"
     )
-    _parts(title, change.parts, "Effect", scale=1, places=3)
+    yield from _parts(title, change.parts, "Effect", scale=1, places=3)
 
 
-def _pd_change(change: PdChange, rating: str | None) -> None:
+def _pd_change(change: PdChange, rating: str | None) -> Iterator[Block]:
     start, largest = change.pd_before, 100 * change.parts["contribution"].abs().max()
     places = 2 if largest >= 1 else 3 if largest >= 0.1 else 4
     title = (
@@ -212,14 +212,16 @@ def _pd_change(change: PdChange, rating: str | None) -> None:
     )
     if rating and change.rating_before and rating != change.rating_before:
         title += f" ({change.rating_before} to {rating})"
-    _parts(title, change.parts, "Points", scale=100, places=places)
+    yield from _parts(title, change.parts, "Points", scale=100, places=places)
 
 
-def _parts(title: str, parts: pd.DataFrame, heading: str, scale: float, places: int) -> None:
+def _parts(
+    title: str, parts: pd.DataFrame, heading: str, scale: float, places: int
+) -> Iterator[Block]:
     # Rounding the running total makes the printed parts add up too.
     running = (scale * parts["contribution"]).cumsum().round(places)
     ends = {end: _values(parts["driver"], parts[end]) for end in ("before", "after")}
-    _print(
+    yield from _input_table(
         title,
         parts.assign(contribution=running - running.shift(fill_value=0), **ends),
         {
@@ -231,18 +233,18 @@ def _parts(title: str, parts: pd.DataFrame, heading: str, scale: float, places: 
     )
 
 
-def _warnings(result: Explanation) -> None:
-    say()
-    say("Flags" if len(result.flag_details) else "No flags.")
+def _warnings(result: Explanation) -> Iterator[Block]:
+    yield ""
+    yield "Flags" if len(result.flag_details) else "No flags."
     for flag in result.flag_details.itertuples():
-        say(f"  {flag.flag} ({flag.severity}): {flag.meaning or flag.seen or 'From your inputs.'}")
+        yield f"  {flag.flag} ({flag.severity}): {flag.meaning or flag.seen or 'From your inputs.'}"
         if flag.meaning and flag.seen:
-            say(f"    {flag.seen}")
+            yield f"    {flag.seen}"
         if flag.remedy:
-            say(f"    What to do: {flag.remedy}")
+            yield f"    What to do: {flag.remedy}"
     if len(result.findings):
-        say("Findings on the days behind the figure")
+        yield "Findings on the days behind the estimate"
     for found in result.findings.tail(_MOST_FINDINGS).itertuples():
-        say(f"  {day(found.date)} {found.check}, {found.action}: {found.seen}")
+        yield f"  {day(found.date)} {found.check}, {found.action}: {found.seen}"
     if len(result.findings) > _MOST_FINDINGS:
-        say(f"  and {len(result.findings) - _MOST_FINDINGS:,} earlier ones, which --json lists.")
+        yield f"  and {len(result.findings) - _MOST_FINDINGS:,} earlier ones, which --json lists."
