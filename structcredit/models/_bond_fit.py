@@ -54,7 +54,7 @@ class BondFit:
 
 
 class _Quotes:
-    """The bonds' cash flows as rows of one matrix, padded with payments of nothing."""
+    """The bonds' cash flows as rows of one matrix, padded with zero payments."""
 
     def __init__(self, bonds: Iterable[Bond], valuation_date: date) -> None:
         self.bonds = list(bonds)
@@ -112,7 +112,9 @@ class _Quotes:
             xtol=1e-12,
         )
         if not fit.success:
-            raise InputError("No curve settles on these prices. Check them, and the coupons.")
+            raise InputError(
+                "The fit to these prices does not converge. Check them, and the coupons."
+            )
         return np.where(fit.x < lowest + 1e-9, lowest, fit.x)
 
 

@@ -1,4 +1,4 @@
-"""What every model answers, given its survival probability and its hazard."""
+"""The base class of all models: PDs and spreads, from a survival probability and a hazard."""
 
 import warnings
 from abc import ABC, abstractmethod
@@ -11,13 +11,13 @@ from structcredit.models._riskless import RisklessCurve
 
 # With no debt, or with certain default, a formula takes the logarithm of zero and still reaches the
 # right limit. This silences NumPy's warnings about that.
-through_infinity = np.errstate(divide="ignore", over="ignore", invalid="ignore")
+allow_infinities = np.errstate(divide="ignore", over="ignore", invalid="ignore")
 
 
 class FallingPDWarning(UserWarning):
-    """The PD falls with the horizon, so a figure that needs a time of default is NaN.
+    """The PD falls with the horizon, so any result that needs a default time is NaN.
 
-    A model that tests for default only at the horizon forgives a firm that dips below its debt and
+    A model that tests for default only at the horizon ignores a firm that dips below its debt and
     recovers. See `SurvivalCurve.pd_falls`.
 
     Examples
@@ -53,7 +53,7 @@ class SurvivalCurve(ABC):
 
     @abstractmethod
     def _log_survival(self, horizon: Floats) -> Floats:
-        """Log survival, which keeps the digits of both a tiny PD and a tiny survival."""
+        """Log survival, which keeps the precision of both a tiny PD and a tiny survival."""
 
     @abstractmethod
     def _hazard(self, horizon: Floats) -> Floats:
@@ -63,7 +63,7 @@ class SurvivalCurve(ABC):
         """The times at which the hazard jumps."""
         return np.empty(0)
 
-    @through_infinity
+    @allow_infinities
     def survival(self, horizon: Numbers = 1.0) -> Floats:
         """The probability of no default by the horizon.
 
@@ -86,7 +86,7 @@ class SurvivalCurve(ABC):
         """
         return np.exp(self._log_survival(positive("horizon", horizon)))
 
-    @through_infinity
+    @allow_infinities
     def pd(self, horizon: Numbers = 1.0) -> Floats:
         """The cumulative probability of default by the horizon.
 
@@ -109,7 +109,7 @@ class SurvivalCurve(ABC):
         """
         return 0.0 - np.expm1(self._log_survival(positive("horizon", horizon)))
 
-    @through_infinity
+    @allow_infinities
     def pd_falls(self, horizon: Numbers = 1.0) -> np.ndarray:
         """Whether the PD falls at or before the horizon, as it can if default waits for maturity.
 
@@ -141,7 +141,7 @@ class SurvivalCurve(ABC):
             first = np.minimum(first, falling.min(axis=0, initial=np.inf))
         return (first <= horizon) | (self._hazard(horizon) < 0)
 
-    @through_infinity
+    @allow_infinities
     def forward_pd(self, start: Numbers, end: Numbers) -> Floats:
         """The probability of default by `end`, given survival to `start`; from 0 it is `pd`.
 
@@ -169,7 +169,7 @@ class SurvivalCurve(ABC):
         forward = 0.0 - np.expm1(self._log_survival(end) - before)
         return self._unless_falling(np.maximum(forward, 0), end)
 
-    @through_infinity
+    @allow_infinities
     def hazard(self, horizon: Numbers = 1.0) -> Floats:
         """The yearly rate of default at the horizon, given survival until then.
 
@@ -193,7 +193,7 @@ class SurvivalCurve(ABC):
         horizon = positive("horizon", horizon)
         return self._unless_falling(self._hazard(horizon) + 0.0, horizon)
 
-    @through_infinity
+    @allow_infinities
     def zero_spread(self, horizon: Numbers = 1.0, *, recovery: Numbers = 0.4) -> Floats:
         """The spread of a zero-coupon bond that pays `recovery` at maturity after a default.
 
@@ -217,13 +217,13 @@ class SurvivalCurve(ABC):
         0.0200
         """
         horizon, recovery = positive("horizon", horizon), share("recovery", recovery)
-        log_alive = self._log_survival(horizon)
-        # Two forms of ln(1 - loss): one keeps its digits for a small loss, one for a large one.
-        loss = -np.expm1(log_alive) * (1 - recovery)
-        log_paid = np.logaddexp(np.log(recovery), np.log1p(-recovery) + log_alive)
+        log_survival = self._log_survival(horizon)
+        # Two forms of ln(1 - loss): one is precise for a small loss, the other for a large one.
+        loss = -np.expm1(log_survival) * (1 - recovery)
+        log_paid = np.logaddexp(np.log(recovery), np.log1p(-recovery) + log_survival)
         return 0.0 - np.where(loss < 0.5, np.log1p(-loss), log_paid) / horizon
 
-    @through_infinity
+    @allow_infinities
     def cds_spread(
         self,
         horizon: Numbers,
@@ -267,7 +267,7 @@ class SurvivalCurve(ABC):
         spread = self._par_spread(horizon, rate, recovery, payments_per_year)
         return self._unless_falling(spread, horizon)
 
-    @through_infinity
+    @allow_infinities
     def _par_spread(
         self,
         horizon: Numbers,
@@ -278,7 +278,7 @@ class SurvivalCurve(ABC):
         default, annuity = legs(self._log_survival, self._kinks(), horizon, rate, payments_per_year)
         return (1 - recovery) * default / annuity
 
-    def _unless_falling(self, figure: Floats, horizon: Floats) -> Floats:
+    def _unless_falling(self, values: Floats, horizon: Floats) -> Floats:
         falls = self.pd_falls(horizon)
         if falls.any():
             warnings.warn(
@@ -288,4 +288,4 @@ class SurvivalCurve(ABC):
                 FallingPDWarning,
                 stacklevel=4,
             )
-        return np.where(falls, np.nan, figure)[()]
+        return np.where(falls, np.nan, values)[()]

@@ -15,7 +15,7 @@ from structcredit.core import (
     non_negative,
     positive,
 )
-from structcredit.models._curve import SurvivalCurve, through_infinity
+from structcredit.models._curve import SurvivalCurve, allow_infinities
 from structcredit.models._merton import AssetModel, Merton
 from structcredit.models._normal import log_density
 
@@ -61,7 +61,7 @@ class BlackCox(AssetModel):
         if np.any(self.barrier > self.debt):
             raise InputError("barrier must not be above debt; to default sooner, raise both.")
 
-    @through_infinity
+    @allow_infinities
     def equity_value(self, horizon: Numbers = 1.0) -> Floats:
         """The value of the equity: a call on the assets that ends if they touch the barrier.
 
@@ -108,20 +108,20 @@ class BlackCox(AssetModel):
 
     def _log_survival(self, horizon: Floats) -> Floats:
         depth, s = self._depth(), self.asset_vol * np.sqrt(horizon)
-        distance = (self._log_cover() + self._trend() * horizon) / s
+        distance = (self._log_coverage() + self._trend() * horizon) / s
         ends_above = log_ndtr(distance)
         touched = self._log_weight() + log_ndtr(distance - 2 * depth / s) - ends_above
         untouched = np.log1p(-np.exp(np.minimum(touched, 0)))
         return np.where(depth <= 0, -np.inf, ends_above + np.where(self.barrier == 0, 0, untouched))
 
     def _hazard(self, horizon: Floats) -> Floats:
-        cover, depth, trend = self._log_cover(), self._depth(), self._trend() * horizon
+        coverage, depth, trend = self._log_coverage(), self._depth(), self._trend() * horizon
         s = self.asset_vol * np.sqrt(horizon)
-        # The chance that a path which ends at the debt has touched the barrier on its way.
-        log_bridge = -2 * depth * (depth - cover) / s**2
+        # The probability that a path which ends at the debt has touched the barrier on its way.
+        log_bridge = -2 * depth * (depth - coverage) / s**2
         at_barrier = np.where(self.barrier == 0, 0, 2 * depth * np.exp(log_bridge))
-        flow = at_barrier - (cover - trend) * np.expm1(log_bridge)
-        scale = np.exp(log_density((cover + trend) / s) - self._log_survival(horizon))
+        flow = at_barrier - (coverage - trend) * np.expm1(log_bridge)
+        scale = np.exp(log_density((coverage + trend) / s) - self._log_survival(horizon))
         hazard = np.where(self.debt == 0, 0, scale * flow / (2 * s * horizon))
         return np.where(depth <= 0, np.nan, hazard)
 

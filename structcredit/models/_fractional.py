@@ -34,7 +34,8 @@ class FractionalMerton(AssetModel):
     payout : float or array, default 0
         The share of the assets paid out a year, to neither the equity nor the debt.
     hurst : float or array
-        The Hurst exponent H, between 0 and 1. At 0.5 this is Merton's model; above it, trends last.
+        The Hurst exponent H, between 0 and 1. At 0.5 this is Merton's model; above it, returns
+        are positively autocorrelated.
 
     Examples
     --------
@@ -50,16 +51,20 @@ class FractionalMerton(AssetModel):
         self._check(hurst=proper_fraction)
 
     def _distance(self, horizon: Floats) -> tuple[Floats, Floats]:
-        """The distance to default, and the deviation that it is counted in."""
-        width = self.asset_vol * horizon**self.hurst
-        return (self._log_cover() + (self.rate - self.payout) * horizon) / width - width / 2, width
+        """The distance to default, and the standard deviation that is its unit."""
+        total_vol = self.asset_vol * horizon**self.hurst
+        return (
+            self._log_coverage() + (self.rate - self.payout) * horizon
+        ) / total_vol - total_vol / 2, total_vol
 
     def _log_survival(self, horizon: Floats) -> Floats:
         return log_ndtr(self._distance(horizon)[0])
 
     def _hazard(self, horizon: Floats) -> Floats:
-        distance, width = self._distance(horizon)
-        closing = self.hurst * (distance + width) / horizon - (self.rate - self.payout) / width
+        distance, total_vol = self._distance(horizon)
+        closing = (
+            self.hurst * (distance + total_vol) / horizon - (self.rate - self.payout) / total_vol
+        )
         return np.where(np.isposinf(distance), 0.0, density_over_cdf(distance) * closing)
 
 
@@ -138,11 +143,11 @@ def fit_hurst(returns: Numbers, *, periods_per_year: float = 252) -> HurstFit:
     transform = np.fft.rfft(returns)[1:]
     power = np.abs(transform) ** 2 / n
 
-    def misfit(hurst: float) -> float:
+    def whittle_objective(hurst: float) -> float:
         spectrum = _spectrum(frequencies, hurst)
         return np.log(np.mean(power / spectrum)) + np.mean(np.log(spectrum))
 
-    hurst = minimize_scalar(misfit, bounds=_HURST_RANGE, options={"xatol": 1e-8}).x
+    hurst = minimize_scalar(whittle_objective, bounds=_HURST_RANGE, options={"xatol": 1e-8}).x
     if np.isclose(hurst, _HURST_RANGE, atol=1e-4).any():
         raise InputError(
             f"No H between 0 and 1 fits this series (the estimate ran to {hurst:.2f}). "

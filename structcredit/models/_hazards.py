@@ -1,4 +1,4 @@
-"""Default as a surprise: hazards that are given outright, alone or on top of another model."""
+"""Reduced-form models: hazard rates that are given directly, alone or added to another model."""
 
 from dataclasses import dataclass
 
@@ -48,15 +48,15 @@ class PiecewiseHazard(SurvivalCurve):
 
 @dataclass(frozen=True, eq=False)
 class JumpToDefault(SurvivalCurve):
-    """Any curve, with a default that can also come by surprise.
+    """Any curve, with an added jump to default.
 
-    The surprise is independent of the curve's own default, and the assets' drift is not raised to
-    pay for it. The methods of `SurvivalCurve` apply.
+    The jump is independent of the curve's own default, and the assets' drift is not raised to
+    compensate for it. The methods of `SurvivalCurve` apply.
 
     Parameters
     ----------
     curve : SurvivalCurve
-        The model without the surprise.
+        The model without the jump.
     intensity : float or array
         Sudden defaults a year.
 

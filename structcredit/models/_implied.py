@@ -104,17 +104,19 @@ def implied_asset_vol(
         for i in np.flatnonzero(np.diff(spreads > spread))
     ]
     if not roots:
-        return _none(
-            f"No volatility gives {_points(spread)}: those from {vols[0]:.2%} to {vols[-1]:.0%} "
-            f"give {_points(spreads.min())} to {_points(spreads.max())}."
+        return _no_solution(
+            f"No volatility gives {_basis_points(spread)}: those from {vols[0]:.2%} to "
+            f"{vols[-1]:.0%} give {_basis_points(spreads.min())} to {_basis_points(spreads.max())}."
         )
     if quote == "cds_spread":
         roots = [vol for vol in roots if not _with_vol(curve, vol)[0].pd_falls(horizon)]
     if not roots:
-        return _none(_FALLS)
+        return _no_solution(_FALLS)
     if len(roots) > 1:
         listed = " and ".join(f"{vol:.2%}" for vol in roots)
-        return Implied(np.nan, tuple(roots), f"Volatilities of {listed} give {_points(spread)}.")
+        return Implied(
+            np.nan, tuple(roots), f"Volatilities of {listed} give {_basis_points(spread)}."
+        )
     return Implied(roots[0], tuple(roots), "")
 
 
@@ -157,7 +159,7 @@ def implied_jump_intensity(
     riskless = one_rate(rate)
     found = _implied_hazard(lambda x: JumpToDefault(curve, x), horizon, spread, riskless, recovery)
     if found.solutions and JumpToDefault(curve, found.value).pd_falls(horizon):
-        return _none(_FALLS)
+        return _no_solution(_FALLS)
     return found
 
 
@@ -223,12 +225,14 @@ def _implied_hazard(
 
     least, most = excess(0), excess(_HIGHEST_HAZARD)
     if least > 1e-12 * spread:
-        floor = _points(spread + least)
-        return _none(
-            f"{_points(spread)} needs a negative hazard: with none, the spread is {floor}."
+        floor = _basis_points(spread + least)
+        return _no_solution(
+            f"{_basis_points(spread)} needs a negative hazard: with none, the spread is {floor}."
         )
     if most < 0:
-        return _none(f"No hazard gives {_points(spread)}; the most is {_points(spread + most)}.")
+        return _no_solution(
+            f"No hazard gives {_basis_points(spread)}; the most is {_basis_points(spread + most)}."
+        )
     hazard = brentq(excess, 0, _HIGHEST_HAZARD, xtol=1e-15) if least < 0 else 0.0
     return Implied(hazard, (hazard,), "")
 
@@ -256,9 +260,9 @@ def _with_vol(curve: SurvivalCurve, vol: Numbers) -> tuple[SurvivalCurve, Floats
     return replace(curve, asset_vol=vol), curve.rate
 
 
-def _none(reason: str) -> Implied:
+def _no_solution(reason: str) -> Implied:
     return Implied(np.nan, (), reason)
 
 
-def _points(spread: float) -> str:
+def _basis_points(spread: float) -> str:
     return f"{1e4 * spread:,.1f} bp"

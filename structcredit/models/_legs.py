@@ -36,7 +36,7 @@ def interval_edges(horizon: Floats, *breaks: Floats) -> Floats:
 
 
 def blocks(times: Floats, shape: tuple[int, ...]) -> list[Floats]:
-    """`times` on an axis ahead of `shape`, in pieces that keep the working arrays small."""
+    """`times` on an axis ahead of `shape`, in blocks that keep the working arrays small."""
     pieces = 1 + len(times) * int(np.prod(shape)) // _BLOCK_SIZE
     return np.array_split(times.reshape(-1, *[1] * len(shape)), min(pieces, max(len(times), 1)))
 

@@ -16,7 +16,7 @@ from structcredit.core import (
     one,
     positive,
 )
-from structcredit.models._curve import SurvivalCurve, through_infinity
+from structcredit.models._curve import SurvivalCurve, allow_infinities
 from structcredit.models._normal import density_over_cdf, log_mean_shortfall
 
 
@@ -44,15 +44,15 @@ class AssetModel(SurvivalCurve):
             **others,
         )
 
-    def _log_cover(self) -> Floats:
-        """How many times the assets cover the debt, as a logarithm."""
+    def _log_coverage(self) -> Floats:
+        """The logarithm of asset coverage, which is the asset value over the debt."""
         return np.log(self.asset_value / self.debt)
 
 
 class Merton(AssetModel):
     """A firm whose zero-coupon debt falls due at the horizon.
 
-    It defaults if its assets are then below the debt. Figures are risk-neutral unless a method is
+    It defaults if its assets are then below the debt. Results are risk-neutral unless a method is
     given a `drift`. The methods of `SurvivalCurve` apply too.
 
     Parameters
@@ -78,7 +78,7 @@ class Merton(AssetModel):
     equity 3.00, PD 12.7%
     """
 
-    @through_infinity
+    @allow_infinities
     def distance_to_default(self, horizon: Numbers = 1.0, drift: Numbers | None = None) -> Floats:
         """Standard deviations from the debt up to the expected log assets: d2, if no drift.
 
@@ -88,7 +88,7 @@ class Merton(AssetModel):
             Years until the debt falls due.
         drift : float or array, optional
             The assets' expected return a year before the payout, continuously compounded. Without
-            it the figure is risk-neutral.
+            it the result is risk-neutral.
 
         Returns
         -------
@@ -125,7 +125,7 @@ class Merton(AssetModel):
         >>> print(f"{firm.d1():.4f}")
         2.3283
         """
-        return self.d2(horizon) + self._width(horizon)
+        return self.d2(horizon) + self._total_vol(horizon)
 
     def d2(self, horizon: Numbers = 1.0) -> Floats:
         """Black and Scholes's d2, which is the risk-neutral distance to default.
@@ -150,7 +150,7 @@ class Merton(AssetModel):
         return self.distance_to_default(horizon)
 
     def pd(self, horizon: Numbers = 1.0, drift: Numbers | None = None) -> Floats:
-        """The probability that the assets end below the debt; real-world if `drift` is given.
+        """The probability that the assets end below the debt; drift-based if `drift` is given.
 
         Parameters
         ----------
@@ -158,7 +158,7 @@ class Merton(AssetModel):
             Years until the debt falls due.
         drift : float or array, optional
             The assets' expected return a year before the payout, continuously compounded. Without
-            it the figure is risk-neutral.
+            it the result is risk-neutral.
 
         Returns
         -------
@@ -174,7 +174,7 @@ class Merton(AssetModel):
         """
         return ndtr(-self.distance_to_default(horizon, drift))
 
-    @through_infinity
+    @allow_infinities
     def equity_value(self, horizon: Numbers = 1.0) -> Floats:
         """The value of the equity: a call on the assets, struck at the debt.
 
@@ -196,9 +196,9 @@ class Merton(AssetModel):
         42.44
         """
         d1 = self.d1(horizon)
-        # The usual formula is a difference, which loses its digits when the equity is nearly
+        # The usual formula is a difference, which loses precision when the equity is nearly
         # worthless. This is its first term, times the share that the second leaves.
-        kept = 0.0 - np.expm1(log_mean_shortfall(-d1, self._width(horizon)))
+        kept = 0.0 - np.expm1(log_mean_shortfall(-d1, self._total_vol(horizon)))
         return self._kept_assets(horizon) * ndtr(d1) * np.where(self.debt == 0, 1, kept)
 
     def debt_value(self, horizon: Numbers = 1.0) -> Floats:
@@ -224,7 +224,7 @@ class Merton(AssetModel):
         repaid = self._riskless_debt(horizon) * ndtr(self.d2(horizon))
         return repaid + self._kept_assets(horizon) * ndtr(-self.d1(horizon))
 
-    @through_infinity
+    @allow_infinities
     def credit_spread(self, horizon: Numbers = 1.0) -> Floats:
         """The debt's yield over the riskless rate, with the model's own recovery.
 
@@ -246,7 +246,7 @@ class Merton(AssetModel):
         0.0016
         """
         d2 = self.d2(horizon)
-        log_recovery = log_mean_shortfall(d2, self._width(horizon))
+        log_recovery = log_mean_shortfall(d2, self._total_vol(horizon))
         loss = -ndtr(-d2) * np.expm1(log_recovery)
         log_paid = np.logaddexp(log_ndtr(d2), log_ndtr(-d2) + log_recovery)
         return 0.0 - np.where(loss < 0.5, np.log1p(-loss), log_paid) / positive("horizon", horizon)
@@ -277,7 +277,7 @@ class Merton(AssetModel):
         """
         return self.zero_spread(horizon, recovery=recovery)
 
-    @through_infinity
+    @allow_infinities
     def implied_recovery(self, horizon: Numbers = 1.0) -> Floats:
         """The expected assets in default, as a share of the debt.
 
@@ -298,7 +298,7 @@ class Merton(AssetModel):
         >>> print(f"{firm.implied_recovery():.3f}")
         0.916
         """
-        log_recovery = log_mean_shortfall(self.d2(horizon), self._width(horizon))
+        log_recovery = log_mean_shortfall(self.d2(horizon), self._total_vol(horizon))
         return np.where(self.debt == 0, np.nan, np.exp(log_recovery))[()]
 
     def leverage(self, horizon: Numbers = 1.0) -> Floats:
@@ -312,7 +312,7 @@ class Merton(AssetModel):
         Returns
         -------
         float or array
-            A ratio, which is above 1 for a firm under water.
+            A ratio, which is above 1 if the discounted debt exceeds the assets.
 
         Examples
         --------
@@ -372,7 +372,7 @@ class Merton(AssetModel):
         returns = (growth - vol**2 / 2) * dt + vol * np.sqrt(dt) * shocks
         return start * np.exp(np.cumulative_sum(returns, axis=-1, include_initial=True))
 
-    def _width(self, horizon: Numbers) -> Floats:
+    def _total_vol(self, horizon: Numbers) -> Floats:
         """The standard deviation of the log assets at the horizon."""
         return self.asset_vol * np.sqrt(positive("horizon", horizon))
 
@@ -385,7 +385,7 @@ class Merton(AssetModel):
 
     def _distance(self, horizon: Floats, growth: Floats) -> Floats:
         trend = growth - self.payout - self.asset_vol**2 / 2
-        return (self._log_cover() + trend * horizon) / (self.asset_vol * np.sqrt(horizon))
+        return (self._log_coverage() + trend * horizon) / (self.asset_vol * np.sqrt(horizon))
 
     def _log_survival(self, horizon: Floats) -> Floats:
         return log_ndtr(self._distance(horizon, self.rate))
@@ -393,5 +393,5 @@ class Merton(AssetModel):
     def _hazard(self, horizon: Floats) -> Floats:
         d2 = self._distance(horizon, self.rate)
         # d2 shrinks by `closing / horizon` a year.
-        closing = self._log_cover() / self._width(horizon) - d2 / 2
+        closing = self._log_coverage() / self._total_vol(horizon) - d2 / 2
         return np.where(np.isposinf(d2), 0.0, density_over_cdf(d2) * closing / horizon)

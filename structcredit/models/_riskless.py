@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy  # it loads `optimize` on first use, which spares most commands a third of a second
+import scipy  # it loads `optimize` on first use, which saves most commands a third of a second
 
 from structcredit.core import (
     Floats,
@@ -84,7 +84,7 @@ class RisklessCurve:
         tenors, par_yields = by_tenor(tenors, finite, "par_yields", par_yields)
         forwards: list[float] = []
 
-        def gain(forward: float, tenor: float, par_yield: float) -> float:
+        def price_error(forward: float, tenor: float, par_yield: float) -> float:
             # Half-yearly coupons, the first of them short: a bill is a bond with only that one.
             times = np.arange(tenor, 1e-9, -0.5)[::-1]
             discount = cls(tenors[: len(forwards) + 1], [*forwards, forward]).discount(times)
@@ -92,14 +92,16 @@ class RisklessCurve:
 
         for quote in zip(tenors, par_yields, strict=True):
             if (
-                gain(_FORWARD_RANGE[0], *quote) * gain(_FORWARD_RANGE[1], *quote) > 0
+                price_error(_FORWARD_RANGE[0], *quote) * price_error(_FORWARD_RANGE[1], *quote) > 0
                 or quote[1] > 1
             ):
                 raise InputError(
                     f"No forward rate gives a par yield of {quote[1]:.2%} at {quote[0]:g} years. "
                     "Check it, and that yields are decimals (0.05 for 5%)."
                 )
-            forwards.append(scipy.optimize.brentq(gain, *_FORWARD_RANGE, args=quote, xtol=1e-15))
+            forwards.append(
+                scipy.optimize.brentq(price_error, *_FORWARD_RANGE, args=quote, xtol=1e-15)
+            )
         return cls(tenors, forwards)
 
     def discount(self, horizon: Numbers) -> Floats:

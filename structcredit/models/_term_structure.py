@@ -20,14 +20,14 @@ CURVE_FLAGS = {
     ),
     "missing_input": "The row lacks an input of this model, such as the equity's volatility.",
     "immediate_default": (
-        "The model gives a chance of over 1% that the firm is past its barrier today. That swells "
-        "short PDs and spreads, as CreditGrades does for banks and other heavy borrowers."
+        "The model gives a probability of over 1% that the firm is past its barrier today. That "
+        "inflates short PDs and spreads, as CreditGrades does for banks and other heavy borrowers."
     ),
 }
 _AN_INSTANT = 1e-12  # years; a horizon must be above zero
 
 
-def curve_figures(
+def curve_columns(
     curve: SurvivalCurve,
     horizons: Sequence[float],
     rate: Floats | float | RisklessCurve,
@@ -35,7 +35,7 @@ def curve_figures(
 ) -> dict[str, np.ndarray]:
     """The term structure's columns, with the horizons on the last axis."""
     with warnings.catch_warnings(action="ignore", category=FallingPDWarning):
-        figures = {
+        columns = {
             "survival": curve.survival(horizons),
             "pd": curve.pd(horizons),
             "forward_pd": curve.forward_pd([0, *horizons[:-1]], horizons),
@@ -43,16 +43,19 @@ def curve_figures(
             "zero_spread": curve.zero_spread(horizons, recovery=recovery),
             "cds_spread": curve.cds_spread(horizons, rate, recovery=recovery),
         }
-    certain = figures["survival"] == 0
+    certain = columns["survival"] == 0
     for name in ("forward_pd", "hazard", "cds_spread"):
-        figures[name][certain] = np.nan
+        columns[name][certain] = np.nan
     reasons = {
         "pd_falls": curve.pd_falls(horizons),
         "certain_default": certain,
-        "missing_input": np.isnan(figures["pd"]),
+        "missing_input": np.isnan(columns["pd"]),
         "immediate_default": curve.pd(_AN_INSTANT) > 0.01,
     }
     first_reason = np.select(list(reasons.values()), range(1, len(reasons) + 1))
     flags = np.array(["", *reasons], dtype=object)[first_reason]
-    finite = {name: np.where(np.isinf(each), np.nan, each) for name, each in figures.items()}
+    finite = {name: np.where(np.isinf(each), np.nan, each) for name, each in columns.items()}
     return {**finite, "flags": flags}
+
+
+curve_figures = curve_columns  # the former name, which `analytics.curves` still imports
