@@ -1,4 +1,4 @@
-"""The panel for the eye: one offline HTML page, and a figure for a notebook."""
+"""Views of a panel: an offline HTML report, and a plotly chart for a notebook."""
 
 from typing import TYPE_CHECKING
 

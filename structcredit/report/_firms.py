@@ -1,4 +1,4 @@
-"""Each firm as it stands on the report's day: figures, changes, curve, alerts and findings."""
+"""Each firm as of the report's day: its estimates, changes, curve, alerts and findings."""
 
 from typing import Any
 
@@ -36,12 +36,12 @@ def firm_table(
     scored_by = stored_scorer(read_settings(out, day))
     for period, months in _PERIODS.items():
         then = day - pd.DateOffset(months=months)
-        figures = [_DISTANCE, "pd_empirical"]
-        rows = read_panel(out, start=then - MAX_ROW_AGE, end=then, columns=["ticker", *figures])
+        measures = [_DISTANCE, "pd_empirical"]
+        rows = read_panel(out, start=then - MAX_ROW_AGE, end=then, columns=["ticker", *measures])
         earlier = rows.drop_duplicates("ticker", keep="last").set_index("ticker")
-        change = firms[figures] - earlier.reindex(firms["ticker"]).to_numpy()
+        change = firms[measures] - earlier.reindex(firms["ticker"]).to_numpy()
         firms[f"change_{period}"] = change[_DISTANCE].where(priced)
-        # A change of map is no change in the firm.
+        # PDs from different models or maps cannot be compared.
         comparable = stored_scorer(read_settings(out, then)) == scored_by
         firms[f"rise_{period}"] = change["pd_empirical"].where(priced & comparable)
         firms[f"since_{period}"] = then
@@ -53,7 +53,7 @@ def recent_alerts(out: str, day: pd.Timestamp) -> dict[str, Any]:
     try:
         alerts = read_alerts(out, start=day - pd.Timedelta(days=ALERT_DAYS - 1), end=day)
     except RunError as error:
-        # The rest of the report does not need them. It gets passed on, so it names no folder.
+        # The rest of the report does not need them. A report is shared, so it must name no folder.
         return {"alerts": [], "no_alerts": str(error).replace(f"{open_folder(out).location}/", "")}
     order = ["date", "pd_empirical"]
     return {"alerts": alerts.sort_values(order, ascending=False, na_position="first")}
@@ -81,23 +81,23 @@ def term_structures(
     if scorer:
         # A firm last priced long ago may have been scored by another model.
         same = latest[np.isclose(scorer.pd(*scorer.inputs(latest)), latest["pd_empirical"])]
-        chances = [scorer.pd(*scorer.inputs(same), years) for years in scorer.horizons]
-        parts.insert(0, _points(same, "real-world", scorer.horizons, np.column_stack(chances)))
+        pds = [scorer.pd(*scorer.inputs(same), years) for years in scorer.horizons]
+        parts.insert(0, _points(same, "real-world", scorer.horizons, np.column_stack(pds)))
     curves: dict[str, Any] = {}
-    for ticker, model, horizon, chance in pd.concat(parts).itertuples(index=False):
+    for ticker, model, horizon, value in pd.concat(parts).itertuples(index=False):
         curve = curves.setdefault(ticker, {}).setdefault(model, [])
-        curve.append((horizon, float(f"{chance:.4g}")))
+        curve.append((horizon, float(f"{value:.4g}")))
     return curves
 
 
-def _points(firms: pd.DataFrame, model: str, horizons: Any, chances: Floats) -> pd.DataFrame:
-    """`chances` has a row for each firm and a column for each horizon."""
+def _points(firms: pd.DataFrame, model: str, horizons: Any, pds: Floats) -> pd.DataFrame:
+    """`pds` has a row for each firm and a column for each horizon."""
     return pd.DataFrame(
         {
             "ticker": firms["ticker"].repeat(len(horizons)),
             "model": model,
             "horizon": np.tile(horizons, len(firms)),
-            "pd": chances.ravel(),
+            "pd": pds.ravel(),
         }
     )
 

@@ -1,4 +1,4 @@
-"""The panel's past, read a month at a time and thinned to what a page can hold."""
+"""The panel's history, read a month at a time and downsampled to what a page can hold."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -24,12 +24,12 @@ _MISSING = -(2**29)
 
 
 @dataclass(frozen=True)
-class History:
+class ChartHistory:
     rows: pd.DataFrame  # each firm's last row in each `period`, by ticker and date
     coverage: pd.DataFrame  # for each month, the share of all its rows with each status
 
 
-def read_history(out: str, day: pd.Timestamp, firms: int) -> History:
+def read_history(out: str, day: pd.Timestamp, firms: int) -> ChartHistory:
     months = [month for month in stored_months(out) if month <= f"{day:%Y-%m}"]
     thinned, coverage = [], {}
     for month, step in _steps(months, max(_MOST_POINTS // firms, 2)):
@@ -39,7 +39,7 @@ def read_history(out: str, day: pd.Timestamp, firms: int) -> History:
             coverage[month] = rows["status"].value_counts(normalize=True)
             rows["period"] = rows.groupby(rows["date"].dt.to_period(step))["date"].transform("max")
             thinned.append(rows.drop_duplicates(["ticker", "period"], keep="last"))
-    return History(
+    return ChartHistory(
         pd.concat(thinned).sort_values(["ticker", "date"], ignore_index=True),
         pd.DataFrame(coverage).T.sort_index().fillna(0),
     )
@@ -59,8 +59,8 @@ def _steps(months: list[str], points: int) -> Iterator[tuple[str, str]]:
 def pack_series(rows: pd.DataFrame) -> tuple[dict[str, Any], bytes]:
     """The charts' series, in the layout that `unpackSeries` in page/data.js reads.
 
-    Each is rounded to whole numbers and differenced, with the sign in the lowest bit and each byte
-    in a run of its own, so that it compresses to about a byte a point.
+    Each is rounded to integers, delta encoded, zigzag encoded and byte-shuffled, so that it
+    compresses to about a byte a point.
     """
     with np.errstate(divide="ignore"):
         series = {
@@ -77,17 +77,17 @@ def pack_series(rows: pd.DataFrame) -> tuple[dict[str, Any], bytes]:
     scaled = np.array([values * scale for values, scale in series.values()]).ravel()
     whole = np.where(np.abs(scaled) < -_MISSING, scaled.round(), _MISSING).astype(np.int32)
     steps = np.diff(whole, prepend=np.int32(0))
-    folded = ((steps << 1) ^ (steps >> 31)).astype("<i4")
+    zigzag = ((steps << 1) ^ (steps >> 31)).astype("<i4")
     scales = [(name, scale) for name, (_, scale) in series.items()]
     layout = {"scales": scales, "missing": _MISSING}
-    return layout, folded.view(np.uint8).reshape(-1, 4).T.tobytes()
+    return layout, zigzag.view(np.uint8).reshape(-1, 4).T.tobytes()
 
 
 def sector_trends(rows: pd.DataFrame, sectors: pd.Series) -> pd.DataFrame:
     """Quartiles of distance by sector and period. A firm without debt counts as the safest."""
     distance = rows[_DISTANCE].mask(rows["status"] == "no_debt", np.inf)
     rated = pd.DataFrame({"period": rows["period"], "distance": distance}).dropna()
-    # A day on which only a few firms traded, or were run, says nothing of the market.
+    # A day on which only a few firms traded, or were run, is not representative of the market.
     firms = rated.groupby("period").size()
     usual = firms.rolling(7, center=True, min_periods=1).median()
     rated = rated[rated["period"].isin(firms.index[firms >= usual / 2])]

@@ -1,4 +1,4 @@
-"""A few firms' PD and distance over time, as a figure for a notebook."""
+"""A few firms' PD and distance over time, as a plotly chart for a notebook."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -27,15 +27,15 @@ from structcredit.store import read_as_of, read_panel
 
 _REAL_WORLD, _RISK_NEUTRAL = "pd_empirical", "pd"
 _DISTANCE, _KMV_DISTANCE = "distance_to_default", "distance_to_default_kmv"
-_FIGURES = {
+_TITLES = {
     _REAL_WORLD: "Real-world PD",
     _RISK_NEUTRAL: "Risk-neutral PD",
     _DISTANCE: "Distance to default",
     _KMV_DISTANCE: "KMV distance",
 }
-_WORDS = ["implied_rating", "implied_rating_notch", "flags", "model_flags", "status"]
+_TEXT_COLUMNS = ["implied_rating", "implied_rating_notch", "flags", "model_flags", "status"]
 _COLORS = qualitative.D3
-_LEAST_AS_PERCENT = 1e-8  # below this, a percentage is a run of zeros
+_SMALLEST_PERCENT = 1e-8  # below this, a percentage is a run of zeros
 
 
 def plot(
@@ -54,14 +54,14 @@ def plot(
     -------
     plotly.graph_objects.Figure
         A notebook shows it, and its `write_html` saves it. The PD is on a log axis, and a line
-        breaks where there is no figure. If none of the firms has a real-world PD, the chart has
+        breaks where there is no estimate. If none of the firms has a real-world PD, the chart has
         Merton's risk-neutral PD, and says so. Extrapolation and serious data flags are named
         under the title, and on each day's hover label.
 
     Raises
     ------
     InputError
-        If a ticker is not in the panel, or none of the firms has a figure.
+        If a ticker is not in the panel, or none of the firms has an estimate.
 
     Examples
     --------
@@ -71,31 +71,31 @@ def plot(
     ('Real-world PD', 'log')
     """
     rows = _read(panel, tickers)
-    chance, distance = _choose_columns(rows)
+    pd_column, distance = _choose_columns(rows)
     figure = make_subplots(2, 1, shared_xaxes=True, row_heights=[0.6, 0.4], vertical_spacing=0.05)
     firms = rows.groupby("ticker", sort=False)
     for (ticker, own), color in zip(firms, cycle(_COLORS)):
         own = _with_breaks(own.sort_values("date"))
-        for place, column in enumerate((chance, distance), 1):
+        for place, column in enumerate((pd_column, distance), 1):
             line = _line(own, column, color)
-            line.update(name=_plain(ticker), legendgroup=ticker, showlegend=place == 1)
+            line.update(name=_escaped(ticker), legendgroup=ticker, showlegend=place == 1)
             figure.add_trace(line, place, 1)
 
-    notes = _notes(rows, chance)
-    title = f"{_FIGURES[chance]} of {some(list(firms.groups))}"
-    small_print = "".join(f"<br><span style='font-size:12px'>{_plain(n)}</span>" for n in notes)
+    notes = _notes(rows, pd_column)
+    title = f"{_TITLES[pd_column]} of {some(list(firms.groups))}"
+    small_print = "".join(f"<br><span style='font-size:12px'>{_escaped(n)}</span>" for n in notes)
     figure.update_layout(
-        title={"text": _plain(title) + small_print, "y": 0.95, "yanchor": "top"},
+        title={"text": _escaped(title) + small_print, "y": 0.95, "yanchor": "top"},
         template="plotly_white",
         hovermode="x unified",
         height=560,
         margin={"t": 70 + 22 * len(notes), "b": 40},
         xaxis_hoverformat="%Y-%m-%d",
         xaxis2_hoverformat="%Y-%m-%d",
-        yaxis={"title": _FIGURES[chance], "type": "log", "exponentformat": "power"},
-        yaxis2={"title": _FIGURES[distance], "rangemode": "tozero"},
+        yaxis={"title": _TITLES[pd_column], "type": "log", "exponentformat": "power"},
+        yaxis2={"title": _TITLES[distance], "rangemode": "tozero"},
     )
-    if rows[chance].min() >= _LEAST_AS_PERCENT:
+    if rows[pd_column].min() >= _SMALLEST_PERCENT:
         figure.update_layout(yaxis_tickformat=".2~p")
     return figure
 
@@ -117,15 +117,17 @@ def _read(panel: Any, tickers: Any) -> pd.DataFrame:
         rows = rows[rows["ticker"].astype(str).isin(chosen)]
     else:
         raise InputError(f"`panel` is a data frame or a folder, not a {type(panel).__name__}.")
-    rows = rows.reset_index(drop=True).reindex(columns=["ticker", "date", *_FIGURES, *_WORDS])
-    kinds = {"ticker": str} | dict.fromkeys(_FIGURES, float) | dict.fromkeys(_WORDS, object)
+    rows = rows.reset_index(drop=True).reindex(columns=["ticker", "date", *_TITLES, *_TEXT_COLUMNS])
+    kinds = {"ticker": str} | dict.fromkeys(_TITLES, float) | dict.fromkeys(_TEXT_COLUMNS, object)
     rows = rows.astype(kinds)
     try:
         rows["date"] = pd.to_datetime(rows["date"].astype(str).str[:10], format="ISO8601")
     except ValueError:
         raise InputError("`panel` has a date that is not one. Write it as 2024-03-28.") from None
-    for chance in (_REAL_WORLD, _RISK_NEUTRAL):
-        rows[chance] = rows[chance].where(rows[chance] > 0)  # zero has no place on a log axis
+    for pd_column in (_REAL_WORLD, _RISK_NEUTRAL):
+        rows[pd_column] = rows[pd_column].where(
+            rows[pd_column] > 0
+        )  # zero has no place on a log axis
     return rows.dropna(subset="date").sort_values("ticker", key=lambda t: t.map(chosen.index))
 
 
@@ -138,15 +140,15 @@ def _choose_firms(known: list[str], tickers: Any) -> list[str]:
     asked = known if tickers is None else [tickers] if np.isscalar(tickers) else list(tickers)
     if not asked:
         raise InputError("There is no firm to plot: the panel or `tickers` is empty.")
-    spelt = {name.upper(): name for name in known} | {name: name for name in known}
+    spellings = {name.upper(): name for name in known} | {name: name for name in known}
     chosen = []
     for ticker in map(str, asked):
-        wanted = ticker if ticker in spelt else ticker.strip().upper()
-        if wanted not in spelt:
+        wanted = ticker if ticker in spellings else ticker.strip().upper()
+        if wanted not in spellings:
             close = " or ".join(get_close_matches(wanted, known, n=3))
             remedy = f"Did you mean {close}?" if close else f"It has {some(known) or 'no rows'}."
             raise InputError(f"The panel has no firm {ticker}. {remedy}")
-        chosen.append(spelt[wanted])
+        chosen.append(spellings[wanted])
     return chosen
 
 
@@ -159,16 +161,16 @@ def _choose_columns(rows: pd.DataFrame) -> tuple[str, str]:
     if rows[[_RISK_NEUTRAL, _DISTANCE]].isna().all(axis=None):
         why = some(rows["status"].dropna().unique().tolist()) or "blank"
         raise InputError(
-            f"There is no figure to plot for {some(rows['ticker'].unique().tolist())}: the rows' "
-            f"status is {why}. `explain` says what a firm lacks."
+            f"There is no estimate to plot for {some(rows['ticker'].unique().tolist())}: the "
+            f"rows' status is {why}. `explain` says what a firm lacks."
         )
     return _RISK_NEUTRAL, _DISTANCE
 
 
 def _with_breaks(rows: pd.DataFrame) -> pd.DataFrame:
-    """A blank row in each absence and before a new listing, so that no line crosses them."""
+    """Insert a blank row in each gap and before a new listing, so that no line crosses them."""
     step = rows["date"].diff()
-    # A frame of month-ends has long steps that are no absence.
+    # A frame of month-ends has long steps that are not gaps.
     absent = (step > MAX_ROW_AGE) & (step > 1.5 * step.median())
     relisted = rows["flags"].map(lambda cell: "new_listing" in split_flags(cell)) & step.notna()
     blanks = (rows["date"] - step / 2)[absent | relisted].to_frame()
@@ -186,7 +188,7 @@ def _line(rows: pd.DataFrame, column: str, color: str) -> go.Scatter:
             remarks = [rating.map(split_flags), rows["model_flags"].map(extrapolations), *remarks]
         each_day = zip(labels, *remarks, strict=True)
         labels = [" · ".join(sum(words, [label])) for label, *words in each_day]
-    # A line does not show a figure that has no neighbour.
+    # A line does not show a point that has no neighbour.
     alone = values.notna() & values.shift(1).isna() & values.shift(-1).isna()
     return go.Scatter(
         x=rows["date"],
@@ -194,22 +196,22 @@ def _line(rows: pd.DataFrame, column: str, color: str) -> go.Scatter:
         mode="lines+markers" if alone.any() else "lines",
         line={"color": color, "width": 1.7},
         marker={"size": np.where(alone, 7, 0), "opacity": 1},
-        text=[_plain(label) for label in labels],
+        text=[_escaped(label) for label in labels],
         hovertemplate="%{text}",
     )
 
 
-def _notes(rows: pd.DataFrame, chance: str) -> list[str]:
-    """What a reader must know to trust the lines."""
-    shown = rows[rows[chance].notna()]
+def _notes(rows: pd.DataFrame, pd_column: str) -> list[str]:
+    """The cautions to print under the chart's title."""
+    shown = rows[rows[pd_column].notna()]
     notes = []
-    if chance == _RISK_NEUTRAL:
+    if pd_column == _RISK_NEUTRAL:
         notes.append("These rows have no real-world PD. Merton's ranks firms; it is no forecast.")
     if absent := rows["ticker"][~rows["ticker"].isin(shown["ticker"])].unique().tolist():
         notes.append(f"No such PD on any day: {some(absent)}.")
     extrapolated = shown["model_flags"].map(extrapolations).map(bool)
     marks = {
-        "Extrapolated": extrapolated & (chance == _REAL_WORLD),
+        "Extrapolated": extrapolated & (pd_column == _REAL_WORLD),
         "Serious data flags": shown["flags"].map(serious_flags).map(bool),
     }
     for what, marked in marks.items():
@@ -223,6 +225,6 @@ def _notes(rows: pd.DataFrame, chance: str) -> list[str]:
     return notes
 
 
-def _plain(text: str) -> str:
+def _escaped(text: str) -> str:
     """Plotly reads HTML in its labels, and LaTeX between dollar signs."""
     return escape(text, quote=False).replace("$", "&#36;")

@@ -159,7 +159,7 @@ def _shown(validation: Validation) -> dict[str, pd.DataFrame]:
 
 
 def _sources(firms: pd.DataFrame) -> dict[str, str]:
-    """A file is named without its folder, since a report gets passed on."""
+    """A file is named without its folder, since a report is shared with others."""
     columns = {"Prices": "price", "Balance sheets": "balance_sheet", "Rates": "rate"}
     return {
         label: ", ".join(Path(each).name for each in firms[f"{name}_source"].dropna().unique()[:5])

@@ -11,13 +11,13 @@ DAYS = pd.bdate_range("2024-01-01", periods=60)
 
 
 def firm(ticker, **columns):
-    figures = {
+    estimates = {
         "pd_empirical": np.linspace(0.01, 0.05, 60),
         "pd": 1e-6,
         "distance_to_default": 4.75,
         "distance_to_default_kmv": np.linspace(3, 1, 60),
     }
-    return pd.DataFrame({"ticker": ticker, "date": DAYS} | figures | columns)
+    return pd.DataFrame({"ticker": ticker, "date": DAYS} | estimates | columns)
 
 
 def test_the_real_world_pd_leads_on_a_log_axis_with_its_distance_below():

@@ -118,11 +118,11 @@ def test_a_format_1_folder_leads_with_its_maps_pd(open_report, tmp_path):
 def test_extrapolation_and_serious_flags_are_marked_apart_from_minor_ones(small):
     small.click("#groups [value=watchlist]")
     tickers = cells(small, "#firms", 1)
-    chances, ratings, marks = (
+    pds, ratings, marks = (
         dict(zip(tickers, cells(small, "#firms", column), strict=True)) for column in (3, 4, 8)
     )
-    assert chances["BANK"][-1] == ratings["BANK"][-1] == "*"
-    assert "*" not in chances["PLAIN"] + ratings["PLAIN"]
+    assert pds["BANK"][-1] == ratings["BANK"][-1] == "*"
+    assert "*" not in pds["PLAIN"] + ratings["PLAIN"]
     assert [marks[ticker] for ticker in ("<SCRIPT>", "HALF", "PLAIN")] == ["!", "○", ""]
     pick(small, "HALF")
     assert "counts as zero" in small.inner_text("#firm-remarks")
@@ -187,7 +187,7 @@ def test_python_takes_a_frame_of_defaults_and_refuses_a_misspelt_setting(small_o
         write_report(small_out, html, observation_ends="2024-12-31")
 
 
-def test_a_firms_charts_hold_its_stored_figures(demo, demo_out):
+def test_a_firms_charts_hold_its_stored_estimates(demo, demo_out):
     latest = still_trading(read_as_of(demo_out))
     firm = latest.iloc[-1]
     pick(demo, firm["ticker"])
@@ -244,7 +244,7 @@ def test_a_narrow_page_does_not_scroll_sideways(demo):
     demo.set_viewport_size({"width": 1440, "height": 1000})
 
 
-def test_dead_firms_and_those_without_figures_are_kept_off_the_watchlist(small):
+def test_dead_firms_and_those_without_an_estimate_are_kept_off_the_watchlist(small):
     listed = {}
     for group in ("no_figure", "not_priced", "watchlist"):
         small.click(f"#groups [value={group}]")
@@ -309,9 +309,9 @@ def test_a_report_of_the_panels_first_day_knows_nothing_later(small_out, open_re
     page = open_report(write_report(small_out, tmp_path / "then.html", date=date(2023, 1, 2)))
     assert page.inner_text("h1") == "Credit risk on 2023-01-02"
     assert page.locator("#groups button").all_text_contents() == [
-        *("Watchlist (1)", "No figure (7)", "No longer priced (0)")
+        *("Watchlist (1)", "No estimate (7)", "No longer priced (0)")
     ]
-    assert "no figures from that long ago" in page.inner_text("#falls")
+    assert "no estimates from that long ago" in page.inner_text("#falls")
     assert cells(page, "#check-table", 1) == ["bad_current_liabilities"]  # the bad price is later
     ticks = page.locator(".xtick").all_text_contents()
     assert "2023-01" in ticks

@@ -2,13 +2,13 @@
 
 function alertText({ message, why, suspect_flags: suspects }) {
   const causes = split(suspects).join(", ");
-  const doubt = causes && ` ${SERIOUS} The data may be the cause: ${causes}.`;
+  const caution = causes && ` ${SERIOUS} The data may be the cause: ${causes}.`;
   return element(
     "span",
     {},
     `${message} `,
     element("span", { className: "aside" }, why ?? ""),
-    element("span", { className: "worse" }, doubt),
+    element("span", { className: "worse" }, caution),
   );
 }
 
@@ -19,7 +19,7 @@ function showAlerts({ alerts, no_alerts: problem, firmOf, realWorld }, pick) {
     empty: problem ?? "None are stored for these days.",
     onPick: ({ ticker }) => firmOf.has(ticker) && pick(firmOf.get(ticker)),
   });
-  const chance = {
+  const pdColumn = {
     heading: "Real-world PD",
     key: "pd_empirical",
     show: (value, alert) => starred(probability(value), alert),
@@ -29,7 +29,7 @@ function showAlerts({ alerts, no_alerts: problem, firmOf, realWorld }, pick) {
     { heading: "Ticker", key: "ticker", show: (ticker) => ticker ?? "All firms", style: "text" },
     { heading: "Date", key: "date", style: "text" },
     { heading: "Rule", key: "rule", show: words, style: "text wide-only" },
-    ...(realWorld ? [chance] : []),
+    ...(realWorld ? [pdColumn] : []),
     { heading: "What, and why", key: "message", show: (_, row) => alertText(row), style: "prose" },
   ]);
 }

@@ -30,7 +30,7 @@ function line(name, x, y, color, format, { dash, ...others } = {}) {
   };
 }
 
-// A closed outline for each unbroken stretch, so that a gap in the figures is not shaded.
+// A closed outline for each unbroken stretch, so that a gap in the estimates is not shaded.
 function band(x, lower, upper) {
   const stretches = [[]];
   x.forEach((_, i) => {
@@ -83,7 +83,7 @@ function logAxis(logarithms, format, most = Infinity) {
   return { range, tickvals, ticktext: tickvals.map(format), zeroline: false };
 }
 
-function chart(id, traces, { xaxis, yaxis, empty = "No figures.", ...others } = {}) {
+function chart(id, traces, { xaxis, yaxis, empty = "No estimates.", ...others } = {}) {
   const box = byId(id);
   if (!traces.some((trace) => hasAny(trace.y))) {
     Plotly.purge(box);

@@ -51,10 +51,10 @@ async function loadData() {
     row.limits = split(row.model_flags).filter(isLimit).join(", ");
   }
   // Many firms share the PD's cap or floor, and then the distance ranks them.
-  const chance = (firm) => firm.pd_empirical ?? -1;
+  const pdOrder = (firm) => firm.pd_empirical ?? -1;
   data.watchlist = data.firms
     .filter((firm) => firm.group === "watchlist")
-    .sort((a, b) => compare(chance(b), chance(a)) || compare(a.safety, b.safety));
+    .sort((a, b) => compare(pdOrder(b), pdOrder(a)) || compare(a.safety, b.safety));
   data.realWorld = data.watchlist.some((firm) => firm.pd_empirical != null);
   return data;
 }

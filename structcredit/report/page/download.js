@@ -1,4 +1,4 @@
-// A list of firms as CSV, with the panel's column names and its figures unrounded.
+// A list of firms as CSV, with the panel's column names and its estimates unrounded.
 
 const DOWNLOADED = [
   ...["date", "ticker", "name", "sector", "pd_empirical", "implied_rating", "implied_rating_notch"],

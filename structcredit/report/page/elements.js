@@ -34,8 +34,8 @@ const mark = (isSerious, title = "") =>
     ? element("strong", { className: "worse", title }, SERIOUS)
     : element("span", { className: "aside", title }, MINOR);
 
-// Each figure is [label, text, optional detail].
-function showFigures(list, figures) {
+// Each metric is [label, text, optional detail].
+function showMetrics(list, metrics) {
   const item = ([label, text, detail = ""]) =>
     element(
       "div",
@@ -43,7 +43,7 @@ function showFigures(list, figures) {
       element("dt", {}, label),
       element("dd", {}, text, " ", element("small", {}, detail)),
     );
-  list.replaceChildren(...figures.map(item));
+  list.replaceChildren(...metrics.map(item));
 }
 
 // A table that sorts and pages. A column is {heading, key, show?, sortBy?, style?}, where `show`

@@ -1,4 +1,4 @@
-// One firm: its figures, its charts and what the checks found in its data.
+// One firm: its estimates, its charts and what the checks found in its data.
 
 const LONGEST_JOINED_DAYS = 100;
 
@@ -18,8 +18,8 @@ function showFirm(data, firm) {
   ];
   const hasKmv = firm.default_point_kmv != null;
   const scored = firm.pd_empirical != null || firm.rating != null;
-  showFigures(byId("firm-lead"), scored ? realWorld.slice(0, hasKmv ? 4 : 2) : []);
-  showFigures(byId("firm-figures"), [
+  showMetrics(byId("firm-lead"), scored ? realWorld.slice(0, hasKmv ? 4 : 2) : []);
+  showMetrics(byId("firm-metrics"), [
     ["Risk-neutral PD", riskNeutralPd(firm)],
     ["Merton spread", basisPoints(firm.credit_spread)],
     ["Distance", distanceOf(firm), interval(firm, "distance_to_default", twoPlaces)],
@@ -44,7 +44,7 @@ function warningsOf(data, firm, findings) {
   if (firm.group === "not_priced") {
     warnings.push(`Last priced on ${firm.date}. What follows is of that day, and is not current.`);
   } else if (firm.date < data.day) {
-    warnings.push(`It has no price since ${firm.date}, and its figures are of that day.`);
+    warnings.push(`It has no price since ${firm.date}, and its estimates are of that day.`);
   }
   const listed = data.validation?.defaulters.find((row) => row.ticker === firm.ticker);
   if (listed) warnings.push(`The list of defaults has this ticker, on ${listed.default_date}.`);
@@ -65,7 +65,7 @@ function warningsOf(data, firm, findings) {
   return { serious: warnings, minor };
 }
 
-// A blank point in each long absence, so that no line is drawn across it.
+// A blank point in each long gap, so that no line is drawn across it.
 function withBreaks(series) {
   const absent = series.day.map((day, i) => series.day[i + 1] - day > LONGEST_JOINED_DAYS);
   const broken = (name, values) =>
@@ -77,7 +77,7 @@ function withBreaks(series) {
 
 function drawHistory(series) {
   const days = series.day.map((day) => isoDate(day * DAY));
-  // The days before the first figure would leave the charts mostly empty.
+  // The days before the first estimate would leave the charts mostly empty.
   const first = series.log_assets.findIndex((value) => value != null);
   const xaxis = dateAxis(days.slice(Math.max(first, 0)));
   const logMoney = (value) => money(10 ** value);
@@ -102,12 +102,12 @@ function drawHistory(series) {
 
   const realWorld = line("Real-world", days, series.log_pd_empirical, AMBER, powerOfTen);
   const riskNeutral = line("Risk-neutral", days, series.log_pd, BLUE, powerOfTen);
-  const chances = [realWorld, riskNeutral].filter((trace) => hasAny(trace.y));
+  const pds = [realWorld, riskNeutral].filter((trace) => hasAny(trace.y));
   // A safe firm's risk-neutral PD may be 1e-80. It leaves the chart, or it would flatten both.
   const known = realWorld.y.filter((value) => value != null);
   const least = known.length ? Math.min(...known) - 1 : -Infinity;
-  const inView = chances.flatMap((trace) => trace.y).filter((y) => y != null && y >= least);
-  chart("pd-chart", chances, { xaxis, yaxis: logAxis(inView, powerOfTen, 0) });
+  const inView = pds.flatMap((trace) => trace.y).filter((y) => y != null && y >= least);
+  chart("pd-chart", pds, { xaxis, yaxis: logAxis(inView, powerOfTen, 0) });
 }
 
 function drawCurves(curves) {
@@ -149,6 +149,6 @@ function showFindings(findings) {
     { heading: "Date", key: "date", style: "text" },
     { heading: "Check", key: "check", style: "text" },
     { heading: "Action", key: "action", style: "text" },
-    { heading: "Seen", key: "seen", style: "prose" },
+    { heading: "Detail", key: "seen", style: "prose" },
   ]);
 }

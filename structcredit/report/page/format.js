@@ -1,6 +1,6 @@
 "use strict";
 
-// Figures as text. A missing figure is null.
+// Numbers as text. A missing value is null.
 
 const DAY = 86_400_000;
 const isoDate = (time) => new Date(time).toISOString().slice(0, 10);
@@ -31,7 +31,7 @@ const probability = orBlank((value) => {
   return value >= 1e-3 ? `${(100 * value).toFixed(2)}%` : powerOfTen(Math.log10(value));
 });
 
-// Two digits of a probability, from its logarithm, which outlasts an underflow.
+// Two digits of a probability, from its logarithm, which does not underflow.
 function powerOfTen(logarithm) {
   const inPercent = logarithm + 2;
   if (inPercent >= -4) return `${Number((10 ** inPercent).toPrecision(2))}%`;

@@ -1,4 +1,4 @@
-// The top of the page: the market in a few figures, and the firms that got worse.
+// The top of the page: the market in a few metrics, and the firms that got worse.
 
 const MOST_FALLS = 6;
 const NEAR_DEFAULT = 1;
@@ -12,11 +12,11 @@ function showHeadline({ firms, watchlist, realWorld, alerts, no_alerts: problem,
   };
   const priced = firms.filter((firm) => firm.group !== "not_priced").length;
   const scored = watchlist.filter((firm) => firm.pd_empirical != null);
-  const chances = column(scored, "pd_empirical");
-  const mean = chances.reduce((sum, chance) => sum + chance, 0) / chances.length;
+  const pds = column(scored, "pd_empirical");
+  const mean = pds.reduce((sum, pd) => sum + pd, 0) / pds.length;
   const risk = realWorld
     ? [
-        ["Median real-world PD", probability(median(chances)), `mean ${probability(mean)}`],
+        ["Median real-world PD", probability(median(pds)), `mean ${probability(mean)}`],
         [
           `Real-world PD of ${100 * HIGH_PD}% or more`,
           ...having((firm) => firm.pd_empirical >= HIGH_PD, scored),
@@ -28,10 +28,10 @@ function showHeadline({ firms, watchlist, realWorld, alerts, no_alerts: problem,
       ];
   const today = alerts.filter((alert) => alert.date === day).length;
   const newest = `(${today ? count(today) : "none"} on the day)`;
-  showFigures(byId("headline"), [
+  showMetrics(byId("headline"), [
     ...risk,
     ["Recent alerts", ...(problem ? [BLANK] : [count(alerts.length), newest])],
-    ["Firms with a figure", count(watchlist.length), `of ${count(priced)} priced`],
+    ["Firms with an estimate", count(watchlist.length), `of ${count(priced)} priced`],
     ["With a serious data flag", ...having((firm) => firm.serious_flags)],
   ]);
 }
@@ -66,7 +66,7 @@ function showFalls({ watchlist, findings }, pick) {
   const period = byId("period").value;
   const by = hasAny(column(watchlist, `rise_${period}`)) ? BY_PD : BY_DISTANCE;
   // A fault in the data can look like a fall.
-  const doubt = (firm) => {
+  const caution = (firm) => {
     const lately = (row) => row.ticker === firm.ticker && row.date > firm[`since_${period}`];
     if (firm.serious_flags) return `${SERIOUS} Has a serious data flag`;
     return findings.some(lately) ? `${MINOR} Has data findings` : "";
@@ -78,12 +78,12 @@ function showFalls({ watchlist, findings }, pick) {
       element("strong", {}, firm.ticker),
       element("strong", {}, by.size(firm, period)),
       element("span", { className: "aside" }, by.path(firm, period)),
-      element("span", { className: "aside" }, doubt(firm)),
+      element("span", { className: "aside" }, caution(firm)),
     );
   const none = aside(
     hasAny(column(watchlist, `change_${period}`))
       ? "None got worse."
-      : "The panel has no figures from that long ago; structcredit backfill adds them.",
+      : "The panel has no estimates from that long ago; structcredit backfill adds them.",
   );
   const worst = by.worst(watchlist, period).slice(0, MOST_FALLS);
   byId("falls-about").textContent = by.about;

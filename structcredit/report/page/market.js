@@ -21,7 +21,7 @@ function showSectors({ sectors, watchlist, realWorld }) {
       sector,
       limits: limited.length > firms.length / 2 ? "Most of its firms are extrapolated" : "",
       firms: firms.length,
-      chance: median(column(firms, "pd_empirical")),
+      medianPd: median(column(firms, "pd_empirical")),
       median: median(column(firms, "safety")),
       change_month: median(column(firms, "change_month")),
       change_year: median(column(firms, "change_year")),
@@ -31,8 +31,8 @@ function showSectors({ sectors, watchlist, realWorld }) {
   if (summaries.length < 2) return drawSector(sectors, ALL_FIRMS);
 
   const rank = (row) => (row.sector === ALL_FIRMS ? -Infinity : (row.median ?? Infinity));
-  const chance = (row) => (row.sector === ALL_FIRMS ? Infinity : (row.chance ?? -1));
-  summaries.sort((a, b) => compare(chance(b), chance(a)) || compare(rank(a), rank(b)));
+  const pdOrder = (row) => (row.sector === ALL_FIRMS ? Infinity : (row.medianPd ?? -1));
+  summaries.sort((a, b) => compare(pdOrder(b), pdOrder(a)) || compare(rank(a), rank(b)));
   const showPd = (value, row) => starred(probability(value), row);
   const table = new Table(byId("sector-table"), { label: "Sectors", pageSize: 13, onPick: pick });
   function pick(row) {
@@ -42,7 +42,7 @@ function showSectors({ sectors, watchlist, realWorld }) {
   table.show(summaries, [
     { heading: "Sector", key: "sector", show: sectorName, style: "text" },
     { heading: "Firms", key: "firms", show: count },
-    ...(realWorld ? [{ heading: "Real-world PD", key: "chance", show: showPd }] : []),
+    ...(realWorld ? [{ heading: "Real-world PD", key: "medianPd", show: showPd }] : []),
     { heading: "Distance", key: "median", show: twoPlaces },
     { heading: "Δ month", key: "change_month", show: change },
     { heading: "Δ year", key: "change_year", show: change, style: "wide-only" },

@@ -52,7 +52,7 @@ const SUMMARY_COLUMNS = [
   { heading: "In riskiest\ntenth", key: "top_decile_capture", show: percent },
   { heading: "Median lead,\ndays", key: "median_lead_days", show: whole },
   { heading: "Defaulters", key: "defaulters", show: count },
-  { heading: "With no figure", key: "defaulters_without_figure", show: count },
+  { heading: "With no estimate", key: "defaulters_without_figure", show: count },
   withInterval("Default rate", "default_rate", probability),
   { heading: "Mean PD,\nreal-world", key: "mean_pd_empirical", show: probability },
   { heading: "Brier,\nreal-world", key: "brier_empirical", show: fivePlaces },

@@ -1,6 +1,6 @@
 // The table of firms.
 
-const GROUPS = { watchlist: "Watchlist", no_figure: "No figure", not_priced: "No longer priced" };
+const GROUPS = { watchlist: "Watchlist", no_figure: "No estimate", not_priced: "No longer priced" };
 const SEARCHED = ["ticker", "name", "sector", "flags", "model_flags", "status"];
 
 function firmColumns({ firms, realWorld }) {
@@ -10,7 +10,7 @@ function firmColumns({ firms, realWorld }) {
     sortBy: "trust",
     show: (flags, firm) => (flags ? mark(firm.serious_flags, flags) : ""),
   };
-  const chance = {
+  const pdColumn = {
     heading: "Real-world\nPD",
     key: "pd_empirical",
     show: (value, firm) => starred(probability(value), firm),
@@ -37,7 +37,7 @@ function firmColumns({ firms, realWorld }) {
   const byGroup = {
     watchlist: realWorld
       ? [
-          chance,
+          pdColumn,
           rating,
           wide({ heading: "Δ month,\npoints", key: "rise_month", show: rise }),
           distance,
@@ -54,7 +54,7 @@ function firmColumns({ firms, realWorld }) {
     no_figure: [status, { heading: "Equity", key: "equity", show: money }, flags],
     not_priced: [
       { heading: "Last priced", key: "date" },
-      { ...chance, heading: "Last real-\nworld PD" },
+      { ...pdColumn, heading: "Last real-\nworld PD" },
       wide({ ...distance, heading: "Last distance" }),
       wide(status),
     ],
