@@ -31,8 +31,8 @@ BEFORE_SHIPPED_MODEL = (
     "There is no real-world PD, since the rows were stored before there was a shipped model. The "
     "next `structcredit run` adds one where the inputs still cover the day."
 )
-_SHOW_HORIZON = ["leverage", "distance_to_default", "asset_vol"]
-_NEEDED = ["status", "equity_return", *FIRM_COLUMNS, "flags", *_SHOW_HORIZON[:2], "pd"]
+_HORIZON_COLUMNS = ["leverage", "distance_to_default", "asset_vol"]
+_NEEDED = ["status", "equity_return", *FIRM_COLUMNS, "flags", *_HORIZON_COLUMNS[:2], "pd"]
 
 
 class FolderPanel:
@@ -77,10 +77,10 @@ class FolderPanel:
 
 
 class FramePanel:
-    """The same for a frame, in which a column that is not there reads as blank.
+    """A data frame with the interface of `FolderPanel`. A missing column reads as blank.
 
     `build_panel` keeps its settings, sectors and findings in the frame's `attrs`. Without them, the
-    horizon is worked out from the rows, and the other settings are taken to be the caller's.
+    horizon is inferred from the rows, and the caller's other settings are assumed.
     """
 
     name = "the panel frame"
@@ -90,9 +90,9 @@ class FramePanel:
         self._attrs, self._settings = frame.attrs, settings
         self.has_settings = bool(frame.attrs.get("settings"))
         rows = frame.reset_index([n for n in frame.index.names if n and n not in frame])
-        if lacking := [name for name in ("date", "ticker", *needed) if name not in rows]:
+        if missing := [name for name in ("date", "ticker", *needed) if name not in rows]:
             raise InputError(
-                f"`panel` lacks the columns {', '.join(lacking)}. Give it the result of "
+                f"`panel` lacks the columns {', '.join(missing)}. Give it the result of "
                 "`build_panel` or `read_panel`, with all its columns."
             )
         if rows.empty:
@@ -147,7 +147,7 @@ class FramePanel:
 
     @property
     def states_horizon(self) -> bool:
-        return self.has_settings or set(_SHOW_HORIZON) <= set(self._frame)
+        return self.has_settings or set(_HORIZON_COLUMNS) <= set(self._frame)
 
     @cached_property
     def _assumed_model(self) -> dict[str, Any]:
@@ -161,7 +161,7 @@ class FramePanel:
         start: dt.date | None = None,
         end: dt.date | None = None,
     ) -> pd.DataFrame:
-        """Those rows, with the frame's own columns."""
+        """The chosen rows, with the frame's own columns and types."""
         rows = self._frame
         if tickers is not None:
             rows = rows[rows["ticker"].isin([each.strip().upper() for each in tickers])]
@@ -176,7 +176,7 @@ AnyPanel: TypeAlias = FolderPanel | FramePanel
 def open_panel(
     panel: Panel | None, settings: Settings, needed: Sequence[str] = _NEEDED
 ) -> AnyPanel:
-    """The argument `panel`, or without it the folder `out`. A frame must have those `needed`."""
+    """The argument `panel`, or without it the folder `out`. A frame needs the columns `needed`."""
     if isinstance(panel, pd.DataFrame):
         return FramePanel(panel, settings, needed)
     if isinstance(panel, str | PathLike | None):
@@ -194,13 +194,13 @@ def has_panel(panel: Panel) -> bool:
 def _as_stored(
     rows: pd.DataFrame, schema: Any, columns: Sequence[str] | None = None
 ) -> pd.DataFrame:
-    """With the columns and types that reading a folder gives."""
-    kinds = to_frame(schema.empty_table()).dtypes[list(columns or schema.names)]
-    return rows.reindex(columns=kinds.index).astype(kinds.to_dict()).reset_index(drop=True)
+    """The rows with the columns and types that reading a folder gives."""
+    dtypes = to_frame(schema.empty_table()).dtypes[list(columns or schema.names)]
+    return rows.reindex(columns=dtypes.index).astype(dtypes.to_dict()).reset_index(drop=True)
 
 
 def _horizon(rows: pd.DataFrame) -> float:
-    """The horizon T that the rows' own figures imply.
+    """The horizon T that the rows' own estimates imply.
 
     Merton's d2 = −ln(leverage) / s − s / 2 with s = σ√T. That is a quadratic in s, and below a
     leverage of 1 it has one positive root.

@@ -1,4 +1,4 @@
-"""One stored figure, traced back to its inputs."""
+"""One stored estimate, traced back to its inputs."""
 
 from typing import TYPE_CHECKING
 

@@ -1,4 +1,4 @@
-"""A change in distance to default or in the real-world PD, split among what it depends on."""
+"""A change in distance to default or in the real-world PD, attributed to its drivers."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -8,7 +8,7 @@ from math import comb
 import numpy as np
 import pandas as pd
 
-from structcredit import calibration  # loaded on first use: a run with no alert needs no solver
+from structcredit import calibration  # lazy, so a run with no alert does not load the solver
 from structcredit.core import Floats
 from structcredit.models import Merton
 from structcredit.scoring import Scorer
@@ -61,9 +61,9 @@ def split_changes(
     and `horizon` are the panel's; the KMV distance has fixed settings, and ignores them.
     """
     columns = _COLUMNS[distance]
-    mixes = _mixes(before[columns].to_numpy(float), after[columns].to_numpy(float))
+    combinations = _combinations(before[columns].to_numpy(float), after[columns].to_numpy(float))
     stored = np.array([before[distance].to_numpy(float), after[distance].to_numpy(float)])
-    effects = _shapley(_distances(mixes, distance, method, horizon), stored)
+    effects = _shapley(_distances(combinations, distance, method, horizon), stored)
     return pd.DataFrame(effects, index=after.index, columns=list(DRIVERS))
 
 
@@ -95,16 +95,16 @@ def split_pd_change(
     equity that has a size of zero: it moves with GDP and the exchange rate.
     """
     ends = pd.DataFrame([before, after])
-    values = ends[_COLUMNS[scorer.distance]].astype(float).set_axis(DRIVERS, axis="columns")
-    sized = scorer.distance == _KMV_DISTANCE and ends["size"].notna().any()
-    if sized:
+    values = ends[scorer.drivers].astype(float).set_axis(DRIVERS, axis="columns")
+    uses_size = scorer.uses_size and ends["size"].notna().any()
+    if uses_size:
         values["size_unit"] = values["equity"] / np.exp(ends["size"].to_numpy(float))
     then, now = values.to_numpy()
-    mixes = _mixes(then[None], now[None])
-    distance = _distances(mixes[: len(DRIVERS)], scorer.distance, method, horizon)
-    chance = scorer.pd(distance, np.log(mixes[0] / mixes[-1]) if sized else np.nan)
+    combinations = _combinations(then[None], now[None])
+    distance = _distances(combinations[: len(DRIVERS)], scorer.distance, method, horizon)
+    pds = scorer.pd(distance, np.log(combinations[0] / combinations[-1]) if uses_size else np.nan)
     stored = ends[["pd_empirical"]].to_numpy(float)
-    effects = _shapley(chance, stored)[0]
+    effects = _shapley(pds, stored)[0]
     if np.isnan(effects).any():
         return None
     parts = {"driver": values.columns, "before": then, "after": now, "contribution": effects}
@@ -124,18 +124,18 @@ def _changed(drivers: int) -> np.ndarray:
     return np.array(list(product([False, True], repeat=drivers)))
 
 
-def _mixes(before: Floats, after: Floats) -> Floats:
-    """Every mix of old and new values, indexed by driver, mix and pair of rows."""
+def _combinations(before: Floats, after: Floats) -> Floats:
+    """Every combination of old and new values, indexed by driver, combination and pair of rows."""
     changed = _changed(before.shape[1]).T[:, :, None]
     return np.where(changed, after.T[:, None], before.T[:, None])
 
 
-def _distances(mixes: Floats, distance: str, method: str, horizon: float) -> Floats:
-    """Merton's distance at each mix, with the assets solved again."""
+def _distances(combinations: Floats, distance: str, method: str, horizon: float) -> Floats:
+    """Merton's distance for each combination, with the asset value solved again."""
     if distance == _KMV_DISTANCE:
         method, horizon = "iterative", 1.0
-    usable = np.isfinite(mixes).all(axis=0) & (mixes[:3] > 0).all(axis=0)
-    equity, debt, vol, rate = mixes[:, usable]
+    usable = np.isfinite(combinations).all(axis=0) & (combinations[:3] > 0).all(axis=0)
+    equity, debt, vol, rate = combinations[:, usable]
     assets = (
         equity + debt
         if method == "naive"
@@ -150,7 +150,7 @@ def _shapley(values: Floats, stored: Floats) -> Floats:
     """Each driver's effect, averaged over every order of changing them: its Shapley value.
 
     Any one order would credit the drivers' joint effect to whichever came last. `values` has the
-    figure at each mix, and `stored` the panel's own figures before and after.
+    result for each combination, and `stored` has the panel's own values before and after.
     """
     drivers = len(values).bit_length() - 1
     changed = _changed(drivers)
@@ -160,9 +160,9 @@ def _shapley(values: Floats, stored: Floats) -> Floats:
         shares = [1 / (drivers * comb(drivers - 1, n)) for n in changed[~moved].sum(axis=1)]
         steps = values[moved] - values[~moved]
         effects[:, driver] = sum(share * step for share, step in zip(shares, steps, strict=True))
-    # The stored figures differ from these in the solver's last digits.
-    rest = stored[1] - stored[0] - effects.sum(axis=1)
-    effects[np.arange(len(effects)), np.abs(effects).argmax(axis=1)] += rest
+    # The stored values differ from these in the solver's last digits.
+    remainder = stored[1] - stored[0] - effects.sum(axis=1)
+    effects[np.arange(len(effects)), np.abs(effects).argmax(axis=1)] += remainder
     agrees = np.isclose(values[[0, -1]], stored, rtol=1e-6, atol=1e-6).all(axis=0)
     effects[~agrees] = np.nan
     return effects

@@ -1,4 +1,4 @@
-"""One stored figure, traced back to its inputs."""
+"""One stored estimate, traced back to its inputs."""
 
 import datetime as dt
 from collections.abc import Mapping
@@ -16,14 +16,13 @@ from structcredit.analytics._panels import (
     open_panel,
 )
 from structcredit.analytics.explain._attribution import split_change, split_pd_change
-from structcredit.analytics.explain._cautions import liability_cautions
 from structcredit.analytics.explain._inputs import (
+    default_point_table,
     flag_table,
     input_table,
-    kmv_point_terms,
-    point_terms,
+    kmv_default_point_table,
 )
-from structcredit.analytics.explain._real_world import trace_real_world
+from structcredit.analytics.explain._real_world import liability_cautions, trace_real_world
 from structcredit.analytics.explain._rerun import Rerun, rerun, rerun_kmv
 from structcredit.analytics.explain._result import Explanation, KmvTrace
 from structcredit.core import (
@@ -49,7 +48,7 @@ def explain(
     config: str | PathLike[str] | None = None,
     **settings: Any,
 ) -> Explanation:
-    """Trace a firm's stored PD, rating and distances to their inputs, and say why they moved.
+    """Trace a firm's stored PD, rating and distances to their inputs, and say why they pd_change.
 
     Parameters
     ----------
@@ -64,13 +63,13 @@ def explain(
     since
         The day that changes are measured from; by default a month before the row.
     config, **settings
-        A TOML file of settings, and settings that override it. Figures are traced with the model
-        that made the panel, so model settings count only for a frame that has no `attrs`.
+        A TOML file of settings, and settings that override it. Estimates are traced with the model
+        that made the panel, so model settings apply only to a frame that has no `attrs`.
 
     Returns
     -------
     Explanation
-        For a row without figures, it says why and what to do.
+        For a row without an estimate, it says why and what to do.
 
     Raises
     ------
@@ -93,50 +92,50 @@ def explain(
     if since and since >= day.date():
         raise InputError(f"`since` must be before {day:%Y-%m-%d}, the day of the row explained.")
     then = pd.Timestamp(since) if since else day - pd.DateOffset(months=1)
-    # A window's returns may each bridge up to three weekdays, but holidays are far fewer.
+    # Twice the window in calendar days is enough to allow for weekends and holidays.
     window_start = day - pd.Timedelta(days=2 * _longest_window(model) + 10)
     rows = source.rows([ticker], min(then - MAX_ROW_AGE, window_start), day)
     firm = source.firms().reindex([ticker]).iloc[0]
 
     notes = []
     if firm["price_source"] == "simulated":
-        notes.append("This firm is of a simulated market, and is fictional.")
+        notes.append("This firm belongs to a simulated market, and is fictional.")
     newest = date or source.newest_rows()["date"].max().date()
     if day.date() < newest:
         notes.append(f"{ticker} has no row for {newest}. This is its newest before then.")
     if isinstance(source, FramePanel) and not source.has_settings:
         notes.append(
-            "`panel` does not record the settings that made it, so yours are assumed. If a figure "
-            "is not reproduced, give them as arguments."
+            "`panel` does not record the settings that made it, so yours are assumed. If an "
+            "estimate is not reproduced, give them as arguments."
         )
 
-    again = _checked(rerun(rows, model), rows, source, notes) if status == "ok" else None
+    repeated = _note_rerun(rerun(rows, model), rows, source, notes) if status == "ok" else None
     has_distance = row[["distance_to_default", _KMV_DISTANCE]].notna().any()
     before = _earlier_row(rows, then, notes) if has_distance else None
-    how = {"method": model["method"], "horizon": model["horizon"]}
-    change = None if before is None else split_change(before, row, **how)
+    options = {"method": model["method"], "horizon": model["horizon"]}
+    change = None if before is None else split_change(before, row, **options)
     if before is not None and status == "ok" and not change:
-        notes.append(_no_change("distance to default", before, "distance_to_default"))
+        notes.append(_unsplit_note("distance to default", before, "distance_to_default"))
 
     real_world, scorer = None, source.scorer(day)
     if scorer:
-        moved = None if before is None else split_pd_change(before, row, scorer, **how)
-        real_world = trace_real_world(row, scorer, moved, notes)
+        pd_change = None if before is None else split_pd_change(before, row, scorer, **options)
+        real_world = trace_real_world(row, scorer, pd_change, notes)
         if (
             before is not None
-            and not moved
+            and not pd_change
             and row[["pd_empirical", scorer.distance]].notna().all()
         ):
-            notes.append(_no_change("real-world PD", before, "pd_empirical"))
+            notes.append(_unsplit_note("real-world PD", before, "pd_empirical"))
     if status in ESTIMATED and not real_world and pd.isna(row["model_flags"]):
         notes.append(BEFORE_SHIPPED_MODEL)
 
     kmv = _trace_kmv(rows, before, source, notes)
-    if real_world and kmv and real_world.distance == _KMV_DISTANCE:
+    if scorer and scorer.uses_kmv_distance and real_world and kmv:
         notes += liability_cautions(rows, kmv.rerun)
 
-    found = source.findings(ticker, day).drop(columns="ticker")
-    flags = flag_table(row, found)
+    findings = source.findings(ticker, day).drop(columns="ticker")
+    flags = flag_table(row, findings)
     return Explanation(
         ticker=ticker,
         name=firm["name"] if pd.notna(firm["name"]) else None,
@@ -148,16 +147,16 @@ def explain(
         inputs=input_table(row, firm),
         real_world=real_world,
         kmv=kmv,
-        default_point_terms=point_terms(row, model),
-        rerun=again,
+        default_point_terms=default_point_table(row, model),
+        rerun=repeated,
         change=change,
         flags={
             each.flag: each.seen or each.meaning
             for each in flags[flags["column"] == "flags"].itertuples()
         },
         flag_details=flags.sort_values("severity", ascending=False, kind="stable"),
-        findings=found[
-            found["date"] >= pd.Timestamp(again.window_start if again else window_start)
+        findings=findings[
+            findings["date"] >= pd.Timestamp(repeated.window_start if repeated else window_start)
         ],
         settings=model,
         notes=tuple(dict.fromkeys(notes)),
@@ -190,32 +189,32 @@ def _trace_kmv(
     if pd.isna(row["default_point_kmv"]):
         return None
     if pd.isna(row[_KMV_DISTANCE]):
-        return KmvTrace(kmv_point_terms(row), None, None)
+        return KmvTrace(kmv_default_point_table(row), None, None)
     return KmvTrace(
-        kmv_point_terms(row),
-        _checked(rerun_kmv(rows, panel.model()), rows, panel, notes, "asset_vol_kmv"),
+        kmv_default_point_table(row),
+        _note_rerun(rerun_kmv(rows, panel.model()), rows, panel, notes, "asset_vol_kmv"),
         None if before is None else split_change(before, row, distance=_KMV_DISTANCE),
     )
 
 
-def _checked(
-    again: Rerun | None,
+def _note_rerun(
+    repeated: Rerun | None,
     rows: pd.DataFrame,
     panel: AnyPanel,
     notes: list[str],
     column: str = "asset_vol",
 ) -> Rerun | None:
-    """The rerun, after a note if it is missing or differs from the stored figure."""
+    """Add a note if the rerun is missing or differs from the stored estimate, and return it."""
     row = rows.iloc[-1]
-    if again is None:
+    if repeated is None:
         notes.append(f"The estimate cannot be rerun, because {_why_no_rerun(rows, panel)}")
-    elif not again.matches_stored:
+    elif not repeated.matches_stored:
         notes.append(
-            f"The rerun gives an {column} of {again.asset_vol:.4%}, not the stored "
+            f"The rerun gives an {column} of {repeated.asset_vol:.4%}, not the stored "
             f"{row[column]:.4%}. The panel keeps each earlier day as it was known then, while the "
             "run's window may have had later corrections, such as a late split."
         )
-    return again
+    return repeated
 
 
 def _why_no_rerun(rows: pd.DataFrame, panel: AnyPanel) -> str:
@@ -223,7 +222,7 @@ def _why_no_rerun(rows: pd.DataFrame, panel: AnyPanel) -> str:
         counted = rows["date"][rows["equity"].notna()].iloc[0]
         return (
             f"its window reaches back before the first share count, of {counted:%Y-%m-%d}. The run "
-            "used the earlier prices, but stores no equity for those days. The figure stands."
+            "used the earlier prices, but stores no equity for those days. The estimate is valid."
         )
     day = rows["date"].iloc[-1]
     start = day - pd.Timedelta(days=1.5 * _longest_window(panel.model()) + 10)
@@ -245,20 +244,20 @@ def _earlier_row(rows: pd.DataFrame, then: pd.Timestamp, notes: list[str]) -> pd
     elif between.str.contains(r"\bnew_listing\b", na=False).any():
         problem = "the ticker was another listing then"
     elif rows["currency"][earlier.index[-1] :].nunique() > 1:
-        problem = "the figures were in another currency then"
+        problem = "the amounts were in another currency then"
     else:
         return earlier.iloc[-1]
     notes.append(f"No change since {then:%Y-%m-%d} is shown: {problem}. Choose a day with `since`.")
     return None
 
 
-def _no_change(figure: str, before: pd.Series, column: str) -> str:
+def _unsplit_note(measure: str, before: pd.Series, column: str) -> str:
     problem = (
         "there was none then"
         if pd.isna(before[column])
-        else "today's model does not give the figure stored then"
+        else "today's model does not give the value stored then"
     )
     return (
-        f"The change in the {figure} since {before['date']:%Y-%m-%d} is not split: {problem}. "
+        f"The change in the {measure} since {before['date']:%Y-%m-%d} is not split: {problem}. "
         "Choose a day with `since`."
     )

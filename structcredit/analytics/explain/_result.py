@@ -16,7 +16,7 @@ from structcredit.core import Shown, number, probability
 
 @dataclass(frozen=True, eq=False)
 class KmvTrace:
-    """The way to the KMV distance. The fields are like those of the same names in `Explanation`."""
+    """The calculation of the KMV distance. Its fields mean the same as in `Explanation`."""
 
     default_point_terms: pd.DataFrame
     rerun: Rerun | None
@@ -25,7 +25,7 @@ class KmvTrace:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Explanation(Shown):
-    """One firm's figures on one day, traced to their inputs.
+    """One firm's estimates on one day, traced to their inputs.
 
     Attributes
     ----------
@@ -36,17 +36,17 @@ class Explanation(Shown):
     row
         Every column of the panel. Money is in the row's `currency`; rates and PDs are decimals.
     inputs
-        Each input's `value`, `source` and `date`, and the day from which a balance sheet counted.
+        Each input's `value`, `source` and `date`, and the day from which a balance sheet is used.
     real_world
         The real-world PD and the rating, the model's terms, and why the PD moved; None if the row
-        has neither figure.
+        has neither.
     kmv
         The `default_point_terms`, `rerun` and `change` of the KMV distance; None if the row has no
         KMV default point.
     default_point_terms
         Each line of `default_point`, with its weight and what it adds.
     rerun
-        The asset volatility worked out again from the stored rows, with the iteration's rounds.
+        The asset volatility estimated again from the stored rows, with the iteration's rounds.
     change
         The change in `distance_to_default`, split among equity, default point, volatility and rate.
     flags, flag_details
@@ -90,28 +90,30 @@ class Explanation(Shown):
         return f"{self.ticker}{f' ({self.name})' if self.name else ''} on {self.date}"
 
     def headline(self) -> dict[str, str]:
-        """The main figures as text, by label, the real-world ones first."""
-        row, years, figures = self.row, self.settings["horizon"], {}
+        """The main estimates as text, by label, the real-world ones first."""
+        row, years, headline = self.row, self.settings["horizon"], {}
         serious = self.flag_details[self.flag_details["severity"] == "serious"]
-        doubts, limits = (
+        data_flags, model_flags = (
             ", ".join(serious["flag"][serious["column"] == name])
             for name in ("flags", "model_flags")
         )
-        mark = f" ({limits})" if limits else ""
+        mark = f" ({model_flags})" if model_flags else ""
         if pd.notna(row["pd_empirical"]):
-            figures[f"{years:g}-year PD, real-world"] = probability(row["pd_empirical"]) + mark
+            headline[f"{years:g}-year PD, real-world"] = probability(row["pd_empirical"]) + mark
         if rating := rating_of(row):
-            figures["Implied rating"] = rating + mark
+            headline["Implied rating"] = rating + mark
         if pd.notna(row["distance_to_default_kmv"]):
-            figures["KMV distance"] = number(row["distance_to_default_kmv"])
+            headline["KMV distance"] = number(row["distance_to_default_kmv"])
         if self.status == "ok":
             lower, upper = row[["distance_to_default_lower", "distance_to_default_upper"]]
-            interval = f" (90% interval {number(lower)} to {number(upper)})" * pd.notna(lower)
-            figures[f"{years:g}-year PD, risk-neutral"] = probability(row["pd"])
-            figures["Distance to default"] = number(row["distance_to_default"]) + interval
-        if doubts:
-            figures["Serious data flags"] = doubts
-        return figures
+            interval = ""
+            if pd.notna(lower):
+                interval = f" (90% interval {number(lower)} to {number(upper)})"
+            headline[f"{years:g}-year PD, risk-neutral"] = probability(row["pd"])
+            headline["Distance to default"] = number(row["distance_to_default"]) + interval
+        if data_flags:
+            headline["Serious data flags"] = data_flags
+        return headline
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table that has rows, by name, in the order of the calculation."""
@@ -170,13 +172,13 @@ class Explanation(Shown):
         return [*status, *self.notes]
 
     def __repr__(self) -> str:
-        figures = [f"  {label}: {figure}" for label, figure in self.headline().items()]
-        return "\n".join([self.title, *figures, *self._remarks()])
+        lines = [f"  {label}: {value}" for label, value in self.headline().items()]
+        return "\n".join([self.title, *lines, *self._remarks()])
 
     def _repr_html_(self) -> str:
-        figures = pd.Series(self.headline(), dtype=object).to_frame().to_html(header=False)
+        headline = pd.Series(self.headline(), dtype=object).to_frame().to_html(header=False)
         steps = self.real_world.steps if self.real_world else ()
-        parts = [f"<h3>{escape(self.title)}</h3>{figures}"]
+        parts = [f"<h3>{escape(self.title)}</h3>{headline}"]
         parts += [f"<p>{escape(text)}</p>" for text in (*self._remarks(), *steps)]
         for name, table in self.tables().items():
             since = f" since {self._since()}" if name.endswith("change") else ""

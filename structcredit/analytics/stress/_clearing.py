@@ -88,7 +88,7 @@ def clear_liabilities(
     SHARE.check("beta", beta)
     owed, claims = debts.sum(axis=1) + outside, debts.T.tocsr()
 
-    # Fictitious default: suppose that no more fail, solve for what the failed pay, and look again.
+    # Fictitious default: assume that no more fail, solve for what the failed firms pay, and repeat.
     paid_share, default_round = np.ones(firms), np.zeros(firms, dtype=np.int64)
     while True:
         receipts = claims @ paid_share
@@ -98,8 +98,8 @@ def clear_liabilities(
         default_round[failing] = default_round.max() + 1
         failed = default_round > 0
         system = sparse.diags_array(owed[failed]) - beta * claims[failed][:, failed]
-        means = alpha * assets + beta * (claims @ (default_round == 0))
-        paid_share[failed] = np.clip(spsolve(system.tocsc(), means[failed]), 0, 1)
+        available = alpha * assets + beta * (claims @ (default_round == 0))
+        paid_share[failed] = np.clip(spsolve(system.tocsc(), available[failed]), 0, 1)
 
     failed = default_round > 0
     return Clearing(

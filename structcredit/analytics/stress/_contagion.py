@@ -1,4 +1,4 @@
-"""Who in a network fails at once, and who fails because others do."""
+"""Contagion in a network of mutual debts: reading the network, shocking it and clearing it."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,16 +6,39 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from structcredit.analytics._panels import Panel
-from structcredit.analytics.portfolio import note_doubtful_rows
+from structcredit.analytics._panels import Panel, has_panel
+from structcredit.analytics.portfolio import Snapshot, note_doubtful_rows, read_snapshot
 from structcredit.analytics.stress._clearing import clear_liabilities
-from structcredit.analytics.stress._network import read_network
-from structcredit.analytics.stress._scenario import Shocks, as_scenario
-from structcredit.analytics.stress._shocks import Shock
-from structcredit.core import Day, Shown
-from structcredit.settings import load_settings
-from structcredit.tables import Source, named
+from structcredit.analytics.stress._scenario import Scenario, Shocks, as_scenario
+from structcredit.analytics.stress._shocks import Shock, multipliers, stress_firms
+from structcredit.core import AMOUNT, Day, InputError, Shown, money, some
+from structcredit.settings import Settings, load_settings
+from structcredit.tables import (
+    CURRENCY,
+    NUMBER,
+    TEXT,
+    Column,
+    Named,
+    Source,
+    named,
+    one_currency,
+    one_for_each,
+    read_checked,
+    refuse,
+)
+
+_EXTERNAL = ["external_assets", "external_liabilities"]
+_COLUMNS = [
+    Column("debtor", TEXT, aliases=("borrower", "from")),
+    Column("creditor", TEXT, aliases=("lender", "to")),
+    Column("amount", NUMBER, aliases=("liability", "exposure")),
+    *(Column(name, NUMBER, required=False) for name in _EXTERNAL),
+    Column("sector", TEXT, required=False),
+    CURRENCY,
+]
+_ADD_A_ROW = "Give its external_assets on a row with it as the debtor"
 
 
 @dataclass(frozen=True)
@@ -43,7 +66,7 @@ class ContagionResult(Shown):
     firms : DataFrame
         Each firm's inputs and the fields of `Clearing`, in the order that the firms fail.
     notes : list of str
-        Reasons to doubt the figures.
+        Cautions on the results.
 
     Examples
     --------
@@ -148,3 +171,141 @@ def contagion(
         firms=firms,
         notes=notes,
     )
+
+
+@dataclass(frozen=True)
+class Network:
+    liabilities: sparse.csr_array
+    firms: pd.DataFrame  # indexed by ticker, in the order of the matrix
+    snapshot: Snapshot | None  # of the panel, if one was read
+
+
+def read_network(
+    path: Named,
+    scenario: Scenario,
+    panel: Panel,
+    date: Day | None,
+    settings: Settings,
+    notes: list[str],
+) -> Network:
+    """The network after the shocks. A firm without external assets is looked up in the panel."""
+    liabilities, firms = _read_file(path, settings, notes)
+    in_panel = firms["external_assets"].isna()
+    all_firms, snapshot = firms[["sector"]], None
+    if in_panel.any():
+        if not has_panel(panel):
+            raise InputError(
+                f"{path} says nothing of the assets of {in_panel.idxmax()}, and there is no "
+                f"panel in {panel}. {_ADD_A_ROW}, or the panel's folder with `out`."
+            )
+        snapshot = read_snapshot(panel, date, settings)
+        # A scenario may name any firm or sector of the panel, in the network or not.
+        all_firms = all_firms.combine_first(snapshot.firms)
+    all_firms = all_firms.assign(ticker=all_firms.index)
+    scenario.check_reach(all_firms, notes)
+    shocks = scenario.shocks
+
+    change = pd.DataFrame(multipliers(all_firms, shocks, 1.0), all_firms.index)
+    external = _from_file(firms[~in_panel], change.loc[firms.index[~in_panel]], notes)
+    if snapshot:
+        external = pd.concat(
+            [external, _from_panel(path, firms[in_panel], all_firms, shocks, snapshot)]
+        )
+        if len(insolvent := firms.index[in_panel & (all_firms["leverage"][firms.index] > 1)]):
+            notes.append(
+                f"Already insolvent in the model, before any shock, with leverage above 1: "
+                f"{some(insolvent)}. Their shares have value only because the debt is not yet "
+                "due, and clearing makes it due now."
+            )
+    if len(exhausted := external.index[(external < 0).any(axis=1)]):
+        notes.append(
+            f"The shocks take more from {some(exhausted)} than lies outside the network. Debts "
+            "within it never change, so the rest of the shock is not applied."
+        )
+    firms[_EXTERNAL] = external.clip(lower=0)
+    firms["source"] = np.where(in_panel, "panel", "file")
+    firms["flags"] = snapshot.firms["flags"].reindex(firms.index[in_panel]) if snapshot else None
+    return Network(liabilities, firms, snapshot)
+
+
+def _read_file(
+    path: Named, settings: Settings, notes: list[str]
+) -> tuple[sparse.csr_array, pd.DataFrame]:
+    ranges = dict.fromkeys(["amount", *_EXTERNAL], AMOUNT)
+    rows = read_checked(
+        path, _COLUMNS, ranges, settings, may_be_blank=("creditor", "amount"), notes=notes
+    )
+    debtor, creditor = rows["debtor"].str.upper(), rows["creditor"].str.upper()
+    rows = rows.assign(debtor=debtor, creditor=creditor)
+    owes = rows["amount"] > 0
+    refuse(path, creditor.notna() & rows["amount"].isna(), "amount", "it is blank", "Fill it in.")
+    outside = "Name one; debts to others go under external_liabilities."
+    refuse(path, owes & creditor.isna(), "creditor", "it is blank", outside)
+    refuse(path, owes & (debtor == creditor), "creditor", "a firm cannot owe itself", "Remove it.")
+
+    tickers = pd.Index(pd.concat([debtor, creditor]).dropna().unique(), name="ticker")
+    facts = {name: one_for_each(path, rows, "debtor", name) for name in [*_EXTERNAL, "sector"]}
+    incomplete = rows["external_liabilities"].notna() & debtor.map(facts["external_assets"]).isna()
+    both = "Give both it and external_liabilities, or neither to use the panel."
+    refuse(path, incomplete, "external_assets", "it is blank", both)
+    places = tickers.get_indexer(debtor[owes]), tickers.get_indexer(creditor[owes])
+    liabilities = sparse.csr_array((rows["amount"][owes], places), shape=(len(tickers),) * 2)
+    firms = pd.DataFrame(facts).reindex(tickers).assign(currency=one_currency(path, rows))
+    return liabilities, firms.assign(claims=liabilities.sum(axis=0), debts=liabilities.sum(axis=1))
+
+
+def _from_file(firms: pd.DataFrame, change: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """External amounts after the shocks, for firms whose amounts are in the file.
+
+    Debt and rate shocks scale all of a firm's debts. Those within the network are other firms'
+    assets and must not change, so the whole increase is owed to outside creditors.
+    """
+    if (change["volatility"] != 1).any():
+        notes.append("A volatility shock does nothing to a firm whose amounts are in the file.")
+    assets = firms["external_assets"] * change["assets"]
+    growth = change["debt"] * change["rate"]
+    owed = firms["external_liabilities"].fillna(0) * growth + firms["debts"] * (growth - 1)
+    worth = (assets + firms["claims"] - owed.clip(lower=0) - firms["debts"]).clip(lower=0)
+    assets += worth * (change["equity"] - 1)
+    return pd.DataFrame({"external_assets": assets, "external_liabilities": owed})
+
+
+def _from_panel(
+    path: Named,
+    firms: pd.DataFrame,
+    all_firms: pd.DataFrame,
+    shocks: list[Shock],
+    snapshot: Snapshot,
+) -> pd.DataFrame:
+    """External amounts from the panel: asset value and default point, less those in the network."""
+    for ticker, reason in snapshot.look_up(firms.index, "asset_value")["reason"].dropna().items():
+        raise InputError(f"{path}: there is no estimate for {ticker} ({reason}). {_ADD_A_ROW}.")
+    stored = snapshot.firms.loc[firms.index, "currency"]
+    currencies = sorted({*stored.dropna(), *firms["currency"].dropna()})
+    if len(currencies) > 1:
+        raise InputError(
+            f"{path}: its amounts and the panel's values are in {' and '.join(currencies)}. Give "
+            "each firm's external_assets and external_liabilities in the file, in one currency."
+        )
+
+    def external(estimates: pd.DataFrame) -> pd.DataFrame:
+        rows = estimates.loc[firms.index]
+        # Assets are today's value, so the debt must be too, or a sound bank would seem to fail.
+        debt = rows["default_point"] * np.exp(-rows["risk_free_rate"] * snapshot.horizon)
+        assets = rows["asset_value"] - firms["claims"]
+        return pd.DataFrame(
+            {"external_assets": assets, "external_liabilities": debt - firms["debts"]}
+        )
+
+    stressed = stress_firms(all_firms, shocks, horizon=snapshot.horizon)
+    before = external(stressed.before)
+    for name, inside in zip(_EXTERNAL, ("claims", "debts"), strict=True):
+        for ticker in firms.index[before[name] < 0]:
+            amount = firms.loc[ticker, inside]
+            raise InputError(
+                f"{path}: the {inside} of {ticker} come to {money(amount)}, but all its "
+                f"{name.removeprefix('external_')} in the panel to only "
+                f"{money(amount + before.loc[ticker, name])}. Check the unit of the amounts. "
+                f"Otherwise: {_ADD_A_ROW.lower()}."
+            )
+    return external(stressed.after)

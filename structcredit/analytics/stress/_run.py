@@ -28,7 +28,7 @@ from structcredit.analytics.stress._stressed_firms import (
     stress_table,
 )
 from structcredit.core import Day, InputError, Range, Shown, some
-from structcredit.scoring import MapScorer, Scorer
+from structcredit.scoring import Scorer
 from structcredit.settings import load_settings
 from structcredit.tables import Source, named
 
@@ -66,7 +66,7 @@ class StressResult(Shown):
     stopped : list of str
         Without a book, those of them that no longer trade.
     notes : list of str
-        Reasons to doubt the figures.
+        Cautions on the results.
 
     Examples
     --------
@@ -134,7 +134,7 @@ def stress(
     scenarios : int, default 40000
         How many outcomes of the book to simulate.
     seed : int, default 0
-        The same seed gives the same figures.
+        The same seed gives the same results.
     top : int, default 20
         The most firms that a note names. The tables hold them all.
     date : date or str, optional
@@ -242,13 +242,13 @@ def stress(
 def _with_pds(
     book: pd.DataFrame, table: pd.DataFrame, column: str, notes: list[str]
 ) -> pd.DataFrame:
-    """The names with their PDs. The book's stands still where the model has nothing to say."""
+    """The names with their PDs. A book's own PD does not move if the firm has no estimate."""
     names, own = book.join(table), book["pd"].notna()
     names["stressed"] = table["stressed"].reindex(book.index, fill_value=False)
-    if len(held := book.index[own & ~names["stressed"]]):
+    if len(unstressed := book.index[own & ~names["stressed"]]):
         notes.append(
-            f"Not stressed, for want of the firm's figures: {some(held)}. The file's pd stands "
-            "before and after."
+            f"Not stressed, for want of the firm's figures: {some(unstressed)}. The file's pd is "
+            "used before and after."
         )
     for name in ("pd_before", "pd_after"):
         names[name] = names[name].where(names["stressed"], book["pd"])
@@ -256,11 +256,9 @@ def _with_pds(
 
 
 def _note_capped(pds: pd.Series, scorer: Scorer) -> list[str]:
-    # A map reaches its cap, but a smooth model only comes near it.
-    kind, near = ("map", 1e-12) if isinstance(scorer, MapScorer) else ("model", 0.01)
-    if not (capped := (pds >= (1 - near) * scorer.cap).sum()):
+    if not (capped := scorer.at_bound(pds, scorer.cap).sum()):
         return []
     return [
-        f"The {kind} stops at a PD of {scorer.cap:.0%}, and {capped:,} of the firms end there, so "
-        "a worse shock would not show for them. `pd_column='pd'` has no cap."
+        f"The {scorer.noun} stops at a PD of {scorer.cap:.0%}, and {capped:,} of the firms end "
+        "there, so a worse shock would not show for them. `pd_column='pd'` has no cap."
     ]

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from structcredit.analytics.stress._shocks import Shock, reach, unmatched
+from structcredit.analytics.stress._shocks import Shock, reach, unmatched_message
 from structcredit.core import InputError
 from structcredit.settings import read_toml
 
@@ -24,12 +24,12 @@ class Scenario:
     shocks: list[Shock]
 
     def check_reach(self, firms: pd.DataFrame, notes: list[str]) -> None:
-        """Remark on an optional shock that reaches no firm, and refuse any other."""
-        idle = [shock for shock in self.shocks if not reach(firms, shock).any()]
-        for shock in idle:
-            if not shock.optional or idle == self.shocks:
-                raise InputError(f"Scenario {self.name!r}: {unmatched(firms, shock)}")
-            notes.append(f"Left out of the scenario: {shock}. {unmatched(firms, shock)}")
+        """Note each optional shock that applies to no firm, and refuse any other such shock."""
+        unmatched = [shock for shock in self.shocks if not reach(firms, shock).any()]
+        for shock in unmatched:
+            if not shock.optional or unmatched == self.shocks:
+                raise InputError(f"Scenario {self.name!r}: {unmatched_message(firms, shock)}")
+            notes.append(f"Left out of the scenario: {shock}. {unmatched_message(firms, shock)}")
 
 
 def as_scenario(given: Shocks) -> Scenario:
@@ -46,9 +46,9 @@ def as_scenario(given: Shocks) -> Scenario:
 
 def _read_scenario(path: Path) -> Scenario:
     content = read_toml(path, "Check the scenario's path.")
-    if stray := [key for key in content if key in _SHOCK_KEYS]:
-        raise InputError(f"{path}: {stray[0]!r} belongs under a line that says [[shock]].")
-    _known(content, ["name", "shock"], str(path))
+    if misplaced := [key for key in content if key in _SHOCK_KEYS]:
+        raise InputError(f"{path}: {misplaced[0]!r} belongs under a line that says [[shock]].")
+    _check_keys(content, ["name", "shock"], str(path))
     tables = content.get("shock")
     tables = [tables] if isinstance(tables, dict) else tables
     if not (isinstance(tables, list) and tables and all(isinstance(t, dict) for t in tables)):
@@ -56,7 +56,7 @@ def _read_scenario(path: Path) -> Scenario:
     shocks = []
     for place, table in enumerate(tables, 1):
         where = f"{path}, shock {place}"
-        _known(table, _SHOCK_KEYS, where)
+        _check_keys(table, _SHOCK_KEYS, where)
         try:
             shocks.append(Shock(**table))
         except InputError as error:
@@ -64,8 +64,8 @@ def _read_scenario(path: Path) -> Scenario:
     return Scenario(str(content.get("name", path.stem)), shocks)
 
 
-def _known(keys: Iterable[str], allowed: Collection[str], where: str) -> None:
+def _check_keys(keys: Iterable[str], allowed: Collection[str], where: str) -> None:
     for key in keys:
         if key not in allowed:
-            offer = get_close_matches(key, allowed, n=1) or allowed
-            raise InputError(f"{where}: unknown key {key!r}. Try {', '.join(offer)}.")
+            suggestions = get_close_matches(key, allowed, n=1) or allowed
+            raise InputError(f"{where}: unknown key {key!r}. Try {', '.join(suggestions)}.")

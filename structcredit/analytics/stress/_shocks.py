@@ -25,9 +25,9 @@ SHOCK_RANGES = {
     "volatility": _PARTIAL_CHANGE,
 }
 
-# Stands in for assets or equity of zero, as a share of the debt: default is as good as certain
+# Replaces assets or equity of zero, as a share of the debt. Default is practically certain
 # there, but the model can still be inverted.
-_NEXT_TO_NOTHING = 1e-30
+_NEGLIGIBLE = 1e-30
 _ROUNDING = 0.005  # rows may have been through a spreadsheet
 
 
@@ -43,9 +43,9 @@ class Shock:
     rate : float, default 0
         Added to the yearly interest on all the debt: 0.02 is two points.
     sector, ticker : str, optional
-        Whom the shock reaches, in any letter case. With neither, it reaches all firms.
+        The firms to shock, in any letter case. With neither, the shock applies to all firms.
     optional : bool, default False
-        Pass over the shock if no firm has that sector or ticker. Otherwise that is an error.
+        Skip the shock if no firm has that sector or ticker. Otherwise that is an error.
 
     Examples
     --------
@@ -87,7 +87,7 @@ class Shock:
 
 @dataclass(frozen=True)
 class Stress(Shown):
-    """Firms' figures in Merton's model, before and after shocks.
+    """Firms' estimates in Merton's model, before and after shocks.
 
     Attributes
     ----------
@@ -120,7 +120,7 @@ def stress_firms(firms: pd.DataFrame, shocks: Iterable[Shock], *, horizon: float
     Parameters
     ----------
     firms : DataFrame
-        Rows of a panel, one for each firm. A row without figures stays without. A shock to a
+        Rows of a panel, one for each firm. A row without an estimate stays blank. A shock to a
         sector needs a `sector` column.
     shocks : iterable of Shock
         The changes to make. Those that reach the same firm compound.
@@ -144,10 +144,10 @@ def stress_firms(firms: pd.DataFrame, shocks: Iterable[Shock], *, horizon: float
     change = multipliers(firms, shocks, horizon)
     debt = before.debt * change["debt"] * change["rate"]
     assets, vol = before.asset_value * change["assets"], before.asset_vol * change["volatility"]
-    least = _NEXT_TO_NOTHING * np.where(debt > 0, debt, before.asset_value)
+    smallest = _NEGLIGIBLE * np.where(debt > 0, debt, before.asset_value)
 
-    moved = Merton(np.maximum(assets, least), debt, before.asset_vol, before.rate)
-    equity = np.maximum(moved.equity_value(horizon), least)
+    moved = Merton(np.maximum(assets, smallest), debt, before.asset_vol, before.rate)
+    equity = np.maximum(moved.equity_value(horizon), smallest)
     # As a ratio, so that without these two shocks the assets stay exactly as they are.
     solved = asset_value(equity * change["equity"], debt, vol, before.rate, horizon)
     ratio = solved / asset_value(equity, debt, before.asset_vol, before.rate, horizon)
@@ -161,7 +161,7 @@ def stress_firms(firms: pd.DataFrame, shocks: Iterable[Shock], *, horizon: float
         asset_vol=firms["asset_vol"] * change["volatility"],
     )
     distance = np.where((assets == 0) & (debt > 0), -np.inf, after.d2(horizon))
-    return Stress(_figures(firms, before.d2(horizon)), _figures(shocked, distance))
+    return Stress(_estimates(firms, before.d2(horizon)), _estimates(shocked, distance))
 
 
 def equity_fall_to_distance(
@@ -169,7 +169,7 @@ def equity_fall_to_distance(
 ) -> pd.Series:
     """The share of its equity that each firm must lose for its distance to default to be this.
 
-    Debt, asset volatility and the rate are held.
+    Debt, asset volatility and the rate stay fixed.
 
     Parameters
     ----------
@@ -199,22 +199,20 @@ def equity_fall_to_distance(
 
 
 def fall_to(now: Merton, distance: Floats, horizon: float) -> Floats:
-    spare = np.where(now.debt > 0, np.maximum(now.d2(horizon) - distance, 0), np.nan)
-    assets = now.asset_value * np.exp(-spare * now.asset_vol * np.sqrt(horizon))
-    then = Merton(
-        np.maximum(assets, _NEXT_TO_NOTHING * now.debt), now.debt, now.asset_vol, now.rate
-    )
+    headroom = np.where(now.debt > 0, np.maximum(now.d2(horizon) - distance, 0), np.nan)
+    assets = now.asset_value * np.exp(-headroom * now.asset_vol * np.sqrt(horizon))
+    then = Merton(np.maximum(assets, _NEGLIGIBLE * now.debt), now.debt, now.asset_vol, now.rate)
     return 1 - then.equity_value(horizon) / now.equity_value(horizon)
 
 
 def multipliers(firms: pd.DataFrame, shocks: Iterable[Shock], horizon: float) -> dict[str, Floats]:
-    """For each kind of shock, what all the shocks together multiply each firm's figure by."""
+    """For each kind of shock, the combined factor that all the shocks apply to each firm."""
     POSITIVE.check("horizon", horizon)
     product = {name: np.ones(len(firms)) for name in SHOCK_RANGES}
     for shock in shocks:
         hit = reach(firms, shock)
         if not (hit.any() or shock.optional):
-            raise InputError(unmatched(firms, shock))
+            raise InputError(unmatched_message(firms, shock))
         for name in SHOCK_RANGES:
             size = getattr(shock, name)
             product[name][hit] *= np.exp(size * horizon) if name == "rate" else 1 + size
@@ -229,12 +227,16 @@ def reach(firms: pd.DataFrame, shock: Shock) -> np.ndarray:
     return (names.str.strip().str.casefold() == name.strip().casefold()).to_numpy()
 
 
-def unmatched(firms: pd.DataFrame, shock: Shock) -> str:
-    """What to say of a shock that reaches no firm."""
+def unmatched_message(firms: pd.DataFrame, shock: Shock) -> str:
+    """The message for a shock that applies to no firm."""
     name, names = _named(firms, shock)
     known = sorted(names.dropna().unique())
-    offer = known if shock.ticker is None else get_close_matches(str(name).upper(), known)
-    remedy = f"Try {', '.join(offer)} in its place" if offer else "Name one of your own firms"
+    suggestions = known if shock.ticker is None else get_close_matches(str(name).upper(), known)
+    remedy = (
+        f"Try {', '.join(suggestions)} in its place"
+        if suggestions
+        else "Name one of your own firms"
+    )
     if not known and shock.ticker is None:
         remedy = "The firms have no sectors: add a sector column to their universe, table or frame"
     return (
@@ -251,7 +253,7 @@ def _named(firms: pd.DataFrame, shock: Shock) -> tuple[str | None, pd.Series]:
 def merton_of(firms: pd.DataFrame, horizon: float) -> Merton:
     if missing := [name for name in FIRM_COLUMNS if name not in firms]:
         raise InputError(f"firms has no column {missing[0]!r}. It needs {', '.join(FIRM_COLUMNS)}.")
-    # A firm without debt may have no volatility yet, and any gives it the same figures.
+    # A firm without debt may have no volatility yet, and any value gives the same results.
     vol = firms["asset_vol"].mask(firms["default_point"] == 0, 1.0)
     model = Merton(firms["asset_value"], firms["default_point"], vol, firms["risk_free_rate"])
     _check_horizon(firms, model, horizon)
@@ -259,9 +261,9 @@ def merton_of(firms: pd.DataFrame, horizon: float) -> Merton:
 
 
 def _check_horizon(firms: pd.DataFrame, model: Merton, horizon: float) -> None:
-    """Rows do not state their horizon, but two of their figures follow from it.
+    """Rows do not state their horizon, but two of their columns depend on it.
 
-    Equity is no guide, since the naive method does not price it by Merton's formula.
+    Equity is not checked, since the naive method does not price it by Merton's formula.
     """
     POSITIVE.check("horizon", horizon)
     implied = {"distance_to_default": model.d2(horizon), "leverage": model.leverage(horizon)}
@@ -271,12 +273,12 @@ def _check_horizon(firms: pd.DataFrame, model: Merton, horizon: float) -> None:
         for row in np.flatnonzero(differs & np.isfinite(stored) & np.isfinite(found)):
             raise InputError(
                 f"The {name} of {firms.get('ticker', firms.index).to_numpy()[row]} is "
-                f"{stored[row]:.4g}, but its other figures give {found[row]:.4g} at "
-                f"horizon={horizon:g}. Pass the panel's own horizon=. If you changed the figures "
+                f"{stored[row]:.4g}, but its other columns give {found[row]:.4g} at "
+                f"horizon={horizon:g}. Pass the panel's own horizon=. If you changed the values "
                 "on purpose, drop the columns distance_to_default and leverage."
             )
 
 
-def _figures(firms: pd.DataFrame, distance: Floats) -> pd.DataFrame:
-    figures = firms.filter(["ticker", *FIRM_COLUMNS])
-    return figures.assign(distance_to_default=distance, pd=ndtr(-distance))
+def _estimates(firms: pd.DataFrame, distance: Floats) -> pd.DataFrame:
+    columns = firms.filter(["ticker", *FIRM_COLUMNS])
+    return columns.assign(distance_to_default=distance, pd=ndtr(-distance))

@@ -1,21 +1,26 @@
 """The firms that `stress` works on, and their PDs of the chosen kind before and after."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
+from scipy.special import expit, logit, ndtr, ndtri
 
 from structcredit.analytics._panels import FIRM_COLUMNS
 from structcredit.analytics.portfolio import RATINGS, Snapshot
-from structcredit.analytics.stress._response import PdResponse
-from structcredit.analytics.stress._shocks import Shock, merton_of, stress_firms
+from structcredit.analytics.stress._shocks import Shock, fall_to, merton_of, stress_firms
 from structcredit.calibration import asset_value, solve
-from structcredit.core import AMOUNT, POSITIVE, RATE, VOLATILITY, InputError
+from structcredit.core import AMOUNT, POSITIVE, RATE, VOLATILITY, Floats, InputError, Numbers
 from structcredit.models import Merton
+from structcredit.scoring import Scorer
 from structcredit.settings import Settings
 from structcredit.tables import NUMBER, TEXT, Column, Named, read_checked, refuse
 
 _DISTANCE = "distance_to_default"
 # With `_kmv` added, the panel's columns for Merton's model on KMV's default point.
 _KMV = ["asset_value", "default_point", "asset_vol", _DISTANCE]
+_MIN_EQUITY_SHARE = 1e-30  # as a share of today's; it keeps the size of a wiped-out firm finite
+_WIDEST_FALL, _BISECTIONS = 1000, 60  # in distance; enough steps to reach a float's precision
 
 _COLUMNS = [
     Column("ticker", TEXT, aliases=("symbol",)),
@@ -74,13 +79,70 @@ def choose_stressed_pd(snapshot: Snapshot, asked: str | None, notes: list[str]) 
     return "pd"
 
 
+@dataclass(frozen=True)
+class PdResponse:
+    """How each firm's PD responds when its distance to default and its equity move.
+
+    The arrays hold today's values, one for each firm. Without a scorer, the PD is Merton's.
+    """
+
+    scorer: Scorer | None
+    distance: Floats
+    size: Numbers
+    # What the drift adds to the distance. It stays fixed, like a constant market price of risk.
+    drift_shift: Numbers
+    # The user's PD, or NaN. The model says only how far it moves.
+    own_pd: Floats
+
+    def size_at(self, equity_left: Numbers) -> Floats:
+        """Size is the logarithm of equity, less that of a deflator, which no shock moves."""
+        return self.size + np.log(np.maximum(equity_left, _MIN_EQUITY_SHARE))
+
+    def pd(self, distance: Floats, equity_left: Floats) -> Floats:
+        """The PD at this distance, with this share of today's equity."""
+        modelled, own = self._modelled(distance, equity_left), self.own_pd
+        with np.errstate(invalid="ignore"):  # a firm without debt has an infinite distance
+            if self.scorer and self.scorer.is_logit:
+                change = logit(modelled) - logit(self._modelled(self.distance, 1.0))
+                moved = expit(logit(own) + change)
+            else:
+                change = self.distance - distance
+                moved = ndtr(ndtri(own) + change)
+        moves = (own > 0) & (own < 1) & (np.abs(change) > 0)
+        return np.where(np.isnan(own), modelled, np.where(moves, moved, own))
+
+    def smallest_fall(self, now: Merton, horizon: float, target_pd: float) -> Floats:
+        """The smallest share of equity whose loss takes the PD to the target; NaN if none does.
+
+        A fall lowers both distance and size, and neither lowers a PD, so bisection finds it.
+        """
+
+        def reached(distance: Floats) -> Numbers:
+            pds = self.pd(distance, 1 - fall_to(now, distance, horizon))
+            # The target may be a map's cap, which rounding can put just out of reach.
+            return pds >= target_pd * (1 - 1e-14)
+
+        high = np.where(np.isfinite(self.distance), self.distance, np.nan)
+        low = np.where(reached(high - _WIDEST_FALL), high - _WIDEST_FALL, np.nan)
+        low = np.where(reached(high), high, low)
+        for _ in range(_BISECTIONS):
+            there = reached(middle := (low + high) / 2)
+            low, high = np.where(there, middle, low), np.where(there, high, middle)
+        return fall_to(now, low, horizon)
+
+    def _modelled(self, distance: Floats, equity_left: Numbers) -> Floats:
+        if self.scorer:
+            return self.scorer.pd(distance, self.size_at(equity_left))
+        return ndtr(-distance - self.drift_shift)
+
+
 def stress_table(
     snapshot: Snapshot, shocks: list[Shock], column: str, target_pd: float, own_pds: pd.Series
 ) -> pd.DataFrame:
-    """Every firm's figures before and after, and the fall in equity that takes it to the target.
+    """Every firm's estimates before and after, and the fall in equity that takes it to the target.
 
     A firm in `own_pds` starts from that PD, and the model says only how far it moves. `stressed`
-    says whether the model has the figures to move it.
+    says whether the firm has the estimates that are needed to move it.
     """
     firms, horizon = snapshot.firms.assign(ticker=snapshot.firms.index), snapshot.horizon
     scorer = snapshot.scorer if column == "pd_empirical" else None
@@ -91,16 +153,18 @@ def stress_table(
         )
     # `driver` is the solution whose distance the PD reads. KMV's is always at one year.
     merton = driver = stress_firms(firms, shocks, horizon=horizon)
-    if on_kmv := scorer is not None and scorer.distance != _DISTANCE:
+    if on_kmv := scorer is not None and scorer.uses_kmv_distance:
         kmv = firms[FIRM_COLUMNS].assign(**{name: firms[f"{name}_kmv"] for name in _KMV})
         driver, horizon = stress_firms(kmv.join(firms[["ticker", "sector"]]), shocks), 1.0
     own, start = own_pds.reindex(firms.index), driver.before[_DISTANCE]
-    lead = firms[f"{_DISTANCE}_physical"] - firms[_DISTANCE] if column == "pd_physical" else 0
+    drift_shift = (
+        firms[f"{_DISTANCE}_physical"] - firms[_DISTANCE] if column == "pd_physical" else 0
+    )
     response = PdResponse(
         scorer,
         distance=start.to_numpy(),
-        size=firms["size"].to_numpy() if on_kmv else np.nan,
-        drift_lead=np.nan_to_num(lead),
+        size=firms["size"].to_numpy() if scorer and scorer.uses_size else np.nan,
+        drift_shift=np.nan_to_num(drift_shift),
         own_pd=own.to_numpy(float),
     )
 
@@ -109,20 +173,20 @@ def stress_table(
         solved = getattr(driver, when)
         distance = solved[_DISTANCE].to_numpy()
         equity_left = (solved["equity"] / firms["equity"]).to_numpy()
-        figures = getattr(merton, when).drop(columns=["ticker", "risk_free_rate"])
-        figures["pd"], size = response.pd(distance, equity_left), response.size_at(equity_left)
+        estimates = getattr(merton, when).drop(columns=["ticker", "risk_free_rate"])
+        estimates["pd"], size = response.pd(distance, equity_left), response.size_at(equity_left)
         if scorer:
             scored = scorer.score(
                 pd.DataFrame({scorer.distance: distance, "size": size}, own.index)
             )
-            figures[RATINGS] = scored[RATINGS].astype("str")[own.isna()]
+            estimates[RATINGS] = scored[RATINGS].astype("str")[own.isna()]
         if on_kmv:
-            figures = figures.join(solved[_KMV].add_suffix("_kmv")).assign(size=size)
-        table = table.join(figures.add_suffix(f"_{when}"))
+            estimates = estimates.join(solved[_KMV].add_suffix("_kmv")).assign(size=size)
+        table = table.join(estimates.add_suffix(f"_{when}"))
     if scorer:
         table["model_flags"] = firms["model_flags"][own.isna()]
     return table.assign(
-        equity_fall_to_target=response.least_fall(
+        equity_fall_to_target=response.smallest_fall(
             merton_of(driver.before, horizon), horizon, target_pd
         ),
         stressed=start.notna() & (own.notna() | firms[column].notna()),

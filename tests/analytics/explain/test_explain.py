@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from structcredit.analytics.explain import DRIVERS, explain, split_change, split_changes
+from structcredit.analytics.explain._inputs import default_point_table
 from structcredit.analytics.explain._rerun import rerun
 from structcredit.calibration._fit import STATUSES
 from structcredit.core import STATUSES as MEANINGS
@@ -32,8 +33,8 @@ def distance(equity, debt, vol, rate):
 
 
 def row(drivers):
-    figures = {"date": pd.Timestamp("2024-01-02"), "distance_to_default": distance(*drivers)}
-    return pd.Series(dict(zip(DRIVERS, drivers, strict=True)) | figures)
+    columns = {"date": pd.Timestamp("2024-01-02"), "distance_to_default": distance(*drivers)}
+    return pd.Series(dict(zip(DRIVERS, drivers, strict=True)) | columns)
 
 
 FIRMS = st.tuples(st.floats(0.05, 20), st.floats(0.5, 2), st.floats(0.03, 1), st.floats(0, 0.1))
@@ -89,7 +90,7 @@ def test_many_changes_are_split_at_once_on_either_distance():
 def test_each_input_has_its_source_and_date(small_out):
     inputs = explain("plain", "2024-05-15", out=small_out).inputs.set_index("input")
     debt = inputs.loc["long_term_debt"]
-    # The first quarter's sheet is published that very day, so the year-end's still counts.
+    # The first quarter's balance sheet is published that day, so the year-end's is still used.
     assert (debt["value"], debt["date"]) == (pytest.approx(2500e6), pd.Timestamp("2023-12-31"))
     assert debt["used_from"] == pd.Timestamp("2024-02-15")
     assert debt["source"].endswith("balance_sheets.csv")
@@ -113,14 +114,38 @@ def test_the_default_points_sum_and_the_flags(small_out, ticker, millions, flags
     assert all(result.flags.values())
 
 
-@pytest.mark.parametrize(("ticker", "withheld"), [("PLAIN", 1), ("BANK", 0), ("DEAD", 0)])
-def test_the_rounds_follow_on_and_end_at_the_stored_figure(small_out, ticker, withheld):
+@pytest.mark.parametrize(
+    ("model_flags", "total_liabilities", "default_point", "weight"),
+    [
+        # Without other liabilities both formulas give 200, so only the flag can decide.
+        ("extrapolated_financial", 300, 200, 0.6),
+        ("", 300, 200, 0),
+        # A row that a map scored, or that is unscored, has no flag even if the firm is a bank.
+        ("", 1300, 800, 0.6),
+        (np.nan, 1300, 800, 0.6),
+    ],
+)
+def test_the_stored_flag_says_whether_a_firm_is_financial(
+    model_flags, total_liabilities, default_point, weight
+):
+    amounts = {"short_term_debt": 100, "long_term_debt": 200, "default_point": default_point}
+    row = amounts | {
+        "total_liabilities": total_liabilities,
+        "flags": "",
+        "model_flags": model_flags,
+    }
+    terms = default_point_table(pd.Series(row), {}).set_index("line")
+    assert terms.loc["other_liabilities", "weight"] == weight
+
+
+@pytest.mark.parametrize(("ticker", "excluded"), [("PLAIN", 1), ("BANK", 0), ("DEAD", 0)])
+def test_the_rounds_follow_on_and_end_at_the_stored_estimate(small_out, ticker, excluded):
     result = explain(ticker, out=small_out)
     rounds = result.rerun.rounds
     assert rounds["asset_vol"][1:].tolist() == rounds["next_asset_vol"][:-1].tolist()
     assert rounds["next_asset_vol"].iloc[-1] == pytest.approx(result.row["asset_vol"], rel=1e-6)
     assert rounds["asset_value"].iloc[-1] == pytest.approx(result.row["asset_value"], rel=1e-6)
-    assert len(pd.bdate_range(result.rerun.window_start, result.date)) == 253 + withheld
+    assert len(pd.bdate_range(result.rerun.window_start, result.date)) == 253 + excluded
 
 
 @pytest.mark.parametrize(
@@ -135,7 +160,7 @@ def test_other_settings_are_rerun_and_split_by_their_own_formulas(backfill, sett
     assert (result.change.parts["contribution"] != 0).all()
 
 
-def test_a_rerun_that_differs_from_the_stored_figure_shows_no_rounds(small_out):
+def test_a_rerun_that_differs_from_the_stored_estimate_shows_no_rounds(small_out):
     rows = read_panel(small_out, tickers=["BANK"])
     rows.loc[len(rows) - 20, "equity_return"] = -0.5
     again = rerun(rows, read_settings(small_out))
@@ -160,7 +185,7 @@ def test_a_panel_without_the_window_says_how_to_get_it(backfill, cli):
         ("CASH", "no_debt", "correct its balance sheet"),
     ],
 )
-def test_a_row_without_figures_says_why_and_what_to_do(small_out, cli, ticker, status, remedy):
+def test_a_row_without_an_estimate_says_why_and_what_to_do(small_out, cli, ticker, status, remedy):
     printed = cli("explain", ticker, "--out", small_out).out
     assert f"Status {status}." in printed
     assert remedy in printed

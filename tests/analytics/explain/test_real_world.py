@@ -52,8 +52,8 @@ def test_the_terms_give_the_stored_pd_and_rating(small_out):
     result = explain("PLAIN", out=small_out)
     real, row = result.real_world, result.row
     score = real.pd_terms["contribution"].sum()
-    chance = real.floor + (real.cap - real.floor) / (1 + math.exp(-score))
-    assert chance == pytest.approx(row["pd_empirical"], rel=1e-6)
+    probability = real.floor + (real.cap - real.floor) / (1 + math.exp(-score))
+    assert probability == pytest.approx(row["pd_empirical"], rel=1e-6)
     assert NOTCHES[round(real.rating_terms["contribution"].sum())] == row["implied_rating_notch"]
 
 
@@ -66,16 +66,16 @@ def test_the_change_in_pd_is_the_mean_over_every_order_of_its_drivers(small_out)
         stored.iloc[-1] - stored["2023-12-29"],
     )
 
-    def chance(values):
+    def probability(values):
         return float(scorer.pd(distance(*values[:4]), math.log(values[0] / values[4])))
 
     effects = np.zeros(5)
     for order in permutations(range(5)):
         values = change.parts["before"].tolist()
         for driver in order:
-            without = chance(values)
+            without = probability(values)
             values[driver] = change.parts["after"][driver]
-            effects[driver] += (chance(values) - without) / 120
+            effects[driver] += (probability(values) - without) / 120
     np.testing.assert_allclose(change.parts["contribution"], effects, rtol=1e-5)
 
 
@@ -89,10 +89,10 @@ def test_a_pd_that_another_model_gave_is_not_split(small_out):
 
 
 def test_the_real_world_pd_leads_and_extrapolation_is_marked(small_out, cli):
-    _, chance, rating, *_ = cli("explain", "BANK", "--out", small_out).out.splitlines()
-    assert "1-year PD, real-world" in chance
+    _, probability, rating, *_ = cli("explain", "BANK", "--out", small_out).out.splitlines()
+    assert "1-year PD, real-world" in probability
     assert "Implied rating" in rating
-    assert all("extrapolated_financial" in line for line in (chance, rating))
+    assert all("extrapolated_financial" in line for line in (probability, rating))
     assert "extrapolated" not in cli("explain", "PLAIN", "--out", small_out).out
 
 
@@ -161,7 +161,7 @@ def test_a_notebook_shows_it_with_users_text_as_text(small_out, ticker):
     page = result._repr_html_()
     assert "<script" not in page.lower()
     assert ">nan<" not in page.lower()
-    assert all(figure in page and figure in repr(result) for figure in result.headline().values())
+    assert all(text in page and text in repr(result) for text in result.headline().values())
 
 
 @pytest.mark.parametrize(

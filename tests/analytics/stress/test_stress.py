@@ -56,9 +56,9 @@ def test_equity_and_volatility_are_solved_at_the_new_equity(horizon):
 
 def test_balance_sheet_shocks_reprice_the_equity():
     got = after(Shock(assets=-0.1, debt=0.05, rate=0.02))
-    equity, chance = call(0.9 * FIRMS["asset_value"], 105 * np.exp(0.02), FIRMS["asset_vol"])
+    equity, probability = call(0.9 * FIRMS["asset_value"], 105 * np.exp(0.02), FIRMS["asset_vol"])
     assert list(got["equity"]) == pytest.approx(list(equity))
-    assert list(got["pd"]) == pytest.approx(chance)
+    assert list(got["pd"]) == pytest.approx(probability)
 
 
 FALL, RISE = st.floats(-0.99, 0), st.floats(0, 2)
@@ -84,7 +84,7 @@ def test_shocks_reach_their_firms_and_compound():
     assert (got["pd"][2], got["distance_to_default"][2]) == (1, -np.inf)
 
 
-def test_firms_without_debt_or_without_figures():
+def test_firms_without_debt_or_without_an_estimate():
     firms = FIRMS.assign(default_point=[0, np.nan, 100], asset_vol=[np.nan, np.nan, 0.3])
     got = after(Shock(equity=-0.5, volatility=1), firms=firms)
     assert (got["pd"][0], got["asset_value"][0]) == (0, 100)
