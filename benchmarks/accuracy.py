@@ -1,6 +1,6 @@
 """How well the real-world PD and the rating do on real firms: `python benchmarks/accuracy.py`.
 
-It gives every figure in docs/accuracy.md, from month-end rows of the data in ../shared. With
+It gives every result in docs/accuracy.md, from month-end rows of the data in ../shared. With
 `--estimators` it also compares the ways to estimate a distance. The exit status is 1 if a target
 is missed.
 """
@@ -22,7 +22,7 @@ from structcredit.analytics import validate
 from structcredit.settings import Settings
 
 KMV, END = refit.DISTANCE, refit.OBSERVATION_END
-JUDGED_DAY, RATED_DAY = "2023-12-29", "2023-11-30"
+TEST_DAY, RATED_DAY = "2023-12-29", "2023-11-30"
 SPREAD_DAY, BEFORE_SPREADS = "2024-12-13", "2024-11-29"
 CDS_FILE, BEFORE_CDS = "bonds/cdx_ig_42_5y_basket_composition.xlsx", "2024-03-28"
 FOLDS, RESAMPLES = 10, 1000
@@ -52,39 +52,41 @@ def by_firm(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, Callable[..., n
     return firm, weights, lambda values: scoring.mean(np.asarray(values, float), firm, weights)
 
 
-def judge(rows: pd.DataFrame, name: str, chance: np.ndarray, risk: np.ndarray) -> list[float]:
-    """AUC, foretold over observed defaults, and Brier skill.
+def evaluate(rows: pd.DataFrame, name: str, predicted: np.ndarray, risk: np.ndarray) -> list[float]:
+    """AUC, the ratio of predicted to observed defaults, and Brier skill.
 
-    The skill is against the rate that came, which is the best that one rate for all could do.
+    The skill is against the observed default rate, which is the best constant forecast.
     """
     defaulted = rows["defaulted"].to_numpy()
     firm, weights, mean = by_firm(rows)
     rate = mean(defaulted)
     area = scoring.auc(np.asarray(risk), defaulted, firm, weights)
-    ratio = mean(chance) / rate
-    skill = 1 - mean((chance - defaulted) ** 2) / (rate * (1 - rate))
+    ratio = mean(predicted) / rate
+    skill = 1 - mean((predicted - defaulted) ** 2) / (rate * (1 - rate))
     print(
-        f"  {name:<14} AUC {with_interval(area)}  foretold/came {with_interval(ratio, '.2f')}  "
-        f"skill {with_interval(skill, '+.3f')}"
+        f"  {name:<14} AUC {with_interval(area)}  "
+        f"predicted/observed {with_interval(ratio, '.2f')}  skill {with_interval(skill, '+.3f')}"
     )
     return [area[0], ratio[0], skill[0]]
 
 
 def out_of_time(panel: pd.DataFrame, day: str) -> list[float]:
-    """Fit on what was known at the end of the day's year, and judge the day's rows."""
+    """Fit on what was known at the end of the day's year, and evaluate the day's rows."""
     known = pd.Timestamp(day) + pd.offsets.YearEnd(0)
     model = refit.fit(panel, known, years=[1])
     rows = scoring.with_outcomes(refit.sample(panel[panel["date"] == day], END), 1, END)
     fitted_on = model.provenance["periods"][0]["defaulters"]
     print(
-        f"\nFitted on the {fitted_on} defaulters known on {known:%Y-%m-%d}; judged on "
+        f"\nFitted on the {fitted_on} defaulters known on {known:%Y-%m-%d}; tested on "
         f"{len(rows):,} firms of {day}, of which {rows['defaulted'].sum()} failed within a year"
     )
-    chance = model.pd(rows[KMV], rows["size"])
-    found = judge(rows, "model", chance, chance)
+    predicted = model.pd(rows[KMV], rows["size"])
+    found = evaluate(rows, "model", predicted, predicted)
     alone = model.pd(rows[KMV], np.nan)
-    judge(rows, "without size", alone, alone)
-    judge(rows, "Merton's pd", rows["pd"].to_numpy(), -rows["distance_to_default"].fillna(np.inf))
+    evaluate(rows, "without size", alone, alone)
+    evaluate(
+        rows, "Merton's pd", rows["pd"].to_numpy(), -rows["distance_to_default"].fillna(np.inf)
+    )
     return found
 
 
@@ -93,20 +95,21 @@ def in_sample(panel: pd.DataFrame, model: scoring.PdModel) -> None:
     print("\nThe shipped model in sample")
     for horizon in model.horizons:
         rows = scoring.with_outcomes(sample, horizon, END)
-        chance = model.pd(rows[KMV], rows["size"], horizon)
-        judge(rows, f"{horizon:g}-year", chance, chance)
+        predicted = model.pd(rows[KMV], rows["size"], horizon)
+        evaluate(rows, f"{horizon:g}-year", predicted, predicted)
     rows = scoring.with_outcomes(sample, 1, END)
     bands = pd.cut(rows["pd_empirical"], [0, 0.001, 0.01, 0.05, 0.2, 1])
     for groups in (bands, rows["date"].dt.year):
         for name, some in rows.groupby(groups):
-            came = with_interval(by_firm(some)[2](some["defaulted"]), ".3%")
-            print(f"  {name!s:<14} {len(some):>7,} rows  {some['pd_empirical'].mean():.3%}  {came}")
+            observed = with_interval(by_firm(some)[2](some["defaulted"]), ".3%")
+            mean_pd = some["pd_empirical"].mean()
+            print(f"  {name!s:<14} {len(some):>7,} rows  {mean_pd:.3%}  {observed}")
     marks = panel["model_flags"][panel["pd_empirical"].notna()].str.get_dummies(",").mean()
     marks = marks.drop("", errors="ignore")
     print("  Share of rows marked:", marks.round(3).to_dict())
-    seen = scoring.with_outcomes(sample, 1, END).query("defaulted")["ticker"].nunique()
+    scored = scoring.with_outcomes(sample, 1, END).query("defaulted")["ticker"].nunique()
     listed = refit.read_failures().query("default_date > @sample.date.min()")["ticker"].nunique()
-    print(f"  Of {listed} failures after the first ranking, {seen} had a figure in the year before")
+    print(f"  Of {listed} failures after the first ranking, {scored} had a PD in the year before")
 
 
 def ratings(panel: pd.DataFrame) -> tuple[float, bool]:
@@ -191,7 +194,7 @@ def main() -> int:
     panels = {name: pd.concat(each, ignore_index=True) for name, each in parts.items()}
     panel, shipped = panels.pop("default"), scoring.PdModel.shipped()
 
-    area, ratio, skill = out_of_time(panel, JUDGED_DAY)
+    area, ratio, skill = out_of_time(panel, TEST_DAY)
     out_of_time(panel, "2022-12-30")
     in_sample(panel, shipped)
     near, rising = ratings(panel)
@@ -207,7 +210,7 @@ def main() -> int:
     drift = (refitted["pd"] / grid["pd"] - 1).abs().max()
     targets = {
         f"AUC {area:.3f}, at least 0.955": area >= 0.955,
-        f"foretold/came {ratio:.2f}, from 0.67 to 1.5": 0.67 <= ratio <= 1.5,
+        f"predicted/observed {ratio:.2f}, from 0.67 to 1.5": 0.67 <= ratio <= 1.5,
         f"Brier skill {skill:+.3f}, at least +0.10": skill >= 0.10,
         f"within two notches {near:.1%}, at least 85%": near >= 0.85,
         f"rank correlation with spreads {correlation:.3f}, at least 0.85": correlation >= 0.85,

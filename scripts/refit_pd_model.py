@@ -24,7 +24,7 @@ US = DATA / "us-panel"
 TARGET = ROOT / "structcredit" / "scoring" / "data" / "pd_model.json"
 DISTANCE = "distance_to_default_kmv"
 
-# Later events are kept back, as an independent test.
+# Later events are held out, as an independent test.
 OBSERVATION_END = pd.Timestamp("2024-12-31")
 YEARS = (1, 2, 3)
 FLOOR, CAP = 0.0001, 0.5
@@ -45,12 +45,14 @@ def observations(tickers: Sequence[str] | None = None) -> Iterator[pd.DataFrame]
         frame[frame["date"] <= OBSERVATION_END].astype({"ticker": "str"})
         for frame in files.read_prices(US / "prices", settings, notes, tickers=tickers)
     )
-    sheets = files.read_balance_sheets(US / "balance_sheets.csv", settings, notes)
+    balance_sheets = files.read_balance_sheets(US / "balance_sheets.csv", settings, notes)
     rates = {"USD": files.read_rates(DATA / "rates" / "DGS1.csv", settings, notes)}
     firms = complete(files.read_universe(US / "universe.csv", settings), FIRMS)
     for _, some in prices.groupby(pd.factorize(prices["ticker"], sort=True)[0] // _FIRMS_AT_ONCE):
         listed = firms[firms["ticker"].isin(some["ticker"].unique())].reset_index(drop=True)
-        yield observe(some, sheets, rates, empty(EXCHANGE_RATES), listed, settings, notes)[0]
+        yield observe(some, balance_sheets, rates, empty(EXCHANGE_RATES), listed, settings, notes)[
+            0
+        ]
 
 
 def month_end_rows(observed: pd.DataFrame, settings: Settings) -> pd.DataFrame:
@@ -63,7 +65,7 @@ def month_end_rows(observed: pd.DataFrame, settings: Settings) -> pd.DataFrame:
 
 
 def read_failures() -> pd.DataFrame:
-    """Bankruptcy filings and bank failures. The few distressed exchanges are far from all."""
+    """Bankruptcy filings and bank failures. Distressed exchanges are too incomplete to use."""
     events = pd.read_csv(US / "defaults_sourced.csv", parse_dates=["default_date"])
     return events[events["event"] != "agency default without bankruptcy"]
 
@@ -79,7 +81,7 @@ def sample(panel: pd.DataFrame, until: pd.Timestamp) -> pd.DataFrame:
 
 
 def with_moodys(rows: pd.DataFrame) -> pd.DataFrame:
-    """The rows with a Moody's `rating` in force, and its `notch`. Caa1 and below are one notch."""
+    """The rows with the Moody's `rating` as of their date, and its `notch`, which ends at Caa1."""
     ratings = pd.read_csv(
         US / "ratings.csv", parse_dates=["date", "valid_to"], keep_default_na=False, na_values=""
     )
