@@ -1,6 +1,7 @@
 """An output folder in S3, where an object appears whole or not at all."""
 
 import os
+import re
 import threading
 import time
 import uuid
@@ -25,6 +26,7 @@ except ImportError:
 
 LEASE_SECONDS = 30.0
 _LOST_RACE = ("PreconditionFailed", "ConditionalRequestConflict", "NoSuchKey", "404")
+_REMEDY = "Check the bucket and the credentials."
 
 
 class S3Folder:
@@ -33,17 +35,19 @@ class S3Folder:
         self._root = self.location.removeprefix("s3://")
         self._lease: _Lease | None = None
         try:
-            self._session = boto3.Session()
-            endpoint = _own_endpoint(self._session)
+            # Older releases of boto3 ignore AWS_REGION, which pyarrow reads.
+            self._session = boto3.Session(region_name=os.environ.get("AWS_REGION") or None)
+            self._endpoint = _custom_endpoint(self._session)
         except (BotoCoreError, ValueError) as error:
             raise InputError(
                 f"Cannot open {self.location}: {error}. Check AWS_PROFILE and the AWS config file."
             ) from None
-        region = os.environ.get("AWS_REGION") or self._session.region_name
-        if not region:
-            region = "us-east-1" if endpoint else fs.resolve_s3_region(self._root.split("/")[0])
+        try:
+            self._region = _bucket_region(self._session, self._root.partition("/")[0])
+        except (BotoCoreError, ClientError) as error:
+            raise RunError(f"Cannot open {self.location}: {error}. {_REMEDY}") from None
         self._files = fs.S3FileSystem(
-            endpoint_override=endpoint, region=region, allow_delayed_open=True
+            endpoint_override=self._endpoint, region=self._region, allow_delayed_open=True
         )
 
     def names(self, directory: str) -> list[str]:
@@ -69,7 +73,8 @@ class S3Folder:
     @contextmanager
     def lock(self, wait_seconds: float) -> Iterator[None]:
         try:
-            self._lease = _Lease(self._session.client("s3"), self._address(".lock"))
+            client = self._session.client("s3", self._region)
+            self._lease = _Lease(client, self._address(".lock"))
             deadline = time.monotonic() + wait_seconds
             while not self._lease.take():
                 if time.monotonic() >= deadline:
@@ -78,9 +83,7 @@ class S3Folder:
             with self._lease.kept_alive():
                 yield
         except (BotoCoreError, ClientError) as error:
-            raise RunError(
-                f"Cannot write to {self.location}: {error}. Check the bucket and the credentials."
-            ) from None
+            raise RunError(f"Cannot write to {self.location}: {error}. {_REMEDY}") from None
 
     def _held(self) -> "_Lease":
         assert self._lease is not None, "only the holder of the lock writes"
@@ -91,7 +94,7 @@ class S3Folder:
         return {"Bucket": bucket, "Key": key}
 
 
-def _own_endpoint(session: Any) -> str | None:
+def _custom_endpoint(session: Any) -> str | None:
     """The address that the environment or the profile puts in place of Amazon's, if any.
 
     pyarrow moves the data and boto3 holds the lock, so both must go where boto3 would.
@@ -104,6 +107,21 @@ def _own_endpoint(session: Any) -> str | None:
 
     chosen = address()
     return None if chosen == address(ignore_configured_endpoint_urls=True) else chosen
+
+
+def _bucket_region(session: Any, bucket: str) -> str:
+    """Where the bucket is. boto3 would follow a redirect to that region, but pyarrow does not."""
+    configured = session.region_name or "us-east-1"
+    config = None if session.get_credentials() else Config(signature_version=UNSIGNED)
+    try:
+        reply = session.client("s3", configured, config=config).head_bucket(Bucket=bucket)
+    except ClientError as error:
+        if error.operation_name != "HeadBucket":
+            raise  # the credentials could not be had
+        reply = error.response  # S3 names the region even when it denies access
+    named = reply["ResponseMetadata"]["HTTPHeaders"].get("x-amz-bucket-region", "")
+    # Another store may name a location here that is not a region to sign requests for.
+    return named if re.fullmatch(r"[a-z]+(-[a-z]+)+-\d+", named) else configured
 
 
 class _Lease:

@@ -1,8 +1,12 @@
+import re
+import threading
 from uuid import uuid4
 
 import boto3
 import pytest
-from moto.server import ThreadedMotoServer
+from moto.server import DomainDispatcherApplication, create_backend_app
+from werkzeug import Request, Response
+from werkzeug.serving import make_server
 
 from structcredit import InputError, RunError, read_panel
 from structcredit.store import _s3
@@ -12,24 +16,82 @@ from structcredit.store._runs import runs_newest_first
 from tests.market import assert_same_figures
 
 
+class Aws:
+    """moto's S3 and STS, behind the refusals and faults of AWS that moto lacks."""
+
+    def __init__(self):
+        self.moto = DomainDispatcherApplication(create_backend_app)
+        self.reset()
+
+    def reset(self):
+        self.region = None  # requests that are signed for any other are redirected
+        self.signatures = []  # the client, access key and region of each request to S3
+
+    def __call__(self, environ, start_response):
+        return self.answer(Request(environ))(environ, start_response)
+
+    def answer(self, request):
+        signed = re.search(r"=(\w+)/\d+/([\w-]+)/s3/", request.headers.get("Authorization", ""))
+        if signed:
+            key, region = signed.groups()
+            client = "boto3" if "Boto3" in request.user_agent.string else "pyarrow"
+            self.signatures.append((client, key, region))
+            if self.region not in (None, region):
+                return error(request, 301, "PermanentRedirect", self.region)
+        return Response.from_app(self.moto, request.environ, buffered=True)
+
+
+def error(request, status, code, region=None):
+    request.get_data()
+    headers = {"x-amz-bucket-region": region} if region else {}
+    return Response(f"<Error><Code>{code}</Code></Error>", status, headers)
+
+
 @pytest.fixture(scope="module")
-def endpoint():
-    server = ThreadedMotoServer(ip_address="127.0.0.1", port=0, verbose=False)
-    server.start()
-    yield f"http://127.0.0.1:{server.get_host_and_port()[1]}"
-    server.stop()
+def server():
+    server = make_server("127.0.0.1", 0, Aws(), threaded=True)
+    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    yield server
+    server.shutdown()
+
+
+@pytest.fixture
+def aws(server):
+    server.app.reset()
+    return server.app
+
+
+@pytest.fixture
+def endpoint(server, aws):
+    return f"http://127.0.0.1:{server.port}"
 
 
 @pytest.fixture
 def bucket(endpoint, desk, monkeypatch):
     monkeypatch.chdir(desk.root)
+    monkeypatch.setenv("AWS_CONFIG_FILE", str(desk.root / "aws-config"))
+    monkeypatch.setenv("AWS_SHARED_CREDENTIALS_FILE", str(desk.root / "aws-credentials"))
     monkeypatch.setenv("AWS_ENDPOINT_URL", endpoint)
+    monkeypatch.setenv("AWS_ENDPOINT_URL_STS", endpoint)
     monkeypatch.setenv("AWS_DEFAULT_REGION", "us-east-1")
     monkeypatch.setenv("AWS_ACCESS_KEY_ID", "testing")
     monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", "testing")
+    real = _s3.fs.S3FileSystem
+
+    def only_to_the_test_server(**options):  # the tripwire cannot see pyarrow's sockets
+        assert options["endpoint_override"] == endpoint
+        return real(**options)
+
+    monkeypatch.setattr(_s3.fs, "S3FileSystem", only_to_the_test_server)
     bucket = boto3.Session().resource("s3").create_bucket(Bucket=uuid4().hex)
     desk.out = f"s3://{bucket.name}/credit"
     return bucket
+
+
+def write_and_read(folder, content):
+    folder.write("note", content)
+    with folder.open("note") as file:
+        return file.read()
 
 
 def test_s3_holds_what_a_local_folder_would(desk, bucket, cli):
@@ -78,13 +140,6 @@ def test_a_profiles_endpoint_reaches_both_clients(desk, bucket, endpoint, monkey
     monkeypatch.delenv("AWS_ENDPOINT_URL")
     monkeypatch.setenv("AWS_CONFIG_FILE", str(config))
     monkeypatch.setenv("AWS_PROFILE", "desk")
-    real = _s3.fs.S3FileSystem
-
-    def only_to_the_test_server(**options):  # the tripwire cannot see pyarrow's sockets
-        assert options["endpoint_override"] == endpoint
-        return real(**options)
-
-    monkeypatch.setattr(_s3.fs, "S3FileSystem", only_to_the_test_server)
     folder = _s3.S3Folder(desk.out)
     with folder.lock(0):
         folder.write("note", b"written by pyarrow")
@@ -96,3 +151,20 @@ def test_an_unknown_profile_is_a_plain_error(desk, bucket, monkeypatch):
     monkeypatch.setenv("AWS_PROFILE", "nobody")
     with pytest.raises(InputError, match=r"nobody.*AWS_PROFILE"):
         _s3.S3Folder(desk.out)
+
+
+@pytest.mark.parametrize("configured", ["AWS_DEFAULT_REGION", "AWS_REGION", None])
+def test_a_bucket_may_be_outside_the_configured_region(desk, bucket, aws, monkeypatch, configured):
+    name, place = uuid4().hex, {"LocationConstraint": "eu-west-2"}
+    client = boto3.Session().client("s3", "eu-west-2")
+    client.create_bucket(Bucket=name, CreateBucketConfiguration=place)
+    aws.region = "eu-west-2"
+    monkeypatch.delenv("AWS_DEFAULT_REGION")
+    if configured:
+        monkeypatch.setenv(configured, "us-west-1")
+    folder = _s3.S3Folder(f"s3://{name}/credit")
+    aws.signatures.clear()
+    with folder.lock(0):
+        assert write_and_read(folder, b"in London") == b"in London"
+    used = {(client, region) for client, _, region in aws.signatures}
+    assert used == {("boto3", "eu-west-2"), ("pyarrow", "eu-west-2")}
