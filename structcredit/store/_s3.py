@@ -8,7 +8,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from email.utils import parsedate_to_datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 from pyarrow import fs
@@ -25,7 +25,7 @@ except ImportError:
     raise InputError("Output to S3 needs the extra 's3': pip install '.[s3]'.") from None
 
 LEASE_SECONDS = 30.0
-_LOST_RACE = ("PreconditionFailed", "ConditionalRequestConflict", "NoSuchKey", "404")
+_CONDITION_FAILED = ("PreconditionFailed", "ConditionalRequestConflict", "NoSuchKey", "404")
 _REMEDY = "Check the bucket and the credentials."
 
 
@@ -76,7 +76,7 @@ class S3Folder:
             client = self._session.client("s3", self._region)
             self._lease = _Lease(client, self._address(".lock"))
             deadline = time.monotonic() + wait_seconds
-            while not self._lease.take():
+            while not self._lease.acquire():
                 if time.monotonic() >= deadline:
                     raise busy(self.location, wait_seconds)
                 time.sleep(LEASE_SECONDS / 30)
@@ -124,31 +124,32 @@ def _bucket_region(session: Any, bucket: str) -> str:
     return named if re.fullmatch(r"[a-z]+(-[a-z]+)+-\d+", named) else configured
 
 
+class _StoredLock(NamedTuple):
+    body: bytes
+    etag: str
+    age_seconds: float
+
+
 class _Lease:
-    """A lock made of conditional writes. It lapses when its holder stops renewing it."""
+    """A lock made of conditional writes. It expires when its holder stops renewing it."""
 
     def __init__(self, client: Any, address: dict[str, str]) -> None:
         self.client = client
         self._address = address
+        self._holder = uuid.uuid4().hex.encode()
         self._etag = ""
-        self._turn = threading.Lock()
+        self._renewing = threading.Lock()
 
-    def take(self) -> bool:
+    def acquire(self) -> bool:
         if self._put(IfNoneMatch="*"):
             return True
-        try:
-            held = self.client.head_object(**self._address)
-        except ClientError as error:
-            if error.response["Error"]["Code"] in _LOST_RACE:
-                return False
-            raise
-        # The server's clock on both sides, so that a wrong local one cannot steal the lock.
-        stamp = held["ResponseMetadata"]["HTTPHeaders"]["date"]
-        age = (parsedate_to_datetime(stamp) - held["LastModified"]).total_seconds()
-        return age > LEASE_SECONDS and self._put(IfMatch=held["ETag"])
+        stored = self._read()
+        if stored is None or stored.age_seconds <= LEASE_SECONDS:
+            return False
+        return self._put(IfMatch=stored.etag)
 
     def renew(self) -> None:
-        with self._turn:
+        with self._renewing:
             if not self._put(IfMatch=self._etag):
                 raise RunError("This run stalled and another took over the output. Run it again.")
 
@@ -156,28 +157,50 @@ class _Lease:
     def kept_alive(self) -> Iterator[None]:
         done = threading.Event()
 
-        def beat() -> None:
+        def renew_until_done() -> None:
             while not done.wait(LEASE_SECONDS / 6):
                 # A lost lease stops the run at its next write.
                 with suppress(RunError, BotoCoreError, ClientError):
                     self.renew()
 
-        heart = threading.Thread(target=beat, daemon=True)
-        heart.start()
+        heartbeat = threading.Thread(target=renew_until_done, daemon=True)
+        heartbeat.start()
         try:
             yield
         finally:
             done.set()
-            heart.join()
+            heartbeat.join()
             if self._put(IfMatch=self._etag):
                 self.client.delete_object(**self._address)
 
     def _put(self, **condition: str) -> bool:
+        """Write the lock if the condition holds or the lock is already ours. Say if it is ours now.
+
+        A write can land although its reply is lost. boto3's retry, or our next renewal, then fails
+        its condition against our own write, so the body names the holder.
+        """
+        body = self._holder + uuid.uuid4().hex.encode()  # a new body gives a new ETag
         try:
-            reply = self.client.put_object(**self._address, Body=uuid.uuid4().hex, **condition)
+            self._etag = self.client.put_object(**self._address, Body=body, **condition)["ETag"]
+            return True
         except ClientError as error:
-            if error.response["Error"]["Code"] in _LOST_RACE:
-                return False
-            raise
-        self._etag = reply["ETag"]
-        return True
+            if error.response["Error"]["Code"] not in _CONDITION_FAILED:
+                raise
+        stored = self._read()
+        if stored is None or not stored.body.startswith(self._holder):
+            return False
+        if stored.body == body:
+            self._etag = stored.etag
+            return True
+        # An earlier write of ours landed. It may be about to expire, so it still needs renewing.
+        return stored.etag != condition.get("IfMatch") and self._put(IfMatch=stored.etag)
+
+    def _read(self) -> _StoredLock | None:
+        try:
+            reply = self.client.get_object(**self._address)
+        except self.client.exceptions.NoSuchKey:
+            return None
+        # Both times are the server's, so that a wrong local clock cannot steal the lock.
+        now = parsedate_to_datetime(reply["ResponseMetadata"]["HTTPHeaders"]["date"])
+        age = now - reply["LastModified"]
+        return _StoredLock(reply["Body"].read(), reply["ETag"], age.total_seconds())

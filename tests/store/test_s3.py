@@ -4,6 +4,7 @@ from uuid import uuid4
 
 import boto3
 import pytest
+from botocore.exceptions import ClientError
 from moto.server import DomainDispatcherApplication, create_backend_app
 from werkzeug import Request, Response
 from werkzeug.serving import make_server
@@ -25,6 +26,7 @@ class Aws:
 
     def reset(self):
         self.region = None  # requests that are signed for any other are redirected
+        self.lost_replies = []  # for each coming PUT of the lock: does it land and yet fail?
         self.signatures = []  # the client, access key and region of each request to S3
 
     def __call__(self, environ, start_response):
@@ -38,7 +40,11 @@ class Aws:
             self.signatures.append((client, key, region))
             if self.region not in (None, region):
                 return error(request, 301, "PermanentRedirect", self.region)
-        return Response.from_app(self.moto, request.environ, buffered=True)
+        reply = Response.from_app(self.moto, request.environ, buffered=True)
+        puts_lock = request.method == "PUT" and request.path.endswith("/.lock")
+        if puts_lock and self.lost_replies and self.lost_replies.pop(0):
+            return Response("<Error><Code>InternalError</Code></Error>", 500)
+        return reply
 
 
 def error(request, status, code, region=None):
@@ -168,3 +174,32 @@ def test_a_bucket_may_be_outside_the_configured_region(desk, bucket, aws, monkey
         assert write_and_read(folder, b"in London") == b"in London"
     used = {(client, region) for client, _, region in aws.signatures}
     assert used == {("boto3", "eu-west-2"), ("pyarrow", "eu-west-2")}
+
+
+@pytest.mark.parametrize("puts_before", [0, 1, 2], ids=["taking", "renewing", "releasing"])
+def test_a_retried_put_that_had_landed_does_not_lose_the_lock(desk, bucket, aws, puts_before):
+    aws.lost_replies = [False] * puts_before + [True]
+    folder = _s3.S3Folder(desk.out)
+    with folder.lock(0):
+        assert write_and_read(folder, b"still ours") == b"still ours"
+    assert aws.lost_replies == []
+    assert [each.key for each in bucket.objects.all()] == ["credit/note"]
+
+
+def test_a_renewal_that_landed_but_raised_does_not_lose_the_lock(desk, bucket, aws, monkeypatch):
+    monkeypatch.setenv("AWS_MAX_ATTEMPTS", "1")
+    folder, lock = _s3.S3Folder(desk.out), bucket.Object("credit/.lock")
+    with folder.lock(0):
+        aws.lost_replies = [True]
+        with pytest.raises(ClientError, match="InternalError"):
+            folder.write("note", b"not written")
+        before = lock.get()["ETag"]
+        assert write_and_read(folder, b"still ours") == b"still ours"
+        assert lock.get()["ETag"] != before
+
+
+def test_a_retried_put_does_not_take_another_writers_lock(desk, bucket, aws):
+    with _s3.S3Folder(desk.out).lock(0):
+        aws.lost_replies = [True]
+        with pytest.raises(RunError, match="Another run"), _s3.S3Folder(desk.out).lock(0):
+            pass
