@@ -1,4 +1,8 @@
-"""An output folder in S3, where an object appears whole or not at all."""
+"""An output folder in S3, where an object appears whole or not at all.
+
+pyarrow moves the data and boto3 holds the lock. boto3 finds the endpoint, the region and the
+credentials for both.
+"""
 
 import os
 import re
@@ -43,26 +47,26 @@ class S3Folder:
                 f"Cannot open {self.location}: {error}. Check AWS_PROFILE and the AWS config file."
             ) from None
         try:
+            self._credentials = self._session.get_credentials()
             self._region = _bucket_region(self._session, self._root.partition("/")[0])
         except (BotoCoreError, ClientError) as error:
             raise RunError(f"Cannot open {self.location}: {error}. {_REMEDY}") from None
-        self._files = fs.S3FileSystem(
-            endpoint_override=self._endpoint, region=self._region, allow_delayed_open=True
-        )
+        self._keys: dict[str, Any] = {}
+        self._file_system: fs.S3FileSystem | None = None
 
     def names(self, directory: str) -> list[str]:
         selector = fs.FileSelector(f"{self._root}/{directory}", allow_not_found=True)
-        return sorted(each.base_name for each in self._files.get_file_info(selector))
+        return sorted(each.base_name for each in self._files().get_file_info(selector))
 
     def exists(self, name: str) -> bool:
-        return self._files.get_file_info(f"{self._root}/{name}").is_file
+        return self._files().get_file_info(f"{self._root}/{name}").is_file
 
     def open(self, name: str) -> pa.NativeFile:
-        return self._files.open_input_file(f"{self._root}/{name}")
+        return self._files().open_input_file(f"{self._root}/{name}")
 
     def write(self, name: str, content: bytes | pa.Buffer) -> None:
         self._held().renew()
-        with self._files.open_output_stream(f"{self._root}/{name}", compression=None) as stream:
+        with self._files().open_output_stream(f"{self._root}/{name}", compression=None) as stream:
             stream.write(content)
 
     def delete(self, name: str) -> None:
@@ -85,6 +89,36 @@ class S3Folder:
         except (BotoCoreError, ClientError) as error:
             raise RunError(f"Cannot write to {self.location}: {error}. {_REMEDY}") from None
 
+    def _files(self) -> fs.S3FileSystem:
+        """pyarrow's client, with boto3's current credentials.
+
+        Left to itself, pyarrow can ignore a profile's role (apache/arrow issue 41794). It cannot
+        renew keys that it is given, so it is made anew whenever boto3 has renewed them.
+        """
+        keys: dict[str, Any] = {"anonymous": True}
+        if self._credentials:
+            try:
+                current = self._credentials.get_frozen_credentials()
+            except (BotoCoreError, ClientError, RuntimeError) as error:
+                # Callers expect an OSError, as from any other failure of pyarrow's client.
+                raise OSError(
+                    f"Cannot renew the credentials for {self.location}: {error}"
+                ) from None
+            keys = {
+                "access_key": current.access_key,
+                "secret_key": current.secret_key,
+                "session_token": current.token,
+            }
+        if keys != self._keys:
+            self._file_system = fs.S3FileSystem(
+                endpoint_override=self._endpoint,
+                region=self._region,
+                allow_delayed_open=True,
+                **keys,
+            )
+            self._keys = keys
+        return self._file_system
+
     def _held(self) -> "_Lease":
         assert self._lease is not None, "only the holder of the lock writes"
         return self._lease
@@ -95,10 +129,7 @@ class S3Folder:
 
 
 def _custom_endpoint(session: Any) -> str | None:
-    """The address that the environment or the profile puts in place of Amazon's, if any.
-
-    pyarrow moves the data and boto3 holds the lock, so both must go where boto3 would.
-    """
+    """The address that the environment or the profile puts in place of Amazon's, if any."""
 
     def address(**options: bool) -> str:
         # Unsigned, so that no credentials are looked up just to learn an address.

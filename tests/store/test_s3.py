@@ -1,5 +1,6 @@
 import re
 import threading
+from datetime import UTC, datetime, timedelta
 from uuid import uuid4
 
 import boto3
@@ -27,6 +28,8 @@ class Aws:
     def reset(self):
         self.region = None  # requests that are signed for any other are redirected
         self.lost_replies = []  # for each coming PUT of the lock: does it land and yet fail?
+        self.expired_keys = set()
+        self.denies_roles = False
         self.signatures = []  # the client, access key and region of each request to S3
 
     def __call__(self, environ, start_response):
@@ -40,7 +43,15 @@ class Aws:
             self.signatures.append((client, key, region))
             if self.region not in (None, region):
                 return error(request, 301, "PermanentRedirect", self.region)
+            if key in self.expired_keys:
+                return error(request, 400, "ExpiredToken")
+        elif request.method == "POST" and self.denies_roles:
+            return Response("<Response><Error><Code>AccessDenied</Code></Error></Response>", 403)
         reply = Response.from_app(self.moto, request.environ, buffered=True)
+        if not signed and b"<Expiration>" in reply.data:
+            # So soon that boto3 renews the role's credentials whenever it is asked for them.
+            soon = f"<Expiration>{datetime.now(UTC) + timedelta(seconds=30):%FT%TZ}"
+            reply.data = re.sub("<Expiration>[^<]*", soon, reply.data.decode())
         puts_lock = request.method == "PUT" and request.path.endswith("/.lock")
         if puts_lock and self.lost_replies and self.lost_replies.pop(0):
             return Response("<Error><Code>InternalError</Code></Error>", 500)
@@ -203,3 +214,47 @@ def test_a_retried_put_does_not_take_another_writers_lock(desk, bucket, aws):
         aws.lost_replies = [True]
         with pytest.raises(RunError, match="Another run"), _s3.S3Folder(desk.out).lock(0):
             pass
+
+
+@pytest.fixture
+def role(desk, bucket, aws, monkeypatch):
+    """A profile that assumes a role with its own keys. pyarrow alone would use just those keys."""
+    (desk.root / "aws-config").write_text(
+        "[default]\nrole_arn = arn:aws:iam::123456789012:role/credit\nsource_profile = default\n"
+    )
+    (desk.root / "aws-credentials").write_text(
+        "[default]\naws_access_key_id = ownkey\naws_secret_access_key = secret\n"
+    )
+    monkeypatch.delenv("AWS_ACCESS_KEY_ID")
+    monkeypatch.delenv("AWS_SECRET_ACCESS_KEY")
+    aws.signatures.clear()
+
+
+def test_both_clients_assume_the_role_and_outlast_its_credentials(desk, role, aws):
+    folder = _s3.S3Folder(desk.out)
+    with folder.lock(0):
+        assert write_and_read(folder, b"early") == b"early"
+        aws.expired_keys = {key for _, key, _ in aws.signatures}
+        assert write_and_read(folder, b"late") == b"late"
+        assert folder.exists("note") and "note" in folder.names("")
+    used = {(client, key[:4]) for client, key, _ in aws.signatures}
+    assert used == {("boto3", "ASIA"), ("pyarrow", "ASIA")}  # the prefix of temporary keys
+
+
+def test_a_role_that_is_denied_is_a_plain_error(desk, role, aws, cli):
+    opened = _s3.S3Folder(desk.out)
+    aws.denies_roles = True
+    aws.signatures.clear()
+    with pytest.raises(OSError, match="Cannot renew the credentials"):
+        opened.exists("note")
+    outcome = cli("show", "--out", desk.out)
+    assert outcome.status == 1 and "AssumeRole" in outcome.err and "credentials" in outcome.err
+    assert aws.signatures == []
+
+
+def test_a_public_bucket_is_read_without_credentials(desk, bucket, aws, monkeypatch):
+    bucket.put_object(Key="credit/note", Body=b"public", ACL="public-read")
+    monkeypatch.delenv("AWS_ACCESS_KEY_ID")
+    monkeypatch.delenv("AWS_SECRET_ACCESS_KEY")
+    with _s3.S3Folder(desk.out).open("note") as file:
+        assert file.read() == b"public"
