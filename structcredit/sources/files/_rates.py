@@ -1,6 +1,8 @@
-"""Interest rates, the Treasury's curve and exchange rates, from a file or a folder."""
+"""Interest rates (plain, FRED's series or the Treasury's par curve) and exchange rates."""
 
+import re
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,12 +11,15 @@ import pandas as pd
 from structcredit.core import InputError, bad_cell
 from structcredit.settings import Settings
 from structcredit.sources._tables import EXCHANGE_RATES, RATES
-from structcredit.sources.files._layouts import _rates as layouts
-from structcredit.sources.files._layouts._fields import DAY
+from structcredit.sources._yields import from_bond_equivalent, from_discount
+from structcredit.sources.files._layouts._fields import CURRENCY, DAY
 from structcredit.sources.files._layouts._find import unmatched_table
 from structcredit.sources.files._layouts._layout import (
+    US_CONVENTIONS,
     DetectedTable,
+    Layout,
     Reader,
+    column_mapping,
     first_match,
     found_names,
     non_empty_files,
@@ -24,10 +29,14 @@ from structcredit.sources.files._rows import combine_files, in_whole_units, whol
 from structcredit.tables import (
     DATE,
     NUMBER,
+    PERCENT,
     TEXT,
     Column,
+    Header,
     Named,
     Source,
+    Table,
+    ambiguous_cell,
     best_header,
     named,
     read_table,
@@ -41,20 +50,40 @@ EXCHANGE_FIELDS = [
     Column("rate", NUMBER, aliases=("exchange_rate", "fx_rate", "close")),
 ]
 
+_RATE = Column("rate", NUMBER, aliases=("risk_free_rate", "interest_rate", "yield", "rf", "value"))
+
+# Only daily series are read, because a monthly average is dated before most of it was known. The
+# tenor nearest to one year comes first.
+_YIELDS = ("DGS1", "DGS6MO", "DGS2", "DGS3MO", "DGS3", "DGS1MO", "DGS5", "DGS7", "DGS10")
+_BILL_DAYS = {"DTB1YR": 364, "DTB6": 182, "DTB3": 91, "DTB4WK": 28}
+_FRED_SERIES = (*_YIELDS, *_BILL_DAYS)
+_TENOR = re.compile(r"(?:dgs)?(\d+(?:\.\d+)?) ?(m(?:o|onths?)?|y(?:rs?|ears?)?|(?<=\d))", re.I)
+
+# Decimals outside these bounds are likelier to be percentages.
+_LOWEST, _HIGHEST = -0.015, 0.25
+# In these periods dollar rates in percent could be inside the bounds: the rate was 0.1% in 2021.
+_NEAR_ZERO = (("2008-09-01", "2016-12-31"), ("2020-03-01", "2022-04-30"))
+# A user may assume one constant rate in this range for all dates, whatever the market rate was.
+_ROUND_RATES = (0.04, 0.07)
+_AS_DECIMALS = (
+    "Rates with no percent sign were read as decimals, so 0.05 is 5% a year; if they are in "
+    "percent, set rate_unit."
+)
+
 
 def read_rates(
     path: Source, settings: Settings, notes: list[str], *, currency: str = "USD"
 ) -> pd.DataFrame:
     """The RATES table, without days that have no rate. `currency` is for rows that name none."""
-    if isinstance(path, pd.Series) and path.name not in layouts.FRED_SERIES:
+    if isinstance(path, pd.Series) and path.name not in _FRED_SERIES:
         path = path.rename("rate")
     path = named(path, "rates")
     return rates_of(rate_tables(path, settings, currency), path, settings, notes)
 
 
 def rate_tables(path: Named, settings: Settings, currency: str = "USD") -> Iterator[DetectedTable]:
-    plain_rates = partial(layouts.plain_rates, currency=currency)
-    readers: list[Reader] = [plain_rates, layouts.fred, layouts.one_year_of_par_curve]
+    plain = partial(_plain_rates, currency=currency)
+    readers: list[Reader] = [plain, _fred, _one_year_of_par_curve]
     for worksheets in non_empty_files(path, settings):
         found = [
             table
@@ -62,11 +91,11 @@ def rate_tables(path: Named, settings: Settings, currency: str = "USD") -> Itera
             if (table := first_match(worksheet, readers, settings))
         ]
         if not found:
-            header = best_header(worksheets, [DAY, layouts.RATE], settings)
+            header = best_header(worksheets, [DAY, _RATE], settings)
             error = header.missing_error(
                 ["rate"] if found_names(header, [DAY], settings) else ["date"]
             )
-            found = [unmatched_table(header, [DAY, layouts.RATE], error, settings)]
+            found = [unmatched_table(header, [DAY, _RATE], error, settings)]
         yield from found
 
 
@@ -93,7 +122,7 @@ def read_treasury_curve(path: Source, settings: Settings) -> pd.DataFrame:
         found = [
             each
             for worksheet in worksheets
-            if (each := first_match(worksheet, [layouts.par_curve], settings))
+            if (each := first_match(worksheet, [_par_curve], settings))
         ]
         if not found:
             raise InputError(
@@ -128,3 +157,141 @@ def read_exchange_rates(
     return combine_files(
         [(file, rows)], EXCHANGE_RATES, keys, settings, empty=f"{path} holds no rates"
     )
+
+
+def _plain_rates(header: Header, settings: Settings, currency: str = "USD") -> DetectedTable | None:
+    """A table of dates and rates. `currency` applies to the rows that name none."""
+    if len(found_names(header, [DAY, _RATE], settings)) < 2:
+        return None
+    (at,) = header.find([_RATE], settings)
+    heading, unit = header.headings[at], settings.rate_unit
+    in_percent = header.scales[at] == PERCENT or unit in ("percent", "bond-equivalent")
+    unstated = not unit and not in_percent
+    columns = [DAY, replace(_RATE, scale=PERCENT) if in_percent else _RATE, CURRENCY]
+
+    def frames() -> Iterator[pd.DataFrame]:
+        rows = Table(header, header.require(columns, settings), settings).read()
+        if unstated:
+            _refuse_ambiguous(header, at, _may_be_percent(rows, currency), settings)
+        _refuse_implausible(header, heading, rows["rate"])
+        if unit == "bond-equivalent":
+            rows = rows.assign(rate=from_bond_equivalent(100 * rows["rate"]))
+        yield rows
+
+    basis = "bond-equivalent" if unit == "bond-equivalent" else "continuously compounded"
+    name = f"{basis} rates in percent" if in_percent else f"{basis} rates"
+    table = _detected(name, header, frames(), header.find(columns, settings))
+    return replace(table, remarks=(_AS_DECIMALS,)) if unstated else table
+
+
+def _detected(
+    name: str, header: Header, frames: Iterator[pd.DataFrame], found: dict[int, Column]
+) -> DetectedTable:
+    return DetectedTable(
+        Layout(name),
+        header,
+        frames,
+        mapping=column_mapping(header, found),
+        unread=header.unread(found),
+    )
+
+
+def _may_be_percent(rows: pd.DataFrame, currency: str) -> pd.Series:
+    """The rates that may be in percent, although no unit says so."""
+    rates = rows["rate"]
+    ambiguous = (rates < _LOWEST) | (rates > _HIGHEST)
+    named = rows.get("currency", pd.Series(index=rows.index)).astype("str").fillna(currency)
+    dollar = (named.str.upper() == "USD") & rates.notna()
+    near_zero = sum(rows["date"].between(*span) for span in _NEAR_ZERO) > 0
+    hundredths = (rates - rates.round(2)).abs() < 1e-9
+    if (near_zero & hundredths)[dollar].all():
+        low, high = _ROUND_RATES
+        ambiguous |= dollar & (rates >= low if rates[dollar].nunique() > 1 else rates > high)
+    return rates[ambiguous]
+
+
+def _refuse_ambiguous(header: Header, at: int, ambiguous: pd.Series, settings: Settings) -> None:
+    if len(ambiguous):
+        # A cell with its own percent sign is not ambiguous. It is the only kind that a scale leaves
+        # unchanged, so reading the column again with a scale finds it.
+        rescaled = Table(header, {at: replace(_RATE, scale=PERCENT)}, settings).read()["rate"]
+        ambiguous = ambiguous[ambiguous != rescaled[ambiguous.index]]
+    if len(ambiguous):
+        row = ambiguous.abs().idxmax()
+        rate = ambiguous[row]
+        problem = f"{rate:g} may be in percent; as a decimal it is {100 * rate:g}% a year"
+        units = ("percent", "bond-equivalent", "decimal")
+        raise ambiguous_cell(
+            header.worksheet.name, row, header.headings[at], problem, "rate_unit", *units
+        )
+
+
+def _refuse_implausible(header: Header, heading: str, decimals: pd.Series) -> None:
+    implausible = decimals[decimals.abs() >= 1]
+    if len(implausible):
+        problem = f"{100 * implausible.iloc[0]:g}% a year is not a plausible risk-free rate"
+        remedy = "Correct the cell, or the rate_unit setting."
+        raise bad_cell(header.worksheet.name, implausible.index[0], heading, problem, remedy)
+
+
+def _fred(header: Header, settings: Settings) -> DetectedTable | None:
+    series = next((name for name in _FRED_SERIES if header.has(name)), None)
+    if not series or not found_names(header, [DAY], settings):
+        return None
+    (day,) = header.find([DAY], settings)
+    columns = {day: DAY, header.keys.index(series.lower()): replace(_RATE, scale=PERCENT)}
+
+    def converted(rows: pd.DataFrame) -> pd.DataFrame:
+        _refuse_implausible(header, series, rows["rate"])
+        percent, days = 100 * rows["rate"], _BILL_DAYS.get(series)
+        rate = from_discount(percent, days) if days else from_bond_equivalent(percent)
+        return rows.assign(rate=rate, currency="USD")
+
+    basis = "discount basis" if series in _BILL_DAYS else "bond-equivalent"
+    frames = map(converted, Table(header, columns, settings).chunks())
+    return _detected(f"FRED's {series} (percent, {basis})", header, frames, columns)
+
+
+def _par_curve(header: Header, settings: Settings) -> DetectedTable | None:
+    """Rows of date, tenor in years and par yield as a decimal."""
+    dated = header.find([DAY], settings)
+    tenors = {
+        at: float(tenor[1]) / (12 if tenor[2].lower().startswith("m") else 1)
+        for at, heading in enumerate(header.headings)
+        if (tenor := _TENOR.fullmatch(heading.removesuffix("(%)").strip()))
+        and not heading.isdigit()
+    }
+    if not dated or not tenors:
+        return None
+    columns = dated | {at: Column(str(at), NUMBER, scale=PERCENT) for at in tenors}
+
+    def frames() -> Iterator[pd.DataFrame]:
+        wide = Table(header, columns, settings, US_CONVENTIONS).read()
+        longest = max(tenors, key=tenors.__getitem__)
+        # No ten-year Treasury has ever yielded as little as a quarter of a percent.
+        if tenors[longest] >= 10 and wide[str(longest)].max() < 0.0025:
+            raise InputError(
+                f"{header.worksheet.name}, column {header.headings[longest]!r}: the yields look "
+                "like decimals. Write them in percent, as the Treasury does: 4.25 or 4.25%."
+            )
+        for at, years in tenors.items():
+            _refuse_implausible(header, header.headings[at], wide[str(at)])
+            yield pd.DataFrame({"date": wide["date"], "tenor": years, "par_yield": wide[str(at)]})
+
+    found = dated | {at: replace(_RATE, scale=PERCENT) for at in tenors if tenors[at] == 1}
+    return _detected("the Treasury's par curve (percent, bond-equivalent)", header, frames(), found)
+
+
+def _one_year_of_par_curve(header: Header, settings: Settings) -> DetectedTable | None:
+    curve = _par_curve(header, settings)
+    if not curve:
+        return None
+
+    def frames() -> Iterator[pd.DataFrame]:
+        years = [rows for rows in curve.frames if (rows["tenor"] == 1).all()]
+        if not years:
+            raise header.missing_error(["1 Yr"])
+        rate = from_bond_equivalent(100 * years[0]["par_yield"])
+        yield years[0].assign(rate=rate, currency="USD")
+
+    return replace(curve, details=f"the one-year point of {curve.description}", frames=frames())

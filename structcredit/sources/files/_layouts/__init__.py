@@ -1,1 +1,1 @@
-"""Known layouts of price, balance-sheet and rate files, and their units."""
+"""Known layouts of price and balance-sheet files, and their units."""
