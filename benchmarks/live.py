@@ -39,7 +39,7 @@ def month(yahoo, folder, size, quotes):
     if not quotes:
         yahoo.fail((401, b"{}"), what="quotes")
     firms, settings = fakes.firms(*events), Settings(cache=folder, fetch_threads=1)
-    seen_on, splits_caught, requests_by_day = {}, 0, []
+    retrieved_on, splits_caught, requests_by_day = {}, 0, []
     valued, nothing = _equity._valued, Fetched(pd.DataFrame())
 
     # Building tables is most of the work and makes no request, so only a splitting firm's is built.
@@ -48,7 +48,7 @@ def month(yahoo, folder, size, quotes):
 
     def note_new_period(firm, settings, versions, profile):
         if versions["period_end"].max() == NEW_PERIOD:
-            seen_on.setdefault(firm.ticker, day)
+            retrieved_on.setdefault(firm.ticker, day)
         return nothing
 
     with (
@@ -58,18 +58,20 @@ def month(yahoo, folder, size, quotes):
         for day in days:
             move_to(day, yahoo, events)
             before = len(yahoo.requests)
-            for prices, sheets in live.fetch_firms(
+            for prices, balance_sheets in live.fetch_firms(
                 firms, settings, [], prices_until=day.date(), with_balance_sheets=True
             ):
-                assert not prices.failures and not sheets.failures
+                assert not prices.failures and not balance_sheets.failures
                 for row in prices.table[prices.table["date"] == day].itertuples():
                     true_value = yahoo[row.ticker].value[day] * 1e9
                     splits_caught += row.split == 2 and abs(row.market_cap / true_value - 1) < 1e-6
             requests_by_day.append(len(yahoo.requests) - before)
 
-    # A sheet that was never picked up has waited at least until the day after the last run.
+    # A balance sheet that was never picked up has waited at least until the day after the last run.
     never = days[-1] + pd.Timedelta(days=1)
-    late = [(seen_on.get(ticker, never) - each.filed_on).days for ticker, each in events.items()]
+    late = [
+        (retrieved_on.get(ticker, never) - each.filed_on).days for ticker, each in events.items()
+    ]
     splits = sum(each.split_on is not None for each in events.values())
     total, calendar_days = sum(requests_by_day), (days[-1] - days[0]).days + 1
     later_runs = sum(requests_by_day[1:]) / size / (len(days) - 1)
@@ -78,7 +80,7 @@ def month(yahoo, folder, size, quotes):
     print(f"A firm a calendar day, with the first fetch: {total / size / calendar_days:.2f}")
     print(f"A firm a run, with the first fetch: {total / size / len(days):.2f}")
     print(f"A firm a run, after the first fetch: {later_runs:.2f}")
-    print(f"Filings picked up: {len(seen_on)}, at most {max(late)} days late")
+    print(f"Filings picked up: {len(retrieved_on)}, at most {max(late)} days late")
     print(f"Splits caught on their day: {splits_caught} of {splits}")
     few = total / size / calendar_days <= MOST_REQUESTS
     return few and max(late) <= MOST_DAYS_LATE and splits_caught == splits

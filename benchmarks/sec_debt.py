@@ -79,16 +79,16 @@ def face(lines: pd.DataFrame, numbers: pd.DataFrame, period: int) -> pd.DataFram
     return lines[~by_segment] if printed_twice else lines
 
 
-def face_debt(sheet: pd.DataFrame) -> tuple[float, float]:
+def face_debt(lines: pd.DataFrame) -> tuple[float, float]:
     """The sum of the debt lines below total assets, and total assets."""
-    values = sheet["value"].to_numpy()
-    ends = np.flatnonzero(sheet["label"].str.contains(END_OF_ASSETS) | (sheet["tag"] == "Assets"))
+    values = lines["value"].to_numpy()
+    ends = np.flatnonzero(lines["label"].str.contains(END_OF_ASSETS) | (lines["tag"] == "Assets"))
     if not len(ends):  # then by the two sides' equal totals
-        ends = np.flatnonzero((values == values.max(initial=0)) & sheet["value"].duplicated("last"))
+        ends = np.flatnonzero((values == values.max(initial=0)) & lines["value"].duplicated("last"))
     if not len(ends):
         return np.nan, np.nan
     above: list[tuple[float, bool, bool]] = []  # each line's value, and if it is debt or a lease
-    for line in sheet.iloc[ends[0] + 1 :].itertuples():
+    for line in lines.iloc[ends[0] + 1 :].itertuples():
         words = line.label
         if not (DEBT.search(words) or SPEAKS_FOR_ITSELF.search(words)):
             words += " " + re.sub("(?<=[a-z])(?=[A-Z])", " ", line.tag).lower()
@@ -149,7 +149,7 @@ def compare(quarter: Path, half: str) -> pd.DataFrame:
     table["debt"] = table[["short_term_debt", "long_term_debt"]].sum(axis=1, min_count=1)
     table["right"] = (table["debt"] / table["face"] - 1).abs() <= TOLERANCE
     serious = table["flags"].fillna("").map(lambda flags: bool(serious_flags(flags)))
-    table["flagged"] = serious | table["ticker"].isna()  # no balance sheet, so no figure
+    table["flagged"] = serious | table["ticker"].isna()  # no balance sheet, so no estimate
     totals = {"Liabilities": "total_liabilities", "LiabilitiesCurrent": "current_liabilities"}
     for tag, column in totals.items():
         tagged = [_tagged(numbers[each.adsh], tag, each.period) for each in filings.itertuples()]
@@ -189,9 +189,9 @@ def report(table: pd.DataFrame, misses: bool) -> None:
         found = known.dropna(subset=derived)
         line(f"With {column} hidden: derived", len(found), len(known))
         line("  within 5%", (~_off(found, derived, tagged, TOLERANCE)).sum(), len(found))
-    seen = table["is_financial"].fillna(False)
-    line("Financial by SIC code, and by tags alone", seen[financial].sum(), financial.sum())
-    line("Not financial by SIC code, but so by tags", seen[~financial].sum(), len(others))
+    by_tags = table["is_financial"].fillna(False)
+    line("Financial by SIC code, and by tags alone", by_tags[financial].sum(), financial.sum())
+    line("Not financial by SIC code, but so by tags", by_tags[~financial].sum(), len(others))
     if misses:
         print(missed[["name", "face", "debt"]].to_string())
 

@@ -32,7 +32,7 @@ PRICES = {
     "shares": NUMBER,  # of the whole company, in the units that `price` is quoted for
     "market_cap": NUMBER,
     "split": NUMBER,  # new shares per old share, on the ex-date; 1 if there is known to be none
-    "dividend": NUMBER,  # per share on the basis of `price`, on the ex-date
+    "dividend": NUMBER,  # per share, split-adjusted as `price` is, on the ex-date
     "equity_return": NUMBER,  # total return since the row before, where the source knows it
     "split_adjusted": YES_NO,  # the layout is known to restate old prices for later splits
     "currency": TEXT,
@@ -50,9 +50,9 @@ BALANCE_SHEETS = {
     "total_liabilities": NUMBER,
     "total_assets": NUMBER,
     "current_liabilities": NUMBER,
-    "default_point": NUMBER,  # where the user gives it; it beats any worked out from debt
+    "default_point": NUMBER,  # where the user gives it; it overrides the one computed from debt
     "shares": NUMBER,
-    "shares_date": DATE,  # the day whose split basis `shares` is on; period_end if absent
+    "shares_date": DATE,  # `shares` includes the splits up to this day; by default period_end
     "is_financial": YES_NO,
     "currency": TEXT,
     "flags": TEXT,
@@ -78,7 +78,8 @@ FIRMS = {
     "last_date": DATE,
 }
 
-# `check` also stands in the row's flags. `action` is repaired, flagged or withheld.
+# `check` is also among the row's flags. `seen` is the detail. `action` is repaired, flagged or
+# withheld.
 FINDINGS = {"ticker": TEXT, "date": DATE, "check": TEXT, "seen": TEXT, "action": TEXT}
 
 
@@ -92,3 +93,13 @@ class Fetched:
     failures: dict[str, str] = field(default_factory=dict)  # ticker: the reason in plain words
     # Among the failures, the firms that a rate limit left with nothing fetched or cached.
     not_fetched: list[str] = field(default_factory=list)
+
+
+def without_repeats(versions: pd.DataFrame, known_from: str) -> pd.DataFrame:
+    """Of a firm's balance sheets, each period's first version and those that restate it."""
+    versions = versions.sort_values(["period_end", known_from], kind="stable", ignore_index=True)
+    debt = ["short_term_debt", "long_term_debt", "total_liabilities", "current_liabilities"]
+    now = versions.filter(["period_end", "currency", *debt])
+    before = now.shift()
+    repeats = ((now == before) | (now.isna() & before.isna())).all(axis="columns")
+    return versions[~repeats].reset_index(drop=True)

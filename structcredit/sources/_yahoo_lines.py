@@ -42,7 +42,7 @@ def balance_sheet_from_lines(lines: pd.DataFrame, include_leases: bool) -> pd.Da
     """One firm's balance sheets, less `ticker` and `currency`, which the caller knows.
 
     `lines` is indexed by period end and has Yahoo's line names, spaced or not, as columns. Periods
-    with too few lines are dropped. Yahoo restates share counts for later splits, so
+    with too few lines are dropped. Yahoo adjusts shares outstanding for later splits, so
     `shares_date` is the newest period's end; a caller that knows the download day should set that.
     """
     line = (
@@ -57,7 +57,7 @@ def balance_sheet_from_lines(lines: pd.DataFrame, include_leases: bool) -> pd.Da
     current = _stated_current(line).fillna((liabilities - non_current).where(lambda x: x >= 0))
     # Banks and insurers do not divide their balance sheets into current and non-current. Nor do
     # builders and property trusts, but they owe less.
-    geared = (liabilities / line["TotalAssets"]).max() > _FINANCIAL_LEVERAGE
+    leveraged = (liabilities / line["TotalAssets"]).max() > _FINANCIAL_LEVERAGE
     classified = current.notna().any() or line["CurrentAssets"].notna().any()
     table = pd.DataFrame(
         {
@@ -69,11 +69,11 @@ def balance_sheet_from_lines(lines: pd.DataFrame, include_leases: bool) -> pd.Da
             "current_liabilities": current,
             "shares": line["OrdinarySharesNumber"],
             "shares_date": pd.to_datetime(line.index).max(),
-            "is_financial": bool(geared and not classified),
+            "is_financial": bool(leveraged and not classified),
             "flags": np.where(unsplit, "debt_maturity_unknown", ""),
         }
     )
-    # The oldest period is often a stray line or two, which would pass for all the debt.
+    # The oldest period is often only a line or two, which would pass for all the debt.
     has_debt = (
         short.notna() & long.notna() if liabilities.notna().any() else short.notna() | long.notna()
     )
@@ -116,7 +116,7 @@ def _debt(line: pd.DataFrame, include_leases: bool) -> tuple[pd.Series, pd.Serie
         short = np.fmax(short_all, short.add(short_leases.where(short_leases > 0), fill_value=0))
         long = np.fmax(long_all, long.add(long_leases.where(long_leases > 0), fill_value=0))
     total = line["TotalDebt"] if include_leases else line["TotalDebt"] - leases
-    # A total with neither side, as some banks have, counts as long-term.
+    # A total with neither side, as some banks have, is taken as long-term.
     neither = short.isna() & long.isna()
     long = long.fillna(total - short.fillna(0))
     short = short.fillna(total - long)

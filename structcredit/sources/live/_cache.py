@@ -34,7 +34,7 @@ FORMAT_VERSION = 2
 _HEADER = b"structcredit_cache"
 # An empty reply about an entry this old is no failure: the source may have dropped the firm.
 _DROPPED_AFTER = pd.Timedelta(days=14)
-_SLOW_TO_CHANGE = pd.Timedelta(days=30)
+_FINAL_WITHIN = pd.Timedelta(days=30)  # an entry fetched this near a listing's end is final
 _OLDEST_ON_SCHEDULE = pd.Timedelta(days=75)  # daily runs let no entry grow older than this
 
 
@@ -68,7 +68,7 @@ class Cache:
     ) -> Entry:
         """The entry, updated unless it is current. A failed update leaves it as it was.
 
-        `optional` names, for the user, data whose going stale is a note and no failure.
+        `optional` is the user's name for data that may be stale. A failed update is then a note.
         """
         path = self.path(kind, key)
         # Once a source has failed or dropped the firm, the rest is not asked for either.
@@ -114,17 +114,17 @@ class Cache:
         return self.settings.refresh_hours > 0 and not is_due(entry.fetched_at)
 
     def is_recent(self, entry: Entry, last_date: pd.Timestamp = pd.NaT) -> bool:
-        """Whether the entry is young, or is the last word on a listing that has ended."""
+        """Whether the entry is young, or is final because the listing has ended."""
         if last_date < _clock.today():
-            return entry.fetched_at.tz_localize(None) > last_date - _SLOW_TO_CHANGE
+            return entry.fetched_at.tz_localize(None) > last_date - _FINAL_WITHIN
         age = _clock.now() - entry.fetched_at
         return pd.Timedelta(0) <= age < pd.Timedelta(hours=self.settings.refresh_hours)
 
     def path(self, kind: str, key: str) -> Path:
         # The hash keeps apart symbols that differ only in signs or case.
         label = re.sub(r"[^A-Za-z0-9]", "_", key)[:24]
-        digest = hashlib.sha256(key.encode(errors="replace")).hexdigest()[:10]
-        return self.settings.cache.expanduser() / kind / f"{label}-{digest}.parquet"
+        hashed = hashlib.sha256(key.encode(errors="replace")).hexdigest()[:10]
+        return self.settings.cache.expanduser() / kind / f"{label}-{hashed}.parquet"
 
     def _fall_back(self, kind: str, key: str, cached: Entry, failure: Failure) -> None:
         if isinstance(failure, Postponed):
@@ -179,14 +179,14 @@ class Cache:
             if header["version"] <= FORMAT_VERSION:
                 return Entry(_frame(file), header["facts"], pd.Timestamp(header["fetched"]))
         except (pa.ArrowException, OSError, ValueError, LookupError, TypeError):
-            self._set_aside(path)
+            self._quarantine(path)
             return None
         raise InputError(
             f"{path} has cache format {header['version']}, and this structcredit reads up to "
             f"{FORMAT_VERSION}. Upgrade structcredit, or choose another folder with `cache`."
         )
 
-    def _set_aside(self, path: Path) -> None:
+    def _quarantine(self, path: Path) -> None:
         kept = path
         with suppress(OSError):
             kept = path.rename(path.with_suffix(f".damaged-{_clock.now():%Y%m%dT%H%M%S}"))
@@ -194,7 +194,7 @@ class Cache:
 
 
 def _frame(file: pq.ParquetFile) -> pd.DataFrame:
-    """Parquet has no dates in seconds, so they are turned back."""
+    """Parquet has no dates in seconds, so they are converted back."""
     table = file.read(use_threads=False)
     fields = [
         each.with_type(pa.timestamp("s")) if pa.types.is_timestamp(each.type) else each
@@ -220,11 +220,11 @@ def _write(path: Path, entry: Entry) -> None:
 
 
 def merged(cached: Entry | None, fresh: pd.DataFrame, on: list[str]) -> pd.DataFrame:
-    """Old and new rows with the day each was first seen. Where they differ, the new row wins."""
+    """Old and new rows, each with its first retrieval day. Where they differ, the new row wins."""
     fresh = fresh.assign(first_seen=_clock.today().as_unit("s"))
     rows = pd.concat([fresh] if cached is None else [cached.table, fresh], ignore_index=True)
     key = rows[on[0]].to_numpy() if len(on) == 1 else rows.groupby(on, dropna=False).ngroup()
     first = np.unique(key, return_index=True)[1]
     last = len(rows) - 1 - np.unique(np.asarray(key)[::-1], return_index=True)[1]
-    seen = rows["first_seen"].to_numpy()[first]
-    return rows.take(last).reset_index(drop=True).assign(first_seen=seen)
+    first_seen = rows["first_seen"].to_numpy()[first]
+    return rows.take(last).reset_index(drop=True).assign(first_seen=first_seen)

@@ -77,11 +77,13 @@ class Fetcher:
                 with_balance_sheets=with_balance_sheets,
             )
         )
-        prices, sheets = map(list, zip(*groups, strict=True))
-        return _live.together(prices, firms), _live.together(sheets, firms)
+        prices, balance_sheets = map(list, zip(*groups, strict=True))
+        return _live.together(prices, firms), _live.together(balance_sheets, firms)
 
-    def sheets(self, firms, **changes):
+    def balance_sheets(self, firms, **changes):
         return _live.fetch_balance_sheets(self._firms(firms), self.settings(**changes), self.notes)
+
+    sheets = balance_sheets
 
     def rates(self, end=date(2025, 3, 3), **changes):
         return _live.fetch_rates(self.settings(**changes), end, self.notes).set_index("date")

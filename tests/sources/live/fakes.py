@@ -66,7 +66,7 @@ def epoch(day, hour=0, zone="UTC"):
     return int((pd.Timestamp(day) + pd.Timedelta(hours=hour)).tz_localize(zone).timestamp())
 
 
-def sheet(short=2e9, long=6e9, **lines):
+def balance_sheet(short=2e9, long=6e9, **lines):
     usual = {
         "CurrentDebt": short,
         "LongTermDebt": long,
@@ -75,6 +75,9 @@ def sheet(short=2e9, long=6e9, **lines):
         "TotalAssets": 30e9,
     }
     return {name: value for name, value in (usual | lines).items() if value is not None}
+
+
+sheet = balance_sheet
 
 
 @dataclass
@@ -87,7 +90,7 @@ class Listing:
     counts: dict = field(default_factory=lambda: {"2023-12-01": 1e9, "2024-11-01": 1e9})
     company_shares: float | None = 1e9
     info: dict = field(default_factory=dict)
-    quarterly: dict = field(default_factory=lambda: {"2024-09-30": sheet()})
+    quarterly: dict = field(default_factory=lambda: {"2024-09-30": balance_sheet()})
     annual: dict = field(default_factory=dict)
     currency: str = "USD"
     statement_currency: str = "USD"
@@ -105,7 +108,7 @@ class Listing:
         today = pd.Timestamp(now, unit="s", tz="UTC").tz_convert(self.zone).tz_localize(None)
         times = _opening_times(self.value.index.asi8.tobytes(), self.value.index.unit, self.zone)
         asked = (times >= start) & (times <= now)
-        # Yahoo's closes are on the basis of the day that they are asked for.
+        # Yahoo's closes are adjusted for the splits up to the day that they are asked for.
         to_come = np.prod([r for day, r in self.splits.items() if pd.Timestamp(day) > today])
         closes = (self.value.to_numpy()[asked] * to_come).astype("float32").tolist()
 
@@ -136,7 +139,7 @@ class Listing:
         return {"chart": {"result": [result], "error": None}}
 
     def shares(self, symbol, now):
-        known = {epoch(day): count for day, count in self.counts.items() if epoch(day) <= now}
+        known = {epoch(day): shares for day, shares in self.counts.items() if epoch(day) <= now}
         result = {"meta": {"symbol": [symbol], "type": ["shares_out"]}}
         if known:
             result |= {"timestamp": list(known), "shares_out": list(known.values())}

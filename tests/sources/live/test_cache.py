@@ -9,7 +9,7 @@ from structcredit.core._errors import InputError
 from structcredit.settings._load import Settings
 from structcredit.sources.live import _cache
 from structcredit.sources.live._cache import Cache, Entry
-from tests.sources.live.fakes import Listing, epoch, firms, sheet, walk
+from tests.sources.live.fakes import Listing, balance_sheet, epoch, firms, walk
 
 
 def same(one, other):
@@ -24,11 +24,11 @@ def price_file(fetch):
 
 def test_a_second_run_asks_for_nothing_and_gives_the_same(fetch, yahoo):
     yahoo["X"] = Listing(splits={"2024-06-10": 4}, dividends={"2024-02-01": 0.3})
-    prices, sheets = fetch.prices("X"), fetch.sheets("X")
+    prices, balance_sheets = fetch.prices("X"), fetch.balance_sheets("X")
     yahoo.requests.clear()
     for offline in (False, True):
         same(fetch.prices("X", offline=offline), prices)
-        same(fetch.sheets("X", offline=offline), sheets)
+        same(fetch.balance_sheets("X", offline=offline), balance_sheets)
     assert not yahoo.requests
 
 
@@ -83,10 +83,10 @@ def test_history_that_yahoo_drops_is_kept(fetch, yahoo, clock):
 
 def test_a_delisted_firm_is_a_note(fetch, yahoo, clock):
     yahoo["X"] = Listing()
-    before = fetch.prices("X"), fetch.sheets("X")
+    before = fetch.prices("X"), fetch.balance_sheets("X")
     clock.set("2025-03-05")
     del yahoo.listings["X"]
-    for old, new in zip(before, (fetch.prices("X"), fetch.sheets("X")), strict=True):
+    for old, new in zip(before, (fetch.prices("X"), fetch.balance_sheets("X")), strict=True):
         same(new, old)
         assert not new.failures and new.firms["name"].tolist() == ["X Inc."]
     assert fetch.noted("X is no longer at its source")
@@ -94,18 +94,18 @@ def test_a_delisted_firm_is_a_note(fetch, yahoo, clock):
 
 def test_empty_replies_stop_being_a_failure_after_two_weeks(fetch, yahoo, clock):
     yahoo["X"] = Listing()
-    fetch.sheets("X")
+    fetch.balance_sheets("X")
     yahoo["X"].quarterly = {}
     for day, fails in (("05", True), ("25", False)):
         clock.set(f"2025-03-{day}")
-        fetched = fetch.sheets("X")
+        fetched = fetch.balance_sheets("X")
         assert len(fetched.table) == 1 and bool(fetched.failures) == fails
 
 
 @pytest.mark.parametrize("listed", ["2024-01-02", "2025-06-02"])
 def test_a_reused_ticker_does_not_replace_the_firm_in_the_cache(fetch, yahoo, clock, listed):
     yahoo["BBBY"] = Listing()
-    old, old_sheets = fetch.prices("BBBY"), fetch.sheets("BBBY")
+    old, old_sheets = fetch.prices("BBBY"), fetch.balance_sheets("BBBY")
     clock.set("2025-09-01")
     yahoo["BBBY"] = Listing(walk(listed, seed=7), counts={"2024-11-01": 5e7}, company_shares=5e7)
     yahoo["BBBY"].quarterly["2024-06-30"] = yahoo["BBBY"].quarterly["2024-09-30"]
@@ -114,11 +114,11 @@ def test_a_reused_ticker_does_not_replace_the_firm_in_the_cache(fetch, yahoo, cl
     assert "another listing" in reused.failures["BBBY"]
     ended = firms("BBBY", last_date=["2025-03-03"])
     assert not fetch.prices(ended).failures
-    same(fetch.sheets(ended), old_sheets)
+    same(fetch.balance_sheets(ended), old_sheets)
 
 
 def test_an_ended_listing_is_not_asked_for_although_its_slow_data_was_old(fetch, yahoo, clock):
-    yahoo["X"] = Listing(quarterly={"2025-01-31": sheet()})
+    yahoo["X"] = Listing(quarterly={"2025-01-31": balance_sheet()})
     fetch.both("X")
     clock.set("2025-09-01")
     yahoo.requests.clear()

@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal
 from scipy.stats import norm
 
 from structcredit import read_panel
-from tests.sources.live.fakes import Listing, sheet, walk
+from tests.sources.live.fakes import Listing, balance_sheet, walk
 
 OUT = "data/output"
 DAY = "2025-03-03"
@@ -18,7 +18,9 @@ DAY = "2025-03-03"
 
 @pytest.fixture(autouse=True)
 def market(yahoo, web):
-    bank = sheet(50e9, 400e9, TotalLiabilitiesNetMinorityInterest=3650e9, CurrentLiabilities=None)
+    bank = balance_sheet(
+        50e9, 400e9, TotalLiabilitiesNetMinorityInterest=3650e9, CurrentLiabilities=None
+    )
     yahoo["F"] = Listing(walk(level=10, seed=1))
     yahoo["AAPL"] = Listing(walk(level=200, seed=2), counts={"2023-12-01": 25e7, "2024-09-02": 1e9})
     yahoo["AAPL"].splits = {"2024-07-15": 4}
@@ -64,7 +66,7 @@ def test_a_run_fails_once_all_prices_have_long_stopped(cli):
 
 def test_a_price_in_pence_with_accounts_in_dollars(cli, yahoo):
     yahoo["BP.L"] = Listing(walk(level=450), currency="GBp", zone="Europe/London")
-    yahoo["BP.L"].annual = {"2023-06-30": sheet()}
+    yahoo["BP.L"].annual = {"2023-06-30": balance_sheet()}
     yahoo["GBPUSD=X"] = Listing(walk(level=1.25, seed=5), zone="Europe/London")
     succeeds(cli("backfill", "BP.L", "--start", "2025-02-24", "--end", "2025-02-28"))
     panel = read_panel(OUT).set_index("date")

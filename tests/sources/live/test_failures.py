@@ -43,7 +43,7 @@ def get(fetch, what, **settings):
     if what in ("chart", "shares", "profile"):
         return fetch.prices("X", end=date(2025, 3, 3), **settings)
     source = "sec" if what in ("facts", "tickers") else "yahoo"
-    return fetch.sheets("X", balance_sheets=source, **settings)
+    return fetch.balance_sheets("X", balance_sheets=source, **settings)
 
 
 @pytest.mark.parametrize(("what", "fault"), CASES)
@@ -65,7 +65,7 @@ def test_each_fault_and_the_recovery_from_it(fetch, yahoo, web, what, fault):
     service.fail(fault, what=what)
     stale = get(fetch, what, refresh_hours=0)
     if what == "shares":
-        assert not stale.failures and fetch.noted("X: using the cached share counts")
+        assert not stale.failures and fetch.noted("X: using the cached shares outstanding")
     else:
         assert "cached on 2025-03-03" in stale.failures["X"]
     assert_frame_equal(stale.table, good.table, check_exact=True)
@@ -81,7 +81,7 @@ def test_fred_and_the_ticker_list_recover(fetch, web, fault):
 
 def test_no_ticker_list_fails_only_the_firms_without_a_cik(fetch, web):
     web.fail("500", what="tickers")
-    fetched = fetch.sheets(firms("X", "Y", cik=[None, "1"]), balance_sheets="sec")
+    fetched = fetch.balance_sheets(firms("X", "Y", cik=[None, "1"]), balance_sheets="sec")
     assert fetched.table["ticker"].tolist() == ["Y"] and "HTTP 500" in fetched.failures["X"]
 
 
@@ -142,8 +142,8 @@ def test_a_refused_profile_is_a_note_and_is_soon_left_alone(fetch, yahoo):
     names = [f"S{i}" for i in range(6)]
     yahoo.listings |= dict.fromkeys(names, yahoo["X"])
     yahoo.fail((401, b'{"finance": {"error": {"code": "Unauthorized"}}}'), what="profile")
-    prices, sheets = fetch.both(firms(*names), fetch_threads=1)
-    assert not prices.failures and not sheets.failures and len(sheets.table) == 6
+    prices, balance_sheets = fetch.both(firms(*names), fetch_threads=1)
+    assert not prices.failures and not balance_sheets.failures and len(balance_sheets.table) == 6
     assert set(prices.table["flags"]) == {"market_cap_unchecked"}
     assert len(yahoo.asked("profile")) == 3 * 2  # yfinance repeats a refused request
     assert fetch.noted("S0, S1, S2: no sector, country or market cap, since Yahoo answered")
@@ -155,12 +155,12 @@ def test_a_limit_on_the_profile_alone_holds_nothing_up(fetch, yahoo, clock):
 
 
 @pytest.mark.parametrize("result", [[], None, [{}], [{"timestamp": [1], "shares_out": []}]])
-def test_an_empty_result_means_no_share_counts(fetch, yahoo, result):
+def test_an_empty_result_means_no_shares_outstanding(fetch, yahoo, result):
     yahoo.recorded["shares", "X"] = {"timeseries": {"result": result, "error": None}}
     for _ in range(2):
         fetched = fetch.prices("X")
         assert not fetched.failures and fetched.table["shares"].iloc[-1] == 1e9
-    assert len(yahoo.asked("shares")) == 1 and fetch.noted("Yahoo sent no share counts")
+    assert len(yahoo.asked("shares")) == 1 and fetch.noted("Yahoo sent no shares outstanding")
 
 
 def test_no_network_for_the_sec_and_for_rates(fetch, web, yahoo):
@@ -218,7 +218,7 @@ def test_the_rate_limit_holds_across_threads(clock):
     )
     with ThreadPoolExecutor(8) as pool:
         list(pool.map(lambda _: service.ask(lambda: reply, int, Settings(), ""), range(40)))
-    assert sorted(clock.slept) == pytest.approx([turn / 8 for turn in range(1, 40)])
+    assert sorted(clock.slept) == pytest.approx([slot / 8 for slot in range(1, 40)])
 
 
 def test_the_secs_limit_holds_across_calls(fetch, web, clock):

@@ -1,4 +1,4 @@
-"""Stray share counts and false dividends."""
+"""Outliers in shares outstanding, and false dividends."""
 
 import numpy as np
 import pandas as pd
@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from pandas.testing import assert_frame_equal
 
 from structcredit.core import FLAGS
-from structcredit.sources.live._yahoo._steady import steadied
+from structcredit.sources.live._yahoo._debounce import debounced
 from tests.sources.live.fakes import Listing, walk
 
-# The counts that Yahoo's own series keeps returning to, each from the day it first appears.
+# The numbers that Yahoo's own series keeps returning to, each from the day it first appears.
 # They are model-labelled.
 DELL = {
     "2025-02-27": 697.7e6,
@@ -41,26 +41,26 @@ def dated(counts):
 
 
 @pytest.mark.parametrize(
-    ("name", "steady", "raw_error", "error"),
+    ("name", "filed", "raw_error", "error"),
     [("DELL_2025-02_to_2026-09", DELL, 0.07, 0.022), ("AAPL_excerpts", AAPL, 0.05, 0.01)],
 )
-def test_yahoos_saved_counts(fetch, yahoo, clock, shared, name, steady, raw_error, error):
+def test_yahoos_saved_shares(fetch, yahoo, clock, shared, name, filed, raw_error, error):
     saved = pd.read_csv(shared / "data" / "yahoo-saved" / f"yahoo_shares_{name}.csv")
     counts = dict(saved[saved["date"] > "2024"].to_numpy())
     clock.set("2026-09-15 23:00")
     prices = walk(min(counts), "2026-09-15")
     yahoo["X"] = Listing(prices, counts=counts, company_shares=counts[max(counts)])
     table = fetch.prices("X").table.set_index("date")
-    truth, raw = (dated(each).reindex(table.index, method="ffill") for each in (steady, counts))
+    truth, raw = (dated(each).reindex(table.index, method="ffill") for each in (filed, counts))
     assert (raw / truth - 1).abs().max() > raw_error
     assert (table["shares"] / truth - 1).abs().max() < error
     assert table["shares"].pct_change().abs().max() < error
-    passed_over = (table["shares"] / raw - 1).abs() > 0.011
-    assert table["flags"][passed_over].eq("share_count_steadied").all()
+    ignored = (table["shares"] / raw - 1).abs() > 0.011
+    assert table["flags"][ignored].eq("share_count_steadied").all()
 
 
 @pytest.mark.parametrize(
-    ("after", "believed_on"),
+    ("after", "accepted_on"),
     [
         ({"2025-02-10": 108, "2025-02-12": 108}, "2025-02-12"),
         ({"2025-02-10": 93, "2025-02-11": 97, "2025-02-13": 93}, "2025-02-13"),
@@ -68,30 +68,30 @@ def test_yahoos_saved_counts(fetch, yahoo, clock, shared, name, steady, raw_erro
         ({"2025-04-01": 108}, "2025-04-01"),
         ({"2025-02-10": 130}, "2025-02-10"),
     ],
-    ids=["repeated", "buyback among noise", "left standing", "after a quiet spell", "large"],
+    ids=["repeated", "buyback among noise", "left standing", "after a quiet month", "large"],
 )
-def test_a_real_issue_or_buyback_comes_through(after, believed_on):
-    shares = steadied(dated({"2025-02-03": 100, "2025-02-07": 100} | after))["shares"]
-    assert shares.index[shares != 100][0] == pd.Timestamp(believed_on)
+def test_a_real_issue_or_buyback_comes_through(after, accepted_on):
+    shares = debounced(dated({"2025-02-03": 100, "2025-02-07": 100} | after))["shares"]
+    assert shares.index[shares != 100][0] == pd.Timestamp(accepted_on)
     assert shares.iloc[-1] == after[max(after)]
 
 
-def test_steady_dilution_is_followed_a_count_behind():
+def test_steady_dilution_is_followed_a_report_behind():
     counts = pd.Series(
         100 * 1.03 ** np.arange(20), pd.date_range("2025-01-06", periods=20, freq="W")
     )
-    shares = steadied(counts)["shares"][counts.index]
+    shares = debounced(counts)["shares"][counts.index]
     np.testing.assert_allclose(shares[3:], counts.shift()[3:])
 
 
 @given(st.lists(st.tuples(st.integers(1, 70), st.floats(-0.2, 0.2)), min_size=2, max_size=25))
-def test_no_later_count_changes_an_earlier_day(steps):
-    gaps, moves = np.array(steps).T
+def test_no_later_report_changes_an_earlier_day(steps):
+    gaps, log_changes = np.array(steps).T
     days = pd.Timestamp("2024-01-01") + pd.to_timedelta(gaps.cumsum(), unit="D")
-    counts = pd.Series(1e9 * np.exp(moves), days)
-    cut = days[len(days) // 2]
-    whole, early = steadied(counts), steadied(counts[counts.index < cut])
-    assert_frame_equal(whole[whole.index < cut], early[early.index < cut])
+    counts = pd.Series(1e9 * np.exp(log_changes), days)
+    midpoint = days[len(days) // 2]
+    whole, early = debounced(counts), debounced(counts[counts.index < midpoint])
+    assert_frame_equal(whole[whole.index < midpoint], early[early.index < midpoint])
 
 
 @pytest.mark.parametrize(

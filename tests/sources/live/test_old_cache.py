@@ -23,7 +23,7 @@ def old_cache(fetch, yahoo):
 
 
 @pytest.mark.parametrize("source", ["yahoo", "sec"])
-def test_offline_it_gives_the_first_releases_figure(cli, fetch, yahoo, web, source):
+def test_offline_it_gives_the_first_releases_estimate(cli, fetch, yahoo, web, source):
     options = ("--min-returns", 60, "--cache", fetch.cache, "--balance-sheets", source)
     outcome = cli("run", "X", "--date", "2025-03-03", "--offline", *options)
     assert outcome.status == 0, outcome.err
@@ -35,8 +35,8 @@ def test_offline_it_gives_the_first_releases_figure(cli, fetch, yahoo, web, sour
 def test_online_it_is_carried_forward(fetch, yahoo, clock, tmp_path):
     assert not fetch.both("X")[0].failures and not yahoo.requests
     clock.set("2025-05-30 23:00")
-    prices, sheets = fetch.both("X")
+    prices, balance_sheets = fetch.both("X")
     assert [int(query["period1"]) > 0 for query in yahoo.asked("chart")] == [True]
     assert_frame_equal(prices.table, fetch.prices("X", cache=tmp_path / "new").table)
-    assert sheets.table["first_seen"].dt.month.tolist() == [3] and yahoo.asked("quarterly")
+    assert balance_sheets.table["first_seen"].dt.month.tolist() == [3] and yahoo.asked("quarterly")
     assert prices.firms["country"].tolist() == ["United States"]

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from structcredit.sources.live._yahoo._bars import local_days
+from structcredit.sources.live._yahoo._prices import local_days
 from tests.sources.live.fakes import Listing, epoch, firms, walk
 
 
@@ -65,7 +65,7 @@ def test_lucid_traded_at_1_98_before_its_reverse_split(fetch, yahoo, clock):
 
 
 @pytest.mark.parametrize("factor", [4, 1 / 4], ids=["left out", "applied twice"])
-def test_a_faulty_split_adjustment_is_mended(fetch, yahoo, factor):
+def test_a_faulty_split_adjustment_is_repaired(fetch, yahoo, factor):
     truth = walk()
     yahoo["X"] = Listing(
         truth * np.where(truth.index < "2024-06-10", factor, 1),
@@ -77,7 +77,7 @@ def test_a_faulty_split_adjustment_is_mended(fetch, yahoo, factor):
     assert fetched.findings["check"].tolist() == ["split_adjustment"]
 
 
-def test_a_spin_off_moves_the_value_and_not_the_count(fetch, yahoo):
+def test_a_spin_off_moves_the_value_and_not_the_shares(fetch, yahoo):
     yahoo["T"] = Listing(pd.Series(18.0, walk().index), splits={"2024-04-11": 1.324})
     table = rows(fetch.prices("T"))
     assert set(table["shares"]) == {1e9} and table["split"].isna().all()
@@ -94,7 +94,7 @@ def test_hundredths_become_whole_units(fetch, yahoo, quoted, currency):
     assert last[["currency", "flags"]].tolist() == [currency, ""]
 
 
-def test_a_market_cap_in_pence_does_not_scale_the_count(fetch, yahoo):
+def test_a_market_cap_in_pence_does_not_scale_the_shares(fetch, yahoo):
     yahoo["X.L"] = Listing(currency="GBp", info={"marketCap": 80e9})
     assert set(rows(fetch.prices("X.L"))["shares"]) == {1e9}
 
@@ -130,7 +130,7 @@ def test_the_market_cap_is_dated_at_the_exchange(fetch, yahoo, clock):
     assert rows(fetch.prices("X.AX")).iloc[-1][["shares", "flags"]].tolist() == [1e9, ""]
 
 
-def test_a_priceless_day_has_no_row_and_passes_on_its_dividend(fetch, yahoo):
+def test_a_day_without_a_price_has_no_row_and_passes_on_its_dividend(fetch, yahoo):
     value = pd.Series(20.0, walk().index)
     value[["2024-04-09", "2025-03-03"]], value["2024-05-01"] = np.nan, 0
     yahoo["X"] = Listing(value, dividends={"2024-04-09": 1})
@@ -211,7 +211,7 @@ def test_a_recorded_reply_without_bars_is_a_failure(fetch, recorded):
     assert fetch.prices("AAPL").failures == {"AAPL": "Yahoo sent no prices"}
 
 
-def test_yahoos_recorded_implied_count_is_within_noise_of_apples(fetch, yahoo, shared):
+def test_yahoos_recorded_implied_shares_are_within_noise_of_apples(fetch, yahoo, shared):
     body = shared / "data" / "yahoo" / "quoteSummary-defaultKeyStatistics-AAPL.json"
     yahoo.recorded["profile", "AAPL"] = body.read_bytes()
     yahoo["AAPL"] = Listing(counts={"2025-01-31": 15_022_100_480})

@@ -24,13 +24,13 @@ def web(clock, monkeypatch):
 
 @pytest.fixture
 def filer(fetch, web):
-    def sheets(*filings, firm="X", **settings):
+    def balance_sheets(*filings, firm="X", **settings):
         web.tickers, web.facts = {"X": 1}, {1: companyfacts(*filings)}
-        fetched = fetch.sheets(firm, balance_sheets="sec", **settings)
+        fetched = fetch.balance_sheets(firm, balance_sheets="sec", **settings)
         assert not fetched.failures
         return fetched.table
 
-    return sheets
+    return balance_sheets
 
 
 def test_a_quarter_without_its_leases_is_flagged(filer):
@@ -68,20 +68,20 @@ def test_old_and_new_tags_are_not_counted_together(filer):
     assert filer(old, new)[DEBT].values.tolist() == [[10, 200]]
 
 
-def test_a_notes_figure_or_a_mistyped_year_is_not_a_balance_sheet(filer):
+def test_a_notes_amount_or_a_mistyped_year_is_not_a_balance_sheet(filer):
     note = filing("2024-11-01", "2024-10-20", whole=False, LongTermDebt=5)
     mistyped = filing("2024-11-01", "2042-09-30", LongTermDebt=5)
     assert filer(PLAIN, note, mistyped)["period_end"].astype(str).tolist() == ["2024-09-30"]
 
 
-def test_mastercards_count_of_2010_is_not_carried_on(filer):
+def test_mastercards_shares_of_2010_are_not_carried_on(filer):
     count = {"EntityCommonStockSharesOutstanding": (122_530_193, "2010-10-27")}
     table = filer(filing("2010-11-02", "2010-09-30", **count), PLAIN)
     assert table["shares"].tolist() == pytest.approx([122_530_193, nan], nan_ok=True)
     assert table["shares_date"][0] == pd.Timestamp("2010-10-27")
 
 
-def test_amazons_restated_count_stays_out_of_2020(filer):
+def test_amazons_restated_shares_stay_out_of_2020(filer):
     table = filer(
         filing("2021-02-03", "2020-12-31", CommonStockSharesOutstanding=510e6),
         filing("2023-02-03", "2020-12-31", CommonStockSharesOutstanding=10.2e9),
@@ -91,7 +91,7 @@ def test_amazons_restated_count_stays_out_of_2020(filer):
     assert table["shares_date"].equals(table["publish_date"])
 
 
-def test_a_placeholder_count_is_ignored(filer):
+def test_placeholder_shares_are_ignored(filer):
     table = filer(filing("2024-11-01", "2024-09-30", EntityCommonStockSharesOutstanding=1000))
     assert table["shares"].isna().all()
 
@@ -113,7 +113,7 @@ def test_a_foreign_filers_own_currency_and_ordinary_shares(filer):
 @pytest.mark.parametrize("contact", [None, "", "Risk Team"])
 def test_a_contact_is_required(fetch, web, contact):
     with pytest.raises(InputError, match="sec_contact"):
-        fetch.sheets("X", balance_sheets="sec", sec_contact=contact)
+        fetch.balance_sheets("X", balance_sheets="sec", sec_contact=contact)
     assert not web.requests
 
 
@@ -128,7 +128,7 @@ def test_the_contact_is_sent_as_one_plain_line_and_is_not_needed_offline(filer, 
 def test_tickers_and_ciks(fetch, web):
     web.tickers, web.facts = {"BRK-B": 1, "LEH": 2}, {1: companyfacts(PLAIN)}
     asked = firms("brk.b", "OLD", "LEH", "NONE", "BAD", cik=[None, "0000000001", None, None, "x/"])
-    fetched = fetch.sheets(asked, balance_sheets="sec")
+    fetched = fetch.balance_sheets(asked, balance_sheets="sec")
     assert fetched.table["ticker"].tolist() == ["brk.b", "OLD"] and len(web.asked("facts")) == 2
     assert "no XBRL facts" in fetched.failures["LEH"]
     assert "give its cik" in fetched.failures["NONE"] and "not a number" in fetched.failures["BAD"]
@@ -137,12 +137,12 @@ def test_tickers_and_ciks(fetch, web):
 def test_the_cache_remembers_a_tickers_earlier_owner(fetch, web, clock):
     web.tickers = {"X": 1, "GONE": 1}
     web.facts = {1: companyfacts(PLAIN), 2: companyfacts(PLAIN, cik=2)}
-    fetch.sheets("X", balance_sheets="sec")
+    fetch.balance_sheets("X", balance_sheets="sec")
     clock.set("2025-09-01")
     web.tickers = {"X": 2}
-    assert fetch.sheets("X GONE", balance_sheets="sec").firms["cik"].tolist() == ["2", "1"]
+    assert fetch.balance_sheets("X GONE", balance_sheets="sec").firms["cik"].tolist() == ["2", "1"]
     ended = firms("X", last_date=["2025-04-01"])
-    assert fetch.sheets(ended, balance_sheets="sec").firms["cik"].tolist() == ["1"]
+    assert fetch.balance_sheets(ended, balance_sheets="sec").firms["cik"].tolist() == ["1"]
 
 
 def test_a_folder_and_a_zip_give_the_same(fetch, web, tmp_path):
@@ -160,14 +160,14 @@ def test_a_folder_and_a_zip_give_the_same(fetch, web, tmp_path):
             archive.writestr(name, body)
             (folder / name).write_bytes(body)
     with pytest.raises(InputError, match=r"has no company_tickers\.json"):
-        fetch.sheets("A", balance_sheets=str(folder))
+        fetch.balance_sheets("A", balance_sheets=str(folder))
     (tmp_path / "company_tickers.json").write_bytes(
         ticker_map(dict(zip("ABCDEF", range(1, 7), strict=True)))
     )
 
     paths = [folder, tmp_path / "companyfacts.zip"]
     assert all(map(is_companyfacts, paths))
-    one, other = (fetch.sheets("A B C D E F", balance_sheets=str(path)) for path in paths)
+    one, other = (fetch.balance_sheets("A B C D E F", balance_sheets=str(path)) for path in paths)
     assert_frame_equal(one.table, other.table)
     assert one.table["ticker"].tolist() == ["A", "B"]
     assert list(one.failures) == list(other.failures) == ["C", "D", "E", "F"]
@@ -189,10 +189,10 @@ def test_one_saved_file_is_enough(fetch, tmp_path, name, encoding, keys):
     path.write_text(json.dumps({key: body[key] for key in keys}, indent=4), encoding)
     assert is_companyfacts(path)
     with pytest.raises(InputError, match=r"has no company_tickers\.json beside it"):
-        fetch.sheets("A", balance_sheets=str(path))
-    by_cik = fetch.sheets(firms("A", cik=["1"]), balance_sheets=str(path))
+        fetch.balance_sheets("A", balance_sheets=str(path))
+    by_cik = fetch.balance_sheets(firms("A", cik=["1"]), balance_sheets=str(path))
     (tmp_path / "company_tickers.json").write_bytes(ticker_map({"A": 1, "B": 2}))
-    fetched = fetch.sheets("A B", balance_sheets=str(path))
+    fetched = fetch.balance_sheets("A B", balance_sheets=str(path))
     assert fetched.table[DEBT].values.tolist() == by_cik.table[DEBT].values.tolist() == [[10, 200]]
     assert "no companyfacts file for CIK 2" in fetched.failures["B"]
 
@@ -200,14 +200,16 @@ def test_one_saved_file_is_enough(fetch, tmp_path, name, encoding, keys):
 def test_a_saved_submissions_file_gives_the_industry(fetch, tmp_path):
     (tmp_path / "CIK0000000001.json").write_bytes(companyfacts(PLAIN))
     (tmp_path / "submissions.json").write_text(json.dumps({"cik": "0000000001", "sic": "6111"}))
-    table = fetch.sheets(firms("A", cik=["1"]), balance_sheets=str(tmp_path)).table
+    table = fetch.balance_sheets(firms("A", cik=["1"]), balance_sheets=str(tmp_path)).table
     assert table[[*DEBT, "is_financial"]].values.tolist() == [[10, 200, True]]
 
 
 def test_a_users_files_are_not_companyfacts(tmp_path):
-    (tmp_path / "sheets.csv").write_text("ticker,period_end\n")
+    (tmp_path / "balance_sheets.csv").write_text("ticker,period_end\n")
     (tmp_path / "notes.json").write_text(json.dumps({"by": "me"}))
-    assert not any(map(is_companyfacts, [tmp_path, tmp_path / "sheets.csv", tmp_path / "none"]))
+    assert not any(
+        map(is_companyfacts, [tmp_path, tmp_path / "balance_sheets.csv", tmp_path / "none"])
+    )
     (tmp_path / "rows.json").write_text(json.dumps([{"cik": 1, "debt": 5}]))
     assert not is_companyfacts(tmp_path / "rows.json")
     (tmp_path / "cut.zip").write_bytes(b"PK\x03\x04")
@@ -228,7 +230,7 @@ def real(shared):
 def test_the_recorded_body_over_http_is_the_folders(real, shared, fetch, web):
     web.tickers = {"LPA": 1997711}
     web.facts = {1997711: (shared / "data" / "sec" / "companyfacts_LPA_ifrs.json").read_bytes()}
-    table = fetch.sheets("LPA", balance_sheets="sec").table
+    table = fetch.balance_sheets("LPA", balance_sheets="sec").table
     assert table[DEBT].values.tolist() == real[real["ticker"] == "LPA"][DEBT].values.tolist()
     assert set(table["first_seen"]) == {pd.Timestamp("2025-03-03")}
 

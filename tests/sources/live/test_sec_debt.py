@@ -7,9 +7,9 @@ import pytest
 from structcredit.core import FLAGS, serious_flags
 from structcredit.settings import Settings
 from structcredit.sources.live import fetch_balance_sheets
+from structcredit.sources.live._sec._amounts import current_liabilities, total_liabilities
 from structcredit.sources.live._sec._debt import debt
 from structcredit.sources.live._sec._tags import other_liability
-from structcredit.sources.live._sec._totals import current_liabilities, total_liabilities
 from tests.sources.live.fakes import companyfacts, filing, firms
 
 INCOMPLETE, TWICE = "debt_may_be_incomplete", "debt_may_be_counted_twice"
@@ -23,7 +23,7 @@ def tagged(text):
     return {name: float(value) for name, value in (each.split("=") for each in text.split())}
 
 
-def sheet(text, current, later):
+def balance_sheet(text, current, later):
     """A balance sheet whose face has `current` and `later` besides the sundry lines."""
     totals = {"LiabilitiesCurrent": 5480 + current, "Liabilities": 8499 + current + later}
     return tagged(f"{SUNDRY} {text}") | totals | {"Assets": 40_000}
@@ -104,26 +104,26 @@ def test_liabilities_are_derived_when_absent():
         ("LineOfCredit=1499 SeniorNotes=7001", 1499, 7001),
     ],
 )
-def test_the_reading_that_adds_up_is_taken(tags, current, later):
-    assert debt(sheet(tags, current, later), False)[:3] == (current, later, "")
+def test_the_tags_that_add_up_are_taken(tags, current, later):
+    assert debt(balance_sheet(tags, current, later), False)[:3] == (current, later, "")
 
 
-def test_finance_leases_in_the_reading_that_adds_up_are_not_added_again():
+def test_finance_leases_in_the_tags_that_add_up_are_not_added_again():
     tags = (
         "LongTermDebtNoncurrent=3960 LongTermDebtAndCapitalLeaseObligations=5016 "
         "FinanceLeaseLiabilityNoncurrent=1001"
     )
-    assert debt(sheet(tags, 0, 5016), True).long == 5016
+    assert debt(balance_sheet(tags, 0, 5016), True).long == 5016
 
 
 def test_debt_that_only_a_note_shows_is_kept():
-    inside_accruals = sheet("LongTermDebtCurrent=999 LongTermDebtNoncurrent=6007", 0, 6007)
+    inside_accruals = balance_sheet("LongTermDebtCurrent=999 LongTermDebtNoncurrent=6007", 0, 6007)
     assert debt(inside_accruals, False)[:3] == (999, 6007, "")
 
 
 def test_a_stated_total_supplies_a_line_under_the_filers_own_tag():
     tags = "DebtCurrent=50 LongTermDebtNoncurrent=6007 DebtLongtermAndShorttermCombinedAmount=9057"
-    assert debt(sheet(tags, 50, 9007), False)[:3] == (50, 9007, "")
+    assert debt(balance_sheet(tags, 50, 9007), False)[:3] == (50, 9007, "")
 
 
 @pytest.mark.parametrize(
@@ -146,12 +146,12 @@ def test_a_stated_total_supplies_a_line_under_the_filers_own_tag():
     ],
 )
 def test_what_does_not_add_up_is_flagged(tags, current, later, flag):
-    assert debt(sheet(tags, current, later), False).flag == flag
+    assert debt(balance_sheet(tags, current, later), False).flag == flag
     assert not flag or FLAGS[flag].severity == "serious"
 
 
-def test_notes_do_not_lead_a_right_reading_astray():
-    """Many facts give many sums, and some match a total by luck. That must not move the debt."""
+def test_notes_do_not_change_debt_that_is_right():
+    """Many facts give many sums, and some match a total by chance. That must not move the debt."""
     random = np.random.default_rng(0)
     names = [f"Accrued{letter}Current" for letter in "ABCDEFGHIJKL"]
     wrong = 0
@@ -226,17 +226,17 @@ def read(path, cik):
 
 
 @pytest.mark.parametrize(
-    ("name", "cik", "figures"),
+    ("name", "cik", "amounts"),
     [
         ("ORCL_10Q_2024-08-31", 1341439, [9_201, 75_314, 132_945]),
         ("IBM_10Q_2025-06-30", 51143, [8_945, 55_219, 120_998]),
     ],
 )
-def test_oracle_and_ibm(shared, name, cik, figures):
+def test_oracle_and_ibm(shared, name, cik, amounts):
     row = read(shared / "data" / "sec-debt" / f"sec_derived_{name}.json", cik)
     assert (
         row[["short_term_debt", "long_term_debt", "total_liabilities"]] / 1e6
-    ).tolist() == figures
+    ).tolist() == amounts
     assert row["flags"] == ""
 
 

@@ -78,7 +78,7 @@ def run(fetch, clock):
     def on(day, ciks=(1,), **settings):
         clock.set(f"{day} 23:00")
         asked = firms(*(f"F{cik}" for cik in ciks), cik=[str(cik) for cik in ciks])
-        return fetch.sheets(asked, balance_sheets="sec", **settings)
+        return fetch.balance_sheets(asked, balance_sheets="sec", **settings)
 
     return on
 

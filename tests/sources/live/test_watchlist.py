@@ -8,7 +8,7 @@ import pytest
 from benchmarks import live as benchmark
 from structcredit import read_panel
 from structcredit.sources.live._schedule import due_every, due_twice_a_week
-from tests.sources.live.fakes import Listing, companyfacts, filing, firms, sheet, walk
+from tests.sources.live.fakes import Listing, balance_sheet, companyfacts, filing, firms, walk
 
 DAY = 86_400
 
@@ -31,7 +31,7 @@ def test_a_small_week_under_a_daily_limit(yahoo, tmp_path):
     assert benchmark.week(yahoo, tmp_path, size=3, limit=6)
 
 
-def test_turns_are_spread_and_never_far_apart(clock):
+def test_due_days_are_spread_and_never_far_apart(clock):
     symbols, days = [f"S{i}" for i in range(280)], pd.bdate_range("2025-03-04", periods=40)
     first = pd.Timestamp("2025-03-03 23:00", tz="UTC")
     often, seldom = dict.fromkeys(symbols, first), dict.fromkeys(symbols, first)
@@ -59,10 +59,10 @@ def test_turns_are_spread_and_never_far_apart(clock):
 def test_balance_sheets_are_asked_for_when_a_filing_is_awaited(
     fetch, yahoo, clock, period, results_on, asks
 ):
-    yahoo["X"] = Listing(quarterly={period: sheet()}, results_on=results_on)
-    fetch.sheets("X")
+    yahoo["X"] = Listing(quarterly={period: balance_sheet()}, results_on=results_on)
+    fetch.balance_sheets("X")
     clock.set("2025-03-07 23:00")
-    fetch.sheets("X")
+    fetch.balance_sheets("X")
     assert len(yahoo.asked("quarterly")) == 1 + asks
 
 
@@ -88,7 +88,7 @@ def test_an_issue_of_shares_is_caught_on_its_day(fetch, yahoo, clock):
 @pytest.mark.parametrize(
     ("refused", "flags"), [(["quotes"], ""), (["quotes", "profile"], "market_cap_unchecked")]
 )
-def test_an_old_market_cap_does_not_overrule_a_new_count(fetch, yahoo, clock, refused, flags):
+def test_an_old_market_cap_does_not_overrule_new_shares(fetch, yahoo, clock, refused, flags):
     fetch.prices(listed(yahoo, "X"))
     clock.set("2025-03-21 23:00")
     yahoo["X"].counts["2025-03-10"] = yahoo["X"].company_shares = 2e9
@@ -100,9 +100,9 @@ def test_an_old_market_cap_does_not_overrule_a_new_count(fetch, yahoo, clock, re
 @pytest.mark.parametrize("threads", [1, 4])
 def test_a_short_limit_is_waited_out_and_the_bar_says_so(fetch, yahoo, clock, bars, threads):
     yahoo.limit(13, 120, clock)  # the first refusal is of a profile, which does not wait itself
-    prices, sheets = fetch.both(listed(yahoo, "A B C D E F"), fetch_threads=threads)
-    assert not prices.failures and not sheets.failures and not fetch.notes
-    assert set(prices.table["flags"]) == {""} and len(sheets.table) == 6
+    prices, balance_sheets = fetch.both(listed(yahoo, "A B C D E F"), fetch_threads=threads)
+    assert not prices.failures and not balance_sheets.failures and not fetch.notes
+    assert set(prices.table["flags"]) == {""} and len(balance_sheets.table) == 6
     assert bars[1][0] == "Rate limited by Yahoo: waiting up to 15 minutes" and bars[1][2] >= 110
     assert bars[-1][0].endswith("firms to go")
 
@@ -130,10 +130,10 @@ def test_a_firm_that_remains_keeps_its_cached_days_and_gets_no_new_one(fetch, ya
     fetch.both(listed(yahoo, "A B"))
     clock.set("2025-03-04 23:00")
     yahoo.fail("429", symbol="B")
-    prices, sheets = fetch.both("A B", fetch_wait_minutes=0)
+    prices, balance_sheets = fetch.both("A B", fetch_wait_minutes=0)
     assert prices.table.groupby("ticker")["date"].max().dt.day.tolist() == [4, 3]
     assert list(prices.failures) == ["B"] and "cached on 2025-03-03" in prices.failures["B"]
-    assert len(sheets.table) == 2 and not prices.not_fetched
+    assert len(balance_sheets.table) == 2 and not prices.not_fetched
 
 
 def test_an_exchange_rate_is_fetched_with_its_firm(fetch, yahoo, clock):
@@ -154,7 +154,7 @@ def test_the_sec_gets_the_same_pacing(fetch, web, clock):
         web.requests.clear()
         if symbol:
             web.fail("429", symbol=symbol)
-        fetched = fetch.sheets(asked, balance_sheets="sec", fetch_threads=1)
+        fetched = fetch.balance_sheets(asked, balance_sheets="sec", fetch_threads=1)
         assert list(fetched.failures) == (["C"] if symbol else [])
     assert asked_for(web, "facts")[0] == "CIK0000000003.json"
     assert fetch.noted("1 of 3 firms remain to be fetched: C.")

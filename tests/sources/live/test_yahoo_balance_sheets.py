@@ -3,7 +3,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from structcredit.sources._yahoo_lines import balance_sheet_from_lines
-from tests.sources.live.fakes import Listing, firms, sheet
+from tests.sources.live.fakes import Listing, balance_sheet, firms
 
 DEBT = ["short_term_debt", "long_term_debt"]
 
@@ -24,8 +24,8 @@ def record(shared, yahoo):
 def test_apples_recorded_balance_sheets(fetch, record):
     for each in ("quarterly", "annual"):
         record(each, "AAPL", f"fundamentalsTimeSeries-AAPL-balance-sheet-{each}.json")
-    table = rows(fetch.sheets("AAPL"))
-    # The figures of Apple's 10-K and 10-Q filings, in millions.
+    table = rows(fetch.balance_sheets("AAPL"))
+    # The amounts in Apple's 10-K and 10-Q filings, in millions.
     assert (table[DEBT] / 1e6).values.tolist() == [
         [21_110, 98_959],
         [15_807, 95_281],
@@ -37,7 +37,7 @@ def test_apples_recorded_balance_sheets(fetch, record):
     assert set(table["currency"]) == {"USD"} and not table["is_financial"].any()
     assert table["publish_date"].isna().all()
     assert set(table["first_seen"]) == set(table["shares_date"]) == {pd.Timestamp("2025-03-03")}
-    with_leases = rows(fetch.sheets("AAPL", include_leases=True))
+    with_leases = rows(fetch.balance_sheets("AAPL", include_leases=True))
     assert with_leases.loc["2022-09-30", DEBT].sum() == 132_480e6
     # Here the combined lines leave out 12,842 million of leases.
     assert with_leases.loc["2023-09-30", DEBT].sum() == 111_088e6 + 12_842e6
@@ -45,7 +45,7 @@ def test_apples_recorded_balance_sheets(fetch, record):
 
 def test_a_line_that_is_not_reported_is_not_zero(fetch, record):
     record("annual", "MSFT", "timeseries_balance_sheet_annual_MSFT.json")
-    table = rows(fetch.sheets("MSFT"))
+    table = rows(fetch.balance_sheets("MSFT"))
     assert table["short_term_debt"].isna().all() and table["long_term_debt"].iloc[-1] == 40_152e6
     assert not table["is_financial"].any()
 
@@ -55,12 +55,12 @@ def test_the_recorded_delisted_firm_is_a_failure(fetch, yahoo, record, shared):
         record(each, "ADH", "fundamentalsTimeSeries-ADH-financials-quarterly.json")
     body = (shared / "data" / "yahoo" / "quoteSummary-assetProfile-ADH.json").read_bytes()
     yahoo.fail((404, body), what="profile")
-    fetched = fetch.sheets("ADH")
+    fetched = fetch.balance_sheets("ADH")
     assert fetched.table.empty and "no such ticker" in fetched.failures["ADH"]
 
 
 def test_fords_total_is_not_added_to_its_parts(fetch, yahoo):
-    lines = sheet(
+    lines = balance_sheet(
         short=56.7e9,
         long=104.2e9,
         TotalDebt=163.3e9,
@@ -71,8 +71,8 @@ def test_fords_total_is_not_added_to_its_parts(fetch, yahoo):
         TotalLiabilitiesNetMinorityInterest=253e9,
     )
     yahoo["F"] = Listing(quarterly={"2024-12-31": lines})
-    assert rows(fetch.sheets("F", include_leases=True))[DEBT].sum(axis=None) == 163.3e9
-    assert rows(fetch.sheets("F"))[DEBT].sum(axis=None) == 160.9e9
+    assert rows(fetch.balance_sheets("F", include_leases=True))[DEBT].sum(axis=None) == 163.3e9
+    assert rows(fetch.balance_sheets("F"))[DEBT].sum(axis=None) == 160.9e9
 
 
 @pytest.mark.parametrize(
@@ -89,52 +89,56 @@ def test_fords_total_is_not_added_to_its_parts(fetch, yahoo):
 )
 def test_banks_and_insurers(fetch, yahoo, sector, industry, current_liabilities, financial):
     yahoo["X"] = Listing(
-        quarterly={"2024-09-30": sheet(CurrentLiabilities=current_liabilities, TotalAssets=17e9)},
+        quarterly={
+            "2024-09-30": balance_sheet(CurrentLiabilities=current_liabilities, TotalAssets=17e9)
+        },
         info={"sector": sector, "industry": industry},
     )
-    assert rows(fetch.sheets("X"))["is_financial"].tolist() == [financial]
+    assert rows(fetch.balance_sheets("X"))["is_financial"].tolist() == [financial]
 
 
 def test_no_balance_sheet_is_a_failure_and_not_zero_debt(fetch, yahoo):
     yahoo["SPY"] = Listing(quarterly={})
-    fetched = fetch.sheets("SPY")
+    fetched = fetch.balance_sheets("SPY")
     assert fetched.table.empty and fetched.failures == {"SPY": "Yahoo has no balance sheet for it"}
 
 
 def test_the_fuller_of_a_quarter_and_its_year_is_used(fetch, yahoo):
     stub = {"TotalLiabilitiesNetMinorityInterest": 15e9}
-    yahoo["X"] = Listing(quarterly={"2023-12-31": stub}, annual={"2023-12-31": sheet()})
-    assert rows(fetch.sheets("X"))[DEBT].values.tolist() == [[2e9, 6e9]]
+    yahoo["X"] = Listing(quarterly={"2023-12-31": stub}, annual={"2023-12-31": balance_sheet()})
+    assert rows(fetch.balance_sheets("X"))[DEBT].values.tolist() == [[2e9, 6e9]]
 
 
-def test_a_restatement_counts_from_the_day_it_was_seen(fetch, yahoo, clock):
+def test_a_restatement_applies_from_the_day_it_was_retrieved(fetch, yahoo, clock):
     yahoo["X"] = Listing()
     for day, long in (("03", 6e9), ("10", 7e9), ("11", 7e9), ("20", 6e9)):
         clock.set(f"2025-03-{day} 12:00")
-        yahoo["X"].quarterly["2024-09-30"] = sheet(long=long)
-        table = rows(fetch.sheets("X"))
+        yahoo["X"].quarterly["2024-09-30"] = balance_sheet(long=long)
+        table = rows(fetch.balance_sheets("X"))
     assert table["long_term_debt"].tolist() == [6e9, 7e9, 6e9]
     assert table["first_seen"].dt.day.tolist() == [3, 10, 20]
     assert table["publish_date"].dt.day.fillna(0).tolist() == [0, 10, 20]
 
 
-def test_periods_that_yahoo_thins_out_or_drops_are_kept(fetch, yahoo, clock):
-    yahoo["X"] = Listing(quarterly={"2024-06-30": sheet(1e9), "2024-09-30": sheet()})
-    before = rows(fetch.sheets("X"))
+def test_periods_that_yahoo_strips_or_drops_are_kept(fetch, yahoo, clock):
+    yahoo["X"] = Listing(
+        quarterly={"2024-06-30": balance_sheet(1e9), "2024-09-30": balance_sheet()}
+    )
+    before = rows(fetch.balance_sheets("X"))
     clock.set("2025-04-01")
-    thinned = sheet(None, None, TotalAssets=31e9)
-    yahoo["X"].quarterly = {"2024-09-30": thinned, "2024-12-31": sheet(3e9)}
-    after = rows(fetch.sheets("X"))
+    stripped = balance_sheet(None, None, TotalAssets=31e9)
+    yahoo["X"].quarterly = {"2024-09-30": stripped, "2024-12-31": balance_sheet(3e9)}
+    after = rows(fetch.balance_sheets("X"))
     assert_frame_equal(after[:2], before, check_exact=True)
     assert after["short_term_debt"].tolist() == [1e9, 2e9, 3e9]
 
 
-def test_a_receipts_ordinary_shares_need_its_ratio(fetch, yahoo):
-    lines = {"2024-09-30": sheet(OrdinarySharesNumber=13e9)}
+def test_an_adrs_ordinary_shares_need_its_ratio(fetch, yahoo):
+    lines = {"2024-09-30": balance_sheet(OrdinarySharesNumber=13e9)}
     yahoo["TM"] = Listing(quarterly=lines, statement_currency="JPY")
-    table = rows(fetch.sheets("TM"))
+    table = rows(fetch.balance_sheets("TM"))
     assert table["currency"].tolist() == ["JPY"] and table["shares"].isna().all()
-    assert rows(fetch.sheets(firms("TM", adr_ratio=[10])))["shares"].tolist() == [13e9]
+    assert rows(fetch.balance_sheets(firms("TM", adr_ratio=[10])))["shares"].tolist() == [13e9]
 
 
 @pytest.mark.parametrize("name", ["AMZN", "ORCL", "TM", "PNC"])
@@ -155,11 +159,11 @@ def test_liabilities_are_derived_and_a_change_in_them_is_a_restatement(fetch, ya
     for day, capital in (("03", 3e9), ("10", 1e9)):
         clock.set(f"2025-03-{day} 12:00")
         more = {"TotalEquityGrossMinorityInterest": 12e9, "CurrentAssets": 8e9}
-        lines = sheet(**absent, **more, WorkingCapital=capital)
+        lines = balance_sheet(**absent, **more, WorkingCapital=capital)
         yahoo["X"] = Listing(quarterly={"2024-09-30": lines})
-        table = rows(fetch.sheets("X"))
-    figures = table[["total_liabilities", "current_liabilities"]]
-    assert figures.values.tolist() == [[18e9, 5e9], [18e9, 7e9]]
+        table = rows(fetch.balance_sheets("X"))
+    amounts = table[["total_liabilities", "current_liabilities"]]
+    assert amounts.values.tolist() == [[18e9, 5e9], [18e9, 7e9]]
 
 
 @pytest.mark.parametrize(
@@ -169,4 +173,4 @@ def test_liabilities_are_derived_and_a_change_in_them_is_a_restatement(fetch, ya
 def test_the_country_of_a_recorded_profile(fetch, yahoo, shared, symbol, country):
     body = shared / "data" / "yahoo-saved" / f"yahoo_quoteSummary_{symbol}.json"
     yahoo[symbol], yahoo.recorded["profile", symbol] = Listing(), body.read_bytes()
-    assert fetch.sheets(symbol).firms["country"].tolist() == [country]
+    assert fetch.balance_sheets(symbol).firms["country"].tolist() == [country]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from tests.sources.live.fakes import Listing, sheet, walk
+from tests.sources.live.fakes import Listing, balance_sheet, walk
 
 NEW_PERIOD = pd.Timestamp("2025-03-31")
 OLD_PERIODS = ("2024-06-30", "2024-09-30", "2024-12-31")
@@ -18,7 +18,7 @@ class Events:
 
 
 def watchlist(yahoo, size, days, history_from="2025-02-03"):
-    """Every firm reports on one of `days`, and Yahoo has its sheet up to four days later.
+    """Every firm reports on one of `days`, and Yahoo has its balance sheet up to four days later.
 
     One firm in twenty splits.
     """
@@ -33,7 +33,7 @@ def watchlist(yahoo, size, days, history_from="2025-02-03"):
             splits={split_on: 2} if split_on else {},
             counts={"2024-11-01": before, "2025-02-03": before},
             company_shares=before,
-            quarterly={period: sheet() for period in OLD_PERIODS},
+            quarterly={period: balance_sheet() for period in OLD_PERIODS},
             results_on=results_on,
         )
         events[f"S{number:03}"] = Events(filed_on, split_on)
@@ -45,7 +45,7 @@ def move_to(day, yahoo, events):
     yahoo.clock.set(day + pd.Timedelta(hours=23))
     for ticker, each in events.items():
         if day >= each.filed_on:
-            yahoo[ticker].quarterly[f"{NEW_PERIOD:%Y-%m-%d}"] = sheet(long=7e9)
+            yahoo[ticker].quarterly[f"{NEW_PERIOD:%Y-%m-%d}"] = balance_sheet(long=7e9)
         if each.split_on and day >= each.split_on:
             yahoo[ticker].company_shares = 1e9
             yahoo[ticker].counts[each.split_on] = 1e9

@@ -1,25 +1,38 @@
 """Short-term and long-term debt from the tags of one balance sheet in one filing.
 
 Filers tag totals beside their parts, use one tag in several senses, and keep some debt under tags
-of their own, which companyfacts leaves out. So the usual reading of the tags is held against the
-filing's own totals. A reading that adds up replaces one that does not, and a balance sheet that
-leaves room for more debt is flagged.
+of their own, which companyfacts leaves out. So the tagged debt is reconciled to the filing's own
+totals. A choice of tags that adds up replaces one that does not, and a balance sheet that leaves
+room for more debt is flagged.
 """
 
 import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
-from structcredit.sources.live._sec import _tags
-from structcredit.sources.live._sec._amounts import EXACT, Tags, first, near, present, total
-from structcredit.sources.live._sec._reading import usual_reading, with_leases
-from structcredit.sources.live._sec._sections import Section
-from structcredit.sources.live._sec._totals import other_lines, total_assets, total_liabilities
+import numpy as np
+from numpy.typing import NDArray
 
-_MATERIAL = 0.05  # a doubt about less than this share of the debt raises no flag
-_NEGLIGIBLE = 0.02  # nor does one about less than this share of total assets
+from structcredit.sources.live._sec import _tags
+from structcredit.sources.live._sec._amounts import (
+    EXACT,
+    Tags,
+    first,
+    near,
+    other_lines,
+    present,
+    tagged_debt,
+    total,
+    total_assets,
+    total_liabilities,
+    with_leases,
+)
+
+_MATERIAL = 0.05  # a possible error of less than this share of the debt raises no flag
+_NEGLIGIBLE = 0.02  # nor does one of less than this share of total assets
 _DISCOUNTS = 0.02  # a note's total can differ from the balance sheet's by this much
 # Many balance sheets have a line or two under the filer's own tags, and few of those are debt. So
 # debt is suspected only where this share of a section is unexplained...
@@ -29,6 +42,10 @@ _ROOM_BESIDE_DEBT = 0.25
 _LOOSE_FIT = 2  # a line that fills less than half of the room for it may fit by chance
 # Every section has a line for sundry items. Where none is tagged, it explains what is left.
 _SUNDRY = re.compile("Other(Accrued)?Liabilities|AccruedLiabilities|^Other(Nonc|C)urrent")
+_MOST_DEBT_LINES, _MOST_OTHER_LINES = 8, 14  # each further line doubles the sums to try
+# The most matches that may be expected by chance, to confirm the tagged debt and to replace it.
+_CHANCE_TO_CONFIRM, _CHANCE_TO_REPLACE = 0.1, 0.02
+_NEARBY = 0.02  # chance is judged by how many sums come within this share of the total
 
 
 class Debt(NamedTuple):
@@ -39,29 +56,29 @@ class Debt(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Side:
+class _SectionDebt:
     """The debt in one section: current, non-current, or all liabilities where there is no split."""
 
     debt: float
-    whole: float  # the section's total
+    section_total: float
     adds_up: bool = False
-    used: tuple[str, ...] = ()  # the tags of a reading that replaced the usual one
+    used: tuple[str, ...] = ()  # the tags chosen in place of the usual ones
     unexplained: float = 0  # what is left of the total after the debt and the other known lines
     overlap: float = 0  # the part of the debt that may be a note's detail of another part
     has_lines: bool = True  # whether more than debt and leases is tagged, so that it can add up
     has_sundry: bool = True
 
-    def plus(self, amount: float) -> "_Side":
+    def plus(self, amount: float) -> "_SectionDebt":
         return replace(self, debt=total(self.debt, amount), unexplained=self.unexplained - amount)
 
 
 def debt(tags: Tags, include_leases: bool, is_financial: bool = False) -> Debt:
     """What is not reported is NaN."""
-    short, long = usual_reading(tags)
-    sides = _up_to_stated_total(tags, _sides(tags, short, long))
-    found = total(0, *(side.debt for side in sides))
-    if len(sides) == 2:
-        short, long = (side.debt for side in sides)
+    short, long = tagged_debt(tags)
+    sections = _up_to_stated_total(tags, _reconciled_sections(tags, short, long))
+    found = total(0, *(part.debt for part in sections))
+    if len(sections) == 2:
+        short, long = (part.debt for part in sections)
     elif found != total(0, short, long):
         short = min(short, found)
         long = found - total(0, short)
@@ -70,38 +87,38 @@ def debt(tags: Tags, include_leases: bool, is_financial: bool = False) -> Debt:
 
     confirmed = _is_all_debt(tags, short, long)
     flag = ""
-    if not confirmed and _may_overlap(tags, sides, found):
+    if not confirmed and _may_overlap(tags, sections, found):
         flag = "debt_may_be_counted_twice"
     # A bank's default point takes in its other liabilities, so debt among them is not lost.
-    elif not confirmed and not is_financial and _may_be_incomplete(tags, sides, short, long):
+    elif not confirmed and not is_financial and _may_be_incomplete(tags, sections, short, long):
         flag = "debt_may_be_incomplete"
     # "No commercial paper" does not say that the firm has no bonds under tags of its own.
     if found == 0 and (flag or math.isnan(short + long)):
         return Debt(math.nan, math.nan, flag)
     if include_leases:
-        short, long = with_leases(tags, short, long, sides[-1].used)
+        short, long = with_leases(tags, short, long, sections[-1].used)
     return Debt(short, long, flag, confirmed)
 
 
-def _sides(tags: Tags, short: float, long: float) -> list[_Side]:
+def _reconciled_sections(tags: Tags, short: float, long: float) -> list[_SectionDebt]:
     owed, current = total_liabilities(tags), first(tags, _tags.CURRENT_LIABILITIES)
-    all_settled = _is_all_debt(tags, short, long)
-    long_settled = all_settled or _is_all_long_term_debt(tags, short, long)
+    all_agreed = _is_all_debt(tags, short, long)
+    long_agreed = all_agreed or _is_all_long_term_debt(tags, short, long)
     if not current >= 0:
-        return [_reconcile(tags, owed, total(short, long), ("current", "noncurrent"), long_settled)]
-    settled = all_settled or bool(present(tags, _tags.ALL_CURRENT))
-    now = _reconcile(tags, current, short, ("current",), settled)
+        return [_reconcile(tags, owed, total(short, long), ("current", "noncurrent"), long_agreed)]
+    agreed = all_agreed or bool(present(tags, _tags.ALL_CURRENT))
+    now = _reconcile(tags, current, short, ("current",), agreed)
     # A tag that does not say its term, and proved to be current, is not long-term as well.
     if taken := set(now.used) & set(_tags.UNDATED_DEBT):
         tags = {tag: amount for tag, amount in tags.items() if tag not in taken}
-        long = usual_reading(tags)[1]
-    return [now, _reconcile(tags, owed - current, long, ("noncurrent",), long_settled)]
+        long = tagged_debt(tags)[1]
+    return [now, _reconcile(tags, owed - current, long, ("noncurrent",), long_agreed)]
 
 
 def _reconcile(
-    tags: Tags, whole: float, usual: float, terms: tuple[_tags.Term, ...], settled: bool
-) -> _Side:
-    """`settled` says that a total in the filing agrees with the usual reading."""
+    tags: Tags, section_total: float, usual: float, terms: tuple[_tags.Term, ...], agreed: bool
+) -> _SectionDebt:
+    """`agreed` says that a total in the filing agrees with `usual`, the tagged debt."""
 
     def amounts(names: Iterable[str]) -> dict[str, float]:
         return {tag: amount for tag, amount in present(tags, names).items() if amount > 0}
@@ -111,46 +128,46 @@ def _reconcile(
     if terms == ("current",) and dated:
         undated = {tag: amount for tag, amount in undated.items() if tag in _tags.KINDS}
     others = [amount for term in (*terms, "undated") for amount in other_lines(tags, term)]
-    section, known = Section(whole, dated | undated, others), total(0, usual)
+    section, known = _Section(section_total, dated | undated, others), total(0, usual)
     if section.adds_up_with(known):
-        return _Side(usual, whole, adds_up=True)
-    # Debt that only a note shows is inside "other liabilities", and is still owed. So a reading
+        return _SectionDebt(usual, section_total, adds_up=True)
+    # Debt that only a note shows is inside "other liabilities", and is still owed. So a choice
     # may drop a tag only if it keeps one large enough to hold it.
     least = (1 - _MATERIAL) * max(dated.values(), default=0)
-    if readings := [each for each in section.readings() if sum(each.values()) > least]:
-        best = min(readings, key=lambda each: abs(sum(each.values()) - known))
-        return _Side(sum(best.values()), whole, adds_up=True, used=tuple(best))
+    if choices := [each for each in section.choices() if sum(each.values()) > least]:
+        best = min(choices, key=lambda each: abs(sum(each.values()) - known))
+        return _SectionDebt(sum(best.values()), section_total, adds_up=True, used=tuple(best))
 
     lines = [tag for tag in tags if _tags.other_liability(tag) in (*terms, "undated")]
-    side = _Side(
+    part = _SectionDebt(
         usual,
-        whole,
-        unexplained=whole - known - sum(others),
+        section_total,
+        unexplained=section_total - known - sum(others),
         has_lines=any("Lease" not in tag for tag in lines),
         has_sundry=any(map(_SUNDRY.search, lines)),
     )
-    if settled:
-        return side
-    room = side.unexplained + sum(other_lines(tags, "undated"))  # those may be in a note only
-    return _with_single_kinds(side, dated, room if side.has_lines else 0)
+    if agreed:
+        return part
+    room = part.unexplained + sum(other_lines(tags, "undated"))  # those may be in a note only
+    return _with_single_kinds(part, dated, room if part.has_lines else 0)
 
 
-def _with_single_kinds(side: _Side, dated: dict[str, float], room: float) -> _Side:
-    """A tag for one kind of debt is a line of its own or a note's detail. It counts if it fits."""
+def _with_single_kinds(part: _SectionDebt, dated: dict[str, float], room: float) -> _SectionDebt:
+    """A tag for one kind of debt is a line of its own or a note's detail. Add it if it fits."""
     kinds = {amount for tag, amount in dated.items() if tag in _tags.KINDS}
     general = {amount for tag, amount in dated.items() if tag not in _tags.KINDS}
-    known = total(0, side.debt)
-    if not general and max(kinds, default=0) <= known <= sum(kinds):  # the reading is made of them
+    known = total(0, part.debt)
+    if not general and max(kinds, default=0) <= known <= sum(kinds):  # they make up the debt
         counted = sum(kinds) if sum(kinds) - known <= room else known
-        side = side.plus(counted - known) if counted > known else side
+        part = part.plus(counted - known) if counted > known else part
         fits = counted == sum(kinds) and room >= 0
-        return side if fits else replace(side, overlap=sum(kinds) - max(kinds, default=0))
+        return part if fits else replace(part, overlap=sum(kinds) - max(kinds, default=0))
     extra = sum(kinds - general)
     is_counted = near(known, sum(general) + extra, _DISCOUNTS)
     is_detail = any(near(extra, amount, _MATERIAL) for amount in {known, *general})
     if is_counted or is_detail or not 0 < extra <= room:
-        return side
-    return replace(side.plus(extra), overlap=extra if room > _LOOSE_FIT * extra else 0)
+        return part
+    return replace(part.plus(extra), overlap=extra if room > _LOOSE_FIT * extra else 0)
 
 
 def _is_all_debt(tags: Tags, short: float, long: float) -> bool:
@@ -177,52 +194,121 @@ def _is_all_long_term_debt(tags: Tags, short: float, long: float) -> bool:
     return any(near(one, other, _DISCOUNTS) for one in stated for other in sums)
 
 
-def _up_to_stated_total(tags: Tags, sides: list[_Side]) -> list[_Side]:
+def _up_to_stated_total(tags: Tags, sections: list[_SectionDebt]) -> list[_SectionDebt]:
     """Debt that a stated total holds and no line shows goes to the one section with room for it."""
     stated = first(tags, _tags.STATED_TOTALS)
-    missing = stated - total(0, *(side.debt for side in sides))
-    with_room = [side for side in sides if side.unexplained >= (1 - _DISCOUNTS) * missing]
+    missing = stated - total(0, *(part.debt for part in sections))
+    with_room = [part for part in sections if part.unexplained >= (1 - _DISCOUNTS) * missing]
     if missing > _DISCOUNTS * stated and len(with_room) == 1:
-        return [side.plus(missing) if side is with_room[0] else side for side in sides]
-    return sides
+        return [part.plus(missing) if part is with_room[0] else part for part in sections]
+    return sections
 
 
-def _may_overlap(tags: Tags, sides: list[_Side], found: float) -> bool:
-    if all(side.adds_up for side in sides):
+def _may_overlap(tags: Tags, sections: list[_SectionDebt], found: float) -> bool:
+    if all(part.adds_up for part in sections):
         return False
-    doubts = [found - first(tags, _tags.ALL_DEBT)]
-    doubts += [amount for side in sides for amount in (side.debt - side.whole, side.overlap)]
+    excesses = [found - first(tags, _tags.ALL_DEBT)]
+    excesses += [
+        amount for part in sections for amount in (part.debt - part.section_total, part.overlap)
+    ]
     # Where the debt note is tagged, its current maturities may be inside the short-term borrowings.
     maturing, borrowings = first(tags, _tags.MATURING), first(tags, _tags.BORROWINGS)
     has_note = present(tags, _tags.NONCURRENT) and present(tags, _tags.WITH_MATURING)
-    is_sum = borrowings >= maturing and sides[0].debt == borrowings + maturing
-    if has_note and is_sum and not sides[0].adds_up and sides[0].has_lines:
-        doubts.append(maturing)
-    return any(amount > _MATERIAL * found for amount in doubts)
+    is_sum = borrowings >= maturing and sections[0].debt == borrowings + maturing
+    if has_note and is_sum and not sections[0].adds_up and sections[0].has_lines:
+        excesses.append(maturing)
+    return any(amount > _MATERIAL * found for amount in excesses)
 
 
-def _may_be_incomplete(tags: Tags, sides: list[_Side], short: float, long: float) -> bool:
+def _may_be_incomplete(tags: Tags, sections: list[_SectionDebt], short: float, long: float) -> bool:
     found, assets = total(0, short, long), total(0, total_assets(tags))
     material = max(_MATERIAL * found, _NEGLIGIBLE * assets) if found else _MATERIAL * assets
     if first(tags, _tags.PERHAPS_DEBT) > material:
         return True
-    if all(side.adds_up for side in sides):
+    if all(part.adds_up for part in sections):
         return False
     if first(tags, _tags.STATED_TOTALS + _tags.GROSS_DEBT) - found > material:
         return True
     if _is_all_long_term_debt(tags, short, long):
-        return any(_has_room(side, found, material) for side in sides[:-1])
-    # With nothing to add up, only a tag for long-term debt of every kind gives comfort.
-    last = sides[-1]
-    is_blind = not last.adds_up and (not last.has_lines or math.isnan(last.whole))
-    if is_blind and not present(tags, _tags.GENERAL_LONG_TERM) and not last.unexplained <= material:
+        return any(_has_room(part, found, material) for part in sections[:-1])
+    # With nothing to add up, only a tag for long-term debt of every kind shows it complete.
+    last = sections[-1]
+    is_unverifiable = not last.adds_up and (not last.has_lines or math.isnan(last.section_total))
+    if (
+        is_unverifiable
+        and not present(tags, _tags.GENERAL_LONG_TERM)
+        and not last.unexplained <= material
+    ):
         return True
-    return any(_has_room(side, found, material) for side in sides)
+    return any(_has_room(part, found, material) for part in sections)
 
 
-def _has_room(side: _Side, found: float, material: float) -> bool:
-    if not side.has_lines or not side.unexplained > max(material, _ROOM * side.whole):
+def _has_room(part: _SectionDebt, found: float, material: float) -> bool:
+    if not part.has_lines or not part.unexplained > max(material, _ROOM * part.section_total):
         return False
-    if found and math.isnan(side.debt):
+    if found and math.isnan(part.debt):
         return True
-    return side.has_sundry and side.unexplained > _ROOM_BESIDE_DEBT * found
+    return part.has_sundry and part.unexplained > _ROOM_BESIDE_DEBT * found
+
+
+@dataclass(frozen=True)
+class _Section:
+    """Finds the tags that add up to a section of the balance sheet, such as current liabilities.
+
+    Companyfacts does not say which facts stood on the face of the balance sheet and which in a
+    note. But the lines on the face add up to the section's total to the last digit, and other
+    choices of facts seldom do. So every choice is summed, and a match is accepted where chance is
+    unlikely to give one.
+    """
+
+    total: float
+    debts: dict[str, float]  # debt tags that could be lines of the section
+    others: list[float]  # its other liabilities, the likeliest lines first
+
+    def adds_up_with(self, debt: float) -> bool:
+        return bool(self._matches(np.array([debt]), _CHANCE_TO_CONFIRM)[0])
+
+    def choices(self) -> list[dict[str, float]]:
+        """The choices of debt tags with which the section adds up."""
+        names = sorted(self.debts, key=self.debts.__getitem__, reverse=True)[:_MOST_DEBT_LINES]
+        matches = self._matches(_all_sums([self.debts[name] for name in names]), _CHANCE_TO_REPLACE)
+        return [
+            {name: self.debts[name] for bit, name in enumerate(names) if choice >> bit & 1}
+            for choice in np.flatnonzero(matches)
+        ]
+
+    def _matches(self, debts: NDArray[np.float64], chance: float) -> NDArray[np.bool_]:
+        if not self.total > 0:
+            return debts == self.total
+        rest = self.total - debts
+
+        def sums_within(reach: float) -> NDArray[np.intp]:
+            above = self._sums.searchsorted(rest + reach, side="right")
+            return above - self._sums.searchsorted(rest - reach)
+
+        reach = _NEARBY * self.total
+        # Some filers round each line by itself, which can leave the total a last digit off.
+        for slack in (0.5 * self._last_digit, 1.5 * self._last_digit):
+            by_chance = max(sums_within(reach).sum(), 1) * slack / reach
+            if by_chance < chance and (found := sums_within(slack) > 0).any():
+                return found
+        return np.zeros(len(debts), bool)
+
+    @cached_property
+    def _sums(self) -> NDArray[np.float64]:
+        return np.sort(_all_sums(self.others[:_MOST_OTHER_LINES]))
+
+    @cached_property
+    def _last_digit(self) -> int:
+        """The unit in which the balance sheet is printed: 1,000 for thousands."""
+        printed = [self.total, *self.others[:_MOST_OTHER_LINES]]
+        common = math.gcd(1_000_000, *(round(amount) for amount in printed))
+        return max(10**power for power in range(7) if common % 10**power == 0)
+
+
+def _all_sums(amounts: list[float]) -> NDArray[np.float64]:
+    """The sum of every subset. Bit k of a sum's position says whether it holds amount k."""
+    sums = np.zeros(1)
+    for amount in amounts:
+        sums = np.concatenate([sums, sums + amount])
+    return sums

@@ -8,33 +8,33 @@ from typing import Any
 
 import pandas as pd
 
+from structcredit.sources._tables import without_repeats
 from structcredit.sources.live._errors import Empty, NoData
-from structcredit.sources.live._restatements import without_repeats
-from structcredit.sources.live._sec import _tags, _totals
-from structcredit.sources.live._sec._amounts import present
+from structcredit.sources.live._sec import _amounts, _tags
+from structcredit.sources.live._sec._amounts import has_leases, present
 from structcredit.sources.live._sec._debt import debt
-from structcredit.sources.live._sec._reading import has_leases
 from structcredit.tables import DATE, NUMBER, TEXT
 
 FACT_KEY = ["filed", "filing", "end", "unit", "tag"]
 _COLUMNS = dict(zip(FACT_KEY, (DATE, TEXT, DATE, TEXT, TEXT), strict=True))
-_COVER_SHARES, _SHEET_SHARES = "EntityCommonStockSharesOutstanding", "CommonStockSharesOutstanding"
+_COVER_SHARES = "EntityCommonStockSharesOutstanding"
+_BALANCE_SHEET_SHARES = "CommonStockSharesOutstanding"
 # Notes give assets and equity for days of which the filing has no balance sheet.
-_OWING = (
+_LIABILITY_TAGS = (
     sum(_tags.DEBT.values(), _tags.UNDATED_DEBT)
     + _tags.BALANCING_TOTAL
     + _tags.LIABILITIES
     + _tags.CURRENT_LIABILITIES
 )
-_FEWEST_SHARES = 10_000  # below this a count is a placeholder, or a subsidiary's
+_FEWEST_SHARES = 10_000  # fewer shares than this are a placeholder, or a subsidiary's
 FOREIGN_FORMS = ("20-F", "40-F", "6-K")
 
-Sheets = dict[Any, dict[str, float]]  # a filing's tags, by balance date
+TagsByDate = dict[Any, dict[str, float]]
 
 
 @dataclass(frozen=True)
 class Options:
-    """What is known of a filer, or asked of the reading, besides the facts."""
+    """What is known of a filer, or set by the user, besides the facts."""
 
     include_leases: bool
     has_adr_ratio: bool
@@ -50,10 +50,10 @@ def parse_facts(filer: dict[str, Any], cik: int) -> tuple[pd.DataFrame, str | No
         (fact["filed"], fact["accn"], fact["end"], unit, tag, fact["val"], fact.get("form") or "")
         for taxonomy in ("us-gaap", "ifrs-full", "dei")
         for tag, concept in filer.get("facts", {}).get(taxonomy, {}).items()
-        if tag in (_COVER_SHARES, _SHEET_SHARES) or _tags.is_read(tag)
+        if tag in (_COVER_SHARES, _BALANCE_SHEET_SHARES) or _tags.is_read(tag)
         for unit, facts in concept["units"].items()
         for fact in facts
-        # A date after the filing's own is a slip of the pen, and would pass for the newest period.
+        # A date after the filing's own is a typing error, and would pass for the newest period.
         if "start" not in fact and fact["end"] <= fact["filed"] and fact["val"] is not None
     ]
     if not rows:
@@ -73,15 +73,15 @@ def from_facts(facts: pd.DataFrame, options: Options) -> pd.DataFrame:
     known: dict[tuple[Any, str], tuple[dict[str, float], dict[str, Any]]] = {}
     had_leases = False
     for (filed, _), filing in filings.items():
-        currency, sheets = _sheets(filing)
+        currency, by_date = _by_date(filing)
         first_seen = min(fact.first_seen for fact in filing)
         found = []
-        for end, tags in sorted(sheets.items()):
+        for end, tags in sorted(by_date.items()):
             earlier_tags, earlier = known.get((end, currency), ({}, {}))
             # An amendment may give only the lines that it changes.
             if not present(tags, _tags.BALANCING_TOTAL):
                 tags = earlier_tags | tags
-            row = _figures(tags, options)
+            row = _balance_sheet(tags, options)
             if row is None or (earlier and not _has_debt(row) and _has_debt(earlier)):
                 continue
             known[end, currency] = tags, row
@@ -90,36 +90,36 @@ def from_facts(facts: pd.DataFrame, options: Options) -> pd.DataFrame:
                 row["flags"] = f"{row['flags']},leases_not_reported".lstrip(",")
             when = {"period_end": end, "publish_date": filed, "first_seen": first_seen}
             found.append(row | when | {"currency": currency})
-        # A foreign filer counts ordinary shares, and its quote may be for a receipt.
+        # A foreign filer reports ordinary shares, and its quote may be for an ADR.
         if found and (options.has_adr_ratio or not filing[0].form.startswith(FOREIGN_FORMS)):
-            found[-1] |= _share_count(filing, found[-1]["period_end"])
+            found[-1] |= _shares_outstanding(filing, found[-1]["period_end"])
         rows += found
     if not rows:
         raise NoData("the SEC's facts for it hold no balance sheet")
     return without_repeats(pd.DataFrame(rows), known_from="publish_date")
 
 
-def _sheets(filing: list[Any]) -> tuple[str, Sheets]:
+def _by_date(filing: list[Any]) -> tuple[str, TagsByDate]:
     """The filing's own currency, not that of a convenience translation, and its tags in it."""
     units = Counter(fact.unit for fact in filing if re.fullmatch("[A-Z]{3}", fact.unit))
     currency = max(units, key=lambda unit: (units[unit], unit != "USD"), default="")
-    sheets: Sheets = defaultdict(dict)
+    by_date: TagsByDate = defaultdict(dict)
     for fact in filing:
         if fact.unit == currency:
-            sheets[fact.end][fact.tag] = fact.value
-    return currency, sheets
+            by_date[fact.end][fact.tag] = fact.value
+    return currency, by_date
 
 
-def _figures(tags: dict[str, float], options: Options) -> dict[str, Any] | None:
-    """None where the tags are not a balance sheet, but a note's figures for some other day."""
-    assets = _totals.total_assets(tags)
-    if math.isnan(assets) or not present(tags, _OWING):
+def _balance_sheet(tags: dict[str, float], options: Options) -> dict[str, Any] | None:
+    """None where the tags are not a balance sheet, but a note's amounts for some other day."""
+    assets = _amounts.total_assets(tags)
+    if math.isnan(assets) or not present(tags, _LIABILITY_TAGS):
         return None
     # Card networks and health plans have a financial SIC code, but report as industrial firms do.
-    is_financial = not _totals.is_classified(tags) and (
-        options.in_finance or _totals.owes_customers(tags)
+    is_financial = not _amounts.is_classified(tags) and (
+        options.in_finance or _amounts.owes_customers(tags)
     )
-    current = _totals.current_liabilities(tags)
+    current = _amounts.current_liabilities(tags)
     flags = []
     if current >= 0 and not present(tags, _tags.CURRENT_LIABILITIES):
         flags.append("current_liabilities_derived")
@@ -131,7 +131,7 @@ def _figures(tags: dict[str, float], options: Options) -> dict[str, Any] | None:
     row = {
         "short_term_debt": found.short,
         "long_term_debt": found.long,
-        "total_liabilities": _totals.total_liabilities(tags),
+        "total_liabilities": _amounts.total_liabilities(tags),
         "total_assets": assets,
         "current_liabilities": current,
         "is_financial": is_financial,
@@ -144,16 +144,16 @@ def _has_debt(row: dict[str, Any]) -> bool:
     return not (math.isnan(row["short_term_debt"]) and math.isnan(row["long_term_debt"]))
 
 
-def _share_count(filing: list[Any], period_end: Any) -> dict[str, Any]:
-    """The filing's own count, so that an old one is never carried along with new balance sheets."""
-    counts = {
+def _shares_outstanding(filing: list[Any], period_end: Any) -> dict[str, Any]:
+    """The filing's own, so that an old number is never carried forward to new balance sheets."""
+    shares = {
         fact.tag: fact
         for fact in filing
         if fact.unit == "shares" and fact.value >= _FEWEST_SHARES and fact.end >= period_end
     }
-    if cover := counts.get(_COVER_SHARES):
+    if cover := shares.get(_COVER_SHARES):
         return {"shares": cover.value, "shares_date": cover.end}
-    if sheet := counts.get(_SHEET_SHARES):
+    if stated := shares.get(_BALANCE_SHEET_SHARES):
         # A balance sheet is restated for splits up to the day that it is filed.
-        return {"shares": sheet.value, "shares_date": sheet.filed}
+        return {"shares": stated.value, "shares_date": stated.filed}
     return {}

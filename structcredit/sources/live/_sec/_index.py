@@ -30,7 +30,7 @@ Reports = dict[int, list[tuple[str, str]]]  # by CIK: each form and its accessio
 
 
 class FilingIndex:
-    """Each day is fetched once, when a firm first needs it. A doubt means fetching the firm."""
+    """Each day is fetched once, when a firm first needs it. Without it, the firm is fetched."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings

@@ -69,7 +69,7 @@ ALL_DEBT = _names(
 )
 # Some IFRS filers put the current portion in this too, so the total is tried first.
 IFRS_NONCURRENT = ("LongtermBorrowings",)
-# The debt note's sum before discounts. It can confirm or question a reading, and is never one.
+# The debt note's sum before discounts. It is used only to check the debt from other tags.
 GROSS_DEBT = ("DebtInstrumentCarryingAmount",)
 
 # Tags for one kind of debt. Those in a group can describe the same notes; groups are distinct.

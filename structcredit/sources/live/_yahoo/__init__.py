@@ -1,1 +1,1 @@
-"""Yahoo Finance: prices, share counts, balance sheets and rates."""
+"""Yahoo Finance: prices, shares outstanding, balance sheets and rates."""

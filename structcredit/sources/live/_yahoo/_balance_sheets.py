@@ -1,4 +1,4 @@
-"""Quarterly and annual balance sheets. The cache keeps every version, with the day it was seen."""
+"""Quarterly and annual balance sheets. The cache keeps every version and its retrieval day."""
 
 import math
 from typing import Any
@@ -7,19 +7,18 @@ import numpy as np
 import pandas as pd
 
 from structcredit.settings import Settings
-from structcredit.sources._tables import Fetched
+from structcredit.sources._tables import Fetched, without_repeats
 from structcredit.sources._yahoo_lines import LINES, balance_sheet_from_lines, total_liabilities
 from structcredit.sources.live import _clock
 from structcredit.sources.live._cache import Cache, Entry
 from structcredit.sources.live._errors import Empty, Failure, Unknown
-from structcredit.sources.live._restatements import without_repeats
 from structcredit.sources.live._schedule import due_every, due_twice_a_week
 from structcredit.sources.live._sources import Firm
 from structcredit.sources.live._yahoo._client import ask_time_series, period, yahoo_symbol
 from structcredit.sources.live._yahoo._profile import (
     Profile,
+    cached_profile,
     download_profile,
-    held_profile,
     read_profile,
 )
 from structcredit.sources.live._yahoo._quotes import Prepared, Quote
@@ -48,7 +47,7 @@ def balance_sheets(firm: Firm, cache: Cache, prepared: Prepared) -> Fetched:
         lambda entry: cache.is_current(entry, firm.last_date, lambda _: is_due(entry)),
     ).table
     if prepared.with_prices:
-        profile = held_profile(symbol, cache)
+        profile = cached_profile(symbol, cache)
     else:
         profile, _ = read_profile(symbol, cache, firm.last_date, quote)
     return _read(firm, cache.settings, versions, profile)
@@ -73,31 +72,31 @@ def _awaited(entry: Entry, quote: Quote | None) -> bool:
 
 
 def _read(firm: Firm, settings: Settings, versions: pd.DataFrame, profile: Profile) -> Fetched:
-    # Each version is read with its neighbours of the day, so later ones cannot change it.
+    # Each version is read with the periods known on its day, so later ones cannot change it.
     tables = []
     for day, new in versions.groupby("first_seen"):
         known = versions[versions["first_seen"] <= day].drop_duplicates("period_end", keep="last")
-        sheets = balance_sheet_from_lines(
+        table = balance_sheet_from_lines(
             known.set_index("period_end").filter(_LINES), settings.include_leases
         )
         labels = new[["period_end", "currency", "first_seen"]]
-        tables.append(sheets.merge(labels.drop_duplicates("period_end", keep="last")))
+        tables.append(table.merge(labels.drop_duplicates("period_end", keep="last")))
     table = without_repeats(pd.concat(tables), known_from="first_seen")
     table["publish_date"] = table["first_seen"].where(table.duplicated("period_end"))
     table["shares_date"] = table["first_seen"]
     table["is_financial"] = _is_financial(profile, table)
-    if profile.may_be_receipt and pd.isna(firm.adr_ratio):
+    if profile.may_be_adr and pd.isna(firm.adr_ratio):
         table["shares"] = float("nan")  # ordinary shares, which the price may not be for
     return Fetched(table, profile.firm_row())
 
 
-def _is_financial(profile: Profile, sheets: pd.DataFrame) -> pd.Series | bool:
+def _is_financial(profile: Profile, table: pd.DataFrame) -> pd.Series | bool:
     """Banks and insurers, but not the exchanges, brokers and card networks of their sector."""
     industry = profile.industry or ""
     if industry.startswith(("Bank", "Insurance")):
         return "Broker" not in industry
     in_finance = profile.sector in (None, "Financial Services") or "Mortgage" in industry
-    return sheets["is_financial"] & in_finance
+    return table["is_financial"] & in_finance
 
 
 def _download(symbol: str, cache: Cache) -> pd.DataFrame:
@@ -105,7 +104,7 @@ def _download(symbol: str, cache: Cache) -> pd.DataFrame:
     if not any(map(len, found.values())):
         found = {}  # an empty reply may be a glitch
     # Yahoo names every line that it was asked for, even an empty one. A frequency that it has
-    # passed over is asked for alone.
+    # left out is asked for alone.
     for frequency in _FREQUENCIES:
         if frequency not in found:
             found |= _ask(symbol, (frequency,), cache.settings)
@@ -116,14 +115,14 @@ def _download(symbol: str, cache: Cache) -> pd.DataFrame:
             if isinstance(failure, Unknown):  # only the profile says that a ticker is unknown
                 raise
         raise Empty("Yahoo has no balance sheet for it")
-    sheets = pd.concat([found[each] for each in _FREQUENCIES if each in found])
+    table = pd.concat([found[each] for each in _FREQUENCIES if each in found])
     # A year's end comes in both replies, and one is often a stub.
-    sheets = sheets.iloc[sheets[_LINES].count(axis="columns").to_numpy().argsort(kind="stable")]
-    return sheets.drop_duplicates("period_end", keep="last").sort_values("period_end")
+    table = table.iloc[table[_LINES].count(axis="columns").to_numpy().argsort(kind="stable")]
+    return table.drop_duplicates("period_end", keep="last").sort_values("period_end")
 
 
 def _ask(symbol: str, frequencies: tuple[str, ...], settings: Settings) -> dict[str, pd.DataFrame]:
-    """The sheets of each frequency that the reply speaks of. Many firms have no quarters."""
+    """The balance sheets of each frequency that the reply names. Many firms have no quarters."""
 
     def parse(results: list[Any]) -> dict[str, pd.DataFrame]:
         named = [
@@ -141,28 +140,28 @@ def _parse(results: list[Any], frequency: str) -> pd.DataFrame:
     for result in results:
         for line in LINES:
             for point in filter(None, result.get(frequency + line) or []):
-                sheet = periods.setdefault(point["asOfDate"], {})
-                sheet[line] = float(point["reportedValue"]["raw"])
+                lines = periods.setdefault(point["asOfDate"], {})
+                lines[line] = float(point["reportedValue"]["raw"])
                 if line != "OrdinarySharesNumber":
-                    sheet["currency"] = point.get("currencyCode")
-    figures = [[sheet.get(line) for line in LINES] for sheet in periods.values()]
-    sheets = pd.DataFrame(np.array(figures, "float64").reshape(-1, len(LINES)), columns=_LINES)
-    currencies = [sheet.get("currency") for sheet in periods.values()]
-    sheets.insert(0, "currency", pd.array(currencies, dtype="str"))
-    sheets.insert(0, "period_end", np.array(list(periods), dtype=DATE))
-    return sheets[total_liabilities(sheets).notna() | sheets[_DEBT_LINES].notna().any(axis=1)]
+                    lines["currency"] = point.get("currencyCode")
+    amounts = [[lines.get(line) for line in LINES] for lines in periods.values()]
+    table = pd.DataFrame(np.array(amounts, "float64").reshape(-1, len(LINES)), columns=_LINES)
+    currencies = [lines.get("currency") for lines in periods.values()]
+    table.insert(0, "currency", pd.array(currencies, dtype="str"))
+    table.insert(0, "period_end", np.array(list(periods), dtype=DATE))
+    return table[total_liabilities(table).notna() | table[_DEBT_LINES].notna().any(axis=1)]
 
 
 def _with_new_versions(cached: Entry | None, fresh: pd.DataFrame) -> Entry:
     fresh = fresh.assign(first_seen=_clock.today()).astype({"first_seen": DATE})
     if cached is None:
         return Entry(fresh.reset_index(drop=True))
-    held = cached.table.drop_duplicates("period_end", keep="last").set_index("period_end")
+    newest = cached.table.drop_duplicates("period_end", keep="last").set_index("period_end")
     new = fresh.set_index("period_end")[_LINES]
-    old = held.reindex(index=new.index, columns=_LINES)
+    old = newest.reindex(index=new.index, columns=_LINES)
     changed = (new.notna() & (new != old)).any(axis="columns")
-    # Yahoo thins out a period before it drops it, which is no restatement.
-    thinned = total_liabilities(old).notna() & total_liabilities(new).isna()
-    thinned |= old[_DEBT_LINES].notna().any(axis=1) & new[_DEBT_LINES].isna().all(axis=1)
-    added = fresh[(changed & ~thinned).to_numpy()]
+    # Yahoo removes most lines of a period before it drops the period. That is no restatement.
+    lost_lines = total_liabilities(old).notna() & total_liabilities(new).isna()
+    lost_lines |= old[_DEBT_LINES].notna().any(axis=1) & new[_DEBT_LINES].isna().all(axis=1)
+    added = fresh[(changed & ~lost_lines).to_numpy()]
     return Entry(pd.concat([cached.table, added], ignore_index=True))

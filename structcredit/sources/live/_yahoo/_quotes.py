@@ -1,6 +1,6 @@
-"""Yahoo's quote of many symbols at once, which tells whose slow data is worth asking for.
+"""Yahoo's quote of many symbols at once, which tells whose profile or balance sheets have changed.
 
-No figure comes from it: it lists no splits or dividends, so it cannot stand in for the prices.
+No estimate rests on it: it lists no splits or dividends, so it cannot replace the prices.
 Without it, everything is asked for by the calendar.
 """
 
@@ -78,11 +78,11 @@ def read_quotes(firms: list[Firm], settings: Settings) -> dict[str, Quote]:
         wanted = sorted(set(symbols.values()) - set(quotes))
         with suppress(Failure):
             for first in range(0, len(wanted), _SYMBOLS_A_REQUEST):
-                some = wanted[first : first + _SYMBOLS_A_REQUEST]
-                if not all(map(is_fresh, some)):
-                    sent = ask_quotes(some, lambda reply: _parse(reply, now), settings)
+                batch = wanted[first : first + _SYMBOLS_A_REQUEST]
+                if not all(map(is_fresh, batch)):
+                    sent = ask_quotes(batch, lambda reply: _parse(reply, now), settings)
                     unknown = Quote(math.nan, math.nan, math.nan, now)
-                    quotes.update({symbol: sent.get(symbol, unknown) for symbol in some})
+                    quotes.update({symbol: sent.get(symbol, unknown) for symbol in batch})
         rows = [(symbol, *quote) for symbol, quote in quotes.items()]
         return Entry(pd.DataFrame(rows, columns=["symbol", *Quote._fields]))
 

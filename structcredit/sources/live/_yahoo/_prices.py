@@ -1,4 +1,4 @@
-"""Daily closes, dividends and splits.
+"""Daily closes, dividends and splits, and the closes that are interest and exchange rates.
 
 Yahoo restates old prices for every later split. The cache holds them as traded, so that a stored
 row stays right when Yahoo has split the stock again or dropped it.
@@ -13,10 +13,17 @@ import numpy as np
 import pandas as pd
 
 from structcredit.settings import Settings
+from structcredit.sources._yields import from_discount
 from structcredit.sources.live import _clock
 from structcredit.sources.live._cache import Cache, Entry, merged
-from structcredit.sources.live._errors import Empty, Reassigned, Unknown
-from structcredit.sources.live._yahoo._client import ask, check_symbol, period, whole_units
+from structcredit.sources.live._errors import Empty, NoData, Reassigned, Unknown
+from structcredit.sources.live._yahoo._client import (
+    ask,
+    check_symbol,
+    period,
+    whole_units,
+    yahoo_symbol,
+)
 from structcredit.tables import DATE
 
 _ALL_TIME = int(pd.Timestamp("1960-01-01").timestamp())
@@ -26,10 +33,10 @@ _SETTLE_SECONDS = 3600  # closing auctions and late prints move the last bar
 
 
 def daily_bars(symbol: str, cache: Cache, end: date, last_date: pd.Timestamp = pd.NaT) -> Entry:
-    """Rows of date, price, dividend, split and mended, with the fact `currency`.
+    """Rows of date, price, dividend and split, with the fact `currency`.
 
-    An event on a day that has no finished price has a row whose price is NaN. `foreign`
-    marks a dividend in another currency than the price.
+    An event on a day that has no finished price has a row whose price is NaN. `foreign` marks a
+    dividend in another currency than the price, and `mended` a split whose adjustment was repaired.
     """
 
     def is_current(entry: Entry) -> bool:
@@ -50,16 +57,39 @@ def daily_bars(symbol: str, cache: Cache, end: date, last_date: pd.Timestamp = p
             recent = _download(symbol, start, cache.settings)
             if _continues(cached, recent):
                 return Entry(merged(cached, recent.table, on=["date"]), recent.facts)
-        whole = _download(symbol, _ALL_TIME, cache.settings)
-        if cached is not None and _is_another_listing(cached, whole):
+        history = _download(symbol, _ALL_TIME, cache.settings)
+        if cached is not None and _is_another_listing(cached, history):
             raise (Unknown if pd.notna(last_date) else Reassigned)(
                 "the ticker now belongs to another listing. To keep the old one, give it a "
                 "last_date in the universe file; to follow the new one, remove the files "
                 f"{cache.path('yahoo-*', symbol)}"
             )
-        return Entry(merged(_still_true(cached, whole), whole.table, on=["date"]), whole.facts)
+        return Entry(
+            merged(_without_old_splits(cached, history), history.table, on=["date"]), history.facts
+        )
 
     return _in_format_2(cache.refreshed("yahoo-prices", symbol, update, is_current))
+
+
+def bill_rates(cache: Cache, end: date) -> pd.DataFrame:
+    """The 13-week Treasury bill, as a continuous rate."""
+    return from_discount(_closes("^IRX", cache, end), 91).reset_index(name="rate")
+
+
+def exchange_rates(base: str, quote: str, cache: Cache, end: date) -> pd.DataFrame:
+    """The price of one `base` in `quote`, by way of the dollar if Yahoo lacks the pair."""
+    try:
+        rate = _closes(f"{base}{quote}=X", cache, end)
+    except NoData:
+        if base == "USD":
+            raise
+        per_dollar = 1 if quote == "USD" else _closes(f"USD{quote}=X", cache, end)
+        rate = (per_dollar / _closes(f"USD{base}=X", cache, end)).dropna()
+    return rate.reset_index(name="rate")
+
+
+def _closes(symbol: str, cache: Cache, end: date) -> pd.Series:
+    return daily_bars(yahoo_symbol(symbol), cache, end).table.set_index("date")["price"].dropna()
 
 
 def _in_format_2(entry: Entry) -> Entry:
@@ -102,24 +132,25 @@ def _continues(cached: Entry, recent: Entry) -> bool:
 
 
 def _splits(entry: Entry, start: np.datetime64) -> list[tuple[Any, ...]]:
-    days, ratio, mended = (entry.table[name].to_numpy() for name in ("date", "split", "mended"))
+    days, ratio, repaired = (entry.table[name].to_numpy() for name in ("date", "split", "mended"))
     rows = (days >= start) & ~np.isnan(ratio)
-    return list(zip(days[rows], ratio[rows], mended[rows], strict=True))
+    return list(zip(days[rows], ratio[rows], repaired[rows], strict=True))
 
 
-def _is_another_listing(cached: Entry, whole: Entry) -> bool:
-    ratios = _ratios(cached, whole)
-    moves = np.abs(np.diff(np.log(ratios[ratios > 0])))
-    if len(moves):
-        return bool(np.median(moves) > 0.002)
-    return whole.facts["first_trade"] != cached.facts["first_trade"]
+def _is_another_listing(cached: Entry, history: Entry) -> bool:
+    """The same listing's old and new prices keep a constant ratio from one day to the next."""
+    ratios = _ratios(cached, history)
+    log_changes = np.abs(np.diff(np.log(ratios[ratios > 0])))
+    if len(log_changes):
+        return bool(np.median(log_changes) > 0.002)
+    return history.facts["first_trade"] != cached.facts["first_trade"]
 
 
-def _still_true(cached: Entry | None, whole: Entry) -> Entry | None:
-    """The cached rows, less any split that Yahoo has withdrawn or moved to another day."""
-    if cached is None or cached.facts["currency"] != whole.facts["currency"]:
+def _without_old_splits(cached: Entry | None, history: Entry) -> Entry | None:
+    """The cached rows without their splits, since Yahoo may have deleted one or changed its day."""
+    if cached is None or cached.facts["currency"] != history.facts["currency"]:
         return None
-    covered = cached.table["date"] >= whole.table["date"].iloc[0]
+    covered = cached.table["date"] >= history.table["date"].iloc[0]
     return Entry(cached.table.assign(split=cached.table["split"].mask(covered)))
 
 
@@ -140,7 +171,7 @@ def _parse(reply: Any, symbol: str) -> Entry:
     currency, units = whole_units(meta["currency"].strip())
 
     def by_day(times: list[int], values: list[float | None]) -> dict[int, float]:
-        """Keyed by the local midnight in epoch seconds. A day's last value counts."""
+        """Keyed by the local midnight in epoch seconds. A day's last value is kept."""
         days = local_days(times, zone).asi8.tolist() if times else []
         pairs = zip(days, np.array(values, dtype="float64").tolist(), strict=True)
         return {day: value for day, value in pairs if math.isfinite(value)}
@@ -216,10 +247,10 @@ def _last_finished_day(meta: dict[str, Any]) -> pd.Timestamp:
 def _as_traded(bars: pd.DataFrame) -> pd.DataFrame:
     """Undo Yahoo's adjustment, which it sometimes leaves out or applies twice."""
     ratio = bars["split"].fillna(1)
-    move = (bars["price"].bfill() / bars["price"].ffill().shift()).fillna(1)
+    jump = (bars["price"].bfill() / bars["price"].ffill().shift()).fillna(1)
     large = np.abs(np.log(ratio)) > np.log(1.8)
-    left_out = large & (move * ratio).between(0.85, 1.18)
-    twice = large & (move / ratio).between(0.85, 1.18)
+    left_out = large & (jump * ratio).between(0.85, 1.18)
+    twice = large & (jump / ratio).between(0.85, 1.18)
     applied = ratio.mask(left_out, 1).mask(twice, ratio**2)
     later = applied[::-1].cumprod()[::-1].shift(-1, fill_value=1)
     return bars.assign(
