@@ -76,8 +76,8 @@ def build_panel(
     --------
     >>> import pandas as pd, structcredit
     >>> prices = pd.read_parquet("data/demo/inputs/prices.parquet")
-    >>> sheets = pd.read_csv("data/demo/inputs/balance_sheets.csv")
-    >>> panel = structcredit.build_panel(prices, sheets, 0.04, start="2022-03-01", tickers="SIM001")
+    >>> debts = pd.read_csv("data/demo/inputs/balance_sheets.csv")
+    >>> panel = structcredit.build_panel(prices, debts, 0.04, start="2022-03-01", tickers="SIM001")
     >>> panel.loc[0, ["ticker", "status"]].tolist()
     ['SIM001', 'ok']
     >>> findings = pd.DataFrame(panel.attrs["findings"])

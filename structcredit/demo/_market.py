@@ -122,7 +122,7 @@ def _draw_firms(count: int, random: np.random.Generator) -> pd.DataFrame:
 
 
 def _balance_sheets(firms: pd.DataFrame, point: np.ndarray, today: pd.Timestamp) -> pd.DataFrame:
-    """Sheets whose default point, under the default weights, is the true one from today."""
+    """Balance sheets whose default point, under the default weights, is the true one."""
     bank, short_share = firms["is_financial"], firms["short_share"]
     from_debt = point * np.where(bank, _BANK_DEBT_SHARE, 1)
     short, long = from_debt * short_share, 2 * from_debt * (1 - short_share)

@@ -22,9 +22,10 @@ def run_demo(out: str) -> Summary:
         raise InputError(f"{out} holds a panel of other firms. Give the demo a folder of its own.")
     market = simulate_market()
     # All that a simulated firm must pay within the year is its short-term debt.
-    sheets = market.balance_sheets
-    sheets = sheets.assign(current_liabilities=sheets["short_term_debt"])
-    files = save_inputs(replace(market, balance_sheets=sheets), folder.root / "inputs")
+    balance_sheets = market.balance_sheets.assign(
+        current_liabilities=market.balance_sheets["short_term_debt"]
+    )
+    files = save_inputs(replace(market, balance_sheets=balance_sheets), folder.root / "inputs")
     settings = Settings(out=out, engine="local", pd_map="shipped", observation_end=END, **files)
     job = Job(settings, START, END, replace=True, simulated=True)
     summary = run_job(job, LocalEngine(job.workers))
@@ -38,7 +39,7 @@ def run_demo(out: str) -> Summary:
 
 
 def save_inputs(market: Market, directory: Path) -> dict[str, str]:
-    """Write the market as a user's files, and give the settings that read them."""
+    """Write the market as a user's files, and return the settings that read them."""
     files = {
         "prices": (directory / "prices.parquet", market.prices),
         "balance_sheets": (directory / "balance_sheets.csv", market.balance_sheets),

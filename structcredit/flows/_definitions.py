@@ -20,14 +20,14 @@ from structcredit.settings import load_settings
 # parameters, since the server stores those.
 callers_job: ContextVar[Job | None] = ContextVar("callers_job", default=None)
 
-# What Prefect's form says of each parameter. It does not read docstrings in NumPy's style.
+# The descriptions for Prefect's form, which does not read NumPy-style docstrings.
 _Tickers = Annotated[
     list[str] | None,
     Field(description="If none: the universe's, the price files' or those stored."),
 ]
 _Config = Annotated[Path | None, Field(description="A TOML file of settings, on the worker.")]
 _Settings = Annotated[
-    dict[str, Any] | None, Field(description="Settings that beat the file's. Give no secret here.")
+    dict[str, Any] | None, Field(description="Settings that override the file's. Give no secrets.")
 ]
 _Replace = Annotated[bool, Field(description="Recompute what was made with other model settings.")]
 
@@ -54,7 +54,7 @@ def daily(
     config
         A TOML file of settings; by default `structcredit.toml` in the worker's folder.
     settings
-        Settings by name, which beat the file's, such as {"prices": "prices.csv"}.
+        Settings by name, which override the file's, such as {"prices": "prices.csv"}.
     replace
         Recompute what was stored with other model settings, in place of refusing to run.
 
@@ -97,7 +97,7 @@ def backfill(
     config
         A TOML file of settings; by default `structcredit.toml` in the worker's folder.
     settings
-        Settings by name, which beat the file's, such as {"prices": "prices.csv"}.
+        Settings by name, which override the file's, such as {"prices": "prices.csv"}.
     replace
         Recompute what was stored with other model settings, in place of refusing to run.
 

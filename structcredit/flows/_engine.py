@@ -15,7 +15,7 @@ from structcredit.pipeline import Done, Item, Job
 
 
 class _Call:
-    """A step with its arguments, out of sight of Prefect, which would walk and copy them."""
+    """A step with its arguments, wrapped so that Prefect does not traverse and copy them."""
 
     def __init__(self, step: Callable[..., Any], *arguments: Any) -> None:
         self.step, self.arguments = step, arguments
@@ -33,7 +33,7 @@ def _task(step: Callable[..., Any]) -> Task[..., Any]:
         name=name,
         description=step.__doc__,
         task_run_name=name + ": {subject}",
-        # Steps read and write files, so a cached result would be a step left undone.
+        # Steps read and write files, so a cached result would skip needed work.
         cache_policy=NO_CACHE,
         persist_result=False,
     )

@@ -15,7 +15,7 @@ def launch(job: Job) -> Summary:
         settings.engine == "auto" and not settings.dask and not _server_is_configured()
     ):
         return run_job(job, LocalEngine(job.workers))
-    # Before Prefect's slow start, so that a typing mistake is answered at once.
+    # Check before Prefect's slow start, so that a typing mistake is reported at once.
     with failures_delivered(job):
         check_job(job)
         from structcredit.flows._command import check_server, run_as_flow, server_url

@@ -43,7 +43,7 @@ def serve_flows(
         "parameters": flow_parameters(settings, tickers, config),
         "entrypoint_type": EntrypointType.MODULE_PATH,
     }
-    # Leave by the usual way out, which stops the server, when a service manager ends us.
+    # Treat SIGTERM from a service manager like Ctrl-C, so that the server is stopped too.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), _server(settings.port, say) as url:
         deployments: list[Any] = [
@@ -67,7 +67,7 @@ def _server(port: int, say: Callable[[str], None]) -> Iterator[str]:
     url = f"http://{_LOOPBACK}:{port}/api"
     command = [sys.executable, "-m", "prefect", "--no-prompt", "server", "start"]
     with tempfile.TemporaryFile() as log:
-        # Its own session, so that Ctrl-C reaches it only after the schedule has been paused.
+        # A separate session shields it from Ctrl-C until the schedule has been paused.
         server = subprocess.Popen(
             [*command, "--host", _LOOPBACK, "--port", str(port)],
             env=os.environ | {"PREFECT_API_URL": url},
@@ -79,8 +79,8 @@ def _server(port: int, say: Callable[[str], None]) -> Iterator[str]:
         try:
             if not _comes_up(server, url):
                 log.seek(0)
-                said = log.read()[-2000:].decode(errors="replace")
-                raise RunError(f"The Prefect server did not start. It said:\n{said}")
+                output = log.read()[-2000:].decode(errors="replace")
+                raise RunError(f"The Prefect server did not start. Its output was:\n{output}")
             with temporary_settings({PREFECT_API_URL: url}):
                 yield url
         finally:

@@ -114,7 +114,7 @@ def test_contagion(cli, root):
     assert by_ticker(result["firms"])["SOUTH"]["payments"] == pytest.approx(60 + 40 * 100 / 130)
 
 
-def test_a_scenario_moves_the_figures_in_the_file(cli, write):
+def test_a_scenario_moves_the_values_in_the_file(cli, write):
     debts = write("d.csv", DEBTS, "A,B,10,100,80", "B,,,50,20", "A,B,5,,")
     lines = ["[[shock]]", "ticker='A'", "assets=-0.1", "rate=0.05"]
     scenario = write("s.toml", *lines, "[[shock]]", "ticker='B'", "equity=-0.2")
@@ -174,7 +174,7 @@ def test_a_shock_to_debt_reaches_the_debts_in_the_network(cli, write, shock, owe
     assert firms["B"]["loss_on_claims"] == pytest.approx(100 * max(1 - 150 / owed, 0))
 
 
-def test_a_shock_that_the_external_side_cannot_hold_is_remarked_on(cli, write):
+def test_a_shock_that_the_external_side_cannot_hold_gets_a_note(cli, write):
     debts = write("d.csv", DEBTS, "A,B,100,150,10", "B,,,5,")
     scenario = write("s.toml", "[[shock]]", "debt = -0.5")
     outcome = cli("contagion", debts, "--scenario", scenario, "--json")
@@ -183,7 +183,7 @@ def test_a_shock_that_the_external_side_cannot_hold_is_remarked_on(cli, write):
 
 
 @pytest.mark.parametrize(("confidence", "on_a_jump"), [(0.99, True), (0.999, False), (0.9, False)])
-def test_a_quantile_on_a_jump_is_remarked_on(cli, write, confidence, on_a_jump):
+def test_a_quantile_on_a_jump_gets_a_note(cli, write, confidence, on_a_jump):
     book, zero = write("b.csv", HEAD, "A,100,0.45,0.01"), write("s.toml", "[[shock]]")
     stress = ["stress", zero, "--firms", write("f.csv", *FIRMS), "--portfolio"]
     for seed, command in enumerate([["portfolio"], stress] * 2):

@@ -90,13 +90,13 @@ def test_a_panel_of_another_horizon_gives_no_one_year_pd(cli, backfill, book, li
         assert outcome.status == 2 and "for 2 years" in outcome.err
 
 
-def test_a_row_without_figures_gives_no_pd(cli, backfill, book):
+def test_a_row_without_estimates_gives_no_pd(cli, backfill, book):
     backfill("--window", 5000, "--min-returns", 5000)
     assert "status short_history on 2024-12-31" in cli("portfolio", book).err
 
 
 @pytest.mark.parametrize("method", ["iterative", "mle", "two-equation", "naive"])
-def test_a_zero_shock_gives_back_the_stored_figures(cli, backfill, zero, method):
+def test_a_zero_shock_recovers_the_stored_estimates(cli, backfill, zero, method):
     stored = backfill("--method", method, "--horizon", 2)
     for column in ("pd", "pd_physical"):
         firms = cli("stress", zero, "--pd-column", column, "--json").json["firms"]
@@ -155,9 +155,9 @@ def test_an_empirical_pd_is_stressed_only_through_its_own_map(cli, backfill, zer
     assert cli("stress", zero, "--json").json["pd_column"] == "pd_empirical"
     # In format 1, a run with another map left the firms that it did not cover as they were.
     table = pq.read_table(path := "data/output/latest.parquet")
-    chances = pa.array([0.123, *table["pd_empirical"].to_pylist()[1:]])
+    pds = pa.array([0.123, *table["pd_empirical"].to_pylist()[1:]])
     place = table.column_names.index("pd_empirical")
-    pq.write_table(table.set_column(place, table.schema.field(place), chances), path)
+    pq.write_table(table.set_column(place, table.schema.field(place), pds), path)
     mixed = cli("stress", zero, "--json")
     assert mixed.json["pd_column"] == "pd" and "more than one map" in mixed.err
     assert cli("stress", zero, "--pd-column", "pd_empirical").status == 2
@@ -174,7 +174,9 @@ def test_contagion_starts_from_the_panels_net_worth(cli, demo_out, root, live):
     assert result["initial_defaults"] == thin and result["contagion_defaults"]
 
 
-def test_contagion_refuses_dead_firms_and_amounts_in_another_unit(cli, demo_out, write, live, dead):
+def test_contagion_refuses_delisted_firms_and_amounts_in_another_unit(
+    cli, demo_out, write, live, dead
+):
     first, second = live.index[:2]
     for row, words in ((f"{first},{dead},1", "last row"), (f"{first},{second},1e15", "unit")):
         outcome = cli("contagion", write("d.csv", "debtor,creditor,amount", row), "--out", demo_out)
@@ -195,7 +197,7 @@ def test_default_cover(cli, demo_out, live, dead):
     assert "last row" in cli(*flags, dead).err
 
 
-def test_every_command_names_flagged_and_late_firms(cli, backfill, write, zero):
+def test_every_command_names_flagged_and_stale_firms(cli, backfill, write, zero):
     odd, routine, late = backfill(tickers=3).index
     path = "data/output/latest.parquet"
     table = pq.read_table(path)
@@ -229,7 +231,7 @@ def test_every_command_names_flagged_and_late_firms(cli, backfill, write, zero):
     assert "(2024-12-23)" in cover[late].err and "flagged" not in cover[routine].err
 
 
-def test_stress_counts_dead_firms_and_lists_them_only_in_json(cli, demo_out, zero, dead):
+def test_stress_counts_delisted_firms_and_lists_them_only_in_json(cli, demo_out, zero, dead):
     missing = cli("stress", zero, "--out", demo_out, "--json").json["missing"]
     stopped = [row["ticker"] for row in missing if "last row" in row["reason"]]
     outcome = cli("stress", zero, "--out", demo_out, "--top", 300)

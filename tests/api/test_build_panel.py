@@ -12,8 +12,8 @@ SPRING = {"start": "2023-03-01", "end": "2023-05-15"}
 
 
 @pytest.fixture
-def slipped(desk):
-    """The desk, with one day's share count of one firm in thousands."""
+def misscaled(desk):
+    """The desk, with one day's shares outstanding of one firm in thousands."""
     prices = desk.market.prices.copy()
     prices.loc[(prices["ticker"] == "SIM005") & (prices["date"] == "2023-03-07"), "shares"] /= 1000
     desk.edit(prices=prices)
@@ -21,17 +21,19 @@ def slipped(desk):
 
 
 @pytest.mark.parametrize("settings", [{}, {"method": "MLE", "horizon": 2, "batch_rows": 700}])
-def test_frames_give_the_stored_backfill_and_its_findings(slipped, settings):
-    market = slipped.market
+def test_frames_give_the_stored_backfill_and_its_findings(misscaled, settings):
+    market = misscaled.market
     frames = (market.prices, market.balance_sheets, market.rates)
     copies = [frame.copy(deep=True) for frame in frames]
     panel = build_panel(*frames, **SPRING, **settings)
-    structcredit.backfill(**SPRING, **slipped.sources, out=slipped.out, engine="local", **settings)
+    structcredit.backfill(
+        **SPRING, **misscaled.sources, out=misscaled.out, engine="local", **settings
+    )
 
-    pd.testing.assert_frame_equal(panel, read_panel(slipped.out), rtol=1e-12)
+    pd.testing.assert_frame_equal(panel, read_panel(misscaled.out), rtol=1e-12)
     found = pd.DataFrame(panel.attrs["findings"]).astype({"date": "datetime64[ms]"})
     assert "unit_slip" in set(found["check"])
-    pd.testing.assert_frame_equal(found, read_panel(slipped.out, table="findings"))
+    pd.testing.assert_frame_equal(found, read_panel(misscaled.out, table="findings"))
     for frame, copy in zip(frames, copies, strict=True):
         pd.testing.assert_frame_equal(frame, copy, check_exact=True)
 
@@ -44,8 +46,8 @@ def test_it_writes_nothing(desk, tmp_path, monkeypatch):
     assert sorted(tmp_path.rglob("*")) == before
 
 
-def test_the_result_behaves_as_any_frame(slipped):
-    panel = build_panel(**slipped.sources, universe=slipped.market.firms[["ticker", "sector"]])
+def test_the_result_behaves_as_any_frame(misscaled):
+    panel = build_panel(**misscaled.sources, universe=misscaled.market.firms[["ticker", "sector"]])
     assert len(pd.concat([panel[:5], panel[5:9]]).merge(panel[["ticker", "date"]])) == 9
     again = pd.read_parquet(io.BytesIO(panel.to_parquet()))
     assert again.attrs == panel.attrs and len(panel.attrs["sectors"]) == 8
@@ -108,7 +110,7 @@ def test_a_notebook_gets_a_progress_bar_and_a_table(desk, monkeypatch, capsys):
     assert "<td>SIM001</td>" in page and "&lt;b&gt;" in page and "<b>" not in page
 
 
-def test_the_real_frames_give_the_stored_backfill_and_jpm_its_ordinary_figure(shared, tmp_path):
+def test_the_real_frames_give_the_stored_backfill_and_jpm_its_ordinary_estimate(shared, tmp_path):
     folder, rates = shared / "data/us-panel", shared / "data/rates/DGS1.csv"
     prices = pd.read_parquet(folder / "prices")
     sheets = pd.read_csv(folder / "balance_sheets.csv", keep_default_na=False, na_values=[""])

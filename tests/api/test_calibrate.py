@@ -18,14 +18,14 @@ def firm():
     ("rows", "factor"),
     [(slice(200, None), 0.25), (slice(200, None), 1000), (slice(200, 200), 0.01)],
 )
-def test_a_split_or_a_slip_is_used_as_given_with_a_warning(rows, factor):
+def test_a_split_or_a_scale_error_is_used_as_given_with_a_warning(rows, factor):
     observations = firm()
     observations.loc[rows, "equity"] *= factor
     with pytest.warns(UserWarning, match=r"ACME on 2023-10-09.*build_panel") as caught:
-        figures = calibrate(observations)
+        values = calibrate(observations)
     assert caught[0].filename == __file__
     moves = np.diff(np.log(observations["equity"]))[-252:]
-    assert figures["equity_vol"].iloc[-1] == pytest.approx(moves.std() * np.sqrt(252))
+    assert values["equity_vol"].iloc[-1] == pytest.approx(moves.std() * np.sqrt(252))
 
 
 def test_ordinary_prices_and_a_crash_get_none():

@@ -22,7 +22,7 @@ def write(tmp_path):
     return write
 
 
-def test_the_example_gives_back_the_hazards_that_it_was_made_from(cli):
+def test_the_example_recovers_the_hazards_that_it_was_made_from(cli):
     result = cli(*EXAMPLE, "--cds", DATA / "cds.csv", "--json").json
     # Hazards of 1%, 2% and 3% a year, up to 2, 5 and 10 years, and noise of about 3 bp.
     survival = {row["horizon"]: row["survival"] for row in result["curve"]}
@@ -92,7 +92,7 @@ def test_each_unusable_bond_is_left_out_with_its_reason(cli, write):
     assert [bond["name"] for bond in result["bonds"]] == ["row 10"]
 
 
-def test_a_stray_government_bond_is_named(cli, write):
+def test_a_mispriced_government_bond_is_named(cli, write):
     stray = "LINKER,GOV,2024-06-28,2029-06-30,2,2,ACT/ACT,FIXED,AT MATURITY,USD,100\n"
     file = write((DATA / "bonds.csv").read_text() + stray)
     assert "LINKER" in cli("bond-curve", file, *EXAMPLE[2:]).err

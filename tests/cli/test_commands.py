@@ -112,7 +112,7 @@ def test_tickers_stay_text_in_tables_and_artifacts(desk, cli):
     assert "- &#60;b&#62;&#124;x failed: &#91;a&#93;(b)" in page
 
 
-def test_flags_beat_variables_which_beat_the_file(tmp_path, monkeypatch):
+def test_flags_override_variables_which_override_the_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("structcredit.toml").write_text("window = 300\nhorizon = 2\nrates = 0.03\nrecovery = 0.3")
     monkeypatch.setenv("STRUCTCREDIT_WINDOW", "400")

@@ -135,7 +135,7 @@ def test_a_scheduled_run_fires_and_writes_the_panel(served):
     assert "SIM00" in page.partition("## Largest moves")[2]
 
 
-def test_a_run_takes_its_date_from_its_scheduled_time_and_fails_on_lost_firms(served, desk):
+def test_a_run_takes_its_date_from_its_scheduled_time_and_fails_on_failed_firms(served, desk):
     # 19:30 on the 14th in New York is already the 15th in UTC.
     when = datetime(2023, 2, 15, 0, 30, tzinfo=UTC).isoformat()
     run = served.start_run(

@@ -1,4 +1,4 @@
-"""One firm's Merton figures and credit curve, from four numbers."""
+"""One firm's Merton estimates and credit curve, from four numbers."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -59,7 +59,7 @@ class FirmResult(Shown):
     status : str
         "ok" or "no_debt".
     model : str
-        The model of the curve. The figures above are always Merton's.
+        The model of the curve. The values above are always Merton's.
     curve : DataFrame
         For each horizon, the risk-neutral survival, PD, forward PD, hazard and spreads.
 
@@ -139,7 +139,7 @@ def firm(
     config: str | Path | None = None,
     **settings: Any,
 ) -> FirmResult:
-    """Work out one firm's asset value, distance to default and credit curve.
+    """Compute one firm's asset value, distance to default and credit curve.
 
     Parameters
     ----------
@@ -217,15 +217,15 @@ def firm(
     yearly("`rate`", rate := one(finite, "`rate`", rate))
     yearly("`payout`", payout := one(finite, "`payout`", payout))
 
-    figures = _merton_figures(equity, equity_vol, debt, rate, payout, chosen)
+    estimates = _merton_estimates(equity, equity_vol, debt, rate, payout, chosen)
     terms = sorted({*chosen.term_structure_horizons, chosen.horizon})
-    curve = firm_curves(model, DataFrame([figures]), chosen, payout)
+    curve = firm_curves(model, DataFrame([estimates]), chosen, payout)
     columns = curve_figures(curve, terms, rate, chosen.recovery)
     table = DataFrame({"horizon": terms, **{name: row[0] for name, row in columns.items()}})
-    return FirmResult(**figures, model=model, curve=table)
+    return FirmResult(**estimates, model=model, curve=table)
 
 
-def _merton_figures(
+def _merton_estimates(
     equity: float, equity_vol: float, debt: float, rate: float, payout: float, settings: Settings
 ) -> dict[str, Any]:
     horizon, drift = settings.horizon, settings.drift
@@ -236,7 +236,7 @@ def _merton_figures(
             "in the same unit."
         )
     merton = Merton(asset_value, debt, asset_vol, rate, payout)
-    real_world = math.nan if drift is None else drift
+    physical_drift = math.nan if drift is None else drift
     return {
         "equity": equity,
         "default_point": debt,
@@ -252,8 +252,8 @@ def _merton_figures(
         "debt_value": merton.debt_value(horizon),
         "distance_to_default": merton.distance_to_default(horizon),
         "pd": merton.pd(horizon),
-        "distance_to_default_physical": merton.distance_to_default(horizon, real_world),
-        "pd_physical": merton.pd(horizon, real_world),
+        "distance_to_default_physical": merton.distance_to_default(horizon, physical_drift),
+        "pd_physical": merton.pd(horizon, physical_drift),
         "credit_spread": merton.credit_spread(horizon),
         "implied_recovery": merton.implied_recovery(horizon),
         "credit_spread_fixed_recovery": merton.zero_spread(horizon, recovery=settings.recovery),

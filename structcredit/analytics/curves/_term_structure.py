@@ -1,4 +1,4 @@
-"""Panel rows in, credit curves out."""
+"""The credit curves of a panel's rows."""
 
 import numpy as np
 import pandas as pd
@@ -31,7 +31,7 @@ _EMPIRICAL = "empirical"
 def term_structure(
     rows: pd.DataFrame, settings: Settings, scorer: Scorer | None = None
 ) -> pd.DataFrame:
-    """One row for each panel row that has figures, each model and each horizon, in that order.
+    """One row for each panel row that has an estimate, each model and each horizon, in that order.
 
     The model "empirical" is the real-world PD of `scorer`. Without one, the settings choose it.
     """
@@ -41,50 +41,50 @@ def term_structure(
         return pd.DataFrame(columns=TERM_STRUCTURE.names)
     rate = rows["risk_free_rate"].to_numpy(float)[:, None]
     tables = [
-        _empirical_figures(rows, horizons, scorer or choose_scorer(settings))
+        _empirical_curves(rows, horizons, scorer or choose_scorer(settings))
         if model == _EMPIRICAL
         else curve_figures(firm_curves(model, rows, settings), horizons, rate, settings.recovery)
         for model in models
     ]
     row, model, horizon = np.indices((len(rows), len(models), len(horizons))).reshape(3, -1)
-    figures = {name: np.stack([each[name] for each in tables], 1).ravel() for name in tables[0]}
+    columns = {name: np.stack([each[name] for each in tables], 1).ravel() for name in tables[0]}
     keys = rows[["date", "ticker"]].iloc[row].reset_index(drop=True)
     return keys.assign(
         model=pd.Categorical.from_codes(model, models),
         horizon=np.take(horizons, horizon),
-        **figures,
+        **columns,
     )
 
 
-def _empirical_figures(
+def _empirical_curves(
     rows: pd.DataFrame, horizons: tuple[float, ...], scorer: Scorer | None
 ) -> dict[str, np.ndarray]:
     """The real-world curve at the horizons that were fitted.
 
-    It has no spreads: those pay for risk as well as for loss, and would be several times wider.
+    It has no spreads, because market spreads include a risk premium and are several times wider.
     """
     blank = np.full((len(rows), len(horizons)), np.nan)
-    chance, hazard = blank.copy(), blank.copy()
+    pds, hazard = blank.copy(), blank.copy()
     flags = np.full(blank.shape, "pd_model_off", dtype=object)
     if scorer:
         distance, size = scorer.inputs(rows)
-        limits = _limits(rows)
+        model_flags = _model_flags(rows)
         flags[:] = "horizon_not_fitted"
         start, before = 0.0, np.zeros(len(rows))
         for end in scorer.horizons:
             by_end = scorer.pd(distance, size, end)
             if end in horizons:
                 at = horizons.index(end)
-                chance[:, at] = by_end
+                pds[:, at] = by_end
                 with np.errstate(divide="ignore", invalid="ignore"):
                     hazard[:, at] = (np.log1p(-before) - np.log1p(-by_end)) / (end - start)
-                flags[:, at] = np.where(np.isnan(by_end), "missing_input", limits)
+                flags[:, at] = np.where(np.isnan(by_end), "missing_input", model_flags)
             start, before = end, by_end
-    earlier = np.column_stack([np.zeros(len(rows)), chance[:, :-1]])
+    earlier = np.column_stack([np.zeros(len(rows)), pds[:, :-1]])
     return {
-        "survival": 1 - chance,
-        "pd": chance,
-        "forward_pd": (chance - earlier) / (1 - earlier),
+        "survival": 1 - pds,
+        "pd": pds,
+        "forward_pd": (pds - earlier) / (1 - earlier),
         "hazard": np.where(np.isinf(hazard), np.nan, hazard),
         "zero_spread": blank,
         "cds_spread": blank,
@@ -92,7 +92,7 @@ def _empirical_figures(
     }
 
 
-def _limits(rows: pd.DataFrame) -> np.ndarray:
+def _model_flags(rows: pd.DataFrame) -> np.ndarray:
     """Each row's `model_flags`, without the one that concerns only the panel's own horizon."""
     codes, cells = pd.factorize(rows.get("model_flags", pd.Series("", rows.index)))
     words = ([word for word in split_flags(cell) if word != "horizon_not_fitted"] for cell in cells)
@@ -102,7 +102,7 @@ def _limits(rows: pd.DataFrame) -> np.ndarray:
 def firm_curves(
     model: str, rows: pd.DataFrame, settings: Settings, payout: float = 0.0
 ) -> SurvivalCurve:
-    """The named model of each panel row, down the first axis."""
+    """The named model for all the rows, with one firm at each position of the first axis."""
 
     def column(name: str) -> Floats:
         return rows[name].to_numpy(float)[:, None]

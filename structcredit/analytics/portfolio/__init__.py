@@ -9,11 +9,13 @@ if TYPE_CHECKING:
     from ._basel import basel_capital, large_pool_quantile
     from ._book import missing_blocks, read_book, split_missing, with_loadings
     from ._cautions import (
-        note_doubtful_rows,
         note_extrapolated,
         note_missing,
-        note_unsteady_quantile,
+        note_suspect_rows,
+        note_unstable_quantile,
     )
+    from ._cautions import note_suspect_rows as note_doubtful_rows
+    from ._cautions import note_unstable_quantile as note_unsteady_quantile
     from ._cover import PremiumResult, premium
     from ._loadings import factor_loadings
     from ._loss import SCENARIOS, PortfolioLoss, portfolio_loss, totals

@@ -17,10 +17,10 @@ from structcredit.analytics.portfolio._book import (
     years_left,
 )
 from structcredit.analytics.portfolio._cautions import (
-    note_doubtful_rows,
     note_extrapolated,
     note_missing,
-    note_unsteady_quantile,
+    note_suspect_rows,
+    note_unstable_quantile,
 )
 from structcredit.analytics.portfolio._loss import portfolio_loss, totals
 from structcredit.analytics.portfolio._snapshot import RATINGS, read_snapshot
@@ -52,11 +52,11 @@ class PortfolioResult(Shown):
     Attributes
     ----------
     exposure : float
-        The exposure to the names that have a PD. Every figure is of these names alone.
+        The exposure to the names that have a PD. All results cover these names alone.
     expected_loss, value_at_risk, value_at_risk_interval, expected_shortfall
         As in `PortfolioLoss`.
     expected_shortfall_error, confidence, scenarios, seed
-        The simulation's standard error and terms.
+        The simulation's standard error and parameters.
     basel_capital, risk_weighted_assets : float
         By the IRB formula for corporates. The second is 12.5 times the first.
     correlation : float or None
@@ -64,7 +64,7 @@ class PortfolioResult(Shown):
     pd_column : str or None
         The panel's column that filled the book's blank PDs.
     pd_description : str
-        In words, which PDs were used.
+        A description of the PDs that were used.
     date : Timestamp or None
         The panel's day, if a panel was read.
     missing_exposure : float
@@ -72,10 +72,10 @@ class PortfolioResult(Shown):
     missing : DataFrame
         Their ticker, exposure and reason.
     contributions : DataFrame
-        For each name: its inputs and their sources, its rating and flags, and its part of the
-        expected loss, the expected shortfall and the capital. The largest shortfall is first.
+        For each name: its inputs and their sources, its rating and flags, and its contribution to
+        the expected loss, the expected shortfall and the capital. The largest shortfall is first.
     notes : list of str
-        Reasons to doubt the figures.
+        Assumptions and warnings.
 
     Examples
     --------
@@ -175,11 +175,11 @@ def portfolio(
     pd_column : {"pd_empirical", "pd", "pd_physical"}, optional
         The panel's PD to use. By default the real-world `pd_empirical`, if the panel has it.
     pd_floor : float, default 0.0003
-        The least PD in Basel's formula.
+        The PD floor in Basel's formula.
     scenarios : int, default 40000
         How many outcomes to simulate.
     seed : int, default 0
-        The same seed gives the same figures.
+        The same seed gives the same results.
     top : int, default 20
         The most firms that a note names. The tables hold them all.
     date : date or str, optional
@@ -209,7 +209,7 @@ def portfolio(
 
     blank, snapshot, column = names["pd"].isna(), None, None
     used = [] if blank.all() else [f"the pd column of {book}"]
-    # A panel that was asked for, or that every PD depends on, has to be there.
+    # A panel that was asked for, or that every PD depends on, must exist.
     needed = out is not None or panel is not None or blank.all()
     if (blank.any() or correlation is None) and (needed or has_panel(source)):
         snapshot = read_snapshot(source, date, chosen)
@@ -253,8 +253,8 @@ def portfolio(
         .sort_values("expected_shortfall", ascending=False, kind="stable")
     )
     from_panel = contributions.index[contributions["pd_source"] != "file"]
-    notes += note_missing(len(missing)) + note_doubtful_rows(snapshot, from_panel, top)
-    notes += note_extrapolated(contributions["model_flags"], top) + note_unsteady_quantile(loss)
+    notes += note_missing(len(missing)) + note_suspect_rows(snapshot, from_panel, top)
+    notes += note_extrapolated(contributions["model_flags"], top) + note_unstable_quantile(loss)
     return PortfolioResult(
         exposure=float(names["exposure"].sum()),
         **totals(loss),

@@ -51,8 +51,8 @@ def large_pool_quantile(
 
 
 def basel_correlation(pd: ArrayLike, asset_class: str = "corporate") -> Floats:
-    def blend(safest: float, riskiest: float, pace: float) -> Floats:
-        return safest + (riskiest - safest) * np.expm1(np.multiply(-pace, pd)) / np.expm1(-pace)
+    def blend(safest: float, riskiest: float, decay: float) -> Floats:
+        return safest + (riskiest - safest) * np.expm1(np.multiply(-decay, pd)) / np.expm1(-decay)
 
     classes = {
         "corporate": (0.24, 0.12, 50),
@@ -83,7 +83,7 @@ def basel_capital(
     lgd : array_like
         The share of the exposure lost in a default.
     maturity : array_like, default 2.5
-        Years left. It counts from 1 to 5, and for corporates only.
+        Years to maturity. It is limited to between 1 and 5, and applies to corporates only.
     asset_class : str, default "corporate"
         Or one of the retail classes "mortgage", "revolving" and "other_retail".
     turnover : array_like, optional

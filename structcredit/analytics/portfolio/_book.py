@@ -1,4 +1,4 @@
-"""A table of loans, and the steps that `portfolio` and `stress` share."""
+"""Reading a book of loans, and the steps that `portfolio` and `stress` share."""
 
 import datetime as dt
 from itertools import product
@@ -74,7 +74,7 @@ _RANGES = {
 def read_book(
     book: Named, settings: Settings, notes: list[str]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The loans, and the names by ticker: all the loans to one name default together."""
+    """Read the loans, and total them by name, since all loans to one name default together."""
     unread: list[str] = []
     loans = read_checked(book, _COLUMNS, _RANGES, settings, notes=unread)
     names = ", ".join([*_PD_COLUMNS, *_MATURITY_COLUMNS])
@@ -85,7 +85,7 @@ def read_book(
     loans["ticker"] = loans["ticker"].str.upper()
     for first, *others in (_PD_COLUMNS, _MATURITY_COLUMNS):
         for other in others:
-            # Two columns for one figure may differ a little, if either was rounded.
+            # Two columns for one value may differ a little, if either was rounded.
             differs = (loans[first] - loans[other]).abs() > 0.05 * loans[first]
             if differs.any():
                 notes.append(
@@ -98,7 +98,7 @@ def read_book(
     return loans, pd.DataFrame(
         {
             "exposure": exposure,
-            # Rounding must not take a mean outside the values that it is of.
+            # Rounding must not take a mean outside the range of its values.
             "lgd": lgd.clip(by_name["lgd"].min(), by_name["lgd"].max()),
             "pd": one_for_each(book, loans, "ticker", "pd"),
         }
@@ -108,7 +108,7 @@ def read_book(
 def years_left(
     loans: pd.DataFrame, day: dt.date | None, book: Named, notes: list[str]
 ) -> pd.Series:
-    """Each loan's maturity: as given, else from its maturity date, else Basel's usual one."""
+    """Each loan's maturity: as given, else from its maturity date, else Basel's default."""
     due = loans["maturity_date"].where(loans["maturity"].isna())
     if due.notna().any() and not day:
         notes.append(

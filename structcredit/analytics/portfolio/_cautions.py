@@ -1,4 +1,4 @@
-"""Reasons to doubt a sum of money, in the words that every command on books uses."""
+"""The warnings that `portfolio`, `premium`, `stress` and `contagion` share."""
 
 from collections.abc import Callable
 
@@ -13,30 +13,30 @@ _WIDE_INTERVAL = 0.1  # as a share of its upper end; sampling error alone is far
 
 
 def note_missing(count: int) -> list[str]:
-    return [f"No PD for {count:,} of the names; the figures leave them out."] if count else []
+    return [f"No PD for {count:,} of the names; the results leave them out."] if count else []
 
 
-def note_doubtful_rows(snapshot: Snapshot | None, tickers: pd.Index, most: int = 1) -> list[str]:
-    """Name the firms whose row has a serious flag or is late: the first `most`, in this order."""
+def note_suspect_rows(snapshot: Snapshot | None, tickers: pd.Index, most: int = 1) -> list[str]:
+    """Name the firms whose row has a serious flag or is stale. Each note names the first `most`."""
     if not (snapshot and snapshot.date):
         return []
     rows, notes = snapshot.firms.loc[tickers], []
-    if flagged := _with_words(rows["flags"], serious_flags):
+    if flagged := _with_flags(rows["flags"], serious_flags):
         notes.append(
-            f"The data is flagged for {some(flagged, most)}, so the figures may be wrong. "
-            "`structcredit explain TICKER` says what was seen."
+            f"The data is flagged for {some(flagged, most)}, so the estimates may be wrong. "
+            "`structcredit explain TICKER` gives the details."
         )
     days = rows["date"][rows["date"] < snapshot.date]
-    if late := [f"{ticker} ({day:%Y-%m-%d})" for ticker, day in days.items()]:
+    if stale := [f"{ticker} ({day:%Y-%m-%d})" for ticker, day in days.items()]:
         notes.append(
             f"There is no row on {snapshot.date:%Y-%m-%d}, so an earlier one is used, for "
-            f"{some(late, most)}. Check that trading has not stopped."
+            f"{some(stale, most)}. Check that trading has not stopped."
         )
     return notes
 
 
 def note_extrapolated(model_flags: pd.Series, most: int = 1) -> list[str]:
-    if not (firms := _with_words(model_flags, extrapolations)):
+    if not (firms := _with_flags(model_flags, extrapolations)):
         return []
     return [
         f"The real-world PD and rating are extrapolated for {some(firms, most)}: the model was "
@@ -44,7 +44,7 @@ def note_extrapolated(model_flags: pd.Series, most: int = 1) -> list[str]:
     ]
 
 
-def note_unsteady_quantile(loss: PortfolioLoss, label: str = "Value at risk") -> list[str]:
+def note_unstable_quantile(loss: PortfolioLoss, label: str = "Value at risk") -> list[str]:
     low, high = loss.value_at_risk_interval
     if high - low <= _WIDE_INTERVAL * high:
         return []
@@ -55,5 +55,5 @@ def note_unsteady_quantile(loss: PortfolioLoss, label: str = "Value at risk") ->
     ]
 
 
-def _with_words(cells: pd.Series, pick: Callable[[object], list[str]]) -> list[str]:
-    return [f"{name} ({', '.join(words)})" for name, cell in cells.items() if (words := pick(cell))]
+def _with_flags(cells: pd.Series, pick: Callable[[object], list[str]]) -> list[str]:
+    return [f"{name} ({', '.join(flags)})" for name, cell in cells.items() if (flags := pick(cell))]

@@ -10,7 +10,7 @@ from numpy import ndarray
 from pandas import Index, Series, Timestamp, isna
 
 from structcredit.analytics._panels import Panel
-from structcredit.analytics.portfolio._cautions import note_doubtful_rows, note_extrapolated
+from structcredit.analytics.portfolio._cautions import note_extrapolated, note_suspect_rows
 from structcredit.analytics.portfolio._premium import (
     RETURN,
     Premium,
@@ -42,7 +42,7 @@ from structcredit.tables import NUMBER, Column, Source, named, read_checked
 
 @dataclass(frozen=True, kw_only=True)
 class PremiumResult(Shown):
-    """The price of one year's cover. What was not asked for is None.
+    """The price of one year's cover. Fields that were not requested are None.
 
     Attributes
     ----------
@@ -51,21 +51,21 @@ class PremiumResult(Shown):
     pd : float
         The firm's one-year PD.
     pd_column, pd_description : str
-        The panel's column that it is from, and the same in words.
+        The panel's column that it comes from, and a description of that column.
     implied_rating, implied_rating_notch, model_flags : str
-        The rating that goes with a real-world PD, and the limits of both.
+        The rating that goes with a real-world PD, and the flags that qualify both.
     flags : str
         The row's data flags.
     default_cover_rate_on_line : float
         LGD × PD / (1 + rate): the price of default cover with no load, as a share of the limit.
     rate, target_return, target_sd, safety_level, expected_loss, loss_sd : float
-        The terms, as given or worked out.
+        The inputs, as given or derived.
     risk_load, premium, rate_on_line, minimum_rate_on_line, allocated_assets, binding_constraint
         As in `Premium`, in the unit of the safety level.
     technique, put_price, hedged_mean, hedged_sd, implied_risk_load, implied_return
         As in `Premium`.
     notes : list of str
-        Reasons to doubt the figures.
+        Assumptions and warnings.
 
     Examples
     --------
@@ -172,7 +172,7 @@ def premium(
     """The price of one year's cover of a firm's default, or of any loss by its moments (Kreps).
 
     `ticker` alone gives the price with no load. With a target and a safety level as well, the
-    cover is loaded, and its expected loss and deviation follow from the firm's PD.
+    cover is loaded, and its expected loss and standard deviation follow from the firm's PD.
 
     Parameters
     ----------
@@ -235,9 +235,9 @@ def premium(
         if all(each is None for each in (*loading, put_price, returns, quoted_rate_on_line)):
             return PremiumResult(**cover, notes=notes)
         if expected_loss is None and safety_level is not None:
-            paid, chance = lgd * (safety_level if limit is None else limit), cover["pd"]
-            expected_loss = paid * chance
-            loss_sd = paid * math.sqrt(chance * (1 - chance)) if loss_sd is None else loss_sd
+            paid, pd = lgd * (safety_level if limit is None else limit), cover["pd"]
+            expected_loss = paid * pd
+            loss_sd = paid * math.sqrt(pd * (1 - pd)) if loss_sd is None else loss_sd
     elif lgd != 1:
         raise InputError("`lgd` is for default cover; give `ticker` too, or leave it out.")
 
@@ -279,7 +279,7 @@ def _default_cover(
         raise InputError(
             f"{ticker} has no PD: {row['reason']}. Check `ticker`, `date`, `out` and `pd_column`."
         )
-    notes += note_doubtful_rows(snapshot, found.index) + note_extrapolated(found["model_flags"])
+    notes += note_suspect_rows(snapshot, found.index) + note_extrapolated(found["model_flags"])
     rate = math.expm1(row["risk_free_rate"]) if rate is None else float(RATE.check("`rate`", rate))
     return {
         **row[["date", "flags", "model_flags", *RATINGS]].dropna(),
@@ -296,7 +296,7 @@ def _default_cover(
 def _sample(
     returns: Any, per_year: int, terms: dict[str, Any], settings: Settings, notes: list[str]
 ) -> Floats:
-    """The table's yearly returns. They fill in a target that `terms` lacks."""
+    """Read a sample of yearly returns, and fill in from it any target that `terms` lacks."""
     if isinstance(returns, Series | ndarray | list | tuple):
         returns = Series(list(returns), name="return")
     columns = [Column("return", NUMBER, aliases=("returns", "total_return"))]

@@ -1,6 +1,6 @@
-"""Weighted scenarios of who defaults in the one-factor Gaussian model, aimed at the loss's tail.
+"""Importance sampling of defaults in the one-factor Gaussian model.
 
-This is the two-step importance sampling of Glasserman and Li (2005). The factor is drawn more often
+This is the two-step method of Glasserman and Li (2005). The common factor is drawn more often
 where large losses are likely, and given the factor the default probabilities are tilted towards a
 large loss. In both steps a share of the draws is left as it is, which bounds the weights.
 """
@@ -16,8 +16,8 @@ from structcredit.core import Floats
 DRAWS_PER_FACTOR = 10  # scenarios that share a factor value, and so the cost of its PDs
 _PLAIN_DRAWS = 3  # those of them drawn at the true PDs, and not tilted towards loss
 _PLAIN_FACTOR_SHARE = 0.15
-_EDGES = np.linspace(-7, 7, 141)  # of the cells of the factor; the outer two run on for ever
-# The tilts tried: what each adds to the log-odds of default of the name with the largest loss.
+_EDGES = np.linspace(-7, 7, 141)  # of the cells of the factor; the outer two are unbounded
+# The candidate tilts. Each is added to the log-odds of default of the name with the largest loss.
 _TILTS = np.append(0, np.geomspace(1e-3, 50, 42))
 _BLOCK = 200_000  # random numbers held in memory at a time
 

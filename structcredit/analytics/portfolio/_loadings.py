@@ -49,17 +49,17 @@ def factor_loadings(returns: pd.DataFrame, *, min_returns: int = 60) -> pd.Serie
 
 
 def _fit(scores: Floats, present: Floats) -> Floats:
-    """Regress each firm on the factor that the others imply, until the loadings settle.
+    """Regress each firm on the factor that the others imply, until the loadings converge.
 
     A firm's own return is left out, or a small group would seem far more correlated than it is.
     """
-    _, strengths, directions = np.linalg.svd(scores, full_matrices=False)
-    loading = directions[0] * strengths[0] / np.sqrt(len(scores))
+    _, singular_values, directions = np.linalg.svd(scores, full_matrices=False)
+    loading = directions[0] * singular_values[0] / np.sqrt(len(scores))
     squares, days = (scores**2).sum(axis=0), present.sum(axis=0)
     for _ in range(500):
         together = scores @ loading @ scores - loading * squares
         scale = present @ loading**2 @ present - loading**2 * days
-        # Half steps, because full ones swing between too large and too small.
+        # Take half steps, because full steps oscillate.
         step = (np.clip(together / np.maximum(scale, 1e-12), -_LARGEST, _LARGEST) - loading) / 2
         loading = loading + step
         if np.abs(step).max() < 1e-10:

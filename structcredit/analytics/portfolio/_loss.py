@@ -11,7 +11,7 @@ from structcredit.analytics.portfolio._default_sampler import DRAWS_PER_FACTOR, 
 from structcredit.core import AMOUNT, CONFIDENCE, SHARE, Default, Floats, InputError, Range, Shown
 
 SCENARIOS = Default.scenarios
-_BATCHES = 40  # independent repeats, whose scatter gives the errors
+_BATCHES = 40  # independent repeats, whose dispersion gives the standard errors
 _ROUNDING = 1e-12  # equal losses may have been added up in different orders
 _SCENARIOS = Range(4_000, 10_000_000, "a count from 4,000 to 10,000,000")
 _SEED = Range(0, 2**63, "a whole number of zero or more")
@@ -34,11 +34,11 @@ class PortfolioLoss(Shown):
     expected_shortfall, expected_shortfall_error : float
         The mean of the worst 1 − `confidence` of outcomes, and the simulation's standard error.
     expected_loss_contributions, expected_shortfall_contributions : ndarray
-        Each name's part. They add up to their totals.
+        Each name's contribution. They add up to their totals.
     expected_shortfall_contribution_errors : ndarray
-        The standard error of each name's part.
+        The standard error of each name's contribution.
     confidence, scenarios, seed
-        The simulation's terms.
+        The simulation's parameters.
 
     Examples
     --------
@@ -97,7 +97,7 @@ def portfolio_loss(
     scenarios : int, default 40000
         How many outcomes to simulate.
     seed : int, default 0
-        The same seed gives the same figures.
+        The same seed gives the same results.
 
     Returns
     -------
@@ -110,16 +110,16 @@ def portfolio_loss(
     >>> loss.expected_loss, loss.value_at_risk
     (1.5, 50.0)
     """
-    size, chance, loading = _names(exposure, lgd, pd, correlation, loadings)
+    size, pds, loading = _names(exposure, lgd, pd, correlation, loadings)
     tail = 1 - float(CONFIDENCE.check("confidence", confidence))
     strata = int(np.ceil(_SCENARIOS.check("scenarios", scenarios) / (_BATCHES * DRAWS_PER_FACTOR)))
     _SEED.check("seed", seed)
     seeds = np.random.SeedSequence(int(seed)).spawn(_BATCHES)
 
     # A name with a PD of 0 or 1 loses the same in every scenario, so it is not simulated.
-    doubtful = (size > 0) & (chance > 0) & (chance < 1)
-    certain = float(size[chance == 1].sum())
-    sampler = DefaultSampler(size[doubtful], chance[doubtful], loading[doubtful], tail)
+    uncertain = (size > 0) & (pds > 0) & (pds < 1)
+    certain = float(size[pds == 1].sum())
+    sampler = DefaultSampler(size[uncertain], pds[uncertain], loading[uncertain], tail)
     blocks = [block[1:] for each in seeds for block in sampler.draw(strata, each)]
     loss, weight = np.concatenate(blocks, axis=1).reshape(2, _BATCHES, -1)
     probability = weight / weight.size
@@ -128,30 +128,33 @@ def portfolio_loss(
     beyond = probability * (loss > quantile * (1 + _ROUNDING))
     reached = probability * (loss >= quantile * (1 - _ROUNDING))
     # Woodruff's interval: the quantiles at either end of the tail probability's own interval.
-    reach = stdtrit(_BATCHES - 1, 0.975)
-    ends = [tail + reach * _error(reached.sum(axis=1)), tail - reach * _error(beyond.sum(axis=1))]
+    t_value = stdtrit(_BATCHES - 1, 0.975)
+    ends = [
+        tail + t_value * _error(reached.sum(axis=1)),
+        tail - t_value * _error(beyond.sum(axis=1)),
+    ]
     low, high = _quantiles(loss, probability, ends)
 
-    pd_in_tail, pd_error = (chance == 1).astype(float), np.zeros_like(size)
+    pd_in_tail, pd_error = (pds == 1).astype(float), np.zeros_like(size)
     if quantile == 0:  # every loss is then in the tail, so its mean is known exactly
-        pd_in_tail[doubtful], error = np.minimum(chance[doubtful] / tail, 1), 0.0
+        pd_in_tail[uncertain], error = np.minimum(pds[uncertain] / tail, 1), 0.0
     else:
         # Of the outcomes tied at the quantile, just enough count to fill the tail's probability.
         tied = reached - beyond
         in_tail = (beyond + tied * (tail - beyond.sum()) / tied.sum()) / tail
         at_edge = probability * (loss >= low * (1 - _ROUNDING)) * (loss <= high * (1 + _ROUNDING))
-        pd_in_tail[doubtful], pd_error[doubtful] = _tail_pds(
+        pd_in_tail[uncertain], pd_error[uncertain] = _tail_pds(
             sampler, strata, seeds, in_tail, at_edge
         )
         error = float(_error((in_tail * (loss - quantile)).sum(axis=1)))
     return PortfolioLoss(
-        expected_loss=float((size * chance).sum()),
+        expected_loss=float((size * pds).sum()),
         value_at_risk=certain + quantile,
         value_at_risk_interval=(certain + low, certain + high),
         # Rounding must not take it below the value at risk.
         expected_shortfall=max(float(size @ pd_in_tail), certain + quantile),
         expected_shortfall_error=error,
-        expected_loss_contributions=size * chance,
+        expected_loss_contributions=size * pds,
         expected_shortfall_contributions=size * pd_in_tail,
         expected_shortfall_contribution_errors=size * pd_error,
         confidence=confidence,
@@ -178,8 +181,8 @@ def _names(
     shapes = {each.shape for each in (*given, loading)} - {()}
     if len(shapes) > 1 or any(len(shape) > 1 for shape in shapes):
         raise InputError("exposure, lgd, pd and loadings must each be one number or one a name.")
-    amount, severity, chance, loading = np.broadcast_arrays(*np.atleast_1d(*given, loading))
-    return amount * severity, chance, loading
+    amount, severity, pds, loading = np.broadcast_arrays(*np.atleast_1d(*given, loading))
+    return amount * severity, pds, loading
 
 
 def _quantiles(loss: Floats, probability: Floats, tails: list[float]) -> list[float]:

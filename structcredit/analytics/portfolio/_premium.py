@@ -38,7 +38,7 @@ class Premium(Shown):
     risk_load : float
         The premium less the discounted expected loss.
     premium : float
-        The least price at which the capital earns its target.
+        The lowest price at which the capital earns its target.
     rate_on_line, minimum_rate_on_line : float
         The premium over the limit, and what that tends to as the expected loss goes to zero.
     allocated_assets : float
@@ -50,7 +50,7 @@ class Premium(Shown):
     put_price : float
         The put's price for one unit invested.
     hedged_mean, hedged_sd : float
-        The mean and deviation of the protected yearly return, before the put's cost.
+        The mean and standard deviation of the protected yearly return, before the put's cost.
     implied_risk_load, implied_return : float or None
         The load in a quoted rate on line, and the yearly return on capital at that quote. The
         return is None if the quote leaves no capital to put up.
@@ -138,7 +138,7 @@ def reinsurance_premium(
     # The capital earns its target when target × assets = hedged × fund − expected loss.
     needs = {"safety": (hedged * safety_level / riskless - expected_loss) / target}
     if loss_sd is not None:
-        needs["variance"] = _steady_assets(
+        needs["variance"] = _assets_for_variance(
             target_sd, loss_sd, sd * target / hedged, sd * expected_loss / hedged
         )
     binding = max(needs, key=needs.__getitem__)
@@ -153,7 +153,7 @@ def reinsurance_premium(
         needed = (1 + put) * safety_level / riskless - quoted
         if loss_sd is not None:
             slope = sd / (1 + put)
-            needed = max(needed, _steady_assets(target_sd, loss_sd, slope, slope * quoted))
+            needed = max(needed, _assets_for_variance(target_sd, loss_sd, slope, slope * quoted))
         if needed > 0:
             implied_return = (hedged * (quoted + needed) / (1 + put) - expected_loss) / needed - 1
 
@@ -174,7 +174,7 @@ def reinsurance_premium(
 
 
 def yearly_returns(returns: ArrayLike, per_year: int) -> Floats:
-    """The sample itself if it is yearly, else years made by drawing from it, with a fixed seed."""
+    """The sample itself if it is yearly, or else years bootstrapped from it with a fixed seed."""
     sample = _sample(returns)
     if _PERIODS.check("returns_per_year", per_year) == 1:
         return sample
@@ -217,7 +217,7 @@ def _protection(
     put_price: float | None,
     returns: ArrayLike | None,
 ) -> tuple[float, float, float]:
-    """The put's price, and the mean and deviation of the return that it protects."""
+    """The put's price, and the mean and standard deviation of the protected return."""
     if technique == "swap":
         if put_price is not None or returns is not None:
             raise InputError("The swap holds riskless assets; leave out put_price and returns.")
@@ -252,10 +252,10 @@ def _sample(returns: ArrayLike) -> Floats:
     return sample
 
 
-def _steady_assets(target_sd: float, loss_sd: float, slope: float, offset: float) -> float:
-    """The least assets A with (target_sd A)² ≥ (slope A + offset)² + loss_sd².
+def _assets_for_variance(target_sd: float, loss_sd: float, slope: float, offset: float) -> float:
+    """The smallest assets A with (target_sd A)² ≥ (slope A + offset)² + loss_sd².
 
-    The bracket is the deviation of the invested fund at the year's end.
+    The term in brackets is the standard deviation of the invested fund at the year's end.
     """
     room = target_sd**2 - slope**2
     if room <= 0:

@@ -1,4 +1,4 @@
-"""A panel's firms on one day, and for each firm that cannot be used, the reason."""
+"""A panel's firms on one day, with a reason for each firm that cannot be used."""
 
 from dataclasses import dataclass
 
@@ -40,15 +40,15 @@ _OLDEST_PANEL = pd.Timedelta(days=35)  # a panel may be monthly
 
 @dataclass(frozen=True)
 class Snapshot:
-    """`firms` is indexed by ticker. A firm with a `reason` has no figures."""
+    """`firms` is indexed by ticker. A firm with a `reason` has no estimates."""
 
     firms: pd.DataFrame
     source: str
     horizon: float = 1.0
-    # The rest is None for firms that come from a table of their own.
+    # The other fields are None if the firms come from a table and not from a panel.
     date: pd.Timestamp | None = None
     panel: AnyPanel | None = None
-    scorer: Scorer | None = None  # only if it gives back every firm's pd_empirical
+    scorer: Scorer | None = None  # set only if it reproduces every firm's pd_empirical
 
     @property
     def is_frame(self) -> bool:
@@ -67,7 +67,7 @@ class Snapshot:
         return rows.assign(reason=reason.astype("str").fillna(pd.Series(why, blank.index, "str")))
 
     def choose_pd(self, asked: str | None, notes: list[str]) -> str:
-        """One column for all names, since PDs of different kinds do not add up."""
+        """Choose one column for all names, since PDs of different kinds cannot be mixed."""
         if asked is not None:
             check_choice("`pd_column`", asked, list(_PD_COLUMNS))
         if self.firms["pd_empirical"].notna().any() or asked in ("pd", "pd_physical"):
@@ -93,7 +93,7 @@ class Snapshot:
         return f"column {column} ({_PD_COLUMNS[column]}{model}) of {self.source}{when}"
 
     def one_year_pds(self, tickers: pd.Index, column: str) -> pd.DataFrame:
-        """Each firm's PD and what goes with it; the rating only with the real-world PD."""
+        """Each firm's PD, date, flags and rate. Only a real-world PD comes with a rating."""
         rows = self.look_up(tickers, column)
         found = rows[["date", "reason", "flags", "risk_free_rate"]].assign(pd=rows[column])
         for name in ("model_flags", *RATINGS):
@@ -104,7 +104,7 @@ class Snapshot:
         return found.assign(pd=np.nan, reason=found["reason"].fillna(reason))
 
     def loadings(self) -> pd.Series:
-        """From the last year of all the panel's firms, so a loading does not depend on the book."""
+        """Fit the last year of all the panel's firms, so that no loading depends on the book."""
         if not (self.panel and self.date):
             return pd.Series(dtype=float)
         rows = self.panel.rows(None, self.date - pd.DateOffset(years=1), self.date, _RETURN_COLUMNS)
@@ -128,17 +128,17 @@ def read_snapshot(source: Panel, date: Day | None, settings: Settings) -> Snapsh
     day = rows["date"].dt.strftime("%Y-%m-%d")
     reason = ("status " + rows["status"] + " on " + day).mask(rows["status"].isin(ESTIMATED))
     reason = reason.mask(_too_old(rows, newest), "its last row is from " + day)
-    figures = [*FIRM_COLUMNS, *_PD_COLUMNS, *RATINGS, *rows.filter(like="_kmv")]
-    rows.loc[reason.notna(), figures] = np.nan
+    estimates = [*FIRM_COLUMNS, *_PD_COLUMNS, *RATINGS, *rows.filter(like="_kmv")]
+    rows.loc[reason.notna(), estimates] = np.nan
 
     horizon, scorer = panel.model(newest)["horizon"], panel.scorer(newest)
-    if scorer and not _gives_back(scorer, rows):
+    if scorer and not _reproduces(scorer, rows):
         scorer = None
     return Snapshot(rows.assign(reason=reason), panel.name, horizon, newest, panel, scorer)
 
 
-def _gives_back(scorer: Scorer, rows: pd.DataFrame) -> bool:
-    """Rows can outlive the model that scored them, when a later run covers only some firms."""
+def _reproduces(scorer: Scorer, rows: pd.DataFrame) -> bool:
+    """Rows keep the PDs of an older model when a later run covers only some firms."""
     rows = rows.dropna(subset="pd_empirical")
     return np.allclose(scorer.score(rows)["pd_empirical"], rows["pd_empirical"], 1e-9, 0)
 

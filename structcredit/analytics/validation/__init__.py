@@ -1,4 +1,4 @@
-"""Judging a panel against a default history."""
+"""Validating a panel against a default history."""
 
 from typing import TYPE_CHECKING
 

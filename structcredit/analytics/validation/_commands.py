@@ -46,7 +46,7 @@ def validate_panel(
     config: File | None = None,
     **settings: Any,
 ) -> Validation:
-    """Judge a panel against a list of defaults, as `structcredit validate` does.
+    """Validate a panel against a list of defaults, as `structcredit validate` does.
 
     Parameters
     ----------
@@ -55,7 +55,7 @@ def validate_panel(
     panel
         A frame from `build_panel` or `read_panel`, in place of the panel in `out`.
     compare
-        Other output folders, judged on the same rows.
+        Other output folders, validated on the same rows.
     horizons
         The years within which a default counts. By default, the panel's own horizon.
     dates
@@ -66,11 +66,11 @@ def validate_panel(
     score
         The column to rank by, such as "pd_empirical" or "distance_to_default_kmv".
     resamples, seed
-        Of firms, for the intervals.
+        The number of bootstrap samples of firms behind the intervals, and their seed.
     save
         Keep the result of a stored panel in its folder, for the report.
     config, **settings
-        A TOML file of settings, and settings that beat it, such as `out` and `observation_end`.
+        A TOML file of settings, and settings that override it, such as `out` and `observation_end`.
 
     Returns
     -------
@@ -142,20 +142,21 @@ def fit_map(
     save
         The JSON file to write, for the setting `pd_map`. By default nothing is written.
     replace
-        Write over that file.
+        Overwrite that file.
     dates
         The days on which firms are sampled: "month-end", "quarter-end", "year-end", "all" or a
         list of days.
     start
         Leave out the panel's rows before this day.
     config, **settings
-        A TOML file of settings, and settings that beat it, such as `out`, `observation_end`,
+        A TOML file of settings, and settings that override it, such as `out`, `observation_end`,
         `pd_floor` and `pd_cap`.
 
     Returns
     -------
     PdMap or PdModel
-        For a curve and a logit. Its `provenance` has `notes`, and a test out of time.
+        A map for "curve", and a model for "logit". Its `provenance` has `notes`, and an
+        out-of-time test.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""What a panel said of each defaulter beforehand, or why it said nothing."""
+"""How a panel ranked each defaulter before its default, or why it has no estimate."""
 
 from collections.abc import Collection
 
@@ -9,12 +9,14 @@ from structcredit.scoring import span
 
 WARNING_SHARE = 0.1
 SCORED, NOT_IN_PANEL = "scored", "not_in_panel"
-# A firm that files loses most of its equity around then, and is soon delisted.
+# A firm that files for bankruptcy loses most of its equity around that day, and is soon delisted.
 _BEFORE, _AROUND, _AFTER = (pd.Timedelta(days=days) for days in (182, 31, 91))
 _KEPT_SHARE = 0.5
 
 
-def defaults_in_view(default_dates: pd.Series, days: pd.DatetimeIndex, horizon: float) -> pd.Series:
+def defaults_within_horizon(
+    default_dates: pd.Series, days: pd.DatetimeIndex, horizon: float
+) -> pd.Series:
     """The defaults that fall within the horizon of one of the days."""
     before = days.searchsorted(default_dates) - 1
     last_day = days.append(pd.DatetimeIndex([pd.NaT]))[before]
@@ -28,7 +30,7 @@ def describe_defaulters(
     tickers: Collection[str],
     score: str,
 ) -> pd.DataFrame:
-    """A row for each default. `rows` is the whole sample, and `outcomes` its finished part."""
+    """A row for each default. `rows` is the whole sample, and `outcomes` its uncensored part."""
     counted = outcomes[outcomes["defaulted"]]
     scored = counted["risk"].notna().groupby(counted["ticker"])
     table = default_dates.rename("default_date").rename_axis("ticker").to_frame()
@@ -43,7 +45,7 @@ def describe_defaulters(
     return table.join(warnings).reset_index().sort_values(["default_date", "ticker"])
 
 
-def unharmed_defaulters(panel: pd.DataFrame, default_dates: pd.Series) -> pd.Series:
+def suspect_defaulters(panel: pd.DataFrame, default_dates: pd.Series) -> pd.Series:
     """The last day of each defaulter that traded on for three months with its equity intact."""
     if "equity" not in panel:
         return default_dates[:0]
@@ -58,13 +60,15 @@ def unharmed_defaulters(panel: pd.DataFrame, default_dates: pd.Series) -> pd.Ser
 
 
 def _warnings(rows: pd.DataFrame, tickers: pd.Index, score: str) -> pd.DataFrame:
-    """Each firm's last rank, and the length of its last unbroken spell among the riskiest."""
+    """Each firm's last rank, and the length of its final unbroken run in the riskiest decile."""
     ranked = rows[rows["risk"].notna()]
     share = ranked.groupby("date")["risk"].rank(ascending=False, method="max", pct=True)
     own = ranked.assign(share=share)[ranked["ticker"].isin(tickers)]
-    last_calm = own["date"].where(own["share"] > WARNING_SHARE).groupby(own["ticker"])
-    spell = own[~(own["date"] <= last_calm.transform("max"))]
-    lead = (spell["default_date"] - spell["date"]).dt.days.groupby(spell["ticker"]).max()
+    last_outside = own["date"].where(own["share"] > WARNING_SHARE).groupby(own["ticker"])
+    final_run = own[~(own["date"] <= last_outside.transform("max"))]
+    lead = (
+        (final_run["default_date"] - final_run["date"]).dt.days.groupby(final_run["ticker"]).max()
+    )
     last = own.drop_duplicates("ticker", keep="last").set_index("ticker")
     return pd.DataFrame(
         {

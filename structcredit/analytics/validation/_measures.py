@@ -1,7 +1,7 @@
 """The tables of a validation, for one panel and horizon.
 
-`rows` are sampled rows with a figure: `risk`, `defaulted`, the probabilities, and `firm`, which is
-the firm's row in `weights`.
+`rows` are sampled rows with an estimate. They have `risk`, `defaulted`, the probabilities, and
+`firm`, which is the firm's row in `weights`.
 """
 
 from collections.abc import Iterator
@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 from structcredit.analytics.validation._defaulters import NOT_IN_PANEL, SCORED
 from structcredit.scoring import auc, capture, mean, observed_rate, with_interval
 
-# Each probability that is judged, and the name of its Brier score.
+# Each probability that is validated, and the name of its Brier score.
 PROBABILITIES = {"pd": "brier", "pd_empirical": "brier_empirical"}
-# A probability that more rows lack gets no score, since it would be of other rows.
-MOST_LACKING = 0.01
+# A probability that is missing from more than this share of rows gets no score, because the score
+# would describe a different sample.
+MAX_MISSING_SHARE = 0.01
 _BANDS = (0, 1e-4, 1e-3, 0.01, 0.05, 0.2, 0.5, 1)
 _CURVE_SHARES = np.append(np.arange(0, 100, 5), np.arange(100, 1001, 10)) / 1000
 
@@ -30,28 +31,28 @@ def measure(
     weights: NDArray,
     first_auc: dict[int | None, NDArray],
 ) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Parts of each table, by its name. `first_auc` keeps the first panel's, to compare with."""
+    """Yield parts of each table, by name. `first_auc` keeps the first panel's AUCs to compare."""
     yield "defaulters", defaulters
     curve = {"share_of_rows": _CURVE_SHARES, "share_of_defaults": _capture(scored, _CURVE_SHARES)}
     yield "curves", pd.DataFrame(curve)
     for year, rows in [(None, scored), *scored.groupby(scored["date"].dt.year)]:
-        seen = defaulters[defaulters["ticker"].isin(rows["ticker"][rows["defaulted"]])]
+        ranked = defaulters[defaulters["ticker"].isin(rows["ticker"][rows["defaulted"]])]
         risk, defaulted, firm = (rows[name].to_numpy() for name in ("risk", "defaulted", "firm"))
         area = auc(risk, defaulted, firm, weights)
         deciles = _deciles(rows)
         summary = {
             "rows": len(rows),
             "firms": rows["firm"].nunique(),
-            "defaulters": len(seen),
-            **_without_figure(unscored, defaulters, seen, year),
-            **with_interval("auc", area, len(seen)),
-            **with_interval("accuracy_ratio", 2 * area - 1, len(seen)),
-            **with_interval("auc_difference", area - first_auc.setdefault(year, area), len(seen)),
+            "defaulters": len(ranked),
+            **_count_unscored(unscored, defaulters, ranked, year),
+            **with_interval("auc", area, len(ranked)),
+            **with_interval("accuracy_ratio", 2 * area - 1, len(ranked)),
+            **with_interval("auc_difference", area - first_auc.setdefault(year, area), len(ranked)),
             "top_decile_capture": deciles["capture"][0],
             **observed_rate(rows, weights),
-            **_probability_scores(rows, weights, len(seen)),
-            "warned_share": (seen["lead_days"] > 0).mean(),
-            "median_lead_days": seen["lead_days"].median(),
+            **_probability_scores(rows, weights, len(ranked)),
+            "warned_share": (ranked["lead_days"] > 0).mean(),
+            "median_lead_days": ranked["lead_days"].median(),
         }
         by_year = {
             "summary": pd.DataFrame([summary]),
@@ -63,21 +64,21 @@ def measure(
             yield table, frame
 
 
-def _without_figure(
-    unscored: pd.DataFrame, defaulters: pd.DataFrame, seen: pd.DataFrame, year: int | None
+def _count_unscored(
+    unscored: pd.DataFrame, defaulters: pd.DataFrame, ranked: pd.DataFrame, year: int | None
 ) -> dict[str, int]:
     if year is None:
         missed = set(defaulters["ticker"][~defaulters["status"].isin([SCORED, NOT_IN_PANEL])])
     else:
         unscored = unscored[unscored["date"].dt.year == year]
-        missed = set(unscored["ticker"][unscored["defaulted"]]) - set(seen["ticker"])
+        missed = set(unscored["ticker"][unscored["defaulted"]]) - set(ranked["ticker"])
     return {"rows_without_figure": len(unscored), "defaulters_without_figure": len(missed)}
 
 
 def _probability_scores(rows: pd.DataFrame, weights: NDArray, defaulters: int) -> dict[str, float]:
     scores = {}
     for name, brier in PROBABILITIES.items():
-        given = rows if rows[name].isna().mean() > MOST_LACKING else rows.dropna(subset=name)
+        given = rows if rows[name].isna().mean() > MAX_MISSING_SHARE else rows.dropna(subset=name)
         squared_error = (given[name] - given["defaulted"]).to_numpy() ** 2
         scores[f"mean_{name}"] = given[name].mean(skipna=False)
         draws = mean(squared_error, given["firm"].to_numpy(), weights)

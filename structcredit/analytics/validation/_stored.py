@@ -1,4 +1,4 @@
-"""Validating panels, and leaving the result beside a stored one for its report."""
+"""Validating panels, and saving the result in the output folder for the report."""
 
 import json
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ def validate_panels(
     score: str = Default.score,
     **options: Any,
 ) -> Validation:
-    """`validate` for panels that know their horizon and model. By default it is the first's."""
+    """Validate panels with their own horizons and models. The first sets the default horizon."""
     named = {"panel" if isinstance(each, FramePanel) else str(each.out): each for each in panels}
     own_horizon = {name: panel.model()["horizon"] for name, panel in named.items()}
     horizons = horizons or list(own_horizon.values())[:1]
@@ -52,7 +52,7 @@ def rows_from(panel: AnyPanel, start: date | None, columns: list[str]) -> pd.Dat
 def _read(
     panel: AnyPanel, start: date | None, score: str, horizons: Sequence[float]
 ) -> pd.DataFrame:
-    """The columns that are judged, with the model's own PD at each other horizon that it has."""
+    """The columns to validate, with the model's own PD at each other horizon that it has."""
     scorer = panel.scorer()
     others = set(horizons).intersection(scorer.horizons) - {scorer.horizon} if scorer else set()
     columns = ["date", "ticker", "status", "equity", score, *PROBABILITIES]
@@ -97,7 +97,7 @@ def read_validation(out: str) -> Validation | None:
         with folder.open(FILE) as file:
             content = json.loads(file.read())
         newer = content["format_version"] > FORMAT_VERSION
-        # A setting that was added since, as a migration adds them, changes nothing that was judged.
+        # A migration may have added settings since then, and those do not affect the result.
         if not newer and content["settings"].items() <= read_settings(out).items():
             return _from_json(content)
         problem = "in a newer format" if newer else "of a panel with other model settings"

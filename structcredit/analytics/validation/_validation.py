@@ -1,4 +1,4 @@
-"""Judging panels against a default history."""
+"""Validating panels against a default history."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,17 +11,17 @@ from numpy.typing import NDArray
 
 from structcredit.analytics.validation._defaulters import (
     NOT_IN_PANEL,
-    defaults_in_view,
+    defaults_within_horizon,
     describe_defaulters,
-    unharmed_defaulters,
+    suspect_defaulters,
 )
 from structcredit.analytics.validation._display import horizon_blocks
-from structcredit.analytics.validation._measures import MOST_LACKING, PROBABILITIES, measure
+from structcredit.analytics.validation._measures import MAX_MISSING_SHARE, PROBABILITIES, measure
 from structcredit.core import Block, Day, Default, InputError, Notes, Shown, some
 from structcredit.scoring import (
     CONFIDENCE,
     Dates,
-    History,
+    DefaultHistory,
     default_history,
     firm_weights,
     require_columns,
@@ -34,7 +34,7 @@ from structcredit.scoring import (
 
 @dataclass(frozen=True, eq=False)
 class Validation(Shown):
-    """How well panels foretold defaults. docs/validation.md describes each table.
+    """How well panels predicted defaults. docs/validation.md describes each table.
 
     Every table has `panel` and `horizon`. Where it has `year`, a missing year means all years.
 
@@ -43,19 +43,19 @@ class Validation(Shown):
     summary
         Counts, AUC, default rate, mean PDs and Brier scores, with intervals.
     deciles
-        The share of defaults in each tenth of the rows, from the riskiest.
+        The share of defaults in each decile of the rows, from the riskiest.
     calibration
         The predicted and observed default rate in each band of each PD.
     curves
         The cumulative accuracy profile.
     defaulters
-        Each defaulter's last rank and days of warning, or why it has no figure.
+        Each defaulter's last rank and days of warning, or why it has no estimate.
     score
         The column that firms were ranked by.
     observation_end
         The last day up to which the list of defaults was taken as complete.
     confidence
-        Of the intervals, as a decimal.
+        The confidence level of the intervals, as a decimal.
     notes
         What was assumed or left out, and what looks wrong.
 
@@ -101,7 +101,7 @@ def validate(
     resamples: int = Default.resamples,
     seed: int = Default.seed,
 ) -> Validation:
-    """Measure how well a panel, or several by name on the same rows, foretold the defaults.
+    """Measure how well a panel, or several by name on the same rows, predicted the defaults.
 
     Parameters
     ----------
@@ -124,7 +124,7 @@ def validate(
     pd_horizon
         The horizon of the panels' PDs in years: one number, or one for each panel by name.
     resamples, seed
-        Of firms, for the intervals.
+        The number of bootstrap samples of firms behind the intervals, and their seed.
 
     Returns
     -------
@@ -153,9 +153,9 @@ def validate(
     notes: list[str] = []
     history = default_history(defaults, observation_end, notes)
     days = sample_dates(dates, next(iter(panels.values()))["date"], history, notes)
-    notes[:0] = _note_unharmed(next(iter(panels.values())), history)
+    notes[:0] = _note_suspect_defaulters(next(iter(panels.values())), history)
     samples = {name: sample_rows(panel, days, history, score) for name, panel in panels.items()}
-    _keep_common_figures(samples, notes)
+    _keep_common_rows(samples, notes)
     firms = pd.Index(next(iter(samples.values())).dropna(subset="risk")["ticker"].unique())
     weights = firm_weights(len(firms), resamples, seed)
     tickers = {name: set(panel["ticker"].unique()) for name, panel in panels.items()}
@@ -167,10 +167,10 @@ def validate(
             outcomes = with_outcomes(rows, horizon, history.end)
             scored = _scored(outcomes, firms, horizon, pd_horizon[name], notes)
             if not scored["defaulted"].any():
-                raise _nothing_to_judge(scored, horizon, history)
+                raise _nothing_to_validate(scored, horizon, history)
             finished = days[days + span(horizon) <= history.end]
-            in_view = defaults_in_view(history.default_dates, finished, horizon)
-            defaulters = describe_defaulters(rows, outcomes, in_view, tickers[name], score)
+            within = defaults_within_horizon(history.default_dates, finished, horizon)
+            defaulters = describe_defaulters(rows, outcomes, within, tickers[name], score)
             unscored = outcomes[outcomes["risk"].isna()]
             for table, frame in measure(scored, unscored, defaulters, weights, first_auc):
                 labels = pd.DataFrame({"panel": name, "horizon": float(horizon)}, frame.index)
@@ -178,8 +178,8 @@ def validate(
         notes.append(_describe_sample(scored, defaulters, horizon, history))
     if any("pd_empirical" in rows and rows["pd_empirical"].count() for rows in samples.values()):
         notes.append(
-            "pd_empirical is judged in sample on any defaults that it was fitted to. The shipped "
-            "model's are US bankruptcies of 2021 to 2024."
+            "pd_empirical is validated in sample on any defaults that it was fitted to. The "
+            "shipped model's are US bankruptcies of 2021 to 2024."
         )
     joined = {name: pd.concat(frames, ignore_index=True) for name, frames in tables.items()}
     return Validation(
@@ -191,54 +191,58 @@ def validate(
     )
 
 
-def _note_unharmed(panel: pd.DataFrame, history: History) -> list[str]:
+def _note_suspect_defaulters(panel: pd.DataFrame, history: DefaultHistory) -> list[str]:
     firms = [
         f"{ticker} (default on {history.default_dates[ticker]:%Y-%m-%d}, rows to {last:%Y-%m-%d})"
-        for ticker, last in unharmed_defaulters(panel, history.default_dates).items()
+        for ticker, last in suspect_defaulters(panel, history.default_dates).items()
     ]
     note = (
-        f"Defaulters that trade on unharmed, keeping over half of their equity: {some(firms)}. "
+        f"Defaulters that go on trading and keep over half of their equity: {some(firms)}. "
         "Unless the default spared shareholders, its date is wrong or the prices are those of a "
         "later owner of the ticker. Check them: they count here as given."
     )
     return [note] if firms else []
 
 
-def _keep_common_figures(samples: dict[str, pd.DataFrame], notes: list[str]) -> None:
-    """Blank each figure that another panel lacks, so that all are judged on the same rows."""
+def _keep_common_rows(samples: dict[str, pd.DataFrame], notes: list[str]) -> None:
+    """Blank each estimate that another panel lacks, so that all are validated on the same rows."""
     if len(samples) == 1:
         return
     keys = [pd.MultiIndex.from_frame(rows[["ticker", "date"]]) for rows in samples.values()]
-    figures = [key[rows["risk"].notna()] for key, rows in zip(keys, samples.values(), strict=True)]
-    common = reduce(pd.MultiIndex.intersection, figures)
+    estimated = [
+        key[rows["risk"].notna()] for key, rows in zip(keys, samples.values(), strict=True)
+    ]
+    common = reduce(pd.MultiIndex.intersection, estimated)
     for key, (name, rows) in zip(keys, samples.items(), strict=True):
         alone = rows["risk"].notna() & ~key.isin(common)
         rows["risk"] = rows["risk"].mask(alone)
         rows["status"] = rows["status"].mask(alone, "not_in_every_panel")
         if alone.any():
-            notes.append(f"Figures of {name} left out as another panel has none: {alone.sum():,}.")
+            notes.append(
+                f"Estimates of {name} left out as another panel has none: {alone.sum():,}."
+            )
 
 
 def _scored(
     outcomes: pd.DataFrame, firms: pd.Index, horizon: float, pd_horizon: float, notes: list[str]
 ) -> pd.DataFrame:
-    """The rows that have a figure, with each probability at the horizon."""
+    """The rows that have an estimate, with each probability at the horizon."""
     scored = outcomes.dropna(subset="risk")
     scored["firm"] = firms.get_indexer(scored["ticker"])
     for name in PROBABILITIES:
         own = at_horizon(name, horizon)
         column, years = (own, horizon) if own in scored else (name, pd_horizon)
-        chance = scored.get(column, pd.Series(np.nan, scored.index)).astype(float)
-        if ((chance < 0) | (chance > 1)).any():
+        pds = scored.get(column, pd.Series(np.nan, scored.index)).astype(float)
+        if ((pds < 0) | (pds > 1)).any():
             raise InputError(f"The column {column!r} must hold probabilities, from 0 to 1.")
         with np.errstate(divide="ignore"):
-            scored[name] = -np.expm1(horizon / years * np.log1p(-chance))
-        if years != horizon and chance.count():
-            notes.append(f"{name} is carried to a horizon not its own at a constant hazard rate.")
-        if 0 < chance.count() < len(chance):
+            scored[name] = -np.expm1(horizon / years * np.log1p(-pds))
+        if years != horizon and pds.count():
+            notes.append(f"{name} is converted from its own horizon at a constant hazard rate.")
+        if 0 < pds.count() < len(pds):
             notes.append(
-                f"{name} is blank in {chance.isna().sum():,} of {len(chance):,} ranked rows. It is "
-                f"judged on the others, in years where no more than {MOST_LACKING:.0%} lack it."
+                f"{name} is blank in {pds.isna().sum():,} of {len(pds):,} ranked rows. It is "
+                f"validated on the others, in years where at most {MAX_MISSING_SHARE:.0%} lack it."
             )
     return scored
 
@@ -249,7 +253,7 @@ def at_horizon(probability: str, horizon: float) -> str:
 
 
 def _describe_sample(
-    scored: pd.DataFrame, defaulters: pd.DataFrame, horizon: float, history: History
+    scored: pd.DataFrame, defaulters: pd.DataFrame, horizon: float, history: DefaultHistory
 ) -> str:
     days = scored["date"].drop_duplicates()
     outside = len(history.default_dates) - len(defaulters)
@@ -262,14 +266,16 @@ def _describe_sample(
     )
 
 
-def _nothing_to_judge(scored: pd.DataFrame, horizon: float, history: History) -> InputError:
+def _nothing_to_validate(
+    scored: pd.DataFrame, horizon: float, history: DefaultHistory
+) -> InputError:
     if scored.empty:
         return InputError(
-            f"No sampled row has a figure and a {horizon:g}-year horizon that was over by "
+            f"No sampled row has an estimate and a {horizon:g}-year horizon that was over by "
             f"{history.end:%Y-%m-%d}, the end of observation. Backfill earlier years, shorten "
             "`horizon`, choose other `dates`, or give a later `observation_end`."
         )
     return InputError(
-        f"No firm with a figure defaulted within the {horizon:g}-year horizon. Check that "
+        f"No firm with an estimate defaulted within the {horizon:g}-year horizon. Check that "
         "the list spells its tickers as the panel does, and that it covers the panel's years."
     )

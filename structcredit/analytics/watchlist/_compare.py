@@ -1,4 +1,4 @@
-"""A row beside the same firm's earlier rows, and beside other firms of its sector."""
+"""Comparing a row with the same firm's earlier rows, and with the other firms of its sector."""
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ def changes(panel: AnyPanel, rows: pd.DataFrame) -> pd.DataFrame:
         wanted = rows[["ticker"]].assign(date=(rows["date"] - period).astype(past["date"].dtype))
         then = pd.merge_asof(wanted, past, on="date", by="ticker", tolerance=MAX_ROW_AGE)
         then.index = rows.index
-        # The difference between two models' PDs is no change in the firm.
+        # The difference between two models' PDs is not a change in the firm's risk.
         same_model = then["model"] == _month(rows["date"]).map(models)
         found[f"pd_change_{name}"] = (rows["pd_empirical"] - then["pd_empirical"]).where(same_model)
         found[f"distance_change_{name}"] = rows["distance_to_default"] - then["distance_to_default"]

@@ -1,4 +1,4 @@
-"""`show`: choosing stored rows, and saying what was left out."""
+"""`show`: selecting stored rows, with notes on what was left out."""
 
 import datetime as dt
 from collections.abc import Iterable
@@ -41,7 +41,7 @@ def show(
     config: str | PathLike[str] | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
-    """Read stored figures, with their recent change and their place among sector peers.
+    """Read stored estimates, with their recent change and their rank among sector peers.
 
     Parameters
     ----------
@@ -106,7 +106,7 @@ def show(
 
 
 def _why_no_pd(rows: pd.DataFrame) -> list[str]:
-    """If no row with figures has a real-world PD, the reasons and their remedies."""
+    """If no row with an estimate has a real-world PD, the reasons and their remedies."""
     rows = rows[rows["status"].isin(ESTIMATED)]
     if rows.empty or rows["pd_empirical"].notna().any():
         return []
@@ -164,7 +164,7 @@ def _history(
     notes: list[str],
 ) -> pd.DataFrame:
     rows = panel.rows(list(names) or None, first, last)
-    days = f" from {first}" * bool(first) + f" up to {last}" * bool(last)
+    days = (f" from {first}" if first else "") + (f" up to {last}" if last else "")
     _note_absent(panel, names, rows, days, notes)
     shown_sectors = sectors[sectors.index.isin(rows["ticker"].unique())].dropna()
     peers = sectors.index[sectors.isin(shown_sectors)]
@@ -180,8 +180,9 @@ def _note_absent(
     if not absent and not rows.empty:
         return
     months = panel.months()
+    firms = f" for {', '.join(absent)}" if absent else ""
     problem = (
-        f"T{panel.name[1:]} has no row{' for ' * bool(absent)}{', '.join(absent)}{days}. It runs "
+        f"T{panel.name[1:]} has no row{firms}{days}. It runs "
         f"from {months[0]} to {months[-1]}. {panel.how_to_add}"
     )
     if rows.empty:

@@ -27,7 +27,8 @@ _METHODS = {
     "iterative": "Each round inverts Merton's formula on every day, and measures the volatility.",
     "mle": "It is the one that makes the window's equity values most likely.",
     "two-equation": "It solves Merton's two equations at the window's equity volatility.",
-    "naive": "It is the mean of the equity's and the debt's (5% + a quarter of it), by value.",
+    "naive": "It is the value-weighted mean of the equity's volatility and the debt's, which is "
+    "taken as 5% plus a quarter of the equity's.",
 }
 _FIRST_ROUNDS, _MOST_FINDINGS = 4, 10
 
@@ -45,14 +46,14 @@ def explanation_blocks(result: Explanation) -> Iterator[Block]:
     if result.status == "ok":
         yield f"The equity's volatility is {result.row['equity_vol']:.1%}."
     real = result.real_world
-    if real and result.kmv and real.distance.endswith("_kmv"):
+    if real and result.kmv and real.distance == "distance_to_default_kmv":
         yield from _heading("The real-world PD and the rating")
         yield from _kmv_distance(result.kmv, result.row)
         yield from _real_world(real, result.row)
         yield from _merton(result, after_kmv=True)
     else:
         yield from _merton(result)
-        if real:  # from a map, which reads Merton's distance
+        if real:  # this PD is read from Merton's distance
             yield from _heading("The real-world PD and the rating")
             yield from _real_world(real, result.row)
     yield from _warnings(result)

@@ -17,7 +17,7 @@ ROWS = pd.DataFrame(
         ("BANK", 15, 0.3, 90, 5, NAN, 100, 0.04, 0.004),
         ("SUNK", 4, NAN, 110, NAN, NAN, 100, 0.2, 0.6),
         ("NO_DEBT", 100, NAN, 0, 0, 0, NAN, NAN, 0),
-        ("NO_FIGURES", 10, NAN, 5, 5, 0, NAN, NAN, NAN),
+        ("NO_ESTIMATE", 10, NAN, 5, 5, 0, NAN, NAN, NAN),
     ],
     columns=[
         *("ticker", "equity", "equity_vol", "default_point", "short_term_debt", "long_term_debt"),
@@ -41,13 +41,13 @@ def part(table, ticker, model):
     return table[(table["ticker"] == ticker) & (table["model"] == model)]
 
 
-def test_one_row_for_each_firm_with_figures_model_and_horizon(table):
+def test_one_row_for_each_firm_with_estimates_model_and_horizon(table):
     assert list(table) == TERM_STRUCTURE.names
     assert len(table) == len(table.drop_duplicates(["ticker", "model", "horizon"])) == 4 * 8 * 8
     assert list(term_structure(ROWS[:0], ALL)) == TERM_STRUCTURE.names
 
 
-def test_rows_hold_their_models_figures(table):
+def test_rows_hold_their_models_values(table):
     horizons = ALL.term_structure_horizons
     for ticker, model, curve in [
         ("PLAIN", "merton", Merton(100, 60, 0.3, 0.05)),
@@ -63,10 +63,10 @@ def test_rows_hold_their_models_figures(table):
         )
 
 
-def test_a_figure_is_never_negative_and_missing_only_with_a_flag(table):
-    figures = table[TERM_STRUCTURE.names[4:-1]]
-    assert not ((figures < 0) | np.isinf(figures)).any(axis=None)
-    assert (figures.isna().any(axis=1) == ~table["flags"].isin(["", "immediate_default"])).all()
+def test_a_value_is_never_negative_and_missing_only_with_a_flag(table):
+    values = table[TERM_STRUCTURE.names[4:-1]]
+    assert not ((values < 0) | np.isinf(values)).any(axis=None)
+    assert (values.isna().any(axis=1) == ~table["flags"].isin(["", "immediate_default"])).all()
     assert set(part(table, "BANK", "creditgrades")["flags"]) == {"immediate_default"}
     assert part(table, "BANK", "merton")["flags"].tolist() == [""] * 4 + ["pd_falls"] * 4
     assert set(part(table, "SUNK", "black-cox")["flags"]) == {"certain_default"}
@@ -112,14 +112,14 @@ def empirical(horizons, **settings):
 
 def test_the_empirical_curve_is_the_models_at_the_fitted_horizons():
     curve = part(empirical([1, 2, 3]), "PLAIN", "empirical")
-    chance = [float(PdModel.shipped().pd(2.0, 0.0, years)) for years in (1, 2, 3)]
-    assert list(curve["pd"]) == chance
-    assert list(1 - (1 - curve["forward_pd"]).cumprod()) == pytest.approx(chance)
+    pds = [float(PdModel.shipped().pd(2.0, 0.0, years)) for years in (1, 2, 3)]
+    assert list(curve["pd"]) == pds
+    assert list(1 - (1 - curve["forward_pd"]).cumprod()) == pytest.approx(pds)
     assert list(np.exp(-curve["hazard"].cumsum())) == pytest.approx(list(curve["survival"]))
     assert curve[["zero_spread", "cds_spread"]].isna().all(axis=None)
 
 
-def test_the_empirical_curve_says_why_it_has_no_figure():
+def test_the_empirical_curve_says_why_it_has_no_estimate():
     table = empirical([0.5, 2, 5])
     unfitted = "horizon_not_fitted"
     assert list(part(table, "PLAIN", "empirical")["flags"]) == [unfitted, "", unfitted]

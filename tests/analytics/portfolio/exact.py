@@ -24,12 +24,12 @@ def tail_measures(parts, probability, confidence):
 
 def small_book(size, pd, loading, confidence):
     outcomes = np.array(list(product([0, 1], repeat=len(size))))
-    chance = given_factor(pd, loading)
-    probability = np.array([MASS @ np.where(row, chance, 1 - chance).prod(1) for row in outcomes])
+    pds = given_factor(pd, loading)
+    probability = np.array([MASS @ np.where(row, pds, 1 - pds).prod(1) for row in outcomes])
     return tail_measures(outcomes * size, probability, confidence)
 
 
 def equal_names(names, pd, correlation, confidence):
     counts = np.arange(names + 1)
-    chance = given_factor(pd, [np.sqrt(correlation)]).clip(1e-200)
-    return tail_measures(counts[:, None], MASS @ binom.pmf(counts, names, chance), confidence)
+    pds = given_factor(pd, [np.sqrt(correlation)]).clip(1e-200)
+    return tail_measures(counts[:, None], MASS @ binom.pmf(counts, names, pds), confidence)

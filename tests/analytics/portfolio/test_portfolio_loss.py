@@ -20,9 +20,9 @@ BOOKS = {
 
 @pytest.mark.parametrize("book", BOOKS)
 def test_small_books_against_enumeration(book):
-    size, chance, loading = map(np.array, BOOKS[book])
-    quantile, shares = small_book(size, chance, loading, 0.999)
-    loss = portfolio_loss(size, 1, chance, loadings=loading)
+    size, pds, loading = map(np.array, BOOKS[book])
+    quantile, shares = small_book(size, pds, loading, 0.999)
+    loss = portfolio_loss(size, 1, pds, loadings=loading)
     assert loss.value_at_risk == pytest.approx(quantile)
     assert abs(loss.expected_shortfall - shares.sum()) < 4 * loss.expected_shortfall_error
     assert loss.expected_shortfall_error < 0.01 * shares.sum()
@@ -40,12 +40,12 @@ def test_equal_names_against_the_binomial_mixture(correlation):
     assert loss.expected_shortfall_error < 0.003 * shortfall
 
 
-def test_the_reported_errors_match_the_scatter_between_seeds():
+def test_the_reported_errors_match_the_dispersion_between_seeds():
     random = np.random.default_rng(0)
-    size, chance, loading = random.uniform([1, 0.01, 0.2], [10, 0.1, 0.7], (10, 3)).T
-    quantile, shares = small_book(size, chance, loading, 0.99)
+    size, pds, loading = random.uniform([1, 0.01, 0.2], [10, 0.1, 0.7], (10, 3)).T
+    quantile, shares = small_book(size, pds, loading, 0.99)
     runs = pd.DataFrame(
-        portfolio_loss(size, 1, chance, loadings=loading, confidence=0.99, scenarios=8000, seed=s)
+        portfolio_loss(size, 1, pds, loadings=loading, confidence=0.99, scenarios=8000, seed=s)
         for s in range(100)
     )
     scores = (runs["expected_shortfall"] - shares.sum()) / runs["expected_shortfall_error"]
@@ -71,7 +71,7 @@ def test_certain_outcomes_and_empty_exposures():
     assert list(loss.expected_shortfall_contributions) == [5, 0, 0]
 
 
-def test_perfect_correlation_adds_up_the_names_own_figures():
+def test_perfect_correlation_adds_up_the_names_own_losses():
     loss = portfolio_loss([1, 2], 1, [0.01, 0.0005], correlation=1)
     assert loss.value_at_risk == 1
     assert loss.expected_shortfall == pytest.approx(2, rel=0.01)
@@ -82,9 +82,9 @@ def test_perfect_correlation_adds_up_the_names_own_figures():
     st.lists(st.tuples(st.floats(0, 1e9), st.floats(0, 1), st.floats(-1, 1)), min_size=1),
     st.floats(0.5, 0.999999),
 )
-def test_contributions_add_up_and_figures_are_in_order(names, confidence):
-    size, chance, loading = np.array(names).T
-    loss = portfolio_loss(size, 1, chance, loadings=loading, confidence=confidence, scenarios=4000)
+def test_contributions_add_up_and_results_are_in_order(names, confidence):
+    size, pds, loading = np.array(names).T
+    loss = portfolio_loss(size, 1, pds, loadings=loading, confidence=confidence, scenarios=4000)
     shares = loss.expected_shortfall_contributions
     assert shares.sum() == pytest.approx(loss.expected_shortfall, rel=1e-9)
     assert ((shares >= 0) & (shares <= size * (1 + 1e-9) + 1e-300)).all()
@@ -149,7 +149,7 @@ def test_one_crash_does_not_set_a_loading():
     assert factor_loadings(returns)[0] == pytest.approx(calm, abs=0.04)
 
 
-def test_firms_that_cannot_be_judged_get_no_loading():
+def test_firms_that_cannot_be_fitted_get_no_loading():
     returns = returns_with([0.5] * 5, 100)
     returns.iloc[50:, 0], returns[1] = np.nan, 0.0
     assert list(factor_loadings(returns).isna()) == [True, True, False, False, False]

@@ -76,7 +76,7 @@ def test_a_lognormal_sample_gives_the_lognormal_price():
 
 @pytest.mark.parametrize("technique", ["option", "swap"])
 @pytest.mark.parametrize("loss_sd", [None, 30])
-def test_quoting_our_own_price_gives_back_the_target(technique, loss_sd):
+def test_quoting_our_own_price_recovers_the_target(technique, loss_sd):
     ours = price(technique=technique, loss_sd=loss_sd)
     back = price(technique=technique, loss_sd=loss_sd, quoted_rate_on_line=ours.rate_on_line)
     assert (back.implied_return, back.implied_risk_load) == pytest.approx((0.1, ours.risk_load))

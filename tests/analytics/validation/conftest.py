@@ -5,7 +5,7 @@ from scipy.special import ndtr
 
 
 def _simulate(firms, frequency, seed=0, years=range(2015, 2023)):
-    """Year-end rows whose chance of default in the next year is `frequency(distance)`."""
+    """Year-end rows whose probability of default in the next year is `frequency(distance)`."""
     random = np.random.default_rng(seed)
     alive = np.array([f"F{number}" for number in range(firms)])
     rows, defaults = [], []

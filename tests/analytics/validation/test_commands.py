@@ -105,11 +105,11 @@ def test_the_functions_take_frames_as_they_take_files(demo_out):
         validate_panel(listed, observation_ned="2024-12-31")
 
 
-def test_a_reused_ticker_is_remarked_on(cli, shared):
+def test_a_reused_ticker_gets_a_note(cli, shared):
     case = shared / "cases" / "reused-ticker-successor-history"
     inputs = ("--prices", case / "ACME.csv", "--balance-sheets", case / "sheets.csv")
     days = ("--start", "2023-03-01", "--end", "2024-06-28")
     assert cli("backfill", *inputs, *days, "--rates", "0.03", "--engine", "local").status == 0
     listed = ("--defaults", case / "defaults.csv", "--observation-end", "2024-06-28")
     first_note = cli("validate", *listed).err.splitlines()[0]
-    assert "unharmed" in first_note and "ACME (default on 2023-04-23" in first_note
+    assert "go on trading" in first_note and "ACME (default on 2023-04-23" in first_note

@@ -63,7 +63,7 @@ def test_the_end_of_observation_is_the_last_default_unless_given_and_a_note_says
     assert "assumed to end on 2022-03-15" in result.notes[0]
 
 
-def test_a_list_that_starts_years_after_the_panel_is_remarked_on():
+def test_a_list_that_starts_years_after_the_panel_gets_a_note():
     result = run(panel_of(BAD=0.0), {"BAD": "2023-06-01"}, observation_end="2023-12-31")
     assert any("no default before 2023-06-01" in note for note in result.notes)
 
@@ -84,7 +84,7 @@ def test_a_firm_without_debt_is_the_safest_and_not_missing():
     assert overall["auc"] == pytest.approx(1 / 21)
 
 
-def test_defaulters_with_no_figure_are_counted_and_named_with_the_reason():
+def test_defaulters_with_no_estimate_are_counted_and_named_with_the_reason():
     panel = panel_of(BAD=0.0, DARK=0.0, LATE=0.0)
     blank(panel, "DARK", "no_balance_sheet")
     panel = panel[(panel["ticker"] != "LATE") | (panel["date"] > "2022-01-05")]
@@ -101,7 +101,7 @@ def test_defaulters_with_no_figure_are_counted_and_named_with_the_reason():
     assert overall["rows_without_figure"] == 12
 
 
-def test_lead_time_runs_from_the_start_of_the_last_spell_among_the_riskiest():
+def test_lead_time_runs_from_the_start_of_the_final_run_among_the_riskiest():
     risky = (DAYS < "2021-03-10") | (DAYS > "2021-08-10")
     panel = panel_of(WARNED=np.where(risky, 0.0, 50), SURPRISE=np.where(DAYS < "2021-10", 1.0, 50))
     result = run(panel, {"WARNED": "2022-03-01", "SURPRISE": "2022-03-01"})
@@ -167,7 +167,7 @@ def test_the_result_depends_on_the_seed_and_not_on_row_order_or_types(market):
         ({"score": "altman"}, "no column 'altman'"),
         ({"score": "status"}, "not a column of numbers"),
         ({"observation_end": "2999-01-01"}, "still to come"),
-        ({"observation_end": "2022-02-01"}, "No firm with a figure defaulted"),
+        ({"observation_end": "2022-02-01"}, "No firm with an estimate defaulted"),
     ],
 )
 def test_impossible_arguments_are_refused(options, message):
@@ -187,7 +187,7 @@ def test_impossible_tables_are_refused():
         run(panel, {"BAD": "soon"})
 
 
-def test_only_a_defaulter_that_trades_on_with_its_equity_is_called_unharmed():
+def test_only_a_defaulter_that_keeps_trading_with_its_equity_is_suspect():
     days = pd.bdate_range("2020-01-01", "2021-12-31")
     equity = {
         "REUSED": 100.0,
@@ -228,7 +228,7 @@ def test_a_few_rows_without_a_pd_do_not_cost_the_rest_their_score():
     assert any("blank in 1 of 200" in note for note in result.notes)
 
 
-def test_a_pd_for_the_judged_horizon_beats_a_constant_hazard():
+def test_a_pd_for_the_validated_horizon_overrides_a_constant_hazard():
     panel, defaults = year_end(distance_to_default=1.0, pd_empirical=0.01, pd_empirical_2y=0.05)
     result = validate(panel, defaults, observation_end="2022-12-31", horizons=[2], resamples=0)
     assert result.summary["mean_pd_empirical"][0] == pytest.approx(0.05)

@@ -1,4 +1,4 @@
-"""`show` on made-up figures."""
+"""`show` on made-up estimates."""
 
 import numpy as np
 import pandas as pd
@@ -33,7 +33,7 @@ def out(tmp_path_factory):
     return out
 
 
-def test_firms_are_ranked_by_real_world_pd_and_placed_among_living_peers(out):
+def test_firms_are_ranked_by_real_world_pd_and_placed_among_trading_peers(out):
     rows = show(out=out).set_index("ticker")
     assert list(rows.index) == ["UP", "MID", "TIE", "BANK", "LOW", "NONE"]
     assert rows["sector_percentile"].dropna().to_dict() == {
@@ -99,7 +99,7 @@ def test_mistakes(out, asked, message):
         show(out=out, **asked)
 
 
-def test_the_table_marks_doubts_and_fits_a_terminal(out, cli, tmp_path):
+def test_the_table_marks_suspect_rows_and_fits_a_terminal(out, cli, tmp_path):
     outcome = cli("show", "--out", out, "--top", 4, "--export", tmp_path / "all.csv")
     lines = {line.split()[0]: line for line in outcome.out.splitlines()}
     assert " ! " in lines["TIE"] and "vendor_a +1" in lines["TIE"] and "!" not in lines["MID"]
