@@ -1,4 +1,4 @@
-"""The model of the empirical PD and the rating, on the KMV distance and size, and its file."""
+"""The model of the real-world PD and the rating, on the KMV distance and size, and its file."""
 
 import json
 from collections.abc import Mapping

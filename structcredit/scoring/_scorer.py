@@ -1,4 +1,4 @@
-"""The interface of everything that turns a panel's rows into an empirical PD and a rating."""
+"""The interface of everything that turns a panel's rows into a real-world PD and a rating."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping

@@ -48,7 +48,7 @@ def explain(
     config: str | PathLike[str] | None = None,
     **settings: Any,
 ) -> Explanation:
-    """Trace a firm's stored PD, rating and distances to their inputs, and say why they pd_change.
+    """Trace a firm's stored PD, rating and distances to their inputs, and say why they moved.
 
     Parameters
     ----------

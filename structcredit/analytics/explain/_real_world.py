@@ -72,7 +72,7 @@ def trace_real_world(
     ):
         notes.append(
             "The real-world PD cannot be traced: it is not from the model that the panel records "
-            "for that month. A backfill of the day scores it rerun."
+            "for that month. A backfill of the day scores it again."
         )
         trace |= {"model": "an earlier model", "pd_terms": [], "rating_terms": [], "lines": []}
         floor = cap = np.nan
@@ -121,7 +121,7 @@ def liability_cautions(rows: pd.DataFrame, rerun: Rerun | None) -> list[str]:
             f"{money(point)}, against {money(row['default_point'])} on debt, and that gives a "
             f"distance of {number(distance)}. If they are matched by assets held for customers, as "
             "an exchange's or a custodian's are, the PD is too high. Then take them out of the "
-            "current and total liabilities in `balance_sheets`, and run rerun."
+            "current and total liabilities in `balance_sheets`, and run again."
         )
     if rerun:
         window = rows["default_point_kmv"][rows["date"] >= pd.Timestamp(rerun.window_start)]

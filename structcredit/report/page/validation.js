@@ -84,7 +84,7 @@ function drawCapture(curves, several) {
     return line(several ? panel : "This panel", x, y, PALETTE[i], percent);
   });
   const axis = (text) => ({ tickformat: ".0%", hoverformat: ".1%", title: { text } });
-  chart("capture-chart", [...traces, diagonal("Chance", 0, 1)], {
+  chart("capture-chart", [...traces, diagonal("Random ranking", 0, 1)], {
     xaxis: axis("Rows, riskiest first"),
     yaxis: axis("Defaults"),
   });
