@@ -7,6 +7,7 @@ numbers are NaN, never zero.
 """
 
 from dataclasses import dataclass, field
+from datetime import date
 
 import pandas as pd
 
@@ -93,6 +94,8 @@ class Fetched:
     failures: dict[str, str] = field(default_factory=dict)  # ticker: the reason in plain words
     # Among the failures, the firms that a rate limit left with nothing fetched or cached.
     not_fetched: list[str] = field(default_factory=list)
+    # For a firm whose last prices are yet to come: the newest finished session without a close.
+    pending: dict[str, date] = field(default_factory=dict)
 
 
 def without_repeats(versions: pd.DataFrame, known_from: str) -> pd.DataFrame:

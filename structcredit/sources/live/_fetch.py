@@ -113,6 +113,7 @@ def together(groups: list[Fetched], firms: pd.DataFrame) -> Fetched:
         findings,
         failures={ticker: why for group in groups for ticker, why in group.failures.items()},
         not_fetched=[ticker for group in groups for ticker in group.not_fetched],
+        pending={ticker: day for group in groups for ticker, day in group.pending.items()},
     )
 
 
@@ -254,4 +255,5 @@ def _joined(results: dict[str, _Result], columns: dict[str, str]) -> Fetched:
         table("findings", FINDINGS),
         failures={ticker: why for ticker, each in results.items() if (why := each.failure)},
         not_fetched=[ticker for ticker, each in results.items() if each.not_fetched],
+        pending={ticker: day for part in parts.values() for ticker, day in part.pending.items()},
     )

@@ -13,7 +13,7 @@ from structcredit.sources.live._cache import Cache, Entry
 from structcredit.sources.live._sources import Firm
 from structcredit.sources.live._yahoo._client import yahoo_symbol
 from structcredit.sources.live._yahoo._debounce import debounced
-from structcredit.sources.live._yahoo._prices import daily_bars
+from structcredit.sources.live._yahoo._prices import daily_bars, pending_session
 from structcredit.sources.live._yahoo._profile import Profile, shares_and_profile
 from structcredit.sources.live._yahoo._quotes import Prepared
 from structcredit.sources.live._yahoo._split_adjustment import (
@@ -44,7 +44,15 @@ def equity(firm: Firm, cache: Cache, end: date, prepared: Prepared) -> Fetched:
     bars = daily_bars(symbol, cache, end, firm.last_date)
     split_on = bars.table["date"][bars.table["split"].notna()].max()
     reported, profile = shares_and_profile(symbol, firm, cache, quote, split_on)
-    return _valued(firm, cache, end, bars, reported, profile)
+    fetched = _valued(firm, cache, end, bars, reported, profile)
+    # After a failure the cache says nothing of what Yahoo would send now.
+    if not (cache.failures or cache.dropped) and (day := pending_session(bars, end)):
+        fetched.pending[firm.ticker] = day
+        cache.shared_notes.append(
+            f"Yahoo has not yet sent the close of {day}, so that day has no row. "
+            "The next run asks for it again"
+        )
+    return fetched
 
 
 def _valued(

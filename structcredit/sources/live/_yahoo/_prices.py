@@ -30,6 +30,11 @@ _ALL_TIME = int(pd.Timestamp("1960-01-01").timestamp())
 _OVERLAP = pd.Timedelta(days=10)
 _IDENTITY = ("currency", "zone", "first_trade")
 _SETTLE_SECONDS = 3600  # closing auctions and late prints move the last bar
+# Yahoo can send a finished session with a null close, and fills it in by about the next opening.
+# A longer run of them, or an older one, is a halt or a broken feed and not a pending close.
+_MOST_PENDING_SESSIONS = 3
+_LONGEST_PENDING = pd.Timedelta(days=7)
+_NULL_CLOSE_ASKED_FOR = pd.Timedelta(days=60)  # until then, each update reaches back to it
 
 
 def daily_bars(symbol: str, cache: Cache, end: date, last_date: pd.Timestamp = pd.NaT) -> Entry:
@@ -42,6 +47,8 @@ def daily_bars(symbol: str, cache: Cache, end: date, last_date: pd.Timestamp = p
     def is_current(entry: Entry) -> bool:
         if entry.fetched_at.tz_localize(None) > last_date + _OVERLAP:
             return True
+        if pending_session(entry, end):
+            return False
         days = pd.DatetimeIndex(_priced(entry)[0][-20:])
         today = _clock.today(entry.facts["zone"])
         if cache.is_recent(entry):
@@ -53,10 +60,11 @@ def daily_bars(symbol: str, cache: Cache, end: date, last_date: pd.Timestamp = p
     def update(cached: Entry | None) -> Entry:
         if cached is not None:
             cached = _in_format_2(cached)
-            start = int((pd.Timestamp(_priced(cached)[0][-1]) - _OVERLAP).timestamp())
+            since = min([pd.Timestamp(_priced(cached)[0][-1]), *_null_closes(cached)])
+            start = int((since - _OVERLAP).timestamp())
             recent = _download(symbol, start, cache.settings)
             if _continues(cached, recent):
-                return Entry(merged(cached, recent.table, on=["date"]), recent.facts)
+                return _merged_bars(cached, recent)
         history = _download(symbol, _ALL_TIME, cache.settings)
         if cached is not None and _is_another_listing(cached, history):
             raise (Unknown if pd.notna(last_date) else Reassigned)(
@@ -64,11 +72,38 @@ def daily_bars(symbol: str, cache: Cache, end: date, last_date: pd.Timestamp = p
                 "last_date in the universe file; to follow the new one, remove the files "
                 f"{cache.path('yahoo-*', symbol)}"
             )
-        return Entry(
-            merged(_without_old_splits(cached, history), history.table, on=["date"]), history.facts
-        )
+        return _merged_bars(_without_old_splits(cached, history), history)
 
     return _in_format_2(cache.refreshed("yahoo-prices", symbol, update, is_current))
+
+
+def pending_session(bars: Entry, end: date) -> date | None:
+    """The newest finished session up to `end`, if Yahoo has yet to fill in its close."""
+    last = pd.Timestamp(end)
+    nulls = [day for day in _null_closes(bars) if day <= last]
+    if not nulls:
+        return None
+    priced = pd.DatetimeIndex(_priced(bars)[0])
+    last_close = priced[priced <= last].max()
+    waiting = [day for day in nulls if day > last_close]
+    if not 0 < len(waiting) <= _MOST_PENDING_SESSIONS:
+        return None
+    is_young = _clock.today(bars.facts["zone"]) - waiting[-1] <= _LONGEST_PENDING
+    return waiting[-1].date() if is_young else None
+
+
+def _null_closes(entry: Entry) -> list[pd.Timestamp]:
+    """The recent finished sessions that came without a close, in order."""
+    return [pd.Timestamp(day) for day in entry.facts.get("null_closes", [])]
+
+
+def _merged_bars(cached: Entry | None, fresh: Entry) -> Entry:
+    """A null close never replaces a cached one, even where a dividend or split gives it a row."""
+    table = fresh.table
+    if cached is not None and table["price"].isna().any():
+        closes = cached.table.set_index("date")["price"]
+        table = table.assign(price=table["price"].fillna(table["date"].map(closes)))
+    return Entry(merged(cached, table, on=["date"]), fresh.facts)
 
 
 def bill_rates(cache: Cache, end: date) -> pd.DataFrame:
@@ -213,6 +248,10 @@ def _parse(reply: Any, symbol: str) -> Entry:
         }
     )
     facts = {"currency": currency, "zone": zone, "first_trade": meta.get("firstTradeDate")}
+    oldest = (_clock.today(zone) - _NULL_CLOSE_ASKED_FOR).timestamp()
+    sessions = set(local_days(result["timestamp"], zone).asi8.tolist())
+    nulls = sorted(day for day in sessions - set(close) if oldest <= day <= finished)
+    facts["null_closes"] = [f"{pd.Timestamp(day, unit='s'):%Y-%m-%d}" for day in nulls]
     if session := _session(meta):
         facts["next_close"] = session["end"] + _SETTLE_SECONDS
     return Entry(_as_traded(bars) if split else bars, facts)
