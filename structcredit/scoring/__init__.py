@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from ._outcomes import (
         Dates,
         DefaultHistory,
-        History,
         default_history,
         read_defaults,
         require_columns,

@@ -30,9 +30,6 @@ class DefaultHistory:
     end: pd.Timestamp
 
 
-History = DefaultHistory  # the former name, which `analytics.validation` still imports
-
-
 def read_defaults(
     source: str | PathLike[str] | pd.DataFrame,
     settings: Settings | None = None,
