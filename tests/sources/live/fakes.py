@@ -148,13 +148,14 @@ class Listing:
     def lines(self, symbol, types):
         results = []
         for name in types:
-            frequency = "annual" if name.startswith("annual") else "quarterly"
-            line = name.removeprefix(frequency)
+            code, _, months = name.partition("_")
+            frequency = "annual" if name.startswith("annual") or months == "12M" else "quarterly"
+            line = code.removeprefix(frequency)
             points = [
                 {
                     "asOfDate": day,
                     "currencyCode": self.statement_currency,
-                    "reportedValue": {"raw": lines[line]},
+                    "restatedValue" if months else "reportedValue": {"raw": lines[line]},
                 }
                 for day, lines in getattr(self, frequency).items()
                 if line in lines
@@ -268,12 +269,12 @@ class Yahoo(Service, requests.adapters.BaseAdapter):
             raise curl.ConnectionError("curl: (56) Recv failure: Connection reset by peer")
         if fault:
             return FAULTS.get(fault, fault)
+        if (what, symbol) in self.recorded:
+            return 200, self.recorded[what, symbol]
         if what == "quotes":
             known = [each for each in query["symbols"].split(",") if each in self.listings]
             result = [self.listings[each].quote(each) for each in known]
             return 200, {"quoteResponse": {"result": result, "error": None}}
-        if (what, symbol) in self.recorded:
-            return 200, self.recorded[what, symbol]
         listing, now = self.listings.get(symbol), self.clock.now
         if listing is None and what in ("chart", "profile"):
             return 404, {what: {"result": None, "error": {"code": "Not Found"}}}

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from structcredit.core import some
 from structcredit.settings import Settings
 from structcredit.sources._tables import Fetched, without_repeats
 from structcredit.sources._yahoo_lines import LINES, balance_sheet_from_lines, total_liabilities
@@ -27,7 +28,15 @@ from structcredit.tables import DATE
 _SINCE = int(pd.Timestamp("2016-12-31").timestamp())
 _LINES = list(LINES)
 _DEBT_LINES = [line for line in LINES if "Debt" in line]
-_FREQUENCIES = ("quarterly", "annual")
+_FREQUENCIES = {"quarterly": "3M", "annual": "12M"}
+# Yahoo is moving from line names to codes, which are asked for with the period's length (EQYZU_3M).
+# It does not publish them. These three can be checked against each other, so only they are read.
+_CODES = {
+    "TotalAssets": "EQYZU",
+    "TotalLiabilitiesNetMinorityInterest": "EQRG7",
+    "TotalEquityGrossMinorityInterest": "EQE13",
+}
+_BALANCES_WITHIN = 0.001  # of total assets
 _DAYS_BETWEEN_CHECKS = 56  # for restatements, when no filing is awaited
 _QUARTER = pd.Timedelta(days=91)
 
@@ -37,20 +46,32 @@ def balance_sheets(firm: Firm, cache: Cache, prepared: Prepared) -> Fetched:
 
     def is_due(entry: Entry) -> bool:
         return due_every(_DAYS_BETWEEN_CHECKS, symbol, entry.fetched_at) or (
-            due_twice_a_week(symbol, entry.fetched_at) and _awaited(entry, quote)
+            due_twice_a_week(symbol, entry.fetched_at)
+            and (bool(entry.facts.get("lost_lines")) or _awaited(entry, quote))
         )
 
-    versions = cache.refreshed(
+    entry = cache.refreshed(
         "yahoo-balance-sheets",
         symbol,
         lambda cached: _with_new_versions(cached, _download(symbol, cache)),
         lambda entry: cache.is_current(entry, firm.last_date, lambda _: is_due(entry)),
-    ).table
+    )
+    if lost := entry.facts.get("lost_lines"):
+        cache.shared_notes.append(
+            f"Yahoo's reply has lost balance-sheet lines ({some(lost)}). The cached balance sheets "
+            "are kept, and newer ones without those lines are not used. `balance_sheets` also "
+            "takes sec or a file"
+        )
+    elif entry.facts.get("from_codes"):
+        cache.shared_notes.append(
+            "Yahoo sent the newest balance sheet's totals only under its new codes, so lines of "
+            "debt may be missing. `balance_sheets` also takes sec or a file"
+        )
     if prepared.with_prices:
         profile = cached_profile(symbol, cache)
     else:
         profile, _ = read_profile(symbol, cache, firm.last_date, quote)
-    return _read(firm, cache.settings, versions, profile)
+    return _read(firm, cache.settings, entry.table, profile)
 
 
 def _awaited(entry: Entry, quote: Quote | None) -> bool:
@@ -100,7 +121,7 @@ def _is_financial(profile: Profile, table: pd.DataFrame) -> pd.Series | bool:
 
 
 def _download(symbol: str, cache: Cache) -> pd.DataFrame:
-    found = _ask(symbol, _FREQUENCIES, cache.settings)
+    found = _ask(symbol, tuple(_FREQUENCIES), cache.settings)
     if not any(map(len, found.values())):
         found = {}  # an empty reply may be a glitch
     # Yahoo names every line that it was asked for, even an empty one. A frequency that it has
@@ -128,40 +149,108 @@ def _ask(symbol: str, frequencies: tuple[str, ...], settings: Settings) -> dict[
         named = [
             name for each in results for name in (*each, *each.get("meta", {}).get("type", ()))
         ]
-        answered = [each for each in frequencies if any(name.startswith(each) for name in named)]
+        answered = [
+            each
+            for each in frequencies
+            if any(name.startswith(each) or name in _codes(each).values() for name in named)
+        ]
         return {each: _parse(results, each) for each in answered}
 
-    types = ",".join(frequency + line for frequency in frequencies for line in LINES)
+    names = [frequency + line for frequency in frequencies for line in LINES]
+    codes = [code for frequency in frequencies for code in _codes(frequency).values()]
+    types = ",".join(names + codes)
     return ask_time_series(symbol, {"type": types, **period(_SINCE)}, parse, settings)
 
 
+def _codes(frequency: str) -> dict[str, str]:
+    return {line: f"{code}_{_FREQUENCIES[frequency]}" for line, code in _CODES.items()}
+
+
 def _parse(results: list[Any], frequency: str) -> pd.DataFrame:
-    periods: dict[str, dict[str, Any]] = {}
-    for result in results:
-        for line in LINES:
-            for point in filter(None, result.get(frequency + line) or []):
-                lines = periods.setdefault(point["asOfDate"], {})
-                lines[line] = float(point["reportedValue"]["raw"])
-                if line != "OrdinarySharesNumber":
-                    lines["currency"] = point.get("currencyCode")
+    """A row for each period. `from_codes` marks those whose liabilities came only by code."""
+    periods = _periods(results, {line: frequency + line for line in LINES})
+    from_codes = set()
+    for day, coded in _periods(results, _codes(frequency)).items():
+        named = periods.get(day, {})
+        both = coded | named
+        if both["currency"] == coded["currency"] and _balances(both):
+            periods[day] = both
+            if "TotalLiabilitiesNetMinorityInterest" not in named:
+                from_codes.add(day)
     amounts = [[lines.get(line) for line in LINES] for lines in periods.values()]
     table = pd.DataFrame(np.array(amounts, "float64").reshape(-1, len(LINES)), columns=_LINES)
     currencies = [lines.get("currency") for lines in periods.values()]
     table.insert(0, "currency", pd.array(currencies, dtype="str"))
     table.insert(0, "period_end", np.array(list(periods), dtype=DATE))
+    table["from_codes"] = np.array([day in from_codes for day in periods], dtype=bool)
     return table[total_liabilities(table).notna() | table[_DEBT_LINES].notna().any(axis=1)]
 
 
+def _periods(results: list[Any], keys: dict[str, str]) -> dict[str, dict[str, Any]]:
+    """Each period's lines and their currency. `keys` gives each line's key in the reply."""
+    periods: dict[str, dict[str, Any]] = {}
+    for result in results:
+        for line, key in keys.items():
+            for point in filter(None, result.get(key) or []):
+                if value := point.get("reportedValue") or point.get("restatedValue"):
+                    lines = periods.setdefault(point["asOfDate"], {})
+                    lines[line] = float(value["raw"])
+                    if line != "OrdinarySharesNumber":
+                        lines["currency"] = point.get("currencyCode")
+    return periods
+
+
+def _balances(lines: dict[str, Any]) -> bool:
+    assets, liabilities, equity = (lines.get(line, math.nan) for line in _CODES)
+    return math.isclose(assets, liabilities + equity, rel_tol=_BALANCES_WITHIN)
+
+
 def _with_new_versions(cached: Entry | None, fresh: pd.DataFrame) -> Entry:
-    fresh = fresh.assign(first_seen=_clock.today()).astype({"first_seen": DATE})
+    """The cached versions, and those of the reply that are new and have lost nothing."""
+    facts = {"from_codes": bool(fresh["from_codes"].iloc[-1])}
+    fresh = fresh.drop(columns="from_codes").assign(first_seen=_clock.today().as_unit("s"))
     if cached is None:
-        return Entry(fresh.reset_index(drop=True))
-    newest = cached.table.drop_duplicates("period_end", keep="last").set_index("period_end")
+        return Entry(fresh.reset_index(drop=True), facts)
     new = fresh.set_index("period_end")[_LINES]
-    old = newest.reindex(index=new.index, columns=_LINES)
-    changed = (new.notna() & (new != old)).any(axis="columns")
-    # Yahoo removes most lines of a period before it drops the period. That is no restatement.
-    lost_lines = total_liabilities(old).notna() & total_liabilities(new).isna()
-    lost_lines |= old[_DEBT_LINES].notna().any(axis=1) & new[_DEBT_LINES].isna().all(axis=1)
-    added = fresh[(changed & ~lost_lines).to_numpy()]
-    return Entry(pd.concat([cached.table, added], ignore_index=True))
+    old = cached.table.drop_duplicates("period_end", keep="last").set_index("period_end")
+    old = old.reindex(columns=_LINES).sort_index()
+    changed = (new.notna() & (new != old.reindex(new.index))).any(axis="columns")
+
+    # Yahoo routinely strips an old period of its lines before it drops it, so that gets no note.
+    # A loss in the newest cached period is a fault of the reply, and affects later periods too.
+    sent = new.notna().reindex(old.index, fill_value=False)
+    last = old.index[-1]
+    later = new[new.index > last]
+    if last not in new.index and len(later):  # it may have dropped out through age
+        sent.loc[last] = later.notna().any()
+    lost = _lost_lines(old, sent)
+    lost_in_last = lost.columns[lost.loc[last]]
+    degraded = lost.any(axis="columns").reindex(new.index, fill_value=False)
+    degraded[later.index] = later[lost_in_last].isna().any(axis="columns")
+
+    is_superseded = len(later) > 0 and not degraded.iloc[-1]
+    added = fresh[(changed & ~degraded).to_numpy()]
+    return Entry(
+        pd.concat([cached.table, added], ignore_index=True),
+        facts | {"lost_lines": [] if is_superseded else list(lost_in_last)},
+    )
+
+
+def _lost_lines(old: pd.DataFrame, sent: pd.DataFrame) -> pd.DataFrame:
+    """A mask of the cached lines that were not sent again, in periods where that changes an amount.
+
+    Many lines follow from the others, and losing one of those does no harm.
+    """
+    missing = old.notna() & ~sent
+    matters = pd.Series(False, old.index)
+    if missing.any(axis=None):
+        for include_leases in (False, True):  # runs of either kind may share the cache
+            before, after = (
+                balance_sheet_from_lines(lines, include_leases)
+                .set_index("period_end")
+                .select_dtypes("float")
+                .reindex(old.index)
+                for lines in (old, old.mask(missing))
+            )
+            matters |= ~np.isclose(before, after, equal_nan=True).all(axis=1)
+    return missing.where(matters, False, axis="index")
