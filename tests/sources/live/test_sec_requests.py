@@ -108,27 +108,52 @@ def test_daily_runs_cost_few_requests_and_each_filing_is_in_by_the_next_run(run,
     assert len(web.asked("index")) <= len(days) + 5
 
 
-def test_a_report_is_waited_for_if_companyfacts_is_behind_but_not_for_ever(run, web):
+def test_a_report_that_companyfacts_lack_is_asked_for_until_it_comes(run, fetch, web):
     run("2025-03-03")
     web.filed.append(("2025-03-04", "10-K", 1))
-    assert len(run("2025-03-05").table) == len(run("2025-03-06").table) == 1
-    report(web, "2025-03-04")
-    assert len(run("2025-03-07").table) == 2
+    asked_on = []
+    for day in pd.bdate_range("2025-03-05", "2025-03-26"):
+        web.requests.clear()
+        fetch.notes.clear()
+        assert len(run(f"{day:%Y-%m-%d}").table) == 1
+        assert fetch.noted(
+            "F1: the SEC's companyfacts do not yet hold the 10-K filed on 2025-03-04"
+        )
+        if web.asked("facts"):
+            asked_on.append(day.day)
+    assert asked_on == [5, 6, 7, 10, 11, 14, 17, 20, 24]
 
-    web.filed.append(("2025-03-10", "10-Q", 1))
-    for day in ("2025-03-11", "2025-03-18"):
-        run(day)
+    for settings in ({"offline": True}, {"refresh_hours": 0}):
+        fetch.notes.clear()
+        run("2025-03-26", **settings)
+        assert fetch.noted("do not yet hold")
+    report(web, "2025-03-04")
+    fetch.notes.clear()
+    assert run("2025-03-31").table["long_term_debt"].tolist() == [200, 300] and not fetch.notes
     web.requests.clear()
-    run("2025-03-19")
+    run("2025-04-04")
     assert not web.asked("facts")
 
 
-def test_an_amendment_without_facts_is_fetched_once(run, web):
+@pytest.mark.parametrize(("form", "still_awaited"), [("10-Q", False), ("10-K/A", True)])
+def test_a_later_report_ends_the_wait_and_an_amendment_does_not(
+    run, fetch, web, form, still_awaited
+):
+    run("2025-03-03")
+    web.filed.append(("2025-03-04", "10-K", 1))
+    run("2025-03-05")
+    report(web, "2025-03-18", form=form)
+    fetch.notes.clear()
+    run("2025-03-19")
+    assert fetch.noted("do not yet hold") == still_awaited
+
+
+def test_an_amendment_without_facts_is_fetched_once(run, fetch, web):
     run("2025-03-03")
     web.filed.append(("2025-03-04", "10-K/A", 1))
     for day in ("2025-03-05", "2025-03-06", "2025-03-07"):
         run(day)
-    assert len(web.asked("facts")) == 2
+    assert len(web.asked("facts")) == 2 and not fetch.notes
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import re
 import threading
 from functools import cache
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -21,12 +22,37 @@ _REPORT = re.compile(
 _READY_AFTER = pd.Timedelta(hours=30)
 # These forms always hold a balance sheet, so one is waited for if companyfacts is behind.
 _WITH_BALANCE_SHEET = ("10-K", "10-Q", "10-KT", "10-QT", "20-F", "40-F")
-_LONGEST_DELAY = pd.Timedelta(days=7)
+# Companyfacts can lack a report for weeks. It is asked for daily at first, and then less often.
+_ASKED_DAILY_FOR = pd.Timedelta(days=7)
+_ASKED_LATER_EVERY = pd.Timedelta(days=3)
 # Other forms can restate a balance sheet too. So each filer is fetched after this many days
 # anyway, with up to half as many again to keep a watchlist from falling due on one day.
 _REFETCH_DAYS = 30
 
 Reports = dict[int, list[tuple[str, str]]]  # by CIK: each form and its accession number
+
+
+class Report(NamedTuple):
+    """A filing that holds a balance sheet. The cache stores these fields in this order."""
+
+    filed: str  # as YYYY-MM-DD
+    form: str
+    filing: str  # the accession number
+
+
+def awaited_report(filer: Entry) -> Report | None:
+    """The newest report that the index has listed and the filer's companyfacts lack."""
+    stored = filer.facts.get("awaited")
+    return Report(*stored) if stored else None
+
+
+def newest_missing(reports: list[Report | None], facts: pd.DataFrame) -> Report | None:
+    """The newest of these reports, unless the facts hold it or a later one."""
+    newest = max(filter(None, reports), default=None)
+    if newest is None:
+        return None
+    later = facts["form"].isin(_WITH_BALANCE_SHEET) & (facts["filed"] > newest.filed)
+    return None if (later | facts["filing"].eq(newest.filing)).any() else newest
 
 
 class FilingIndex:
@@ -37,21 +63,27 @@ class FilingIndex:
         self._days: dict[pd.Timestamp, Reports | None] = {}
         self._lock = threading.Lock()
 
-    def may_have_changed(self, cik: int, facts: Entry) -> bool:
-        now, fetched = _in_new_york(_clock.now()), _in_new_york(facts.fetched_at)
+    def check(self, cik: int, filer: Entry) -> tuple[bool, Report | None]:
+        """Whether to fetch the filer again, and the newest report that its cached facts lack."""
+        now, fetched = _in_new_york(_clock.now()), _in_new_york(filer.fetched_at)
+        awaited = awaited_report(filer)
         if not 0 <= (now - fetched).days < _REFETCH_DAYS + cik % (_REFETCH_DAYS // 2):
-            return True
-        days = _business_days((fetched - _LONGEST_DELAY).ceil("D"), (now - _READY_AFTER).floor("D"))
-        for day in reversed(days):
+            return True, awaited
+        is_due = awaited is not None and now.normalize() - fetched.normalize() >= _ASKED_LATER_EVERY
+        first, last = (fetched - _ASKED_DAILY_FOR).ceil("D"), (now - _READY_AFTER).floor("D")
+        for day in reversed(_business_days(first, last)):
             is_new = fetched < day + _READY_AFTER
             reports = self._reports(day)
             if reports is None and is_new:
-                return True
+                return True, awaited
             for form, filing in (reports or {}).get(cik, []):
-                expected = is_new or form in _WITH_BALANCE_SHEET
-                if expected and not facts.table["filing"].eq(filing).any():
-                    return True
-        return False
+                if filer.table["filing"].eq(filing).any():
+                    continue
+                is_due |= is_new or form in _WITH_BALANCE_SHEET
+                if form in _WITH_BALANCE_SHEET:
+                    report = Report(f"{day:%Y-%m-%d}", form, filing)
+                    awaited = newest_missing([awaited, report], filer.table)
+        return is_due, awaited
 
     def _reports(self, day: pd.Timestamp) -> Reports | None:
         with self._lock:

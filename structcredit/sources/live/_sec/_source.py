@@ -20,7 +20,12 @@ from structcredit.sources.live._sec import _tags
 from structcredit.sources.live._sec._archive import TICKER_MAP, UNREADABLE, File, cik_of, json_files
 from structcredit.sources.live._sec._client import ask, check_contact
 from structcredit.sources.live._sec._facts import FACT_KEY, Options, from_facts, parse_facts
-from structcredit.sources.live._sec._index import FilingIndex
+from structcredit.sources.live._sec._index import (
+    FilingIndex,
+    Report,
+    awaited_report,
+    newest_missing,
+)
 from structcredit.sources.live._sec._profile import country, in_finance, parse_profile
 from structcredit.sources.live._sources import Firm
 
@@ -147,6 +152,8 @@ def _fetched_map(settings: Settings, notes: list[str]) -> pd.DataFrame | Failure
 
 
 def _fetched(cik: int, firm: Firm, cache: Cache, index: FilingIndex) -> Entry:
+    listed: Report | None = None  # by the index, and not in the cached facts
+
     def update(cached: Entry | None) -> Entry:
         facts, name = ask(
             _FACTS_URL.format(cik),
@@ -154,15 +161,25 @@ def _fetched(cik: int, firm: Firm, cache: Cache, index: FilingIndex) -> Entry:
             cache.settings,
             f"the SEC has no XBRL facts for CIK {cik}; they start around 2009",
         )
-        about = {"name": name, "cik": str(cik), "tags": _tags.VERSION}
-        return Entry(merged(cached, facts, on=FACT_KEY), about)
+        table = merged(cached, facts, on=FACT_KEY)
+        awaited = newest_missing([listed, awaited_report(cached) if cached else None], table)
+        about = {"name": name, "cik": str(cik), "tags": _tags.VERSION, "awaited": awaited}
+        return Entry(table, about)
 
     def is_current(entry: Entry) -> bool:
-        return _has_all_tags(entry) and cache.is_current(
-            entry, firm.last_date, lambda _: index.may_have_changed(cik, entry)
-        )
+        def is_due(_: pd.Timestamp) -> bool:
+            nonlocal listed
+            due, listed = index.check(cik, entry)
+            return due
+
+        return _has_all_tags(entry) and cache.is_current(entry, firm.last_date, is_due)
 
     filer = cache.refreshed("sec-facts", f"CIK{cik}", update, is_current)
+    if (report := awaited_report(filer)) and not firm.last_date < pd.Timestamp(report.filed):
+        cache.shared_notes.append(
+            f"the SEC's companyfacts do not yet hold the {report.form} filed on {report.filed}. "
+            "The balance sheet before it is used, and later runs ask again"
+        )
     return replace(filer, facts=filer.facts | _profile(cik, filer.table["filed"].max(), cache))
 
 
