@@ -37,10 +37,14 @@ def check_server() -> None:
 def flow_parameters(
     settings: Settings, tickers: tuple[str, ...], config: Path | None
 ) -> dict[str, Any]:
+    """The server stores and shows these, so they leave out `sec_contact`, which is personal.
+
+    `notify`, which is secret, is never part of a dump of the settings.
+    """
     return {
         "tickers": list(tickers) or None,
         "config": config and str(config),
-        "settings": settings.model_dump(mode="json", exclude_unset=True),
+        "settings": settings.model_dump(mode="json", exclude_unset=True, exclude={"sec_contact"}),
     }
 
 

@@ -43,6 +43,9 @@ def serve_flows(
         "parameters": flow_parameters(settings, tickers, config),
         "entrypoint_type": EntrypointType.MODULE_PATH,
     }
+    if settings.sec_contact:
+        # It is not a parameter, so each flow run inherits it from this process's environment.
+        os.environ["STRUCTCREDIT_SEC_CONTACT"] = settings.sec_contact
     # Treat SIGTERM from a service manager like Ctrl-C, so that the server is stopped too.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), _server(settings.port, say) as url:

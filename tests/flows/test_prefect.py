@@ -162,12 +162,13 @@ def test_a_backfill_can_be_started_from_the_server(served):
 
 def test_auto_uses_the_server_and_writes_what_the_local_engine_does(served, desk):
     desk.backfill("2023-04-01", out=str(desk.root / "local"))
-    arguments = ("structcredit", *SPRING, *desk.flags())
+    arguments = ("structcredit", *SPRING, *desk.flags(), "--sec-contact", "Desk desk@example.org")
     finish(served.command(*arguments, cwd=desk.root, STRUCTCREDIT_BATCH_ROWS="1000"))
     assert stored_bytes(desk.out) == stored_bytes(desk.root / "local")
 
     runs = served.post("/flow_runs/filter")
     (run,) = [each for each in runs if str(desk.out) in str(each["parameters"])]
+    assert "desk@example.org" not in str(run)
 
     def tasks():
         found = served.post("/task_runs/filter", flow_runs={"id": {"any_": [run["id"]]}})

@@ -4,14 +4,19 @@ import os
 import re
 import subprocess
 import sys
+from contextlib import nullcontext
+from unittest import mock
 
 import pytest
 
+from structcredit.settings import load_settings
 from tests.analytics.alerts.panels import crash
 from tests.flows.test_prefect import Served, wait_for
 from tests.pipeline.hooks import SECRET, webhook
 
 pytestmark = pytest.mark.xdist_group("prefect")
+
+CONTACT = "Risk Desk desk@example.org"
 
 
 @pytest.fixture
@@ -19,6 +24,7 @@ def serving(desk):
     log = desk.root / "serve.log"
     # The schedule is for a leap day, so that the only runs are those that the test starts.
     command = ["serve", "--port", "0", "--cron", "0 0 29 2 *", *desk.flags()]
+    command += ["--sec-contact", CONTACT]
     with webhook() as hook, log.open("w") as file:
         variables = {
             "PREFECT_RUNNER_POLL_FREQUENCY": "1",
@@ -65,6 +71,25 @@ def test_serve_delivers_once_and_again_after_the_hook_was_down(serving, desk):
     assert "2023-06-29 SIM002" in second and "2023-06-28" not in re.findall(r"(?m)^\S+", second)
 
     kept = ("deployments", "flow_runs", "task_runs", "artifacts", "logs")
-    assert SECRET not in str([served.post(f"/{each}/filter") for each in kept])
+    on_server = str([served.post(f"/{each}/filter") for each in kept])
+    assert SECRET not in on_server and CONTACT not in on_server
     files = [each for each in desk.root.rglob("*") if each.is_file()]
     assert [each for each in files if SECRET.encode() in each.read_bytes()] == []
+
+
+def test_a_served_run_gets_the_sec_contact_though_it_is_not_a_parameter(desk, cli, monkeypatch):
+    from structcredit.flows import _serve
+
+    contacts = []
+
+    def run_each(*deployments, **_):
+        for deployment in deployments:
+            assert CONTACT not in str(deployment.parameters)
+            contacts.append(load_settings(**deployment.parameters["settings"]).sec_contact)
+
+    monkeypatch.setattr(_serve, "serve", run_each)
+    monkeypatch.setattr(_serve, "_server", lambda *_: nullcontext("no server"))
+    monkeypatch.setattr(_serve, "signal", mock.Mock())
+    with mock.patch.dict(os.environ):
+        assert cli("serve", "--sec-contact", CONTACT, *desk.flags()).status == 0
+    assert contacts == [CONTACT, CONTACT]
