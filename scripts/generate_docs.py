@@ -24,17 +24,17 @@ from structcredit.settings import Settings
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 NOTICE = "<!-- Written by scripts/generate_docs.py. Change the source, and run that script. -->"
 
-# Each settings file, in the page's order: its heading, and the page that explains its subject.
+# Each group of settings, in the page's order: its heading, and the page that explains its subject.
 GROUPS = {
-    "_run": ("Sources and output", "operating.md"),
-    "_estimate": ("The estimate", "method.md"),
-    "_inputs": ("The default point and the age of inputs", "inputs.md"),
-    "_validation": ("The real-world PD", "validation.md"),
-    "_curves": ("Term structure", "models.md"),
-    "_alerts": ("Alerts", "alerts.md"),
-    "_files": ("Reading files", "files.md"),
-    "_live": ("Live sources", "sources.md"),
-    "_operation": ("Schedule and scale", "operating.md"),
+    "RunSettings": ("Sources and output", "operating.md"),
+    "EstimateSettings": ("The estimate", "method.md"),
+    "InputSettings": ("The default point and the age of inputs", "inputs.md"),
+    "ValidationSettings": ("The real-world PD", "validation.md"),
+    "CurveSettings": ("Term structure", "models.md"),
+    "AlertSettings": ("Alerts", "alerts.md"),
+    "FileSettings": ("Reading files", "files.md"),
+    "LiveSettings": ("Live sources", "sources.md"),
+    "OperationSettings": ("Schedule and scale", "operating.md"),
 }
 KINDS = {
     bool: "true or false",
@@ -96,13 +96,13 @@ def settings_page() -> str:
     flagged = ", ".join(f"`{each.name}`" for each in options if each.name in Settings.model_fields)
     flags = f"`run` and `backfill` have flags for {flagged}."
     parts = [SETTINGS.format(notice=NOTICE, flags=textwrap.fill(flags, 100))]
-    groups = {group.__module__.rpartition(".")[2]: group for group in Settings.__bases__}
+    groups = {group.__name__: group for group in Settings.__bases__}
     if unplaced := groups.keys() - GROUPS.keys():
         raise SystemExit(f"Give {', '.join(unplaced)} a heading in GROUPS, in {__file__}.")
-    for file, (heading, page) in GROUPS.items():
+    for group, (heading, page) in GROUPS.items():
         rows = [
             (f"`{name}`", _default(f), _kind(f.annotation, f.metadata), f.description or "")
-            for name, f in groups[file].model_fields.items()
+            for name, f in groups[group].model_fields.items()
         ]
         table = _table(("Setting", "Default", "Takes", "Meaning"), rows)
         parts.append(f"## {heading}\n\nSee [{page}]({page}).\n\n{table}")

@@ -14,6 +14,7 @@ import pandas as pd
 from structcredit import scoring
 from structcredit.inputs import observe
 from structcredit.pipeline._rows import panel_rows
+from structcredit.scoring import choose_scorer
 from structcredit.settings import Settings
 from structcredit.sources import EXCHANGE_RATES, FIRMS, files
 from structcredit.tables import complete, empty
@@ -60,7 +61,7 @@ def month_end_rows(observed: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     month = observed["date"].to_numpy("datetime64[M]")
     firm = observed["ticker"].cat.codes.to_numpy()
     last = np.append((month[1:] != month[:-1]) | (firm[1:] != firm[:-1]), True)
-    rows = panel_rows(observed, last, settings)
+    rows = panel_rows(observed, last, settings, choose_scorer(settings))
     return rows.astype(dict.fromkeys(rows.select_dtypes("category"), "str"))
 
 

@@ -1,4 +1,4 @@
-"""The steps of a run, and what a daily run may skip."""
+"""The steps of a run. `_run._run_steps` calls them in order, and is the place to start reading."""
 
 from typing import TYPE_CHECKING
 

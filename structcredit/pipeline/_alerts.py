@@ -10,7 +10,7 @@ from structcredit.analytics.alerts import FEED_STOPPED, Replay, by_risk, feed_st
 from structcredit.core import MAX_ROW_AGE, RunError
 from structcredit.pipeline._delivery import deliver, queue_alerts
 from structcredit.pipeline._job import Job
-from structcredit.pipeline._silence import is_expected
+from structcredit.pipeline._status import is_expected
 from structcredit.pipeline._summary import Summary
 from structcredit.store import (
     ALERTS,

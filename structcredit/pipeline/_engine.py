@@ -1,4 +1,4 @@
-"""What the steps need of an engine, and the local one."""
+"""The interface of an engine, which calls a run's steps, and the local engine."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator

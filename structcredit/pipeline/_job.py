@@ -7,8 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from zoneinfo import ZoneInfo
 
+import pandas as pd
+
 from structcredit.core import InputError, allowed_cores
 from structcredit.settings import Settings
+from structcredit.sources import Source, remote_source
 from structcredit.store import month_span
 
 if TYPE_CHECKING:
@@ -30,6 +33,9 @@ class Job:
     simulated: bool = False
     # Data frames by the name of the setting that they stand in for.
     frames: Mapping[str, Any] = field(default_factory=dict)
+    # `check_job` sets the firms that were asked for, with what the universe file says of them.
+    # A table without rows stands for every firm in the price files.
+    firms: pd.DataFrame | None = field(default=None, compare=False)
     scorer: "Scorer | None" = None  # set by `with_model`
 
     def __post_init__(self) -> None:
@@ -50,15 +56,18 @@ class Job:
         # Each worker holds a batch in memory, and the solver has its own threads.
         return self.settings.workers or min(allowed_cores(), 4)
 
-    def source(self, setting: str) -> Any:
+    def remote(self, setting: str) -> Source | None:
+        """The remote source that a setting names, or None for a file, a frame or a number."""
+        return remote_source(setting, getattr(self.settings, setting))
+
+    def file(self, setting: str) -> Any:
         """The file that a setting names, or the frame that stands in for it."""
-        return (
-            self.frames[setting]
-            if setting in self.frames
-            else Path(getattr(self.settings, setting))
-        )
+        if setting in self.frames:
+            return self.frames[setting]
+        return Path(getattr(self.settings, setting))
 
     def covers(self, month: str) -> bool:
+        """Whether the job is a backfill of the whole month."""
         first, last = month_span(month)
         return self.start is not None and self.start <= first and last <= self.end
 

@@ -1,10 +1,13 @@
-"""The steps that choose the firms, read files and load rates. `_fetch` fetches the firms."""
+"""The load step: choose the firms, read or fetch each source, and stage the large tables.
 
-import json
+Prefect shows each `load_*` and `fetch_*` function as a task. All fetching happens in the run's own
+process, so that rate limits hold however many workers there are.
+"""
+
 import math
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import dataclass, field
+from contextlib import closing
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
@@ -12,21 +15,17 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from structcredit.core import InputError, track
+from structcredit.core import InputError, RunError, track
+from structcredit.pipeline._engine import Engine
 from structcredit.pipeline._job import Job
-from structcredit.pipeline._staging import (
-    Chunk,
-    pieces,
-    rows_by_ticker,
-    stage,
-    to_arrow,
-    within,
-)
-from structcredit.settings import SERVICES
-from structcredit.sources import EXCHANGE_RATES, FINDINGS, FIRMS, files, live
-from structcredit.store import open_folder, read_firms
+from structcredit.pipeline._staging import Chunk, rows_by_ticker, select, stage, to_arrow, within
+from structcredit.pipeline._status import no_balance_sheets, no_prices
+from structcredit.pipeline._summary import Summary
+from structcredit.sources import EXCHANGE_RATES, FINDINGS, FIRMS, Fetched, files, live, source_names
+from structcredit.store import open_folder, read_firms, unfetched_firms
 from structcredit.tables import complete, empty
 
+SOURCE_SETTINGS = ("prices", "balance_sheets", "rates")
 _HIGHEST_PLAUSIBLE_RATE = 0.5
 
 Rates = dict[str, float | pd.DataFrame]
@@ -34,63 +33,111 @@ Rates = dict[str, float | pd.DataFrame]
 
 @dataclass
 class Loaded:
-    """One source's rows on disk, and the little that is kept in memory about them."""
+    """One source's staged rows, and the little that is kept in memory about them."""
 
     chunks: list[Chunk] = field(default_factory=list)
     firms: pd.DataFrame = field(default_factory=lambda: empty(FIRMS))
     findings: pd.DataFrame = field(default_factory=lambda: empty(FINDINGS))
     failures: dict[str, str] = field(default_factory=dict)
+    not_fetched: list[str] = field(default_factory=list)  # because of a rate limit
     notes: list[str] = field(default_factory=list)
     currencies: set[tuple[str, str]] = field(default_factory=set)  # (ticker, currency)
     earliest: date = date.max
     newest: date = date.min  # on or before the job's end
-    last: date = date.min
+    last: date = date.min  # in the whole source
 
 
-def check_sources(job: Job) -> None:
-    """Refuse a mistyped source before any slow work is done."""
-    settings = job.settings
-    if settings.balance_sheets == "sec" and not settings.offline:
-        live.user_agent(settings)
-    for name, services in SERVICES.items():
-        source = getattr(settings, name)
-        if source in services or (name == "rates" and _constant_rate(source, name) is not None):
+@dataclass(frozen=True)
+class Inputs:
+    prices: Loaded
+    balance_sheets: Loaded
+    rates: Rates
+    exchange_rates: pd.DataFrame
+    firms: pd.DataFrame  # those that have prices
+    price_rows: pd.Series  # how many each of them has
+
+
+def check_sources(job: Job, notes: list[str]) -> Job:
+    """Refuse a mistyped source before any slow work is done, and choose the job's firms."""
+    names = {}
+    for setting in SOURCE_SETTINGS:
+        value, choices = getattr(job.settings, setting), source_names(setting)
+        if (name := value.strip().lower()) in choices:
+            names[setting] = name
+        elif setting == "rates" and _constant_rate(value, setting) is not None:
             continue
-        if name not in job.frames and not Path(source).exists():
-            choices = [*services, *(["a decimal such as 0.04"] if name == "rates" else [])]
+        elif setting not in job.frames and not Path(value).exists():
+            number = ["a decimal such as 0.04"] if setting == "rates" else []
             raise InputError(
-                f"`{name}={source!r}`: there is no such file or folder. "
-                f"Give one, or {' or '.join(choices)}."
+                f"`{setting}={value!r}`: there is no such file or folder. "
+                f"Give one, or {' or '.join([*choices, *number])}."
             )
+    job = replace(job, settings=job.settings.model_copy(update=names))
+    for source in filter(None, map(job.remote, SOURCE_SETTINGS)):
+        source.check(job.settings)
+    return replace(job, firms=_choose_firms(job, notes))
 
 
-def choose_firms(job: Job, notes: list[str] | None = None) -> pd.DataFrame:
-    """The firms asked for, with the universe file's facts. None at all means every firm on file."""
-    settings = job.settings
-    universe = empty(FIRMS)
+def _choose_firms(job: Job, notes: list[str]) -> pd.DataFrame:
+    settings, universe = job.settings, empty(FIRMS)
     if settings.universe:
-        universe = complete(files.read_universe(job.source("universe"), settings, notes), FIRMS)
+        universe = complete(files.read_universe(job.file("universe"), settings, notes), FIRMS)
     tickers = list(job.tickers) or list(universe["ticker"])
-    if not tickers and settings.prices == "yahoo":
-        tickers = sorted({*read_firms(settings.out)["ticker"], *_left_waiting(settings.out)})
+    if not tickers and job.remote("prices"):
+        stored = read_firms(settings.out)["ticker"]
+        tickers = sorted({*stored, *unfetched_firms(open_folder(settings.out))})
         if not tickers:
             raise InputError(
                 "No firms were named. Give tickers (structcredit run F AAPL JPM), `universe=FILE` "
                 "or `prices=FILE`, or try `structcredit demo`."
             )
-    return described(tickers, universe)
+    return _described(tickers, universe)
 
 
-def _left_waiting(out: str) -> list[str]:
-    """The firms that a rate limit kept out of the last run, and so out of the store."""
-    folder = open_folder(out)
-    for name in folder.names("runs")[-1:]:
-        with suppress(ValueError), folder.open(f"runs/{name}") as file:
-            return live.never_fetched(json.loads(file.read()).get("failures", {}))
-    return []
+def load(job: Job, engine: Engine, staging: Path | None, summary: Summary) -> Inputs:
+    """Load every source of a checked job. Without `staging`, the large tables stay in memory."""
+    settings, asked = job.settings, job.firms
+    assert asked is not None
+    rates, rate_notes = engine.call(settings.rates, load_rates, job)
+    balance_sheets = None
+    if job.remote("prices"):
+        prices, balance_sheets = engine.call(settings.prices, fetch_firms, job, asked, staging)
+    else:
+        prices = engine.call(settings.prices, load_prices, job, asked, within(staging, "prices"))
+    price_rows = rows_by_ticker(prices.chunks)
+    tickers = list(price_rows.index)
+    summary.firms = len(asked) or len(tickers)
+    summary.notes += prices.notes
+    _record_failures(summary, prices, balance_sheets or Loaded())
+    if prices.newest < (job.start or prices.earliest):
+        raise RunError(no_prices(job, summary, prices.newest))
+
+    summary.newest_price, summary._tickers = prices.newest, tickers
+    firms = _described(tickers, asked, prices.firms)
+    if balance_sheets is None:
+        by_firm = job.remote("balance_sheets") or live.is_companyfacts(settings.balance_sheets)
+        step = fetch_balance_sheets if by_firm else load_balance_sheets
+        directory = within(staging, "balance_sheets")
+        balance_sheets = engine.call(settings.balance_sheets, step, job, firms, directory)
+        _record_failures(summary, prices, balance_sheets)
+    if not price_rows.index.isin(rows_by_ticker(balance_sheets.chunks).index).any():
+        raise RunError(no_balance_sheets(job, summary, tickers[0]))
+
+    pairs = _currency_pairs(prices, balance_sheets)
+    exchange_rates, exchange_notes = engine.call(
+        str(settings.exchange_rates or settings.prices), load_exchange_rates, job, pairs
+    )
+    summary.notes += [*balance_sheets.notes, *rate_notes, *exchange_notes]
+    firms = _described(tickers, firms, balance_sheets.firms)
+    return Inputs(prices, balance_sheets, rates, exchange_rates, firms, price_rows)
 
 
-def described(tickers: list[str], *facts: pd.DataFrame) -> pd.DataFrame:
+def _record_failures(summary: Summary, prices: Loaded, balance_sheets: Loaded) -> None:
+    summary.failures = dict(sorted((balance_sheets.failures | prices.failures).items()))
+    summary._not_fetched = sorted({*prices.not_fetched, *balance_sheets.not_fetched})
+
+
+def _described(tickers: list[str], *facts: pd.DataFrame) -> pd.DataFrame:
     """A row for each ticker, each cell from the first table that has it."""
     index = pd.Index(sorted(tickers), dtype="str", name="ticker")
     known: dict[str, pd.Series] = {}
@@ -102,13 +149,13 @@ def described(tickers: list[str], *facts: pd.DataFrame) -> pd.DataFrame:
 
 
 def load_prices(job: Job, firms: pd.DataFrame, directory: Path | None) -> Loaded:
-    """Read prices and share counts."""
+    """Read prices and shares outstanding."""
     loaded = Loaded()
     frames = _read_prices(job, list(firms["ticker"]), loaded)
-    return stage_prices(job, frames, loaded, directory)
+    return _stage_prices(job, frames, loaded, directory)
 
 
-def stage_prices(
+def _stage_prices(
     job: Job, frames: Iterator[pd.DataFrame], loaded: Loaded, directory: Path | None
 ) -> Loaded:
     """Put the rows that the job needs on disk, and record where in `loaded`."""
@@ -124,7 +171,7 @@ def stage_prices(
                 loaded.earliest = min(loaded.earliest, days.min().item().date())
                 loaded.newest = max(loaded.newest, days.max().item().date())
             if (late := frame["date"] > read_until).any():
-                table = to_arrow(_for_split_basis(frame, late))
+                table = to_arrow(_for_split_adjustment(frame, late))
                 later.extend(stage([table], within(directory, f"late{len(later)}")))
                 frame = frame[~late]
             yield to_arrow(frame)
@@ -132,13 +179,13 @@ def stage_prices(
     loaded.chunks = stage(in_range(), directory)
     if later:  # a firm with no price in the range stays out of the run
         priced = list(rows_by_ticker(loaded.chunks).index)
-        tables = (piece.read() for piece in pieces(later, priced))
+        tables = (each.read() for each in select(later, priced))
         loaded.chunks += stage(tables, within(directory, "later"))
     return loaded
 
 
-def _for_split_basis(frame: pd.DataFrame, late: pd.Series) -> pd.DataFrame:
-    """What earlier rows need of those after the range: whatever tells their split basis."""
+def _for_split_adjustment(frame: pd.DataFrame, late: pd.Series) -> pd.DataFrame:
+    """The rows after the range that show whether earlier prices are adjusted for splits."""
     if "market_cap" not in frame:  # only later prices show whether earlier ones are adjusted
         return frame[late]
     adjusted = late & (
@@ -151,9 +198,9 @@ def _for_split_basis(frame: pd.DataFrame, late: pd.Series) -> pd.DataFrame:
 def load_balance_sheets(job: Job, firms: pd.DataFrame, directory: Path | None) -> Loaded:
     """Read balance sheets."""
     settings, loaded = job.settings, Loaded()
-    path, tickers = job.source("balance_sheets"), list(firms["ticker"])
+    path, tickers = job.file("balance_sheets"), list(firms["ticker"])
     table = files.read_balance_sheets(path, settings, loaded.notes, tickers=tickers)
-    remember_currencies(table, loaded)
+    _record_currencies(table, loaded)
     loaded.chunks = stage([to_arrow(table)], directory)
     return loaded
 
@@ -163,12 +210,12 @@ def load_rates(job: Job) -> tuple[Rates, list[str]]:
     settings = job.settings
     notes: list[str] = []
     rates: Rates = {}
-    if settings.rates in SERVICES["rates"]:
+    if job.remote("rates"):
         rates["USD"] = live.fetch_rates(settings, job.read_until, notes)
     elif (constant := _constant_rate(settings.rates, "rates")) is not None:
         rates["*"] = constant
     else:
-        table = files.read_rates(job.source("rates"), settings, notes)
+        table = files.read_rates(job.file("rates"), settings, notes)
         currencies = table.get("currency", pd.Series(index=table.index, dtype="str"))
         rates.update(iter(table.groupby(currencies.astype("str").fillna("USD"))))
     for currency, source in settings.currency_rates.items():
@@ -183,26 +230,27 @@ def load_rates(job: Job) -> tuple[Rates, list[str]]:
 
 
 def load_exchange_rates(job: Job, pairs: set[tuple[str, str]]) -> tuple[pd.DataFrame, list[str]]:
-    """Read or fetch the rates that turn prices into the currency of the accounts."""
+    """Read or fetch the rates that turn prices into the currency of the balance sheets."""
     settings = job.settings
     notes: list[str] = []
     if settings.exchange_rates:
-        return files.read_exchange_rates(job.source("exchange_rates"), settings, notes), notes
+        return files.read_exchange_rates(job.file("exchange_rates"), settings, notes), notes
     if pairs:
         return live.fetch_exchange_rates(pairs, settings, job.read_until, notes), notes
     return empty(EXCHANGE_RATES), notes
 
 
-def currency_pairs(prices: Loaded, sheets: Loaded) -> set[tuple[str, str]]:
+def _currency_pairs(prices: Loaded, balance_sheets: Loaded) -> set[tuple[str, str]]:
     """The exchange rates that fetched prices need. Prices from files never cause a fetch."""
     quoted = dict(prices.currencies)
-    pairs = {(quoted[ticker], code) for ticker, code in sheets.currencies if ticker in quoted}
+    reported = balance_sheets.currencies
+    pairs = {(quoted[ticker], code) for ticker, code in reported if ticker in quoted}
     return {pair for pair in pairs if pair[0] != pair[1]}
 
 
 def _read_prices(job: Job, tickers: list[str], loaded: Loaded) -> Iterator[pd.DataFrame]:
     advance, absent = track("Reading prices"), set(tickers)
-    settings, path = job.settings, job.source("prices")
+    settings, path = job.settings, job.file("prices")
     for frame in files.read_prices(path, settings, loaded.notes, tickers=tickers or None):
         if absent:
             absent -= set(frame["ticker"].unique())
@@ -211,7 +259,7 @@ def _read_prices(job: Job, tickers: list[str], loaded: Loaded) -> Iterator[pd.Da
     loaded.failures.update(dict.fromkeys(sorted(absent), f"no prices in {settings.prices}"))
 
 
-def remember_currencies(table: pd.DataFrame, loaded: Loaded) -> None:
+def _record_currencies(table: pd.DataFrame, loaded: Loaded) -> None:
     if "currency" in table:
         pairs = table[["ticker", "currency"]].dropna().drop_duplicates()
         loaded.currencies.update(pairs.itertuples(index=False, name=None))
@@ -228,3 +276,68 @@ def _constant_rate(source: str, setting: str) -> float | None:
             "Write 4.5% as 0.045."
         )
     return rate
+
+
+def fetch_firms(
+    job: Job, firms: pd.DataFrame, staging: Path | None
+) -> tuple[Loaded, Loaded | None]:
+    """Fetch each firm's prices, and with them its balance sheets unless those are in files."""
+    with_balance_sheets = job.remote("balance_sheets") is not None
+    prices = Loaded()
+    balance_sheets: list[Fetched] = []
+    groups = live.fetch_firms(
+        firms,
+        job.settings,
+        prices.notes,
+        prices_until=job.read_until,
+        with_balance_sheets=with_balance_sheets,
+    )
+
+    def frames() -> Iterator[pd.DataFrame]:
+        for their_prices, their_balance_sheets in groups:
+            balance_sheets.append(their_balance_sheets)
+            _record_fetched(their_prices, prices)
+            if len(their_prices.table):
+                yield their_prices.table
+
+    with closing(groups):
+        _stage_prices(job, frames(), prices, within(staging, "prices"))
+    if not with_balance_sheets:
+        return prices, None
+    fetched = live.together(balance_sheets, firms)
+    return prices, _stage_balance_sheets(job, fetched, [], within(staging, "balance_sheets"))
+
+
+def fetch_balance_sheets(job: Job, firms: pd.DataFrame, directory: Path | None) -> Loaded:
+    """Fetch balance sheets alone."""
+    notes: list[str] = []
+    fetched = live.fetch_balance_sheets(firms, job.settings, notes)
+    return _stage_balance_sheets(job, fetched, notes, directory)
+
+
+def _stage_balance_sheets(
+    job: Job, fetched: Fetched, notes: list[str], directory: Path | None
+) -> Loaded:
+    loaded = Loaded(notes=notes)
+    _record_fetched(fetched, loaded)
+    loaded.chunks = stage([to_arrow(fetched.table)] if len(fetched.table) else [], directory)
+    source = job.remote("balance_sheets")
+    if source and source.short_history and job.start:
+        lag = pd.Timedelta(days=job.settings.publish_lag_days)
+        first = fetched.table.groupby("ticker")["period_end"].min() + lag
+        if len(late := first[first > pd.Timestamp(job.start)]):
+            notes.append(
+                f"{source.title}'s balance sheets do not reach back to {job.start} for {len(late)} "
+                f"of {len(first)} firms ({late.index[0]}'s first counts from "
+                f"{late.iloc[0]:%Y-%m-%d}), so earlier days have no estimate. For a longer history "
+                "use `balance_sheets='sec'`, or a file."
+            )
+    return loaded
+
+
+def _record_fetched(fetched: Fetched, loaded: Loaded) -> None:
+    loaded.firms = pd.concat([loaded.firms, fetched.firms])
+    loaded.findings = pd.concat([loaded.findings, fetched.findings])
+    loaded.failures.update(fetched.failures)
+    loaded.not_fetched += fetched.not_fetched
+    _record_currencies(fetched.table, loaded)

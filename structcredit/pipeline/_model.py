@@ -1,13 +1,12 @@
-"""A run's model: what its user states, and for the rest what the folder was made with."""
+"""A run's model: the settings that its user states, and for the rest those of the folder."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from structcredit.core import InputError
 from structcredit.pipeline._job import Job
-from structcredit.scoring import Scorer, choose_scorer, stored_scorer
-from structcredit.settings import CurveSettings, EstimateSettings, InputSettings, Settings, restated
+from structcredit.scoring import choose_scorer, stored_scorer
+from structcredit.settings import CurveSettings, EstimateSettings, InputSettings, restated
 
 _PANEL = {*EstimateSettings.model_fields, *InputSettings.model_fields}
 _CURVES = set(CurveSettings.model_fields)
@@ -16,7 +15,7 @@ _SCORING = {"pd_odds_scale": "odds_scale", "units_per_dollar": "units_per_dollar
 
 
 def with_model(job: Job, stored: Mapping[str, Any], notes: list[str] | None = None) -> Job:
-    """The job with its whole model. `stored` is the folder's, and is empty for a new one."""
+    """The job with all its model settings. `stored` has the folder's, if it has any."""
     scoring = stored.get("pd_model") or {}
     known = {name: stored[name] for name in (_PANEL | _CURVES) & stored.keys()}
     known |= {name: scoring[key] for name, key in _SCORING.items() if key in scoring}
@@ -32,7 +31,7 @@ def with_model(job: Job, stored: Mapping[str, Any], notes: list[str] | None = No
     ]
     scorer = None if settings.pd_map else stored_scorer(stored)
     if scorer and not scorer.shipped:
-        scorer = _users_own(scorer, settings)
+        scorer = scorer.with_settings(settings)
         taken.append("the map or model behind pd_empirical")
     else:
         scorer = choose_scorer(settings)
@@ -41,22 +40,10 @@ def with_model(job: Job, stored: Mapping[str, Any], notes: list[str] | None = No
     return replace(job, settings=settings, scorer=scorer)
 
 
-def _users_own(scorer: Any, settings: Settings) -> Scorer:
-    """The folder's copy of a user's map or model, with whatever else is stated now."""
-    if settings.horizon not in scorer.horizons:
-        raise InputError(
-            f"The folder's map has no PD at a horizon of {settings.horizon:g} years. Give `pd_map` "
-            "one that has, or choose `pd_map='shipped'`."
-        )
-    now = {key: getattr(settings, name) for name, key in _SCORING.items()}
-    now["horizon"] = settings.horizon
-    return replace(scorer, **{key: now[key] for key in now.keys() & vars(scorer).keys()})
-
-
 def stored_settings(job: Job) -> dict[str, dict[str, Any]]:
     """The settings that each monthly table is stored with."""
     model = job.settings.model_dump(mode="json", include=_PANEL)
-    # The map or the coefficients themselves, so that they outlast their file and a refit.
+    # The map or the coefficients are stored, so that they outlast their file and a refit.
     scorer = job.scorer.record() if job.scorer else {"pd_map": None, "pd_model": None}
     return {
         "panel": model | scorer,

@@ -1,236 +1,305 @@
-"""Which rows of a batch to compute, and what the ledger will say once they are stored."""
+"""Which rows of a batch to compute, from a comparison of its inputs with the stored manifests.
 
-from collections.abc import Collection, Mapping
+The work is done on three levels. A *row* is a firm and day. An *entry* is a firm and month, as in
+the manifest, which stores the month's days as bits and the sum of their rows' hashes. A row's hash
+covers its whole estimation window, so a corrected price changes the entries of the next year.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from structcredit.core import MAX_ROW_AGE, trading_days
-from structcredit.pipeline._checksums import Checksums, row_checksums, window_checksums
-from structcredit.store import LEDGER, NO_START
+from structcredit.core import MAX_ROW_AGE, split_flags, trading_days
+from structcredit.pipeline._hashes import Hashes, row_hashes, window_hashes
+from structcredit.store import MANIFEST, NO_START
 
 NEW_FIRM_DAYS = 365
-# The month is a count from January 1970.
-DATED_LEDGER = LEDGER.append(pa.field("month", pa.int32()))
+# The month is counted from January 1970.
+DATED_MANIFEST = MANIFEST.append(pa.field("month", pa.int32()))
+# These counts are adjusted for splits from the whole history, so a recent part will not do.
+_SHARES_FROM_OTHER_TABLES = {"shares_from_balance_sheet", "shares_from_universe"}
+
+Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
-class Span:
-    """A backfill computes all its days. A daily run has no start, and computes what is missing."""
+class Scope:
+    """What a batch is asked for, and what the folder holds of its firms."""
 
-    start: date | None
+    start: date | None  # a backfill computes all its days, and a daily run those out of date
     end: date
     newest_close: date
-    # If given, the rows before it are up to date, and only the history of later ones is at hand.
-    cut: date | None = None
+    # If there is one, the stored rows before it are known to be up to date, and the batch has only
+    # the history that later rows need.
+    watermark: date | None
+    model: str  # every setting that moves a stored value, as text
+    stored_until: Mapping[str, date]  # each firm's last stored day
+    replaced_since: Mapping[str, date]  # and its first among the rows made with another model
+    frozen: frozenset[str]  # the firms whose stored rows must stay as they are
 
 
 @dataclass(frozen=True)
-class Plan:
-    wanted: NDArray[np.bool_]
-    checksums: Checksums  # of the wanted rows
-    ledger: pa.Table  # an entry for each firm and month with a wanted row
+class RowPlan:
+    wanted: Mask
+    hashes: Hashes  # of the wanted rows
+    manifest: pa.Table  # the entries that have a wanted row, as they will be once it is stored
     corrected: int  # wanted rows that replace stored ones, in a daily run
-    withdrawn: int  # stored days that have gone from the inputs, in a month that has others
-    # Firms whose inputs no longer hold their stored rows' windows, with the last such month.
-    shortened: dict[str, str]
-    unsettled: list[str]  # firms that keep stored rows which their inputs no longer give
-    doubted: list[str]  # firms that need their whole history, and have no wanted row here
+    deleted_upstream: int  # stored days that have gone from the inputs, in a month that has others
+    # The firms whose inputs no longer cover their stored rows' windows, and the last such month.
+    truncated: dict[str, str]
+    unverified: list[str]  # firms that keep stored rows which their inputs no longer give
+    needs_full_history: list[str]  # firms that cannot be planned from the watermark on
 
 
 def plan_rows(
     observations: pd.DataFrame,
-    stored: pd.DataFrame,
-    span: Span,
+    manifests: pd.DataFrame,
+    scope: Scope,
     *,
-    stored_until: Mapping[str, date],
-    replaced_since: Mapping[str, date],
-    failed: Collection[str],
     first_dates: pd.Series,
-    has_finding: NDArray[np.bool_],
+    has_finding: Mask,
     window: int,
-    model: str,
-) -> Plan:
-    """`stored` holds the firms' ledger entries, dated."""
-    days = observations["date"].to_numpy("datetime64[D]")
-    codes, tickers = observations["ticker"].cat.codes.to_numpy(), observations["ticker"].array
-    # Through a calendar, since numpy is slow to find a day's month.
-    calendar, offset = np.arange(days.min(), days.max() + 1), (days - days.min()).view(np.int64)
-    months = calendar.astype("datetime64[M]")[offset]
-    firm_starts, firm_of = _runs(codes[1:] != codes[:-1])
-    # A ledger entry covers a firm and a month.
-    starts, entry_of = _runs((codes[1:] != codes[:-1]) | (months[1:] != months[:-1]))
-    bits = (np.uint32(1) << (calendar - calendar.astype(months.dtype)).astype(np.uint32))[offset]
+) -> RowPlan:
+    """Choose the rows to compute. `manifests` holds the firms' stored entries.
 
+    Suppose that a firm is stored up to 14 June, and a daily run on 17 June finds its price of
+    3 April corrected. The entries of April, May and June no longer match, so all their rows are
+    wanted, and so is the new row of 17 June. If the firm's file had instead lost its first year,
+    the same entries would differ, but as a truncated history: only 17 June would be wanted.
+    """
+    layout = _Layout(observations)
     usable = observations[["equity", "default_point", "risk_free_rate"]].notna().all(axis=1)
-    checksums = window_checksums(
-        row_checksums(observations, model), usable.to_numpy(), firm_starts[firm_of], window
+    hashes = window_hashes(
+        row_hashes(observations, scope.model),
+        usable.to_numpy(),
+        layout.firm_starts[layout.firm_of_row],
+        window,
     )
-
-    def summarise(rows: NDArray[np.bool_]) -> tuple[NDArray[np.uint32], Checksums]:
-        return np.bitwise_or.reduceat(bits * rows, starts), np.add.reduceat(
-            checksums * rows, starts
+    stored = _compare(layout, hashes, manifests)
+    starts = _history_starts(observations, layout)
+    needs_full_history = np.zeros(len(layout.firms), np.bool_)
+    in_scope = np.ones(len(layout.entries), np.bool_)
+    if scope.watermark:
+        overlap = stored.current & (stored.days != 0)
+        overlap &= layout.months == np.datetime64(scope.watermark, "M") - 1
+        needs_full_history = _needs_full_history(
+            observations, layout, stored, overlap, has_finding, scope
         )
+        in_scope = ~needs_full_history[layout.firm_of_entry]
+        in_scope &= layout.months >= np.datetime64(scope.watermark, "M")
+        # The batch lacks the early rows, so the starts are taken from the month that overlaps.
+        known = np.where(overlap, stored.starts, NO_START)
+        starts = np.minimum.reduceat(known, layout.entry_of_row[layout.firm_starts], axis=1)
+    starts = starts[:, layout.firm_of_entry]
 
-    entries = pd.DataFrame(
-        {"ticker": tickers[starts].astype("str"), "month": months[starts].astype(np.int32)}
-    )
-    old_days, old_checksum, old_start, old_prices_start = _look_up(entries, stored)
-    is_stored = (old_days[entry_of] & bits) != 0
-    same_days, same_checksum = summarise(is_stored)
-    current = (same_days == old_days) & (same_checksum == old_checksum)
-
-    history_start, prices_start = _history_starts(observations, firm_starts)[:, firm_of[starts]]
-    doubted = np.zeros(len(firm_starts), np.bool_)
-    if span.cut:
-        # The month before the cut is a witness. If a firm's recent history gives its checksum,
-        # which covers a whole window, then the checks have come to the state that the whole history
-        # would leave them in. Even so, anything new for them to judge gets the whole history.
-        witness = current & (old_days != 0) & (months[starts] == np.datetime64(span.cut, "M") - 1)
-        stale = (days >= np.datetime64(span.cut)) & ~(is_stored & current[entry_of])
-        eventful = stale & (has_finding | (~is_stored & _changes_state(observations)))
-        # Counts from another table are put on the prices' split basis by all the evidence.
-        flags = observations["flags"].cat
-        eventful |= flags.categories.str.contains("shares_from_")[flags.codes]
-        doubted = ~np.logical_or.reduceat(witness[entry_of], firm_starts)
-        doubted |= np.logical_or.reduceat(eventful & (days <= np.datetime64(span.end)), firm_starts)
-        known = np.where(witness, [old_start, old_prices_start], NO_START)
-        carried = np.minimum.reduceat(known, entry_of[firm_starts], axis=1)
-        history_start, prices_start = carried[:, firm_of[starts]]
-    # Inputs that have lost their early rows, or a source that failed, are not a correction.
-    # A universe's `first_date` is one.
-    first_date = first_dates.reindex(entries["ticker"]).to_numpy("datetime64[D]")
-    cut_on_purpose = days[firm_starts][firm_of[starts]] <= first_date + MAX_ROW_AGE.days
-    shortened = np.zeros(len(starts), np.bool_)
-    for later, lacking in (
-        (history_start > old_start, ["no_balance_sheet"]),
-        ((prices_start > old_prices_start) & (prices_start != NO_START), []),
-    ):
-        if (later := later & ~current & ~cut_on_purpose).any():
-            counted = (usable & ~observations["status"].isin(lacking)).to_numpy()
-            length = _history_length(days, counted, firm_starts, firm_of)[starts]
-            shortened |= later & (length < window)
-    kept = entries["ticker"].isin(failed).to_numpy()
-
-    wanted = days <= np.datetime64(span.end)
-    if span.start:
-        wanted &= days >= np.datetime64(span.start)
+    truncated = _truncated(observations, usable, layout, stored, starts, first_dates, window)
+    protected = layout.entries["ticker"].isin(scope.frozen).to_numpy()
+    wanted = (layout.days <= np.datetime64(scope.end)) & in_scope[layout.entry_of_row]
+    if scope.start:
+        wanted &= layout.days >= np.datetime64(scope.start)
     else:
-        firms = tickers[firm_starts]
-        since = _daily_start(
-            days, is_stored & wanted, firm_starts, firms, stored_until, replaced_since, span
-        )
-        wanted &= (days >= since[firm_of]) & ~(is_stored & current[entry_of])
-        kept = kept | shortened
-    wanted &= ~(is_stored & kept[entry_of])
-    judged = ~doubted[firm_of[starts]]
-    if span.cut:
-        judged &= months[starts] >= np.datetime64(span.cut, "M")
-        wanted &= judged[entry_of]
-    shortened &= judged
-    withdrawn = np.bitwise_count(old_days & ~same_days) * judged
+        wanted &= layout.days >= _first_days(layout, stored, scope)[layout.firm_of_row]
+        wanted &= ~(stored.rows & stored.current[layout.entry_of_row])
+        protected = protected | truncated
+    wanted &= ~(stored.rows & protected[layout.entry_of_row])
 
-    new_days, new_checksum = summarise(wanted | is_stored)
-    rewritten = summarise(wanted)[0]
-    left_behind = ~current & (new_days != rewritten)
-    ledger = entries.assign(
-        days=new_days,
-        checksum=new_checksum * ~left_behind,
-        history_start=np.where(left_behind, np.minimum(old_start, history_start), history_start),
-        prices_start=np.where(left_behind, np.fmin(old_prices_start, prices_start), prices_start),
-    )[rewritten != 0]
-    frozen = entries["ticker"][shortened]
-    return Plan(
+    truncated &= in_scope
+    deleted = np.bitwise_count(stored.days & ~layout.day_bits(stored.rows)) * in_scope
+    tickers = layout.entries["ticker"]
+    last_truncated = zip(tickers[truncated], layout.months[truncated].astype(str), strict=True)
+    return RowPlan(
         wanted,
-        checksums[wanted],
-        pa.Table.from_pandas(ledger, DATED_LEDGER, nthreads=1).replace_schema_metadata(None),
-        corrected=0 if span.start else int((wanted & is_stored).sum()),
-        withdrawn=int(withdrawn[~shortened].sum()),
-        shortened={}
-        if span.start
-        else dict(zip(frozen, months[starts][shortened].astype(str), strict=True)),
-        unsettled=entries["ticker"][kept | (withdrawn > 0)].unique().tolist(),
-        doubted=tickers[firm_starts[doubted]].tolist(),
+        hashes[wanted],
+        _new_manifest(layout, hashes, stored, starts, wanted),
+        corrected=0 if scope.start else int((wanted & stored.rows).sum()),
+        deleted_upstream=int(deleted[~truncated].sum()),
+        truncated={} if scope.start else dict(last_truncated),
+        unverified=tickers[protected | (deleted > 0)].unique().tolist(),
+        needs_full_history=layout.firms[needs_full_history].tolist(),
     )
 
 
-def _changes_state(observations: pd.DataFrame) -> NDArray[np.bool_]:
-    """Rows with another status, other flags or another balance sheet than the row before."""
-    sheet = observations["balance_sheet_used_from"].to_numpy().view(np.int64)
-    states = (sheet, observations["status"].cat.codes, observations["flags"].cat.codes)
-    return np.any([np.diff(each, prepend=-1) != 0 for each in states], axis=0)
+class _Layout:
+    """How rows that are sorted by firm and day divide into entries and firms."""
+
+    def __init__(self, observations: pd.DataFrame) -> None:
+        self.days = days = observations["date"].to_numpy("datetime64[D]")
+        tickers = observations["ticker"].array
+        # Through a calendar, since numpy is slow to find a day's month.
+        calendar = np.arange(days.min(), days.max() + 1)
+        offset = (days - days.min()).view(np.int64)
+        month_of_day = calendar.astype("datetime64[M]")
+        months = month_of_day[offset]
+        self._bits = (np.uint32(1) << (calendar - month_of_day).astype(np.uint32))[offset]
+
+        new_firm = np.diff(tickers.codes, prepend=-1) != 0
+        new_entry = new_firm | np.concatenate([[True], months[1:] != months[:-1]])
+        self.firm_starts, self.firm_of_row = np.flatnonzero(new_firm), np.cumsum(new_firm) - 1
+        self.entry_starts, self.entry_of_row = np.flatnonzero(new_entry), np.cumsum(new_entry) - 1
+        self.firm_of_entry = self.firm_of_row[self.entry_starts]
+        self.firms = tickers[self.firm_starts]
+        self.months = months[self.entry_starts]
+        self.entries = pd.DataFrame(
+            {
+                "ticker": tickers[self.entry_starts].astype("str"),
+                "month": self.months.astype(np.int32),
+            }
+        )
+
+    def day_bits(self, rows: Mask) -> NDArray[np.uint32]:
+        """For each entry, the days of these rows as the manifest stores them."""
+        return np.bitwise_or.reduceat(self._bits * rows, self.entry_starts)
+
+    def rows_of(self, day_bits: NDArray[np.uint32]) -> Mask:
+        return (day_bits[self.entry_of_row] & self._bits) != 0
+
+    def entry_hashes(self, hashes: Hashes, rows: Mask) -> Hashes:
+        return np.add.reduceat(hashes * rows, self.entry_starts)
+
+    def any_by_firm(self, rows: Mask) -> Mask:
+        return np.logical_or.reduceat(rows, self.firm_starts)
 
 
-def _runs(changes: NDArray[np.bool_]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """Where each run of rows starts, and the run of each row."""
-    first = np.concatenate([[True], changes])
-    return np.flatnonzero(first), np.cumsum(first) - 1
+class _Stored(NamedTuple):
+    """What the manifests say of a batch. All but `rows` are by entry."""
+
+    rows: Mask  # the row is stored
+    days: NDArray[np.uint32]
+    current: Mask  # the inputs still give exactly the stored rows
+    starts: NDArray[np.int32]  # `history_start` in the first line, and `prices_start` in the second
 
 
-def _look_up(
-    entries: pd.DataFrame, stored: pd.DataFrame
-) -> tuple[NDArray[np.uint32], Checksums, NDArray[np.int32], NDArray[np.int32]]:
-    place = pd.MultiIndex.from_frame(stored[["ticker", "month"]]).get_indexer(
-        pd.MultiIndex.from_frame(entries)
+def _compare(layout: _Layout, hashes: Hashes, manifests: pd.DataFrame) -> _Stored:
+    position = pd.MultiIndex.from_frame(manifests[["ticker", "month"]]).get_indexer(
+        pd.MultiIndex.from_frame(layout.entries)
     )
-    # An entry that is not stored has place -1, and so takes the appended value.
-    return (
-        np.append(stored["days"], np.uint32(0))[place],
-        np.append(stored["checksum"], np.uint64(0))[place],
-        np.append(stored["history_start"], np.int32(NO_START))[place],
-        np.append(stored["prices_start"], np.int32(NO_START))[place],
-    )
+
+    def column(name: str, absent: np.generic) -> np.ndarray:
+        # An entry that is not stored has position -1, and so takes the appended value.
+        return np.append(manifests[name], absent)[position]
+
+    days = column("days", np.uint32(0))
+    rows = layout.rows_of(days)
+    current = layout.day_bits(rows) == days
+    current &= layout.entry_hashes(hashes, rows) == column("checksum", np.uint64(0))
+    starts = [column(name, np.int32(NO_START)) for name in ("history_start", "prices_start")]
+    return _Stored(rows, days, current, np.array(starts))
 
 
-def _history_starts(observations: pd.DataFrame, firm_starts: NDArray[np.intp]) -> NDArray[np.int32]:
-    """For each firm, the ledger's `history_start` in one row, and `prices_start` in another."""
+def _needs_full_history(
+    observations: pd.DataFrame,
+    layout: _Layout,
+    stored: _Stored,
+    overlap: Mask,
+    has_finding: Mask,
+    scope: Scope,
+) -> Mask:
+    """The firms whose recent history is not enough to compute their rows from the watermark on.
+
+    The month before the watermark is an overlap check. If a firm's recent history reproduces that
+    month's hash, which covers a whole window, the data checks have reached the same state as on
+    the full history. Even then, a firm needs its full history if they meet anything new.
+    """
+    outdated = layout.days >= np.datetime64(scope.watermark)
+    outdated &= ~(stored.rows & stored.current[layout.entry_of_row])
+    balance_sheet = observations["balance_sheet_used_from"].to_numpy().view(np.int64)
+    states = (balance_sheet, observations["status"].cat.codes, observations["flags"].cat.codes)
+    changes_state = np.any([np.diff(each, prepend=-1) != 0 for each in states], axis=0)
+    has_event = outdated & (has_finding | (changes_state & ~stored.rows))
+    has_event |= has_flag(observations, _SHARES_FROM_OTHER_TABLES)
+    has_event &= layout.days <= np.datetime64(scope.end)
+    return layout.any_by_firm(has_event) | ~layout.any_by_firm(overlap[layout.entry_of_row])
+
+
+def has_flag(observations: pd.DataFrame, flags: set[str]) -> Mask:
+    cells = observations["flags"].array
+    found = [not flags.isdisjoint(split_flags(each)) for each in cells.categories]
+    return np.array(found, np.bool_)[cells.codes]
+
+
+def _history_starts(observations: pd.DataFrame, layout: _Layout) -> NDArray[np.int32]:
+    """For each firm, the manifest's `history_start` in one line, and `prices_start` in another."""
 
     def earliest(dates: pd.Series, known: pd.Series) -> NDArray[np.int64]:
         days = np.where(known, dates.to_numpy("datetime64[D]").view(np.int64), NO_START)
-        return np.minimum.reduceat(days, firm_starts)
+        return np.minimum.reduceat(days, layout.firm_starts)
 
-    sheets, flags = observations["balance_sheet_date"], observations["flags"].cat
-    dates, has_rate = observations["date"], observations["risk_free_rate"].notna()
+    dates, periods = observations["date"], observations["balance_sheet_date"]
+    has_rate = observations["risk_free_rate"].notna()
     prices = earliest(dates, has_rate)
-    history = np.maximum(prices, earliest(sheets, sheets.notna()))
-    if (unconverted := flags.categories.str.contains("no_exchange_rate")).any():
-        prices = earliest(dates, has_rate & ~unconverted[flags.codes])
+    history = np.maximum(prices, earliest(periods, periods.notna()))
+    if (unconverted := has_flag(observations, {"no_exchange_rate"})).any():
+        prices = earliest(dates, has_rate & ~unconverted)
     return np.array([history, prices], np.int32)
 
 
-def _history_length(
-    days: NDArray[np.datetime64],
-    counted: NDArray[np.bool_],
-    firm_starts: NDArray[np.intp],
-    firm_of: NDArray[np.intp],
-) -> NDArray[np.int64]:
+def _truncated(
+    observations: pd.DataFrame,
+    usable: pd.Series,
+    layout: _Layout,
+    stored: _Stored,
+    starts: NDArray[np.int32],
+    first_dates: pd.Series,
+    window: int,
+) -> Mask:
+    """The entries that differ from the stored ones because the inputs have lost their early rows.
+
+    That is not a correction, unless the universe's `first_date` asks for it.
+    """
+    first_date = first_dates.reindex(layout.firms).to_numpy("datetime64[D]")
+    on_purpose = layout.days[layout.firm_starts] <= first_date + np.timedelta64(MAX_ROW_AGE, "D")
+    starts_later = (starts > stored.starts) & ~stored.current & ~on_purpose[layout.firm_of_entry]
+    starts_later[1] &= starts[1] != NO_START
+    truncated = np.zeros(len(layout.entries), np.bool_)
+    # Days before the first balance sheet count towards the prices' history only.
+    for later, uncounted in zip(starts_later, (["no_balance_sheet"], []), strict=True):
+        if later.any():
+            counted = (usable & ~observations["status"].isin(uncounted)).to_numpy()
+            truncated |= later & (_history_length(layout, counted)[layout.entry_starts] < window)
+    return truncated
+
+
+def _history_length(layout: _Layout, counted: Mask) -> NDArray[np.int64]:
     """For each row, the trading days of its firm's returns so far, as a window counts them."""
     rows = np.flatnonzero(counted)
-    day = days[rows].view(np.int64)
-    spans = np.zeros(len(days), np.int64)
-    spans[rows[1:]] = trading_days(day[:-1], day[1:]) * (np.diff(firm_of[rows]) == 0)
+    day = layout.days[rows].view(np.int64)
+    spans = np.zeros(len(counted), np.int64)
+    spans[rows[1:]] = trading_days(day[:-1], day[1:]) * (np.diff(layout.firm_of_row[rows]) == 0)
     total = np.cumsum(spans)
-    return total - total[firm_starts][firm_of]
+    return total - total[layout.firm_starts][layout.firm_of_row]
 
 
-def _daily_start(
-    days: NDArray[np.datetime64],
-    is_stored: NDArray[np.bool_],
-    firm_starts: NDArray[np.intp],
-    firms: pd.Categorical,
-    stored_until: Mapping[str, date],
-    replaced_since: Mapping[str, date],
-    span: Span,
-) -> NDArray[np.datetime64]:
-    """Each firm's first day of interest: its first stored one, or for a new firm a year back."""
-    year_back = np.datetime64(span.newest_close) - NEW_FIRM_DAYS
-    last = np.array([stored_until.get(firm) for firm in firms], "datetime64[D]")
-    resume = np.where(last <= np.datetime64(span.end), last + 1, year_back)
-    first_stored = np.fmin.reduceat(np.where(is_stored, days, np.datetime64("NaT")), firm_starts)
-    replaced = np.array([replaced_since.get(firm) for firm in firms], "datetime64[D]")
-    first_stored = np.fmin(first_stored, replaced)
-    return np.where(np.isnat(first_stored), resume, first_stored)
+def _first_days(layout: _Layout, stored: _Stored, scope: Scope) -> NDArray[np.datetime64]:
+    """Each firm's first day in a daily run: its first stored one, or for a new firm a year back."""
+
+    def by_firm(days: Mapping[str, date]) -> NDArray[np.datetime64]:
+        return np.array([days.get(firm) for firm in layout.firms], "datetime64[D]")
+
+    end, last = np.datetime64(scope.end), by_firm(scope.stored_until)
+    year_back = np.datetime64(scope.newest_close) - np.timedelta64(NEW_FIRM_DAYS, "D")
+    resume = np.where(last <= end, last + np.timedelta64(1, "D"), year_back)
+    days = np.where(stored.rows & (layout.days <= end), layout.days, np.datetime64("NaT", "D"))
+    first = np.fmin(np.fmin.reduceat(days, layout.firm_starts), by_firm(scope.replaced_since))
+    return np.where(np.isnat(first), resume, first)
+
+
+def _new_manifest(
+    layout: _Layout, hashes: Hashes, stored: _Stored, starts: NDArray[np.int32], wanted: Mask
+) -> pa.Table:
+    """An entry that keeps some out-of-date rows gets no hash, and keeps its earlier starts."""
+    days, rewritten = layout.day_bits(wanted | stored.rows), layout.day_bits(wanted)
+    keeps_outdated_rows = ~stored.current & (days != rewritten)
+    starts = np.where(keeps_outdated_rows, np.minimum(stored.starts, starts), starts)
+    entries = layout.entries.assign(
+        days=days,
+        checksum=layout.entry_hashes(hashes, wanted | stored.rows) * ~keeps_outdated_rows,
+        history_start=starts[0],
+        prices_start=starts[1],
+    )[rewritten != 0]
+    return pa.Table.from_pandas(entries, DATED_MANIFEST, nthreads=1).replace_schema_metadata(None)

@@ -5,10 +5,10 @@ import pandas as pd
 import pyarrow as pa
 
 from structcredit.analytics import curves
-from structcredit.calibration import SOLVER_STATUSES, Figures, estimate
+from structcredit.calibration import SOLVER_STATUSES, Estimates, estimate
 from structcredit.core import ESTIMATED
-from structcredit.inputs import with_hindsight
-from structcredit.scoring import Scorer, choose_scorer, firm_size, scored_columns
+from structcredit.inputs import as_of_histories
+from structcredit.scoring import Scorer, firm_size, scored_columns
 from structcredit.settings import KMV_SETTINGS, EstimateSettings, Settings
 from structcredit.store import TERM_STRUCTURE, conform, to_frame
 
@@ -18,80 +18,79 @@ _ONLY_STORED = [
     *("short_term_debt", "long_term_debt", "total_liabilities", "current_liabilities", "flags"),
     *("balance_sheet_date", "balance_sheet_used_from", "rate_date"),
 ]
-_FIGURES = [name for name in Figures._fields if name != "status"]
-_KMV_FIGURES = {f"{name}_kmv": name for name in ("distance_to_default", "asset_value", "asset_vol")}
+# Each panel column, and the solver's name for it.
+_ESTIMATES = {name: name for name in Estimates._fields if name != "status"}
+_KMV_ESTIMATES = {
+    f"{name}_kmv": name for name in ("distance_to_default", "asset_value", "asset_vol")
+}
 
 
 def panel_rows(
-    observations: pd.DataFrame,
-    wanted: np.ndarray,
-    settings: Settings,
-    scorer: Scorer | None = None,
+    observations: pd.DataFrame, wanted: np.ndarray, settings: Settings, scorer: Scorer | None
 ) -> pd.DataFrame:
-    """The wanted observations with their figures. Without `scorer`, the settings choose one."""
+    """The wanted observations with their estimates, and with a scorer their PD and rating."""
     inputs = observations if wanted.all() else observations[wanted].reset_index(drop=True)
-    # The checks' verdict on a row beats the solver's, so such a row is not solved.
-    verdict = inputs["status"].array
     columns = _estimates(observations, wanted, settings)
-    statuses = verdict.categories.union(SOLVER_STATUSES)
+    # A row to which the data checks gave a status is not solved, and keeps that status.
+    checked = inputs["status"].array
+    statuses = checked.categories.union(SOLVER_STATUSES)
     solved = statuses.get_indexer(SOLVER_STATUSES)[columns["status"]]
-    codes = np.where(verdict != "", statuses.get_indexer(verdict.categories)[verdict.codes], solved)
+    codes = np.where(checked != "", statuses.get_indexer(checked.categories)[checked.codes], solved)
     status = pd.Categorical.from_codes(codes, statuses, validate=False)
-    blank_where = {
-        # Such a row's default points are lent by a later sheet, for the sake of later windows.
+    # These values serve later windows, but were not known or not trusted on the row's own day.
+    unpublished = {
         ("default_point", "default_point_kmv"): status == "no_balance_sheet",
-        # A value in doubt may serve later windows, but is not published.
-        ("equity", "equity_return"): (verdict == "bad_input") & inputs["equity"].notna().to_numpy(),
+        ("equity", "equity_return"): (checked == "bad_input") & inputs["equity"].notna().to_numpy(),
     }
-    for names, blank in blank_where.items():
+    for names, blank in unpublished.items():
         columns |= {name: np.where(blank, np.nan, inputs[name]) for name in names}
     rows = pd.DataFrame({**inputs, **columns, "status": status}, copy=False)
 
     size = firm_size(rows, settings.units_per_dollar)
     rows["size"] = np.where(status.isin(ESTIMATED), size, np.nan)
-    scorer = scorer or choose_scorer(settings)
     return pd.concat([rows.drop(columns="kmv_short_history"), scored_columns(rows, scorer)], axis=1)
 
 
 def _estimates(
     observations: pd.DataFrame, wanted: np.ndarray, settings: Settings
 ) -> dict[str, np.ndarray]:
-    """The wanted rows' figures on both default points. `status` is a place in SOLVER_STATUSES."""
+    """The wanted rows' estimates on both default points. `status` indexes SOLVER_STATUSES.
+
+    A shop with debt of 40 and liabilities of 2,000 is solved twice: once on `default_point` with
+    the user's settings, and once on `default_point_kmv` with the fixed KMV settings. A bank's two
+    default points are equal, so under the default settings its first estimate serves for both.
+    """
     options = settings.model_dump(include=set(EstimateSettings.model_fields))
-    size, place = np.count_nonzero(wanted), np.cumsum(wanted) - 1
-    columns = {name: np.full(size, np.nan) for name in (*_FIGURES, *_KMV_FIGURES)}
+    size, position = np.count_nonzero(wanted), np.cumsum(wanted) - 1
+    columns = {name: np.full(size, np.nan) for name in (*_ESTIMATES, *_KMV_ESTIMATES)}
     columns |= {"status": np.zeros(size, np.int8), "kmv_short_history": np.zeros(size, np.bool_)}
-    # A firm whose two default points never differ, such as a bank, needs one estimate.
     usual, kmv = (observations[name].to_numpy() for name in ("default_point", "default_point_kmv"))
     firm = observations["ticker"].cat.codes.to_numpy()
     differs = (usual != kmv) & ~(np.isnan(usual) & np.isnan(kmv))
-    two_estimates = (np.bincount(firm, differs) > 0) | (not KMV_SETTINGS.items() <= options.items())
+    solved_twice = (np.bincount(firm, differs) > 0) | (not KMV_SETTINGS.items() <= options.items())
 
-    def fill(history: pd.DataFrame, asked: np.ndarray) -> pd.DataFrame:
-        found, rows = estimate(history, asked, **options), history.index.to_numpy()
-        at = place[rows[asked]]
+    solvable = wanted & (observations["status"].array == "")
+    needed = observations.drop(columns=_ONLY_STORED, errors="ignore").reset_index(drop=True)
+    for history, asked in as_of_histories(needed, solvable):
+        rows = history.index.to_numpy()
+        found, at = estimate(history, asked, **options), position[rows[asked]]
         columns["status"][at] = found["status"].array.codes
-        for name in _FIGURES:
-            columns[name][at] = found[name].to_numpy()
-        for name, source in _KMV_FIGURES.items():
+        for name, source in (_ESTIMATES | _KMV_ESTIMATES).items():
             columns[name][at] = found[source].to_numpy()
-        again = asked & two_estimates[firm[rows]]
+
+        again = asked & solved_twice[firm[rows]]
         again[asked] &= found["status"].array.isin(ESTIMATED)
         if again.any():
             history = history.assign(default_point=history["default_point_kmv"])
-            found, at = estimate(history, again, **options | KMV_SETTINGS), place[rows[again]]
+            found, at = estimate(history, again, **options | KMV_SETTINGS), position[rows[again]]
             columns["kmv_short_history"][at] = found["status"].array == "short_history"
-            for name, source in _KMV_FIGURES.items():
+            for name, source in _KMV_ESTIMATES.items():
                 columns[name][at] = found[source].to_numpy()
-        return pd.DataFrame()  # the figures are in place, which spares joining and sorting them
-
-    history = observations.drop(columns=_ONLY_STORED, errors="ignore").reset_index(drop=True)
-    with_hindsight(fill, history, wanted & (observations["status"].array == ""))
     return columns
 
 
-def curve_rows(rows: pa.Table, settings: Settings, scorer: Scorer | None = None) -> pa.Table:
-    """The term structure of the rows. Without `scorer`, the settings choose one."""
+def curve_rows(rows: pa.Table, settings: Settings, scorer: Scorer | None) -> pa.Table:
+    """The term structure of the panel's rows."""
     parts = [TERM_STRUCTURE.empty_table()]
     if settings.term_structure_models:
         for first in range(0, len(rows), _CURVE_ROWS):

@@ -1,33 +1,59 @@
-"""What surrounds the steps of a run: the lock, the record, alerts, and failures of the disk."""
+"""A run from start to end: its steps, and around them the lock, the record and the failures."""
 
 import errno
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 
 from structcredit.core import InputError, RunError, __version__
-from structcredit.pipeline._alerts import deliver, raise_alerts
+from structcredit.pipeline._alerts import raise_alerts
+from structcredit.pipeline._changes import ChangeDetector
+from structcredit.pipeline._delivery import deliver
 from structcredit.pipeline._engine import Engine
 from structcredit.pipeline._job import Job
-from structcredit.pipeline._load import check_sources, choose_firms
+from structcredit.pipeline._load import check_sources, load
 from structcredit.pipeline._model import stored_settings, with_model
-from structcredit.pipeline._seen import Seen, files_digest, read_seen, write_seen
+from structcredit.pipeline._staging import workspace
+from structcredit.pipeline._status import set_status, too_many_failures
 from structcredit.pipeline._summary import FailedRun, Summary
-from structcredit.pipeline._verdict import judge
-from structcredit.pipeline._workspace import workspace
 from structcredit.store import Folder, Writer, folder_model, months_of, open_folder, write_run
 
-_FEW_TICKERS = 50
+_MOST_RECORDED_TICKERS = 50
 
 
-def check_job(job: Job) -> None:
-    """Refuse what is plainly wrong, before any slow work and without writing anything."""
-    check_sources(job)
+def _run_steps(job: Job, engine: Engine, folder: Folder, writer: Writer, summary: Summary) -> None:
+    """Load, plan, estimate, publish and alert. Every engine runs these steps."""
+    changes = ChangeDetector(job, folder, writer, summary)
+    if not changes.nothing_to_do():
+        # Imported here, since a run with nothing to do should not wait for the solver to load.
+        from structcredit.pipeline._estimate import estimate
+        from structcredit.pipeline._publish import write_panel
+
+        with workspace(job, folder) as work:
+            inputs = load(job, engine, work.staging, summary)
+            if job.replace and (problem := too_many_failures(job, summary)):
+                raise RunError(f"{problem} Nothing was replaced.")
+            plan = changes.plan(inputs)
+            outcomes = estimate(job, engine, writer, work, inputs, plan, summary)
+            changes.record(inputs, outcomes)
+            engine.call(summary.out, write_panel, job, writer, outcomes, inputs.firms, summary)
+        changes.save()
+    if len(writer.latest):
+        summary.read_current_rows()
+    set_status(job, summary)
+    raise_alerts(job, folder, summary)
+
+
+def check_job(job: Job, notes: list[str] | None = None) -> Job:
+    """Refuse what is plainly wrong, before any slow work and without writing anything.
+
+    The job that is returned has its firms.
+    """
+    job = check_sources(job, [] if notes is None else notes)
     if job.settings.pd_map:
         with_model(job, folder_model(open_folder(job.settings.out)))
-    if job.settings.universe or job.settings.prices == "yahoo":
-        choose_firms(job)
+    return job
 
 
 def run_job(job: Job, engine: Engine) -> Summary:
@@ -36,11 +62,12 @@ def run_job(job: Job, engine: Engine) -> Summary:
     with ExitStack() as lock:
         with failures_delivered(job), _disk_failures(job):
             folder = open_folder(job.settings.out)
-            if not months_of(folder, "panel"):
-                check_job(job)  # so that a mistake leaves no empty folder behind
+            # Taking the lock creates the folder, and a mistake should not leave an empty one.
+            if is_new := not months_of(folder, "panel"):
+                job = check_job(job, summary.notes)
             lock.enter_context(folder.lock(job.settings.lock_wait_seconds))
         with failures_delivered(job, folder, summary), _disk_failures(job):
-            check_job(job)
+            job = job if is_new else check_job(job, summary.notes)
             _run_and_record(job, engine, folder, summary)
         deliver(job, folder, summary)
     if summary.error:
@@ -48,41 +75,9 @@ def run_job(job: Job, engine: Engine) -> Summary:
     return summary
 
 
-@contextmanager
-def failures_delivered(
-    job: Job, folder: Folder | None = None, summary: Summary | None = None
-) -> Iterator[None]:
-    """Tell the user's addresses of whatever stops the run. Give `folder` only under its lock."""
-    try:
-        yield
-    except Exception as error:
-        summary = summary or _blank_summary(job)
-        known = isinstance(error, InputError | RunError)
-        summary.error = str(error) if known else f"{type(error).__name__}: {error}"
-        deliver(job, folder, summary)
-        raise
-
-
-def _blank_summary(job: Job) -> Summary:
-    return Summary(job.kind, job.settings.out, job.settings.horizon, job.simulated)
-
-
-@contextmanager
-def _disk_failures(job: Job) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        remedy = "Free some space" if full else "Mend that"
-        raise RunError(
-            f"The run could not go on: {error}. All that was stored in {job.settings.out} is "
-            f"intact. {remedy} and run again; it takes up where it stopped."
-        ) from None
-
-
-def _run_and_record(asked: Job, engine: Engine, folder: Folder, summary: Summary) -> None:
+def _run_and_record(job: Job, engine: Engine, folder: Folder, summary: Summary) -> None:
     started, clock = datetime.now(UTC), time.perf_counter()
-    job = with_model(asked, folder_model(folder), summary.notes)
+    job = with_model(job, folder_model(folder), summary.notes)
     summary.horizon = job.settings.horizon
     writer = Writer(folder, stored_settings(job), replace=job.replace, rebuilds=job.covers)
     if writer.unreadable and not job.start:
@@ -93,23 +88,19 @@ def _run_and_record(asked: Job, engine: Engine, folder: Folder, summary: Summary
         summary.seconds = round(time.perf_counter() - clock, 2)
         summary.notes = list(dict.fromkeys(summary.notes))
         tickers = writer.firms["ticker"].to_pylist()
+        named = tickers if len(tickers) <= _MOST_RECORDED_TICKERS else []
         facts = {
             "started": started.isoformat(timespec="seconds"),
             "version": __version__,
             "start": job.start,
             "end": job.end,
-            "arguments": [*(tickers if len(tickers) <= _FEW_TICKERS else []), *job.arguments()],
+            "arguments": [*named, *job.arguments()],
             "settings": job.settings.model_dump(mode="json", exclude={"sec_contact"}),
         }
         write_run(folder, started, facts | summary.for_the_record())
 
     try:
-        seen = _bring_up_to_date(job, engine, folder, writer, summary)
-        newest = date.fromisoformat(seen.newest)
-        if len(writer.latest):
-            summary.look_at(newest, seen.tickers)
-        judge(job, summary, newest)
-        raise_alerts(job, folder, summary)
+        _run_steps(job, engine, folder, writer, summary)
     except (RunError, OSError) as error:
         summary.error = str(error)
         with suppress(RunError, OSError):
@@ -118,18 +109,33 @@ def _run_and_record(asked: Job, engine: Engine, folder: Folder, summary: Summary
     record()
 
 
-def _bring_up_to_date(
-    job: Job, engine: Engine, folder: Folder, writer: Writer, summary: Summary
-) -> Seen:
-    seen, files = read_seen(job, folder), files_digest(job)
-    if seen and seen.covers(job, files) and writer.is_sound():
-        summary.firms, summary.failures = seen.firms, seen.failures
-        summary.notes += seen.notes
-        return seen
-    # Only now, since a run with nothing to do should not wait for the solver to load.
-    from structcredit.pipeline._steps import run_steps
+@contextmanager
+def failures_delivered(
+    job: Job, folder: Folder | None = None, summary: Summary | None = None
+) -> Iterator[None]:
+    """Notify the user's addresses of whatever stops the run. Give `folder` only under its lock."""
+    try:
+        yield
+    except Exception as error:
+        summary = summary or _blank_summary(job)
+        known = isinstance(error, InputError | RunError)
+        summary.error = str(error) if known else f"{type(error).__name__}: {error}"
+        deliver(job, folder, summary)
+        raise
 
-    with workspace(job, folder) as work:
-        seen = run_steps(job, engine, writer, work, summary, seen, files)
-    write_seen(job, folder, seen)
-    return seen
+
+@contextmanager
+def _disk_failures(job: Job) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        remedy = "Free some space" if full else "Fix that"
+        raise RunError(
+            f"The run could not go on: {error}. All that was stored in {job.settings.out} is "
+            f"intact. {remedy} and run again; it resumes where it stopped."
+        ) from None
+
+
+def _blank_summary(job: Job) -> Summary:
+    return Summary(job.kind, job.settings.out, job.settings.horizon, job.simulated)

@@ -1,9 +1,18 @@
-"""Tables sorted by ticker on disk, so that a batch of firms can be read without the others."""
+"""A run's scratch files: its inputs sorted by ticker, and the rows of each finished batch.
 
-from collections.abc import Iterable, Iterator, Sequence
+Inputs are staged so that a batch of firms can be read without the others. Results are staged so
+that a run which was stopped can resume, and so that memory holds one month of output at a time.
+"""
+
+import os
+import shutil
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from pathlib import Path
+from uuid import uuid4
 
 import numpy as np
 import pandas as pd
@@ -11,7 +20,42 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from structcredit.pipeline._hashes import short_hash
+from structcredit.pipeline._job import Job
+from structcredit.store import FINDINGS, MONTHLY, PANEL, SCRATCH, Folder, LocalFolder, conform
+
 _CHUNK_ROWS = 500_000
+_NO_CURVES = MONTHLY["term_structure"].empty_table()
+
+
+@dataclass(frozen=True)
+class Workspace:
+    staging: Path
+    results: Path
+
+
+@contextmanager
+def workspace(job: Job, folder: Folder) -> Iterator[Workspace]:
+    """The scratch folders. Finished batches outlive a run that fails, so that the next resumes."""
+    settings = job.settings
+    if isinstance(folder, LocalFolder) and not settings.work_dir:
+        root = folder.root / SCRATCH
+    else:
+        location = str(folder.root) if isinstance(folder, LocalFolder) else folder.location
+        parent = settings.work_dir or settings.cache / "work"
+        root = parent.absolute() / short_hash(location.encode())
+    # Results are kept by kind of run, so that a daily run does not delete a half-done backfill.
+    work = Workspace(root / "staging", root / job.kind)
+    shutil.rmtree(work.staging, ignore_errors=True)
+    try:
+        yield work
+        shutil.rmtree(work.results, ignore_errors=True)
+    finally:
+        for leftover in (work.staging, *work.results.glob("draft-*")):
+            shutil.rmtree(leftover, ignore_errors=True)
+        for directory in (work.results, root):
+            with suppress(OSError):
+                directory.rmdir()
 
 
 @dataclass(frozen=True)
@@ -27,7 +71,7 @@ class Chunk:
 
 
 @dataclass(frozen=True)
-class Piece:
+class Selection:
     """Some firms' rows in a chunk: from each start to its stop, and not dated before `since`."""
 
     source: str | pa.Table
@@ -40,11 +84,11 @@ class Piece:
         if not self.since and (self.starts[1:] == self.stops[:-1]).all():
             return table.slice(self.starts[0], lengths.sum())
         rows = np.arange(lengths.sum()) + np.repeat(self.stops - lengths.cumsum(), lengths)
-        return table.take(rows[_from(table, self.since, rows)] if self.since else rows)
+        return table.take(rows[_on_or_after(table, self.since, rows)] if self.since else rows)
 
 
 def stage(tables: Iterable[pa.Table], directory: Path | None) -> list[Chunk]:
-    """Without a directory, the rows stay in memory."""
+    """Sort the rows by ticker into chunks. Without a directory, the chunks stay in memory."""
     if directory:
         directory.mkdir(parents=True, exist_ok=True)
     return [
@@ -58,7 +102,7 @@ def within(directory: Path | None, name: str) -> Path | None:
 
 
 def to_arrow(frame: pd.DataFrame) -> pa.Table:
-    """With all text as dictionaries of one type, so that any two tables can be joined up."""
+    """The frame with all its text as dictionaries of one type, so that tables can be joined."""
     table = pa.Table.from_pandas(frame, preserve_index=False, nthreads=1)
     coded = pa.dictionary(pa.int32(), pa.string())
     columns = [
@@ -73,24 +117,29 @@ def rows_by_ticker(chunks: Sequence[Chunk], since: date | None = None) -> pd.Ser
     for chunk in chunks:
         rows = np.diff(chunk.bounds)
         if since:
-            rows = np.add.reduceat(_from(chunk.read(), since), chunk.bounds[:-1], dtype=np.int64)
+            rows = np.add.reduceat(
+                _on_or_after(chunk.read(), since), chunk.bounds[:-1], dtype=np.int64
+            )
         counts.append(pd.Series(rows, chunk.tickers))
     return pd.concat(counts).groupby(level=0).sum()
 
 
-def pieces(
+def select(
     chunks: Sequence[Chunk], tickers: Sequence[str], since: date | None = None
-) -> tuple[Piece, ...]:
-    """Where the rows of these tickers, which are in order, are."""
+) -> tuple[Selection, ...]:
+    """Locate the rows of these tickers, which must be sorted."""
     found, names = [], pd.Index(tickers, dtype="str")
     for chunk in chunks:
         place = chunk.tickers.get_indexer(names)
         if len(place := place[place >= 0]):
-            found.append(Piece(chunk.source, chunk.bounds[place], chunk.bounds[place + 1], since))
+            found.append(
+                Selection(chunk.source, chunk.bounds[place], chunk.bounds[place + 1], since)
+            )
     return tuple(found)
 
 
-def gather(wanted: Sequence[Piece], empty: pd.DataFrame) -> pd.DataFrame:
+def gather(wanted: Sequence[Selection], empty: pd.DataFrame) -> pd.DataFrame:
+    """The selected rows as one frame, or `empty` if there are none."""
     if not (parts := [rows for each in wanted if len(rows := each.read())]):
         return empty
     table = pa.concat_tables(parts, promote_options="permissive")
@@ -109,7 +158,9 @@ def _read(source: str | pa.Table) -> pa.Table:
     return pa.ipc.open_file(pa.memory_map(source)).read_all() if isinstance(source, str) else source
 
 
-def _from(table: pa.Table, day: date, rows: NDArray[np.int64] | slice = slice(None)) -> np.ndarray:
+def _on_or_after(
+    table: pa.Table, day: date, rows: NDArray[np.int64] | slice = slice(None)
+) -> np.ndarray:
     return table["date"].to_numpy()[rows] >= np.datetime64(day, "s")
 
 
@@ -136,7 +187,7 @@ def _sorted_chunk(table: pa.Table, path: Path | None) -> Chunk:
     # Sixteen-bit ranks let numpy use its radix sort.
     ranks = np.argsort(order).astype(np.min_scalar_type(len(order)))[coded.indices.to_numpy()]
     counts = np.bincount(ranks, minlength=len(order))
-    # One piece is far quicker to take rows from than many.
+    # Taking rows from one contiguous table is far quicker than from many parts.
     table = table.drop_columns("ticker").unify_dictionaries().combine_chunks()
     if (ranks[1:] < ranks[:-1]).any():
         table = table.take(np.argsort(ranks, kind="stable"))
@@ -151,3 +202,81 @@ def _sorted_chunk(table: pa.Table, path: Path | None) -> Chunk:
     return Chunk(
         str(path) if path else table, tickers, np.concatenate([[0], np.cumsum(counts[counts > 0])])
     )
+
+
+@dataclass(frozen=True)
+class Result:
+    """A batch's rows: a file for each table, and in each file a record batch for each month."""
+
+    directory: Path
+    months: tuple[str, ...]
+
+    def is_complete(self) -> bool:
+        return self.directory.is_dir()
+
+    def save(
+        self,
+        panel: pd.DataFrame,
+        findings: pd.DataFrame,
+        curves: Callable[[pa.Table], pa.Table] | None,
+    ) -> None:
+        """`curves` is called a month at a time: a term structure is many times its panel's size."""
+        draft = self.directory.with_name(f"draft-{uuid4().hex}")
+        draft.mkdir(parents=True)
+        firm = panel["ticker"].cat.codes.to_numpy()
+        newest = np.flatnonzero(np.diff(firm, append=-1))
+        months = list(self._by_month(panel, PANEL))
+        _write(draft / "panel.arrow", months)
+        _write(draft / "latest.arrow", [conform(panel, PANEL, newest)])
+        _write(draft / "findings.arrow", self._by_month(findings, FINDINGS))
+        if curves:
+            # Compression makes it several times smaller, and costs far less than the curves do.
+            _write(draft / "term_structure.arrow", map(curves, months), "lz4")
+        # After losing a worker, a cluster may run one batch twice.
+        if not self.is_complete():
+            draft.rename(self.directory)
+
+    def read(self, table: str, month: str) -> pa.Table:
+        number = self.months.index(month)
+        if table == "findings":
+            return self._findings[number]
+        return self._read(table, number) if table == "panel" or self._has_curves else _NO_CURVES
+
+    @cached_property
+    def _findings(self) -> list[pa.Table]:
+        """Findings are few, so reading them all at once is quicker than month by month."""
+        with pa.OSFile(str(self.directory / "findings.arrow")) as file:
+            reader = pa.ipc.open_file(file)
+            return [pa.Table.from_batches([reader.get_batch(n)]) for n in range(len(self.months))]
+
+    @cached_property
+    def _has_curves(self) -> bool:
+        return (self.directory / "term_structure.arrow").exists()
+
+    def newest_rows(self) -> pa.Table:
+        return self._read("latest", 0)
+
+    def _read(self, name: str, number: int) -> pa.Table:
+        with pa.memory_map(str(self.directory / f"{name}.arrow")) as file:
+            return pa.Table.from_batches([pa.ipc.open_file(file).get_batch(number)])
+
+    def _by_month(self, rows: pd.DataFrame, schema: pa.Schema) -> Iterator[pa.Table]:
+        starts = np.array(self.months, "datetime64[s]")
+        # Sixteen-bit numbers let numpy use its radix sort.
+        month = np.searchsorted(starts, rows["date"].to_numpy(), "right").astype(np.uint16)
+        table = conform(rows, schema, np.argsort(month, kind="stable"))
+        ends = np.bincount(month, minlength=len(starts) + 1).cumsum()
+        return map(table.slice, ends[:-1], np.diff(ends))
+
+
+def _write(path: Path, tables: Iterable[pa.Table], compression: str | None = None) -> None:
+    options, writer = pa.ipc.IpcWriteOptions(compression=compression, use_threads=False), None
+    with pa.OSFile(str(path), "wb") as file:
+        for table in tables:
+            writer = writer or pa.ipc.new_file(file, table.schema, options=options)
+            # An empty table has no batch, and its month needs one all the same.
+            empty = () if len(table) else [pa.RecordBatch.from_pylist([], table.schema)]
+            writer.write(*(empty or table.combine_chunks().to_batches()))
+        if writer:
+            writer.close()
+        os.fsync(file.fileno())

@@ -1,7 +1,7 @@
-"""What a run has to say for itself."""
+"""The summary that a run returns, prints and records."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from datetime import date
 from typing import Any
 
@@ -47,9 +47,10 @@ class Summary(Shown):
     notes
         What else the user should know.
     current_firms, current_firms_with_figures
-        The firms with a row in the ten days up to `newest_price`, and those with figures in it.
+        How many firms have a row in the ten days up to `newest_price`, and how many of those
+        rows have an estimate.
     lost_figures
-        Those that had figures in the row before, and now have none.
+        The firms that had an estimate in the row before, and now have none.
     riskiest, largest_moves
         Up to ten firms' newest rows: by real-world PD, and by the day's change in distance.
     seconds
@@ -69,6 +70,8 @@ class Summary(Shown):
     rows_flagged, serious_flag_counts
         The rows written that have a serious data flag, and how many have each. A finding is dated
         when its episode begins, so flagged rows need not have one.
+    withdrawn_alerts
+        The alerts that an earlier run reported, and that no longer hold.
 
     Examples
     --------
@@ -112,9 +115,12 @@ class Summary(Shown):
     stopped_pricing: dict[str, date] = field(default_factory=dict)
     rows_flagged: int = 0
     serious_flag_counts: Counter[str] = field(default_factory=Counter)
+    withdrawn_alerts: list[dict[str, Any]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self._tickers: list[str] = []  # no field, since there may be thousands
+        # These are not fields, since they may be thousands long and are not part of the result.
+        self._tickers: list[str] = []
+        self._not_fetched: list[str] = []
 
     def newest_rows(self) -> pd.DataFrame:
         """Read the newest stored row of each of the run's firms, with its name; riskiest first.
@@ -127,7 +133,7 @@ class Summary(Shown):
         return riskiest_first(rows).reset_index(drop=True)
 
     def count(self, panel: pa.Table, findings: pa.Table) -> None:
-        """Take in one month's new rows; months come in order."""
+        """Count one month's new rows. Months must come in order."""
         self.rows += len(panel)
         span = pc.min_max(panel["date"]).as_py()
         self.first_date, self.last_date = self.first_date or span["min"], span["max"]
@@ -139,27 +145,26 @@ class Summary(Shown):
                 self.serious_flag_counts.update(dict.fromkeys(words, rows))
 
     def for_the_record(self) -> dict[str, Any]:
-        """All but the lists of rows, which the stored tables hold."""
-        return {
-            name: value
-            for name, value in vars(self).items()
-            if name not in ("riskiest", "largest_moves", "alerts", "_tickers")
-        }
+        """What the run record holds: all but the lists of rows, which are in the stored tables."""
+        unrecorded = ("riskiest", "largest_moves", "alerts")
+        names = [each.name for each in fields(self) if each.name not in unrecorded]
+        return {name: getattr(self, name) for name in names} | {"not_fetched": self._not_fetched}
 
-    def look_at(self, day: date, tickers: list[str]) -> None:
-        """Fill in the state of the run's firms on its last day, from the stored panel."""
-        self._tickers = tickers
+    def read_current_rows(self) -> None:
+        """Fill in how the run's firms stand on its newest day, from the stored panel."""
+        day, tickers = self.newest_price, self._tickers
+        assert day
         since = day - 2 * MAX_ROW_AGE
         rows = read_panel(self.out, tickers=tickers, start=since, end=day, columns=_SHOWN)
         rows = rows[rows["ticker"] != rows["ticker"].shift(-2)]  # each firm's last two
-        rows["has_figures"] = rows["status"].isin(ESTIMATED)
-        before = rows.groupby("ticker")[["distance_to_default", "has_figures"]].shift()
+        rows["has_estimate"] = rows["status"].isin(ESTIMATED)
+        before = rows.groupby("ticker")[["distance_to_default", "has_estimate"]].shift()
         rows["distance_change"] = rows["distance_to_default"] - before["distance_to_default"]
-        rows["had_figures"] = before["has_figures"].eq(True)
+        rows["had_estimate"] = before["has_estimate"].eq(True)
         rows = still_trading(rows.drop_duplicates("ticker", keep="last"), day)
         self.current_firms = len(rows)
-        self.current_firms_with_figures = int(rows["has_figures"].sum())
-        self.lost_figures = list(rows["ticker"][rows["had_figures"] & ~rows["has_figures"]])
+        self.current_firms_with_figures = int(rows["has_estimate"].sum())
+        self.lost_figures = list(rows["ticker"][rows["had_estimate"] & ~rows["has_estimate"]])
         self.riskiest = riskiest_first(rows)[_SHOWN][:LISTED].to_dict("records")
         moves = rows.dropna(subset="distance_change")
         moves = moves.sort_values("distance_change", key=abs, ascending=False, kind="stable")

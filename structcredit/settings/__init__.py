@@ -6,10 +6,7 @@ from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from ._curves import JUMP, CurveSettings
-    from ._estimate import KMV_SETTINGS, EstimateSettings
-    from ._inputs import InputSettings
+    from ._estimate import KMV_SETTINGS, PD_CAP, PD_FLOOR, EstimateSettings, InputSettings
     from ._load import Settings, load_settings, read_toml, restated
-    from ._run import SERVICES
-    from ._validation import PD_CAP, PD_FLOOR
 
 __getattr__, __dir__ = lazy_exports(__name__)

@@ -36,10 +36,10 @@ class AlertSettings(Group):
     """The calendar days within which the distance's fall must happen."""
 
     alert_lost_figures: bool = True
-    """Whether a firm that loses its figures or its real-world PD raises an alert."""
+    """Whether a firm that loses its estimate or its real-world PD raises an alert."""
 
     alert_silent_days: int = Field(10, ge=0, le=366)
-    """A firm with figures, or the whole feed, that has had no price for more than this many
+    """A firm with an estimate, or the whole feed, that has had no price for more than this many
     calendar days raises an alert; 0 turns the rule off."""
 
     alert_quiet_days: int = Field(90, ge=1, le=3660)

@@ -29,19 +29,21 @@ class FileSettings(Group):
 
     # These describe a layout, and beat what was recognised.
     columns: dict[str, str | tuple[str, ...]] = Field(default_factory=dict)
-    """Our name for a field, and the heading, row or sheet that holds it: one, a list of
+    """Our name for a field, and the heading, row or worksheet that holds it: one, a list of
     alternatives, or a sum such as "Loans + Bonds". It beats any layout."""
     price_scale: PositiveFloat | None = None
     """Multiplies prices and dividends, in place of the layout's or the heading's unit."""
     shares_scale: PositiveFloat | None = None
-    """Multiplies a price file's share counts, in place of the layout's or the heading's unit."""
+    """Multiplies a price file's shares outstanding, in place of the layout's or the heading's
+    unit."""
     market_cap_scale: PositiveFloat | None = None
     """Multiplies market caps, in place of the layout's or the heading's unit; 1e6 for millions."""
     balance_sheet_scale: PositiveFloat | None = None
     """Multiplies a balance sheet's money, in place of the layout's or the heading's unit; 1e6 for
     millions."""
     balance_sheet_shares_scale: PositiveFloat | None = None
-    """Multiplies a balance sheet's share count, in place of the layout's or the heading's unit."""
+    """Multiplies a balance sheet's shares outstanding, in place of the layout's or the heading's
+    unit."""
     split_adjusted: bool | None = None
     """Whether old prices in a file are restated for later splits. Unset, the layout says."""
     wide_values: Literal["price", "market_cap"] | None = None

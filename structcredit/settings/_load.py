@@ -13,20 +13,15 @@ from pydantic import ValidationError, model_validator
 from structcredit.core import InputError
 from structcredit.settings._alerts import AlertSettings
 from structcredit.settings._curves import JUMP, MODELS, CurveSettings
-from structcredit.settings._estimate import EstimateSettings
+from structcredit.settings._estimate import EstimateSettings, InputSettings, ValidationSettings
 from structcredit.settings._files import FileSettings
-from structcredit.settings._inputs import InputSettings
-from structcredit.settings._live import LiveSettings
-from structcredit.settings._operation import OperationSettings
-from structcredit.settings._run import SERVICES, RunSettings
-from structcredit.settings._validation import ValidationSettings
+from structcredit.settings._run import LiveSettings, OperationSettings, RunSettings
 
 DEFAULT_FILE = Path("structcredit.toml")
 _PREFIX = "STRUCTCREDIT_"
 _TEST_PREFIX = "STRUCTCREDIT_TEST_"
-# The words of those settings that also take other text, such as a file's name.
+# The words of those settings that also take other text, such as an address.
 _WORDS = {
-    **{name: set(services) for name, services in SERVICES.items()},
     "dask": {"local"},
     "term_structure_models": {model + jump for model in MODELS for jump in ("", JUMP)},
 }

@@ -1,13 +1,12 @@
-"""Settings of a run: where its inputs are, where its output goes, and how it is worked."""
+"""Settings of a run: where its inputs are, where its output goes, and how it is carried out."""
 
 from pathlib import Path
 from typing import Literal
+from zoneinfo import ZoneInfo
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, field_validator
 
 from structcredit.settings._group import Group
-
-SERVICES = {"prices": ("yahoo",), "balance_sheets": ("yahoo", "sec"), "rates": ("fred", "yahoo")}
 
 
 class RunSettings(Group):
@@ -39,3 +38,56 @@ class RunSettings(Group):
     work_dir: Path | None = None
     """Scratch space, about as large as the rows being written. By default `OUT/.work`, and for S3
     `CACHE/work`."""
+
+
+class LiveSettings(Group):
+    cache: Path = Path("data/cache")
+    """The folder that keeps everything fetched from Yahoo, the SEC and FRED."""
+    offline: bool = False
+    """Use the cache alone, and make no request."""
+    sec_contact: str | None = None
+    """Your name and email address, which the SEC requires in every request."""
+    refresh_hours: float = Field(12, ge=0, le=100_000)
+    """Hours for which fetched data is not asked for again, unless a day's close is missing.
+    Yahoo's slow data is kept for longer, until it is due; 0 asks for everything now."""
+    fetch_threads: int = Field(4, ge=1, le=32)
+    """How many firms are fetched at once."""
+    fetch_retries: int = Field(3, ge=0, le=10)
+    """How many times a failed request is repeated. With 0, no rate limit is waited out either."""
+    fetch_timeout: float = Field(30, gt=0, le=3600)
+    """Seconds to wait for a reply. Connecting may take half as long."""
+    fetch_wait_minutes: float = Field(15, ge=0, le=1440)
+    """Minutes, in all, that a run may spend waiting for rate limits to lift. Firms that remain
+    after that are named, and go first in the next run."""
+    yahoo_requests_per_second: float = Field(4, ge=0.01)
+    """The most requests a second to Yahoo, for the whole process."""
+    sec_requests_per_second: float = Field(8, ge=0.01, le=10)
+    """The most requests a second to the SEC, for the whole process. The SEC allows a user 10,
+    over all machines."""
+
+
+class OperationSettings(Group):
+    cron: str = "30 19 * * 1-5"
+    """When `serve` starts the daily run: minute, hour, day, month and weekday."""
+    timezone: str = "America/New_York"
+    """The time zone of the schedule, and of "today"."""
+    deployment_name: str = Field("default", pattern=r"^[\w.-]+$")
+    """The name of the deployments that `serve` registers. Give each `serve` that shares a server
+    its own."""
+    port: int = Field(4200, ge=0, le=65535)
+    """The port of the Prefect server that `serve` starts. If it is busy, a free one is taken."""
+    lock_wait_seconds: float = Field(60.0, ge=0)
+    """How long a run waits for another that is writing to the same folder."""
+    dask: str | None = Field(None, min_length=1)
+    """`local` for a Dask cluster on this machine, or a scheduler's address."""
+    workers: int | None = Field(None, ge=1, le=1024)
+    """Batches computed at once, or the size of a local cluster. By default the cores, up to 4."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_a_time_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError("give an IANA name such as Europe/London") from None
+        return name

@@ -6,21 +6,19 @@ from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from ._alerts import (
-        ALERTS,
         AlertMonth,
         drop_alerts,
         read_alert_month,
-        read_alerts,
         read_outbox,
         write_alerts,
         write_outbox,
     )
-    from ._damage import month_span
     from ._folder import SCRATCH, Folder, LocalFolder
     from ._open import open_folder
-    from ._parquet import encode, month_file, month_stamps, months_of, read_file, read_footer
+    from ._parquet import DamagedFile, encode, month_stamps, months_of, read_file, read_footer
     from ._read import (
         folder_model,
+        read_alerts,
         read_as_of,
         read_firms,
         read_panel,
@@ -29,16 +27,19 @@ if TYPE_CHECKING:
     )
     from ._remove import remove_firms
     from ._rows import conform, in_order, to_frame
-    from ._runs import runs_newest_first, write_run
+    from ._runs import runs_newest_first, unfetched_firms, write_run
     from ._schema import (
+        ALERTS,
         FINDINGS,
         FIRMS,
         FORMAT_VERSION,
-        LEDGER,
+        MANIFEST,
         MONTHLY,
         NO_START,
         PANEL,
         TERM_STRUCTURE,
+        month_file,
+        month_span,
     )
     from ._write import Month, Writer
 

@@ -11,37 +11,20 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from structcredit.core import Day, RunError, __version__, to_day
+from structcredit.core import RunError, __version__
 from structcredit.store._folder import Folder
-from structcredit.store._parquet import month_file, months_of
-from structcredit.store._read import Out, _names, _select, _with_panel
-from structcredit.store._rows import to_frame
+from structcredit.store._parquet import months_of
+from structcredit.store._schema import ALERTS, month_file
 
 _FORMAT_VERSION = 1
 _VERSION, _RELEASE = b"structcredit.format_version", b"structcredit.version"
 _SOURCE, _STATE = b"structcredit.source", b"structcredit.state"
 _OUTBOX = ".outbox.json"
 
-ALERTS = pa.schema(
-    {
-        "date": pa.date32(),
-        "ticker": pa.string(),  # blank when the alert is of the whole feed
-        "rule": pa.string(),
-        "message": pa.string(),
-        "why": pa.string(),
-        "suspect_flags": pa.string(),  # the data flags that may be the cause
-        "since": pa.date32(),  # the day that `date` is compared with
-        "driver": pa.string(),
-        "pd_empirical": pa.float64(),
-        "implied_rating_notch": pa.string(),
-        "model_flags": pa.string(),
-    }
-)
 _ORDER = [(name, "ascending") for name in ("date", "ticker", "rule")]
 
 
@@ -58,21 +41,9 @@ class AlertMonth:
     state: pa.Table | None = None  # a row a firm
 
 
-def read_alerts(
-    out: Out,
-    start: Day | None = None,
-    end: Day | None = None,
-    tickers: str | Iterable[str] | None = None,
-) -> pd.DataFrame:
-    """The stored alerts by date, ticker and rule. `start` and `end` are both included."""
-    folder, first, last = _with_panel(out), to_day(start), to_day(end)
-    months = [
-        _read(folder, month, with_state=False).rows
-        for month in months_of(folder, "alerts")
-        if not (first and month < str(first)[:7]) and not (last and month > str(last)[:7])
-    ]
-    rows = pa.concat_tables([ALERTS.empty_table(), *months])
-    return to_frame(_select(rows, _names(tickers), first, last))
+def read_alert_rows(folder: Folder, month: str) -> pa.Table:
+    """A stored month's alerts. It is an error if the file is damaged."""
+    return _read(folder, month, with_state=False).rows
 
 
 def read_alert_month(folder: Folder, month: str, *, with_state: bool = True) -> AlertMonth:

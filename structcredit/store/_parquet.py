@@ -1,32 +1,36 @@
-"""One stored Parquet file: its encoding, and what its footer says."""
+"""One stored Parquet file: its encoding, its footer, its migration, and damage to it."""
 
 import base64
 import hashlib
 import json
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import shlex
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from structcredit.core import RunError, __version__
-from structcredit.store._damage import DamagedFile
 from structcredit.store._folder import Folder
+from structcredit.store._runs import runs_newest_first
 from structcredit.store._schema import (
     FORMAT_VERSION,
-    LEDGER,
+    MANIFEST,
     MONTH_FILE,
-    NO_START,
-    PANEL,
-    PANEL_FORMAT_1,
+    migrated,
+    month_file,
+    month_span,
+    schema_of,
+    table_of,
 )
 
 _VERSION, _SETTINGS = b"structcredit.format_version", b"structcredit.settings"
-_RELEASE, _LEDGER = b"structcredit.version", b"structcredit.ledger"
+_RELEASE, _MANIFEST = b"structcredit.version", b"structcredit.ledger"
 
-# A dictionary only slows the writing of figures that never repeat.
+# Dictionary encoding pays for these numbers. It only slows the writing of those that never repeat.
 _REPEATING = (
     "default_point",
     "risk_free_rate",
@@ -39,25 +43,30 @@ _REPEATING = (
 )
 
 
+class DamagedFile(RunError):
+    def __init__(self, folder: Folder, name: str, cause: str) -> None:
+        super().__init__(
+            f"{folder.location}/{name} is damaged: {cause}. If the inputs no longer cover it, "
+            "move it out of the folder. Otherwise rebuild it with:\n"
+            f"  {shlex.join(_rebuild_command(folder, name))}"
+        )
+        self.name = name
+
+    def __reduce__(self) -> tuple[type[RunError], tuple[str]]:
+        return RunError, (str(self),)
+
+
 @dataclass(frozen=True)
 class Footer:
     version: int
     settings: dict[str, Any]
-    packed_ledger: bytes | None
+    packed_manifest: bytes | None  # only the months of the panel have one
 
-    def ledger(self) -> pa.Table:
-        if self.packed_ledger is None:
-            return LEDGER.empty_table()
-        packed = pa.BufferReader(base64.b64decode(self.packed_ledger))
-        ledger = pq.ParquetFile(packed).read(use_threads=False)
-        if "prices_start" in ledger.column_names:
-            return ledger
-        unknown = pa.scalar(NO_START, pa.int32())  # in format 1
-        return ledger.append_column("prices_start", pa.repeat(unknown, len(ledger)))
-
-
-def month_file(table: str, month: str) -> str:
-    return f"{table}/{month}.parquet"
+    def manifest(self) -> pa.Table:
+        if self.packed_manifest is None:
+            return MANIFEST.empty_table()
+        packed = pa.BufferReader(base64.b64decode(self.packed_manifest))
+        return migrated(pq.ParquetFile(packed).read(use_threads=False), "manifest", self.version)
 
 
 def months_of(folder: Folder, table: str) -> list[str]:
@@ -65,21 +74,24 @@ def months_of(folder: Folder, table: str) -> list[str]:
 
 
 def month_stamps(folder: Folder, table: str = "panel") -> dict[str, bytes]:
-    """For each month, a digest that changes whenever its file is written anew or cut short.
+    """For each month, a hash that changes whenever its file is rewritten or truncated.
 
-    It is of the Parquet footer, which has the settings, the inputs' checksums and every column's
-    size and range.
+    It is the hash of the Parquet footer, which holds the settings, the manifest, and every
+    column's size and range.
     """
-    stamps = {}
+    hashes = {}
     for month in months_of(folder, table):
         with folder.open(month_file(table, month)) as file:
             end = max(file.size() - 8, 0)
             length = min(int.from_bytes(file.read_at(4, end), "little"), end)
-            stamps[month] = hashlib.sha256(file.read_at(length, end - length)).digest()
-    return stamps
+            hashes[month] = hashlib.sha256(file.read_at(length, end - length)).digest()
+    return hashes
 
 
-def encode(table: pa.Table, settings: dict[str, Any], ledger: pa.Table | None = None) -> pa.Buffer:
+def encode(
+    table: pa.Table, settings: dict[str, Any], manifest: pa.Table | None = None
+) -> pa.Buffer:
+    """The bytes of a file that holds the table, with the format version in its footer."""
     metadata = {
         _VERSION: str(FORMAT_VERSION),
         _RELEASE: __version__,
@@ -94,10 +106,10 @@ def encode(table: pa.Table, settings: dict[str, Any], ledger: pa.Table | None = 
         sink, table.schema, compression="snappy", use_dictionary=repeating, write_page_checksum=True
     ) as writer:
         writer.write_table(table)
-        if ledger is not None:
+        if manifest is not None:
             packed = pa.BufferOutputStream()
-            pq.write_table(ledger, packed, compression="zstd", use_dictionary=False)
-            writer.add_key_value_metadata({_LEDGER: base64.b64encode(packed.getvalue())})
+            pq.write_table(manifest, packed, compression="zstd", use_dictionary=False)
+            writer.add_key_value_metadata({_MANIFEST: base64.b64encode(packed.getvalue())})
     return sink.getvalue()
 
 
@@ -107,21 +119,33 @@ def read_footer(folder: Folder, name: str) -> Footer:
 
 
 def read_file(
-    folder: Folder, name: str, schema: pa.Schema, columns: Sequence[str] | None = None
+    folder: Folder, name: str, columns: Sequence[str] | None = None
 ) -> tuple[pa.Table, Footer]:
+    """A file's rows in the current format, whichever format it was stored in."""
+    table = table_of(name)
     with _opened(folder, name) as (file, footer):
-        stored = PANEL_FORMAT_1 if footer.version == 1 and schema is PANEL else schema
+        stored = schema_of(table, footer.version)
         if not file.schema_arrow.equals(stored):
             raise DamagedFile(folder, name, "its columns have been changed")
-        asked = schema.names if columns is None else columns
+        asked = schema_of(table).names if columns is None else columns
         rows = file.read([each for each in asked if each in stored.names])
-        filled = {
-            each: rows[each]
-            if each in stored.names
-            else pa.nulls(len(rows), schema.field(each).type)
-            for each in asked
-        }
-        return pa.table(filled), footer
+        rows = migrated(rows, table, footer.version)
+        return rows.select(asked).replace_schema_metadata(None), footer
+
+
+def migrate(folder: Folder, names: Iterable[str]) -> None:
+    """Rewrite each file in the current format, with the same rows, settings and manifest.
+
+    A file is replaced whole, and both formats can be read, so a stop at any step loses nothing.
+    The newest month goes first: a reader that takes a folder's schema from its first file then
+    sees the new columns only when every file has them.
+    """
+    for name in sorted(names, reverse=True):
+        # The run that needs a damaged file reports it or rebuilds it.
+        with suppress(DamagedFile):
+            rows, footer = read_file(folder, name)
+            manifest = footer.manifest() if footer.packed_manifest else None
+            folder.write(name, encode(rows, footer.settings, manifest))
 
 
 @contextmanager
@@ -132,19 +156,28 @@ def _opened(folder: Folder, name: str) -> Iterator[tuple[pq.ParquetFile, Footer]
             metadata = file.metadata.metadata or {}
             if _VERSION not in metadata:
                 raise DamagedFile(folder, name, "structcredit did not write it")
-            if int(metadata[_VERSION]) > FORMAT_VERSION:
+            if (version := int(metadata[_VERSION])) > FORMAT_VERSION:
                 raise RunError(
-                    f"{folder.location}/{name} is in format {int(metadata[_VERSION])}, and this "
-                    f"release reads up to format {FORMAT_VERSION}. Upgrade structcredit."
+                    f"{folder.location}/{name} is in format {version}, and this release reads up "
+                    f"to format {FORMAT_VERSION}. Upgrade structcredit."
                 )
-            yield (
-                file,
-                Footer(
-                    int(metadata[_VERSION]), json.loads(metadata[_SETTINGS]), metadata.get(_LEDGER)
-                ),
-            )
+            yield file, Footer(version, json.loads(metadata[_SETTINGS]), metadata.get(_MANIFEST))
         except (OSError, ValueError, KeyError, pa.ArrowNotImplementedError) as error:
             # Arrow reports bad bytes as OSError too; a failing disk or network is not damage.
             if getattr(error, "errno", None) or "AWS Error" in str(error):
                 raise
-            raise DamagedFile(folder, name, "it does not read as sound Parquet") from None
+            raise DamagedFile(folder, name, "it is not valid Parquet") from None
+
+
+def _rebuild_command(folder: Folder, name: str) -> list[str]:
+    """A backfill of the file's month, from the inputs of the last run that succeeded.
+
+    It states no model setting, and so takes the folder's.
+    """
+    run = next((each for each in runs_newest_first(folder) if not each.get("error")), {})
+    _, _, month = name.removesuffix(".parquet").partition("/")
+    # Any backfill rewrites the files that belong to no month.
+    newest = max(filter(MONTH_FILE.fullmatch, folder.names("panel")), default=str(date.today()))
+    first, last = month_span(month or newest[:7])
+    span = ["--start", str(first), "--end", str(last), "--out", folder.location]
+    return ["structcredit", "backfill", *run.get("arguments", []), *span]

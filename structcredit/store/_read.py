@@ -13,12 +13,20 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from structcredit.core import Day, InputError, RunError, to_day
-from structcredit.store._damage import DamagedFile
+from structcredit.store._alerts import read_alert_rows
 from structcredit.store._folder import Folder
 from structcredit.store._open import open_folder
-from structcredit.store._parquet import month_file, months_of, read_file, read_footer
+from structcredit.store._parquet import DamagedFile, months_of, read_file, read_footer
 from structcredit.store._rows import in_order, newest_rows, to_frame
-from structcredit.store._schema import FIRMS, FIRMS_FILE, LATEST_FILE, MONTHLY, PANEL
+from structcredit.store._schema import (
+    ALERTS,
+    FIRMS,
+    FIRMS_FILE,
+    LATEST_FILE,
+    MONTHLY,
+    PANEL,
+    month_file,
+)
 
 DEMO_OUT = "data/demo"
 
@@ -61,8 +69,6 @@ def read_panel(
     >>> rows.loc[0, ["ticker", "currency", "status"]].tolist()
     ['SIM001', 'USD', 'ok']
     """
-    from structcredit.store._alerts import ALERTS, read_alerts
-
     tables = MONTHLY | {"alerts": ALERTS}
     if table not in tables:
         raise InputError(f"There is no table {table!r}; choose one of {', '.join(tables)}.")
@@ -86,12 +92,12 @@ def read_panel(
 def read_as_of(
     out: Out, date: Day | None = None, tickers: Iterable[str] | None = None
 ) -> pd.DataFrame:
-    """Each firm's newest row on or before `date`. A dead firm's row is old: check its date."""
+    """Each firm's newest row on or before `date`. A delisted firm's row is old."""
     folder, names, day = _with_panel(out), _names(tickers), to_day(date)
     if not folder.exists(LATEST_FILE):
         rows = _read_months(folder, "panel", names, None, day)
         return to_frame(newest_rows(PANEL.empty_table(), *map(newest_rows, rows)))
-    rows = _select(read_file(folder, LATEST_FILE, PANEL)[0], names, None, None)
+    rows = _select(read_file(folder, LATEST_FILE)[0], names, None, None)
     found = _select(rows, None, None, day)
     pending = set(rows["ticker"].to_pylist()) - set(found["ticker"].to_pylist())
     earlier = _read_months(folder, "panel", list(pending), None, day)
@@ -101,10 +107,25 @@ def read_as_of(
     return to_frame(found)
 
 
+def read_alerts(
+    out: Out,
+    start: Day | None = None,
+    end: Day | None = None,
+    tickers: str | Iterable[str] | None = None,
+) -> pd.DataFrame:
+    """The stored alerts by date, ticker and rule. `start` and `end` are both included."""
+    folder, first, last = _with_panel(out), to_day(start), to_day(end)
+    months = [
+        read_alert_rows(folder, month) for month in _months_between(folder, "alerts", first, last)
+    ]
+    rows = pa.concat_tables([ALERTS.empty_table(), *months])
+    return to_frame(_select(rows, _names(tickers), first, last))
+
+
 def read_firms(out: Out) -> pd.DataFrame:
     folder = open_folder(out)
     stored = folder.exists(FIRMS_FILE)
-    return to_frame(read_file(folder, FIRMS_FILE, FIRMS)[0] if stored else FIRMS.empty_table())
+    return to_frame(read_file(folder, FIRMS_FILE)[0] if stored else FIRMS.empty_table())
 
 
 def read_settings(out: Out, date: Day | None = None) -> dict[str, Any]:
@@ -120,10 +141,12 @@ def read_settings(out: Out, date: Day | None = None) -> dict[str, Any]:
 def folder_model(folder: Folder) -> dict[str, Any]:
     """The model settings in the newest files that can be read; none in a new folder."""
     model: dict[str, Any] = {}
-    for table, others in (("term_structure", []), ("panel", [LATEST_FILE])):
-        months = [month_file(table, month) for month in reversed(months_of(folder, table))]
+    for table in ("term_structure", "panel"):
+        names = [month_file(table, month) for month in reversed(months_of(folder, table))]
+        if table == "panel" and names:
+            names.append(LATEST_FILE)
         newest = True
-        for name in filter(folder.exists, months + others * bool(months)):
+        for name in filter(folder.exists, names):
             with suppress(DamagedFile):
                 settings = read_footer(folder, name).settings
                 model |= settings if newest else {"pd_map": settings["pd_map"]}
@@ -158,20 +181,25 @@ def _read_months(
     columns: Sequence[str] | None = None,
 ) -> Iterator[pa.Table]:
     """The chosen rows of each month, newest month first."""
-    seen = None
-    for month in reversed(months_of(folder, table)):
-        if (start and month < str(start)[:7]) or (end and month > str(end)[:7]):
-            continue
+    newest = None
+    for month in reversed(_months_between(folder, table, start, end)):
         name = month_file(table, month)
-        rows, footer = read_file(folder, name, MONTHLY[table], columns)
-        seen = seen or footer.settings
-        shared = (seen.keys() & footer.settings.keys()) - {"pd_map", "pd_model"}
-        if any(seen[each] != footer.settings[each] for each in shared):
+        rows, footer = read_file(folder, name, columns)
+        newest = newest or footer.settings
+        shared = (newest.keys() & footer.settings.keys()) - {"pd_map", "pd_model"}
+        if any(newest[each] != footer.settings[each] for each in shared):
             raise RunError(
                 f"{folder.location}/{name} was made with other model settings than later months. "
                 "If a run with `replace=True` was stopped, run it again."
             )
         yield _select(rows, tickers, start, end)
+
+
+def _months_between(
+    folder: Folder, table: str, start: dt.date | None, end: dt.date | None
+) -> list[str]:
+    first, last = str(start or dt.date.min)[:7], str(end or dt.date.max)[:7]
+    return [month for month in months_of(folder, table) if first <= month <= last]
 
 
 def _select(

@@ -8,33 +8,32 @@ import pyarrow.compute as pc
 from structcredit.core import InputError
 from structcredit.store._alerts import drop_alerts
 from structcredit.store._folder import Folder
-from structcredit.store._migrate import migrate
-from structcredit.store._parquet import encode, month_file, months_of, read_file, read_footer
+from structcredit.store._parquet import encode, migrate, months_of, read_file, read_footer
 from structcredit.store._schema import (
     FIRMS_FILE,
     FORMAT_VERSION,
     LATEST_FILE,
     MONTHLY,
     UNFINISHED,
-    schema_of,
+    month_file,
 )
 
 
 def remove_firms(folder: Folder, tickers: Iterable[str]) -> dict[str, int]:
     """Delete the firms from every table, and count each one's panel rows. Hold the lock.
 
-    The panel goes first, so that no ledger vouches for findings or curves that have gone. The
+    The panel goes first, so that no manifest lists findings or curves that have gone. The
     list of firms goes last, so that the same command finishes what a kill left undone.
     """
     removed = dict.fromkeys(tickers, 0)
     names = [month_file(table, month) for table in MONTHLY for month in months_of(folder, table)]
     names += filter(folder.exists, (LATEST_FILE, FIRMS_FILE))
     # Reading every file first also finds damage, before anything has changed.
-    held = {
-        name: set(pc.unique(read_file(folder, name, schema_of(name), ["ticker"])[0][0]).to_pylist())
+    tickers_in = {
+        name: set(pc.unique(read_file(folder, name, ["ticker"])[0][0]).to_pylist())
         for name in names
     }
-    known = set().union(*held.values())
+    known = set().union(*tickers_in.values())
     for ticker in sorted(removed.keys() - known):
         close = get_close_matches(ticker, known, n=3)
         remedy = f" Did you mean {' or '.join(close)}?" if close else ""
@@ -46,24 +45,24 @@ def remove_firms(folder: Folder, tickers: Iterable[str]) -> dict[str, int]:
         folder.write(UNFINISHED, b"")
     drop_alerts(folder, list(removed))
     others = ~pc.field("ticker").isin(list(removed))
-    for name in (name for name in names if held[name] & removed.keys()):
-        rows, footer = read_file(folder, name, schema_of(name))
+    for name in (name for name in names if tickers_in[name] & removed.keys()):
+        rows, footer = read_file(folder, name)
         table, _, month = name.partition("/")
         if table == "panel":
             for found in pc.value_counts(rows.filter(~others)["ticker"]).to_pylist():
                 removed[found["values"]] += found["counts"]
-        ledger = footer.ledger().filter(others) if footer.packed_ledger else None
+        manifest = footer.manifest().filter(others) if footer.packed_manifest else None
         rows = rows.filter(others)
         # A month with no findings keeps its empty file for as long as it has a panel.
         if len(rows) or (
             table in ("findings", "term_structure") and folder.exists(f"panel/{month}")
         ):
-            folder.write(name, encode(rows, footer.settings, ledger))
+            folder.write(name, encode(rows, footer.settings, manifest))
         else:
             folder.delete(name)
     for table in MONTHLY:
         for month in set(months_of(folder, table)) - set(months_of(folder, "panel")):
-            if held[month_file(table, month)] <= removed.keys():
+            if tickers_in[month_file(table, month)] <= removed.keys():
                 folder.delete(month_file(table, month))
     if not lagging:
         folder.delete(UNFINISHED)

@@ -55,7 +55,7 @@ def _conform_column(column: pd.Series, kind: pa.DataType, rows: np.ndarray | Non
 
 
 def to_frame(table: pa.Table) -> pd.DataFrame:
-    # Nullable counts, so that a column's type does not depend on whether a row lacks figures.
+    # Nullable counts, so that a column's type does not depend on whether a row has an estimate.
     return table.to_pandas(date_as_object=False, types_mapper={pa.int32(): pd.Int32Dtype()}.get)
 
 

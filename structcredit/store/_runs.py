@@ -17,6 +17,16 @@ def write_run(folder: Folder, started: datetime, record: dict[str, Any]) -> None
 
 def runs_newest_first(folder: Folder) -> Iterator[dict[str, Any]]:
     for name in reversed(folder.names("runs")):
-        # A log that cannot be read is no reason to withhold a panel.
+        # An unreadable record is no reason to fail a run.
         with suppress(ValueError), folder.open(f"runs/{name}") as file:
             yield json.loads(file.read())
+
+
+def unfetched_firms(folder: Folder) -> list[str]:
+    """The firms that a rate limit kept out of the last run, and so out of the folder."""
+    run = next(runs_newest_first(folder), {})
+    if "not_fetched" in run:
+        return run["not_fetched"]
+    # Release 0.1 recorded this only as the start of the failure's reason.
+    failures = run.get("failures", {})
+    return [ticker for ticker, reason in failures.items() if reason.startswith("not fetched yet")]

@@ -1,15 +1,17 @@
-"""The stored tables. A change to any of them needs a new format version and a migration."""
+"""The stored tables: their schemas in format 1, and the numbered migrations since."""
 
+import calendar
 import re
+from datetime import date
+from typing import NamedTuple
 
 import pyarrow as pa
 
-FORMAT_VERSION = 2
-
 _DATE, _NUMBER, _COUNT, _TEXT = pa.date32(), pa.float64(), pa.int32(), pa.string()
+NO_START = 2**31 - 1  # later than any day, in days since 1970
 
-PANEL = pa.schema(
-    {
+_FORMAT_1 = {
+    "panel": {
         "date": _DATE,
         "ticker": _TEXT,
         "currency": _TEXT,
@@ -38,30 +40,15 @@ PANEL = pa.schema(
         "iterations": _COUNT,
         "status": _TEXT,
         "flags": _TEXT,
-        # What traces a figure back to its inputs.
+        # These trace an estimate back to its inputs.
         "equity_return": _NUMBER,
         "short_term_debt": _NUMBER,
         "long_term_debt": _NUMBER,
         "total_liabilities": _NUMBER,
         "balance_sheet_used_from": _DATE,
         "rate_date": _DATE,
-        # Since format 2: the real-world PD's and the rating's inputs and limits.
-        "default_point_kmv": _NUMBER,
-        "distance_to_default_kmv": _NUMBER,
-        "implied_rating_notch": _TEXT,
-        "model_flags": _TEXT,
-        "asset_value_kmv": _NUMBER,
-        "asset_vol_kmv": _NUMBER,
-        "size": _NUMBER,
-        "current_liabilities": _NUMBER,
-    }
-)
-
-# A format only ever adds columns at the end, so an older file reads with those blank.
-PANEL_FORMAT_1 = pa.schema(list(PANEL)[: PANEL.names.index("default_point_kmv")])
-
-TERM_STRUCTURE = pa.schema(
-    {
+    },
+    "term_structure": {
         "date": _DATE,
         "ticker": _TEXT,
         "model": _TEXT,
@@ -73,47 +60,120 @@ TERM_STRUCTURE = pa.schema(
         "zero_spread": _NUMBER,
         "cds_spread": _NUMBER,
         "flags": _TEXT,
-    }
-)
-
-FINDINGS = pa.schema(
-    {"date": _DATE, "ticker": _TEXT, "check": _TEXT, "seen": _TEXT, "action": _TEXT}
-)
-
-FIRMS = pa.schema(
-    {
+    },
+    "findings": {"date": _DATE, "ticker": _TEXT, "check": _TEXT, "seen": _TEXT, "action": _TEXT},
+    "firms": {
         "ticker": _TEXT,
         "name": _TEXT,
         "sector": _TEXT,
         "price_source": _TEXT,
         "balance_sheet_source": _TEXT,
         "rate_source": _TEXT,
-    }
-)
-
-# The tables that are kept as a folder with one file a month.
-MONTHLY = {"panel": PANEL, "term_structure": TERM_STRUCTURE, "findings": FINDINGS}
-MONTH_FILE = re.compile(r"\d{4}-(0[1-9]|1[0-2])\.parquet")
-
-# Kept in the footer of each month of the panel, so that it cannot part from the rows. It tells a
-# daily run which of a firm's days are stored, and whether their inputs have changed since.
-LEDGER = pa.schema(
-    {
+    },
+    # The manifest is kept in the footer of each month of the panel, so that the two are replaced
+    # together. It tells a run which of a firm's days are stored, and from which inputs.
+    "manifest": {
         "ticker": _TEXT,
         "days": pa.uint32(),  # bit n is day n + 1 of the month
-        "checksum": pa.uint64(),  # of those days' inputs; 0 when unknown
-        "history_start": pa.int32(),  # how far back the inputs reached, in days since 1970
-        # The same for the prices and their rates alone, which are history before any balance sheet.
-        "prices_start": pa.int32(),
+        "checksum": pa.uint64(),  # the hash of those days' inputs; 0 when it is unknown
+        "history_start": pa.int32(),  # the first day that had a price, a rate and a balance sheet
+    },
+}
+
+
+class AddColumns(NamedTuple):
+    """A migration step. The columns go at the end, and older rows take the value `fill`."""
+
+    table: str
+    columns: dict[str, pa.DataType]
+    fill: object = None
+
+
+# The steps that lead to each format from the one before. A released entry never changes.
+MIGRATIONS = {
+    2: [
+        AddColumns(
+            "panel",
+            {
+                "default_point_kmv": _NUMBER,
+                "distance_to_default_kmv": _NUMBER,
+                "implied_rating_notch": _TEXT,
+                "model_flags": _TEXT,
+                "asset_value_kmv": _NUMBER,
+                "asset_vol_kmv": _NUMBER,
+                "size": _NUMBER,
+                "current_liabilities": _NUMBER,
+            },
+        ),
+        # The first day that had a price and a rate. Such days count towards later windows.
+        AddColumns("manifest", {"prices_start": pa.int32()}, fill=NO_START),
+    ],
+}
+FORMAT_VERSION = max(MIGRATIONS)
+
+
+def _steps(table: str, versions: range) -> list[AddColumns]:
+    return [step for version in versions for step in MIGRATIONS[version] if step.table == table]
+
+
+def schema_of(table: str, version: int = FORMAT_VERSION) -> pa.Schema:
+    """A table's schema in one format."""
+    columns = dict(_FORMAT_1[table])
+    for step in _steps(table, range(2, version + 1)):
+        columns |= step.columns
+    return pa.schema(columns)
+
+
+def migrated(rows: pa.Table, table: str, version: int) -> pa.Table:
+    """Rows that were stored in an earlier format, after each later format's steps."""
+    for step in _steps(table, range(version + 1, FORMAT_VERSION + 1)):
+        for name, kind in step.columns.items():
+            rows = rows.append_column(name, pa.repeat(pa.scalar(step.fill, kind), len(rows)))
+    return rows
+
+
+PANEL = schema_of("panel")
+TERM_STRUCTURE = schema_of("term_structure")
+FINDINGS = schema_of("findings")
+FIRMS = schema_of("firms")
+MANIFEST = schema_of("manifest")
+
+# Any run can rebuild the alerts from the panel, so they have a format version of their own.
+ALERTS = pa.schema(
+    {
+        "date": _DATE,
+        "ticker": _TEXT,  # blank when the alert is about the whole feed
+        "rule": _TEXT,
+        "message": _TEXT,
+        "why": _TEXT,
+        "suspect_flags": _TEXT,  # the data flags that may be the cause
+        "since": _DATE,  # the day that `date` is compared with
+        "driver": _TEXT,
+        "pd_empirical": _NUMBER,
+        "implied_rating_notch": _TEXT,
+        "model_flags": _TEXT,
     }
 )
-NO_START = 2**31 - 1  # later than any day
 
+# The tables that a run computes, each kept as a folder with one file a month.
+MONTHLY = {"panel": PANEL, "term_structure": TERM_STRUCTURE, "findings": FINDINGS}
+MONTH_FILE = re.compile(r"\d{4}-(0[1-9]|1[0-2])\.parquet")
 LATEST_FILE, FIRMS_FILE = "latest.parquet", "firms.parquet"
-# While this file stands, `latest.parquet` may lag the panel.
+# While this file exists, `latest.parquet` may lag the panel.
 UNFINISHED = ".unfinished"
 
 
-def schema_of(name: str) -> pa.Schema:
-    """That of a stored file, by its name in the folder."""
-    return (MONTHLY | {LATEST_FILE: PANEL, FIRMS_FILE: FIRMS})[name.partition("/")[0]]
+def table_of(name: str) -> str:
+    """The table whose schema a stored file has, from the file's name."""
+    *directories, file = name.split("/")
+    return {LATEST_FILE: "panel", FIRMS_FILE: "firms"}.get(file) or directories[-1]
+
+
+def month_file(table: str, month: str) -> str:
+    return f"{table}/{month}.parquet"
+
+
+def month_span(month: str) -> tuple[date, date]:
+    """The first and the last day of a month such as "2024-03"."""
+    first = date.fromisoformat(f"{month}-01")
+    return first, first.replace(day=calendar.monthrange(first.year, first.month)[1])

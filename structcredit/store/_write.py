@@ -1,7 +1,7 @@
 """Writing a run into an output folder, so that a stop at any step loses nothing.
 
-Each file is replaced whole. Within a month the panel goes last, since its ledger says that the
-month is done. A marker stands while `latest.parquet` may lag the panel.
+Each file is replaced whole. Within a month the panel goes last, since its manifest says that the
+month is done. A marker file exists while `latest.parquet` may lag the panel.
 """
 
 import re
@@ -15,28 +15,27 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from structcredit.core import InputError
-from structcredit.store._damage import DamagedFile
 from structcredit.store._folder import Folder
-from structcredit.store._migrate import migrate
 from structcredit.store._parquet import (
+    DamagedFile,
     Footer,
     encode,
-    month_file,
+    migrate,
     months_of,
     read_file,
     read_footer,
 )
-from structcredit.store._replaced import Replaced
 from structcredit.store._rows import newest_rows, replace_days, replace_firms, without_days
 from structcredit.store._schema import (
     FIRMS,
     FIRMS_FILE,
     FORMAT_VERSION,
     LATEST_FILE,
-    LEDGER,
+    MANIFEST,
     MONTHLY,
     PANEL,
     UNFINISHED,
+    month_file,
 )
 
 
@@ -47,23 +46,71 @@ class Month:
     month: str
     files: dict[str, pa.Buffer]
     is_empty: bool
-    withdrawn: int  # stored rows that are dropped with no successor
-    revised: int  # stored rows that stay, with other figures
+    dropped: int  # stored rows that are removed, with no new row in their place
+    rescored: int  # stored rows that stay, with the PD and rating of another model
 
 
-def conflicts(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
-    """The settings that differ. The PD's model may change, since it moves no estimate.
+def _conflicts(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
+    """The settings that differ. The PD model may change, since it moves no distance.
 
     A user's map is not dropped without `replace`: its file may be gone.
     """
     names = [name for name in stored if name not in ("pd_map", "pd_model")]
-    own = stored.get("pd_map") or (stored.get("pd_model") or {}).get("shipped") is False
-    dropped = bool(own) and not wanted.get("pd_model")
-    return [name for name in names if stored[name] != wanted.get(name)] + ["pd_map"] * dropped
+    differing = [name for name in names if stored[name] != wanted.get(name)]
+    users_own = stored.get("pd_map") or (stored.get("pd_model") or {}).get("shipped") is False
+    return [*differing, "pd_map"] if users_own and not wanted.get("pd_model") else differing
 
 
-def _out_of_date(ledger: pa.Table) -> pa.Table:
-    return ledger.set_column(2, "checksum", pa.repeat(pa.scalar(0, pa.uint64()), len(ledger)))
+def _out_of_date(manifest: pa.Table) -> pa.Table:
+    """The manifest with its hashes cleared, so that the next run recomputes the rows."""
+    return manifest.set_column(2, "checksum", pa.repeat(pa.scalar(0, pa.uint64()), len(manifest)))
+
+
+class Replaced:
+    """Copies of months as they were, under `replaced/<time>`, which is an output folder too."""
+
+    def __init__(self, folder: Folder, timestamp: str) -> None:
+        self._folder, self.directory = folder, f"replaced/{timestamp}"
+
+    def keep(self, month: str) -> None:
+        """Copy a month. If a stopped run has copied it already, that older copy stays."""
+        folder = self._folder
+        if not folder.exists(f"{self.directory}/{month_file('panel', month)}"):
+            # The panel goes last, since its copy says that the month has been kept.
+            for name in (FIRMS_FILE, *(month_file(table, month) for table in reversed(MONTHLY))):
+                if folder.exists(name):
+                    with folder.open(name) as file:
+                        folder.write(f"{self.directory}/{name}", file.read_buffer())
+
+    def count_lost(self) -> int:
+        """Count the firm-days that lost their row or estimate. If none did, drop the copies."""
+        kept = {table: self._folder.names(f"{self.directory}/{table}") for table in MONTHLY}
+        try:
+            lost = sum(self._lost(name[:7]) for name in kept["panel"])
+        except DamagedFile:
+            return 0
+        if kept["panel"] and not lost:
+            for name in (
+                *(f"{table}/{each}" for table in kept for each in kept[table]),
+                FIRMS_FILE,
+            ):
+                self._folder.delete(f"{self.directory}/{name}")
+        return lost
+
+    def _lost(self, month: str) -> int:
+        lost: set[tuple[object, ...]] = set()
+        for table in ("panel", "term_structure"):
+            name = month_file(table, month)
+            old, new = (
+                read_file(self._folder, each, ["ticker", "date", "pd"])[0]
+                if self._folder.exists(each)
+                else MONTHLY[table].empty_table()
+                for each in (f"{self.directory}/{name}", name)
+            )
+            estimated = [rows.filter(rows["pd"].is_valid()) for rows in (old, new)]
+            for gone in (without_days(old, new), without_days(*estimated)):
+                lost.update(zip(gone["ticker"].to_pylist(), gone["date"].to_pylist(), strict=True))
+        return len(lost)
 
 
 class Writer:
@@ -83,52 +130,52 @@ class Writer:
     ) -> None:
         self._folder, self._settings, self._rebuilds = folder, settings, rebuilds
         curves = settings["term_structure"]["term_structure_models"]
-        self._tables = [*(["term_structure"] if curves else []), "findings", "panel"]
+        self._tables = ["term_structure", "findings", "panel"] if curves else ["findings", "panel"]
         self._usable: set[str] = set()
         self._outdated: set[str] = set()
         self._damaged: set[str] = set()
         self._footers: dict[str, Footer] = {}
-        # Damage that this run does not mend. It stops the run only in a month that it writes.
+        # Damage that this run does not repair. It stops the run only in a month that it writes.
         self.unreadable: list[DamagedFile] = []
         self.set_aside: list[str] = []
         self._latest_is_stale = False
         for table in MONTHLY:
             for month in months_of(folder, table):
-                self._survey(table, month, replace)
+                self._classify(table, month, replace)
         self._changed = folder.exists(UNFINISHED)
-        # The marker names the copies, so that a run which takes up a stopped one adds to them.
-        self._stamp = self._marker() or f"{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}"
-        self.replaced = Replaced(folder, self._stamp)
+        # The marker names the copies, so that a run which resumes a stopped one adds to them.
+        self._timestamp = self._marker() or f"{datetime.now(UTC):%Y%m%dT%H%M%S.%fZ}"
+        self.replaced = Replaced(folder, self._timestamp)
         self.rows_set_aside = 0
-        stored = None if self._changed or self._outdated else self._read(LATEST_FILE, PANEL)
+        stored = None if self._changed or self._outdated else self._read(LATEST_FILE)
         if stored is None or not self._has_months_of(stored):
             stored = self._newest_stored()
             self._changed |= len(stored) > 0
         self.latest: pa.Table = stored
-        firms = self._read(FIRMS_FILE, FIRMS)
+        firms = self._read(FIRMS_FILE)
         self.firms: pa.Table = FIRMS.empty_table() if firms is None else firms
 
-    def is_sound(self) -> bool:
+    def is_consistent(self) -> bool:
         """Whether a run with no new rows would leave every file alone."""
         return not self._changed and len(self.firms) > 0
 
     def months(self) -> list[str]:
-        """Those of the panel that this run can add to."""
+        """The months of the panel that this run can add to."""
         stored = months_of(self._folder, "panel")
         return [month for month in stored if month_file("panel", month) in self._usable]
 
-    def ledger(self, month: str) -> pa.Table:
+    def manifest(self, month: str) -> pa.Table:
         name = month_file("panel", month)
         if name not in self._usable:
-            return LEDGER.empty_table()
-        ledger = self._footers[name].ledger()
+            return MANIFEST.empty_table()
+        manifest = self._footers[name].manifest()
         if all(month_file(table, month) in self._usable for table in self._tables):
-            return ledger
+            return manifest
         # Part of the month is lost, so no firm's rows count as up to date.
-        return _out_of_date(ledger)
+        return _out_of_date(manifest)
 
     def settings_of(self, month: str) -> dict[str, Any]:
-        """Those that one of `months` was stored with."""
+        """The settings that one of `months` was stored with."""
         return self._footers[month_file("panel", month)].settings
 
     def replaced_since(self) -> dict[str, date]:
@@ -136,7 +183,7 @@ class Writer:
         first: dict[str, date] = {}
         for name in sorted(each for each in self._outdated if each.startswith("panel/")):
             with suppress(DamagedFile):
-                rows = read_file(self._folder, name, PANEL, ["ticker", "date"])[0]
+                rows = read_file(self._folder, name, ["ticker", "date"])[0]
                 days = rows.group_by("ticker").aggregate([("date", "min")]).to_pydict()
                 first = dict(zip(days["ticker"], days["date_min"], strict=True)) | first
         return first
@@ -151,43 +198,45 @@ class Writer:
         migrate(self._folder, names)
         return len(names)
 
-    def holds(self, month: str, ledger: pa.Table) -> bool:
-        """Whether the month already has just what these ledger entries describe."""
-        stored = self.ledger(month)
-        return ledger["checksum"].to_numpy().all() and replace_firms(stored, ledger).equals(stored)
+    def holds(self, month: str, manifest: pa.Table) -> bool:
+        """Whether the month already has just what these manifest entries describe."""
+        stored = self.manifest(month)
+        return manifest["checksum"].to_numpy().all() and replace_firms(stored, manifest).equals(
+            stored
+        )
 
     def merge(
         self,
         month: str,
         new: Mapping[str, pa.Table],
-        ledger: pa.Table,
+        manifest: pa.Table,
         discard: pc.Expression | None = None,
-        revise: Callable[[pa.Table], dict[str, pa.Table]] | None = None,
+        rescore: Callable[[pa.Table], dict[str, pa.Table]] | None = None,
     ) -> Month:
         """Merge new rows into what is stored, in memory. Safe to call from several threads.
 
         The stored rows that match `discard` go, whether or not new ones take their place.
-        `revise` is given the panel's rows that stay, and returns the tables that it changes.
+        `rescore` is given the panel's rows that stay, and returns the tables that it changes.
         """
         old = {table: self._stored(table, month) for table in self._tables}
-        entries, gone = self.ledger(month), PANEL.empty_table()
+        entries, gone = self.manifest(month), PANEL.empty_table()
         if discard is not None:
             gone = without_days(old["panel"].filter(discard), new["panel"])
             old = {table: rows.filter(~discard) for table, rows in old.items()}
             entries = entries.filter(~pc.field("ticker").isin(pc.unique(gone["ticker"])))
-        staying = without_days(old["panel"], new["panel"]) if revise else PANEL.empty_table()
-        if revise and len(staying):
-            old, entries = old | revise(staying), _out_of_date(entries)
+        staying = without_days(old["panel"], new["panel"]) if rescore else PANEL.empty_table()
+        if rescore and len(staying):
+            old, entries = old | rescore(staying), _out_of_date(entries)
         files = {}
         for table in self._tables:
             rows = replace_days(old[table], new[table], new["panel"])
-            footer = replace_firms(entries, ledger) if table == "panel" else None
+            footer = replace_firms(entries, manifest) if table == "panel" else None
             files[month_file(table, month)] = encode(rows, self._settings[table], footer)
         return Month(month, files, not len(rows), len(gone), len(staying))
 
     def commit(self, month: Month) -> None:
         self._begin()
-        if month.withdrawn or not self._outdated.isdisjoint(month.files):
+        if month.dropped or not self._outdated.isdisjoint(month.files):
             self.replaced.keep(month.month)
         for name, content in month.files.items():
             self._set_aside(name)
@@ -197,7 +246,7 @@ class Writer:
             else:
                 self._folder.delete(name)
             self._outdated.discard(name)
-        self._latest_is_stale |= bool(month.withdrawn or month.revised)
+        self._latest_is_stale |= bool(month.dropped or month.rescored)
 
     def record_firms(self, firms: pa.Table) -> None:
         # A run without the universe file knows no names, and must not erase them.
@@ -221,7 +270,7 @@ class Writer:
         stale = self._latest_is_stale
         self.latest = self._newest_stored() if stale else newest_rows(self.latest, *newest)
         self._folder.write(LATEST_FILE, encode(self.latest, self._settings["panel"]))
-        self.rows_set_aside = self.replaced.settle()
+        self.rows_set_aside = self.replaced.count_lost()
         self._folder.delete(UNFINISHED)
 
     def _marker(self) -> str:
@@ -234,11 +283,12 @@ class Writer:
         return {f"{day:%Y-%m}" for day in pc.unique(rows["date"]).to_pylist()} <= {*self.months()}
 
     def _begin(self) -> None:
-        if self._marker() != self._stamp:
-            self._folder.write(UNFINISHED, self._stamp.encode())
+        if self._marker() != self._timestamp:
+            self._folder.write(UNFINISHED, self._timestamp.encode())
         self._changed = True
 
-    def _survey(self, table: str, month: str, replace: bool) -> None:
+    def _classify(self, table: str, month: str, replace: bool) -> None:
+        """Record whether a file is usable, damaged, or made with other model settings."""
         name, wanted = month_file(table, month), self._settings[table]
         try:
             self._footers[name] = read_footer(self._folder, name)
@@ -249,7 +299,7 @@ class Writer:
                 self.unreadable.append(error)
             return
         stored = self._footers[name].settings
-        differing = conflicts(stored, wanted)
+        differing = _conflicts(stored, wanted)
         if differing and not replace:
             details = "; ".join(
                 "pd_map is set there and not here"
@@ -279,7 +329,7 @@ class Writer:
                 raise error
         if name in self._usable:
             try:
-                return read_file(self._folder, name, MONTHLY[table])[0]
+                return read_file(self._folder, name)[0]
             except DamagedFile:
                 if not self._rebuilds(month):
                     raise
@@ -293,12 +343,12 @@ class Writer:
             newest = newest_rows(newest, self._stored("panel", month))
         return newest
 
-    def _read(self, name: str, schema: pa.Schema) -> pa.Table | None:
-        """A file that any run can make again, or None if it is missing or damaged."""
+    def _read(self, name: str) -> pa.Table | None:
+        """A file that any run can rebuild, or None if it is missing or damaged."""
         try:
             if not self._folder.exists(name):
                 return None
-            rows, self._footers[name] = read_file(self._folder, name, schema)
+            rows, self._footers[name] = read_file(self._folder, name)
         except DamagedFile:
             return None
         return rows

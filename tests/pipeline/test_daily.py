@@ -119,16 +119,16 @@ def test_a_holiday_succeeds_and_says_so(desk, cli):
     assert stored_bytes(desk.out) == before
 
 
-def test_a_run_fails_when_too_many_firms_lose_their_figures(desk):
+def test_a_run_fails_when_too_many_firms_lose_their_estimate(desk):
     desk.run("2023-06-29")
     sheets = desk.market.balance_sheets
     desk.edit(balance_sheets=sheets[sheets["ticker"] > "SIM003"])
-    with pytest.raises(FailedRun, match="3 of 8 firms lost their figures"):
+    with pytest.raises(FailedRun, match="3 of 8 firms lost their estimate"):
         desk.run()
     assert (read_as_of(desk.out)["date"] == "2023-06-30").all()
 
 
-def test_a_run_with_no_figure_at_all_fails_and_names_the_remedy(desk):
+def test_a_run_with_no_estimate_at_all_fails_and_names_the_remedy(desk):
     with pytest.raises(FailedRun, match=r"short_history.*`min_returns`") as failed:
         desk.run("2022-03-01")
     assert str(pickle.loads(pickle.dumps(failed.value))) == str(failed.value)

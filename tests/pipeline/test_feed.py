@@ -5,7 +5,7 @@ import json
 import pandas as pd
 import pytest
 
-from structcredit.pipeline import FailedRun
+from structcredit.pipeline import FailedRun, check_job
 from structcredit.store import read_alerts
 
 FOUR = ["SIM001", "SIM002", "SIM003", "SIM004"]
@@ -118,3 +118,8 @@ def test_a_run_on_one_firm_does_not_tell_that_the_others_have_stopped(desk):
     assert told == ["SIM002"]
     desk.run()
     assert list(read_alerts(desk.out).query("rule == 'stopped_pricing'")["ticker"]) == ["SIM002"]
+
+
+def test_a_remote_source_may_be_named_in_any_letter_case(desk):
+    job = check_job(desk.job(None, "2023-06-30", ["X"], prices=" Yahoo", rates="FRED"))
+    assert (job.settings.prices, job.settings.rates) == ("yahoo", "fred")

@@ -4,7 +4,6 @@ from structcredit import InputError
 from structcredit.settings import Settings, load_settings
 
 TOML = """Method = "MLE"
-balance_sheets = "SEC"
 prices = "Données/Yahoo"
 date_order = "Day_First"
 term_structure_models = ["Black-Cox"]
@@ -15,7 +14,7 @@ term_structure_models = ["Black-Cox"]
 def test_a_file_in_any_unicode_and_letter_case(tmp_path, encoding):
     (tmp_path / "s.toml").write_bytes(TOML.replace("\n", "\r\n").encode(encoding))
     settings = load_settings(tmp_path / "s.toml")
-    assert (settings.method, settings.balance_sheets) == ("mle", "sec")
+    assert settings.method == "mle"
     assert (settings.date_order, settings.term_structure_models) == ("day-first", ("black-cox",))
     assert settings.prices == "Données/Yahoo"
 

@@ -1,4 +1,7 @@
-"""Folders that commit 833e8c3 wrote from the simulated desk. Never change or remove them."""
+"""Folders that earlier releases wrote from the simulated desk. Never change or remove them.
+
+Format 1 is from commit 833e8c3, and format 2 from commit 5ec4a32.
+"""
 
 import shutil
 import signal
@@ -14,12 +17,13 @@ import pytest
 from structcredit import read_panel
 from structcredit.flows._launch import launch
 from structcredit.store import FORMAT_VERSION, read_as_of, read_firms
-from structcredit.store._schema import PANEL, PANEL_FORMAT_1
+from structcredit.store._schema import PANEL, schema_of
 from tests.market import assert_same_figures
 from tests.store import victims
 
 # The first has a term structure; the second a map whose file is gone, and another window.
 PLAIN, WITH_MAP = (Path(__file__).with_name(name) for name in ("format_1", "format_1_with_map"))
+FORMAT_2 = Path(__file__).with_name("format_2")
 # A row gains the shipped PD and rating, and a flag that says what its KMV default point rests on.
 GAINED = ["pd_empirical", "implied_rating", "flags"]
 
@@ -30,7 +34,7 @@ def versions(out):
 
 
 def assert_keeps(out, old, *, but=GAINED):
-    kept = [name for name in PANEL_FORMAT_1.names if name not in but]
+    kept = [name for name in schema_of("panel", 1).names if name not in but]
     found = old[["ticker", "date"]].merge(read_panel(out), how="left")
     assert_same_figures(found[kept], old[kept])
 
@@ -59,7 +63,7 @@ def test_the_next_run_migrates_it_with_no_flag_and_no_setting(desk, folder):
     assert_keeps(desk.out, old, but=["flags"] if folder == WITH_MAP else GAINED)
     now = read_panel(desk.out, table="term_structure", end="2023-06-27")
     assert_same_figures(now, curves)
-    # The firms that the run left out are as they were; the one that it covered gains figures.
+    # The firms that the run left out are as they were; the one that it covered gains estimates.
     rows = read_panel(desk.out)
     assert rows["distance_to_default_kmv"].notna().equals(rows["ticker"] == "SIM001")
     assert rows["pd_empirical"][rows["ticker"] == "SIM001"].notna().all()
@@ -100,3 +104,12 @@ def test_a_kill_at_any_step_of_the_migration_loses_nothing(desk, folder):
         if code == 0:
             break
     assert migrated_in_part >= 3
+
+
+def test_a_folder_of_format_2_opens_and_continues(desk):
+    old = read_panel(shutil.copytree(FORMAT_2, desk.out))
+    assert len(old) == 12 and old["pd_empirical"].notna().all()
+    tickers = old["ticker"].unique()
+    desk.run(tickers=tickers)
+    assert_same_figures(read_panel(desk.out, end="2023-06-02"), old)
+    assert_same_figures(read_panel(desk.out), desk.fresh_panel("2023-05-30", tickers=tickers))

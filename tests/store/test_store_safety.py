@@ -13,7 +13,7 @@ import pytest
 
 from structcredit import RunError, read_panel
 from structcredit.flows._launch import launch
-from structcredit.pipeline import _batch
+from structcredit.pipeline import _estimate
 from structcredit.store._read import read_as_of
 from structcredit.store._write import Writer
 from tests.market import assert_same_figures, stored_bytes
@@ -147,7 +147,7 @@ def test_a_stopped_backfill_resumes(desk, monkeypatch):
     monkeypatch.setattr(Writer, "commit", commit_until_stopped)
     with pytest.raises(KeyboardInterrupt):
         desk.backfill(batch_rows=1000)
-    monkeypatch.delattr(_batch, "panel_rows")
+    monkeypatch.delattr(_estimate, "panel_rows")
     summary = desk.backfill(batch_rows=1000)
     assert len(committed) == 3 + 4 and summary.rows == len(expected)
     assert_holds(desk.out, expected)

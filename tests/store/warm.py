@@ -3,7 +3,8 @@
 import pyarrow.dataset  # noqa: F401
 
 import structcredit.analytics.curves._term_structure
-import structcredit.pipeline._steps
+import structcredit.pipeline._estimate
+import structcredit.pipeline._publish
 import structcredit.sources.files._prices  # noqa: F401
 from structcredit.api import compile_solver
 

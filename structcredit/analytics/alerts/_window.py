@@ -142,7 +142,7 @@ def _read_month(folder: Folder, name: str, model: MonthModel) -> pa.Table:
             rows = file.read(columns, use_threads=False).select(columns)
     except (OSError, ValueError, KeyError):
         # The store fills in the columns that an older format lacks, or reports the damage.
-        rows, _ = read_file(folder, name, PANEL, columns)
+        rows, _ = read_file(folder, name, columns)
     return rows.rename_columns(_ROW_SCHEMA.names)
 
 

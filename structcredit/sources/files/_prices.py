@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from structcredit.core import InputError, some
-from structcredit.settings import SERVICES, Settings
+from structcredit.settings import Settings
 from structcredit.sources import live
 from structcredit.sources._tables import PRICES
 from structcredit.sources.files._balance_sheets import read_balance_sheets
@@ -112,7 +112,7 @@ def _rows(
 def _balance_sheet_tickers(settings: Settings) -> set[str] | None:
     """The tickers in the run's file of balance sheets, or None if Yahoo or the SEC gives them."""
     source = settings.balance_sheets
-    if source in SERVICES["balance_sheets"] or live.is_companyfacts(Path(source)):
+    if live.remote_source("balance_sheets", source) or live.is_companyfacts(Path(source)):
         return None
     try:
         return set(read_balance_sheets(source, settings, [])["ticker"])

@@ -1,4 +1,4 @@
-"""Checksums of the inputs behind each row, which tell a daily run what has been corrected."""
+"""Hashes of the inputs behind each row, from which a run knows what has changed."""
 
 import hashlib
 
@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-Checksums = NDArray[np.uint64]
+Hashes = NDArray[np.uint64]
 
-# Raise this with any correction to the figures, and the next daily run recomputes stored rows.
+# Raise this with any change to the results, and the next daily run recomputes the stored rows.
+# tests/pipeline/test_revision.py fails if the results change and this number does not.
 REVISION = 2
 
 _ODD = np.uint64(0x9E3779B97F4A7C15)
@@ -16,25 +17,24 @@ _HALF = np.uint64(32)
 _UNKNOWN = np.finfo(np.float64).max
 
 
-def fingerprint(*parts: bytes) -> str:
+def short_hash(*parts: bytes) -> str:
     return hashlib.sha256(b"\0".join(parts)).hexdigest()[:16]
 
 
-def row_checksums(observations: pd.DataFrame, model: str) -> Checksums:
-    """One number for each row's own values, under the model that the text describes."""
-    seed = int(fingerprint(f"{REVISION} {model}".encode()), 16)
-    mixed = np.full(len(observations), seed, np.uint64)
-    for name in sorted(observations.columns):
-        mixed ^= _bits(observations[name])
+def row_hashes(rows: pd.DataFrame, seed: str) -> Hashes:
+    """A hash of each row's own values. A different `seed` gives different hashes."""
+    mixed = np.full(len(rows), int(short_hash(f"{REVISION} {seed}".encode()), 16), np.uint64)
+    for name in sorted(rows.columns):
+        mixed ^= _bits(rows[name])
         mixed *= _ODD
         mixed ^= mixed >> _HALF
     return mixed
 
 
-def window_checksums(
-    rows: Checksums, usable: NDArray[np.bool_], firm_start: NDArray[np.intp], window: int
-) -> Checksums:
-    """Each row's checksum with those of all the rows that its window may reach.
+def window_hashes(
+    rows: Hashes, usable: NDArray[np.bool_], firm_start: NDArray[np.intp], window: int
+) -> Hashes:
+    """For each row, the sum of the hashes of all the rows that its window may reach.
 
     `firm_start` is, for each row, the position of its firm's first.
     """
@@ -44,10 +44,10 @@ def window_checksums(
     return running[1:] - running[np.maximum(reach, firm_start)]
 
 
-def _bits(column: pd.Series) -> Checksums:
+def _bits(column: pd.Series) -> Hashes:
     if column.dtype.kind == "f":
         values = column.to_numpy()
-        # NaN has many spellings, and `fmin` turns them all into one number.
+        # NaN has many bit patterns, and `fmin` turns them all into one number.
         return np.fmin(values, _UNKNOWN).view(np.uint64)
     if column.dtype.kind == "M":
         return column.to_numpy("datetime64[s]").view(np.uint64)

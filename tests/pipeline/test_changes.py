@@ -11,21 +11,21 @@ import pytest
 
 from structcredit import read_panel
 from structcredit.demo import simulate_market
-from structcredit.pipeline import _batch
+from structcredit.pipeline import _estimate
 from tests.market import Desk, assert_same_figures
 
 
 @pytest.fixture
 def checked(monkeypatch):
     """For each firm, the most rows of prices that have gone through the checks at once."""
-    observe, rows = _batch.observe, {}
+    observe, rows = _estimate.observe, {}
 
     def counting(prices, *others):
         for ticker, count in prices["ticker"].value_counts().items():
             rows[ticker] = max(count, rows.get(ticker, 0))
         return observe(prices, *others)
 
-    monkeypatch.setattr(_batch, "observe", counting)
+    monkeypatch.setattr(_estimate, "observe", counting)
     return rows
 
 

@@ -1,0 +1,202 @@
+"""The publish step: gather each month's rows from the batches, and merge them into the folder."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from structcredit.core import ESTIMATED, track
+from structcredit.pipeline._changes import Outcome
+from structcredit.pipeline._engine import in_threads
+from structcredit.pipeline._job import Job
+from structcredit.pipeline._rows import curve_rows
+from structcredit.pipeline._summary import Summary
+from structcredit.scoring import (
+    Scorer,
+    firm_size,
+    scored_columns,
+    stored_firm_facts,
+    stored_scorer,
+)
+from structcredit.store import (
+    FIRMS,
+    FORMAT_VERSION,
+    MANIFEST,
+    MONTHLY,
+    PANEL,
+    Month,
+    Writer,
+    conform,
+    in_order,
+    to_frame,
+)
+
+# A month of a large panel takes much memory, and two at once keep the disk busy.
+_MONTHS_AT_ONCE = 2
+
+
+class NewRows:
+    """The rows that a run's batches computed, read a month at a time."""
+
+    def __init__(self, outcomes: list[Outcome]) -> None:
+        self._results = [each.result for each in outcomes if each.result]
+        self._in_order = all(each.in_order for each in outcomes)
+        self.all_resumed = all(each.resumed for each in outcomes if each.result)
+        self._manifests: defaultdict[str, list[pa.Table]] = defaultdict(list)
+        for outcome in outcomes:
+            if outcome.result:
+                entries = outcome.manifest.sort_by("month")
+                starts = np.unique(entries["month"], return_index=True)[1]
+                stops, entries = [*starts[1:], len(entries)], entries.drop_columns("month")
+                for month, start, stop in zip(outcome.result.months, starts, stops, strict=True):
+                    self._manifests[month].append(entries[start:stop])
+        self.months = set(self._manifests)
+
+    def table(self, name: str, month: str) -> pa.Table:
+        parts = [each.read(name, month) for each in self._results if month in each.months]
+        rows = pa.concat_tables(parts or [MONTHLY[name].empty_table()])
+        return rows if self._in_order else in_order(rows)
+
+    def manifest(self, month: str) -> pa.Table:
+        return pa.concat_tables(self._manifests.get(month) or [MANIFEST.empty_table()])
+
+    def newest(self) -> list[pa.Table]:
+        """Each firm's newest row."""
+        return [each.newest_rows() for each in self._results]
+
+
+def write_panel(
+    job: Job, writer: Writer, outcomes: list[Outcome], firms: pd.DataFrame, summary: Summary
+) -> None:
+    """Store the new rows, oldest month first, so that a run which is stopped leaves no gap.
+
+    Take a folder of January to March, and a daily run that has computed 1 April under a new PD
+    map. It writes April from the new rows. It also rewrites the other three months, whose rows
+    stay but are rescored, because a month's file names one model for all its rows.
+    """
+    new, discard = NewRows(outcomes), None
+    months = set(new.months)
+    if job.replace and job.start:
+        # Within its range, such a backfill also drops its firms' rows that have no successor.
+        day, ticker = pc.field("date"), pc.field("ticker")
+        discard = (day >= job.start) & (day <= job.end) & ticker.isin(list(firms["ticker"]))
+        months |= {each for each in writer.months() if str(job.start)[:7] <= each <= str(job.end)}
+    rescores = {each: _Rescore.if_needed(job, writer.settings_of(each)) for each in writer.months()}
+    if not job.start:
+        months |= {month for month, rescore in rescores.items() if rescore and not rescore.blanks}
+
+    def merge(month: str) -> tuple[Month | None, pa.Table, pa.Table]:
+        tables = {name: new.table(name, month) for name in MONTHLY}
+        manifest, rescore = new.manifest(month), rescores.get(month)
+        may_be_stored = new.all_resumed and discard is None and not rescore
+        merged = None
+        if not (may_be_stored and writer.holds(month, manifest)):
+            merged = writer.merge(month, tables, manifest, discard, rescore)
+        return merged, tables["panel"].select(["date", "status", "flags"]), tables["findings"]
+
+    migrated = writer.migrate()
+    writer.record_firms(_firm_table(job, firms))
+    advance, rescored, blanked = track("Writing months", len(months)), 0, 0
+    for merged, panel, findings in in_threads(merge, sorted(months), _MONTHS_AT_ONCE):
+        if merged:
+            writer.commit(merged)
+            if (rescore := rescores.get(merged.month)) and rescore.blanks:
+                blanked += merged.rescored
+            else:
+                rescored += merged.rescored
+        if len(panel):
+            summary.count(panel, findings)
+        advance(1)
+    writer.finish(new.newest())
+    resumed = sum(each.firms for each in outcomes if each.resumed)
+    _report(summary, writer, migrated, rescored, blanked, resumed)
+
+
+def _firm_table(job: Job, firms: pd.DataFrame) -> pa.Table:
+    settings = job.settings
+    sources = {
+        "price_source": settings.prices,
+        "balance_sheet_source": settings.balance_sheets,
+        "rate_source": settings.rates,
+    }
+    if job.simulated:
+        sources = dict.fromkeys(sources, "simulated")
+    return conform(firms.assign(**sources), FIRMS)
+
+
+def _report(
+    summary: Summary, writer: Writer, migrated: int, rescored: int, blanked: int, resumed: int
+) -> None:
+    notes = summary.notes
+    if migrated:
+        notes.append(
+            f"The folder is now in format {FORMAT_VERSION}, which earlier releases cannot read. A "
+            "daily run fills the new columns of every row that its inputs still cover."
+        )
+    if rescored:
+        notes.append(
+            f"{rescored:,} stored rows that this run did not compute were given the PD and rating "
+            "of its model."
+        )
+    if blanked:
+        notes.append(
+            f"{blanked:,} stored rows that this run did not compute have no real-world PD under "
+            "its model. A daily run whose firms and inputs cover them gives them one."
+        )
+    if resumed:
+        notes.append(f"Resumed: {resumed} firms were done by a run that was stopped.")
+    notes += [
+        f"{name} was damaged, and is kept under damaged/. `structcredit run` restores its rows "
+        "of any firms that this run left out."
+        for name in writer.set_aside
+    ]
+    if writer.rows_set_aside:
+        summary.rows_set_aside = writer.rows_set_aside
+        summary.set_aside_in = f"{summary.out}/{writer.replaced.directory}"
+
+
+class _Rescore:
+    """Gives stored rows the PD and rating of the job's model, which need no inputs."""
+
+    def __init__(self, job: Job, before: Scorer | None) -> None:
+        self._job = job
+        self._needs_facts = bool(job.scorer and job.scorer.marks_extrapolation)
+        # A stored row says whether its firm is financial or foreign only if its model marked that.
+        # Without those facts, the row is left blank until a run recomputes it.
+        self.blanks = self._needs_facts and not (before and before.marks_extrapolation)
+
+    @classmethod
+    def if_needed(cls, job: Job, stored: Mapping[str, Any]) -> Self | None:
+        before = stored_scorer(stored)
+        same = (before and before.record()) == (job.scorer and job.scorer.record())
+        return None if same else cls(job, before)
+
+    def __call__(self, panel: pa.Table) -> dict[str, pa.Table]:
+        """The tables that change, by name."""
+        settings, scorer = self._job.settings, self._job.scorer
+        rows = to_frame(panel)
+        rows = rows.assign(**stored_firm_facts(rows))
+        scorable = np.full(len(rows), not self.blanks)
+        if self._needs_facts:
+            # A row with neither a PD nor a reason for having none has never been scored.
+            scorable &= (rows["pd_empirical"].notna() | rows["model_flags"].notna()).to_numpy()
+        if scorer and scorer.uses_size:
+            size = firm_size(rows, settings.units_per_dollar)
+            rows["size"] = rows["size"].mask(scorable & rows["status"].isin(ESTIMATED), size)
+        scored = pd.concat([scored_columns(rows, scorer)[scorable], rows["size"]], axis=1)
+        changed = conform(scored.reindex(rows.index), PANEL)
+        for name in scored:
+            panel = panel.set_column(PANEL.get_field_index(name), PANEL.field(name), changed[name])
+        if "empirical" not in settings.term_structure_models:
+            return {"panel": panel}
+        # A row that is left blank gets no real-world curve either.
+        rows = to_frame(panel)
+        rows.loc[~scorable, ["distance_to_default_kmv", "default_point_kmv"]] = np.nan
+        return {
+            "panel": panel,
+            "term_structure": curve_rows(conform(rows, PANEL), settings, scorer),
+        }
