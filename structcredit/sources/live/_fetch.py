@@ -22,7 +22,6 @@ from structcredit.tables import complete, empty
 
 _LONG_FETCH_SECONDS = 30
 _MOST_NAMED = 20
-_NOT_FETCHED = "not fetched yet"
 _NEXT_TIME = "it is first in line for the next run"
 
 
@@ -164,15 +163,10 @@ class _Result:
     @property
     def failure(self) -> str | None:
         if self.not_fetched:
-            return f"{_NOT_FETCHED}: {self.cache.postponed}; {_NEXT_TIME}"
+            return f"not fetched yet: {self.cache.postponed}; {_NEXT_TIME}"
         if not self.cache.failures:
             return None
         return self.cache.failures[0] + (f"; {_NEXT_TIME}" if self.cache.postponed else "")
-
-
-def never_fetched(failures: dict[str, str]) -> list[str]:
-    """Among a run's failures, the firms that a rate limit left with nothing fetched or cached."""
-    return [ticker for ticker, why in failures.items() if why.startswith(_NOT_FETCHED)]
 
 
 @dataclass

@@ -61,7 +61,7 @@ def test_a_first_run_then_the_same_offline(cli, yahoo, web):
 def test_a_run_fails_once_all_prices_have_long_stopped(cli):
     succeeds(cli("run", "F", "--date", "2025-03-20"))
     outcome = cli("run", "--date", "2025-03-20")
-    assert outcome.status == 1 and "no price for any of the firms" in outcome.err
+    assert outcome.status == 1 and "no price from Yahoo for any firm" in outcome.err
 
 
 def test_a_price_in_pence_with_accounts_in_dollars(cli, yahoo):
