@@ -1,32 +1,35 @@
-"""The balance sheets in order of publication, and which was the newest on each day."""
+"""Sorts the balance sheets by when they became public, and joins them to the prices as of then."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from structcredit.inputs._columns import carried_labels, days, firm_numbers, labels, numbers
-from structcredit.inputs._findings import Log, amount
-from structcredit.inputs._prices import Prices
-from structcredit.inputs._timeline import (
+from structcredit.inputs._arrays import (
     NO_DAY,
     Floats,
     Integers,
     Mask,
     changes,
+    day_column,
     firm_days,
+    firm_numbers,
+    float_column,
+    forward_fill,
+    label_column,
     last_true,
     pick,
     positive,
     ranges,
-    spell,
 )
+from structcredit.inputs._findings import Findings, format_day, format_number
+from structcredit.inputs._prices import Prices
 from structcredit.settings import Settings
 
-_FIGURES = (
+_NUMBERS = (
     "long_term_debt",
     "short_term_debt",
     "total_liabilities",
@@ -38,23 +41,23 @@ _FIGURES = (
 
 
 @dataclass(frozen=True)
-class Sheets:
+class BalanceSheets:
     """Sorted by firm and by the day from which each is used."""
 
     firm: Integers
     period_end: Integers
     used_from: Integers
-    misdated: Mask  # its publish date was not believed
+    misdated: Mask  # its publish date is not after the period's end, and was ignored
     short_term_debt: Floats
     long_term_debt: Floats
     total_liabilities: Floats
     total_assets: Floats
     current_liabilities: Floats
-    default_point: Floats  # where the file already holds it
+    default_point: Floats  # where the file gives one
     shares: Floats
     shares_date: Integers
     is_financial: Mask
-    kind_stated: Mask  # the universe or a sheet says whether the firm is financial
+    is_financial_stated: Mask  # the universe or a balance sheet gives `is_financial`
     currency: pd.Categorical
     flags: pd.Categorical
 
@@ -64,7 +67,7 @@ class Sheets:
 
     @cached_property
     def size(self) -> Floats:
-        """The largest total on each sheet."""
+        """The largest total on each balance sheet: total assets, if they are given."""
         totals = [self.total_assets, self.total_liabilities, self.debt, self.default_point]
         return positive(np.fmax.reduce(totals))
 
@@ -73,103 +76,112 @@ class Sheets:
         return self.total_liabilities / positive(self.total_assets)
 
     def newest(self, among: Mask | None = None) -> Integers:
-        """The sheets that no earlier one has overtaken with a later period."""
+        """The balance sheets that were for the firm's latest period when they became public."""
         usable = np.arange(len(self.firm)) if among is None else np.flatnonzero(among)
         period = firm_days(self.firm, self.period_end)[usable]
         return usable[period == np.maximum.accumulate(period)]
 
-    def scaled(self, factor: Floats) -> "Sheets":
-        money = {name: getattr(self, name) * factor for name in _FIGURES if name != "shares"}
+    def scaled(self, factor: Floats) -> Self:
+        money = {name: getattr(self, name) * factor for name in _NUMBERS if name != "shares"}
         return replace(self, **money)
 
-    def describe(self, sheet: int, *lines: str) -> str:
-        """The start of a finding."""
-        amounts = ", ".join(f"{line} {amount(getattr(self, line)[sheet])}" for line in lines)
+    def describe(self, i: int, *lines: str) -> str:
+        """The period and some lines of one balance sheet, for a finding."""
+        amounts = ", ".join(f"{line} {format_number(getattr(self, line)[i])}" for line in lines)
         amounts = amounts.replace("_term", "-term").replace("_", " ")
-        return f"balance sheet of {spell(self.period_end[sheet])}: {amounts}"
+        return f"balance sheet of {format_day(self.period_end[i])}: {amounts}"
 
 
 @dataclass(frozen=True)
-class InForce:
-    """Which sheet each row of prices uses, as stretches of rows that use the same one."""
+class AsOfJoin:
+    """Which balance sheet each row of prices uses, held as runs of rows that use the same one."""
 
-    sheet: Integers  # -1 for none
-    firsts: Integers
-    ends: Integers
+    balance_sheet: Integers  # -1 for none
+    first_rows: Integers
+    end_rows: Integers
 
     def by_row(self, values: Any, blank: Any = np.nan) -> np.ndarray:
-        """Each row's value, from one for each sheet."""
-        return np.repeat(pick(values, self.sheet, blank), self.ends - self.firsts)
+        """Expand a value for each balance sheet into a value for each row."""
+        return np.repeat(pick(values, self.balance_sheet, blank), self.end_rows - self.first_rows)
 
-    def rows(self, which: Mask) -> Integers:
-        """The rows that use these sheets."""
-        chosen = pick(which, self.sheet, False)
-        return ranges(self.firsts[chosen], self.ends[chosen])
+    def rows_using(self, which: Mask) -> Integers:
+        """The rows that use these balance sheets."""
+        chosen = pick(which, self.balance_sheet, False)
+        return ranges(self.first_rows[chosen], self.end_rows[chosen])
 
-    def of(self, rows: Any) -> Integers:
-        """The sheet of each of these rows, or -1."""
-        return self.sheet[np.searchsorted(self.firsts, rows, "right") - 1]
+    def used_by(self, rows: Any) -> Integers:
+        """The balance sheet of each of these rows, or -1."""
+        return self.balance_sheet[np.searchsorted(self.first_rows, rows, "right") - 1]
 
-    def on_first_use(self, values: Floats, sheets: int) -> Floats:
-        """For each of so many sheets, the value of the first row that uses it."""
-        found = np.full(sheets + 1, np.nan)
-        new = changes(self.sheet)
-        found[self.sheet[new]] = values[self.firsts[new]]
+    def on_first_use(self, values: Floats, length: int) -> Floats:
+        """For each of `length` balance sheets, the value of the first row that uses it."""
+        found = np.full(length + 1, np.nan)
+        new = changes(self.balance_sheet)
+        found[self.balance_sheet[new]] = values[self.first_rows[new]]
         return found[:-1]
 
     def report(
-        self, log: Log, check: str, action: str, which: Mask, seen: Callable[[Any], str]
+        self, findings: Findings, check: str, action: str, which: Mask, detail: Callable[[Any], str]
     ) -> None:
-        """Report the rows that use these sheets. `seen` describes a sheet."""
-        log.report(check, action, self.rows(which), lambda row: seen(self.of(row)))
+        """Report the rows that use these balance sheets. `detail` describes a balance sheet."""
+        rows = self.rows_using(which)
+        findings.report(check, action, rows, lambda row: detail(self.used_by(row)))
 
 
-def arrange_sheets(table: pd.DataFrame, prices: Prices, settings: Settings) -> Sheets:
+def prepare_balance_sheets(
+    table: pd.DataFrame, prices: Prices, settings: Settings
+) -> BalanceSheets:
     firm = firm_numbers(pd.Categorical(table["ticker"]), prices.tickers)
     rows = np.flatnonzero((firm >= 0) & table["period_end"].notna().to_numpy())
     firm = firm[rows]
-    end, published, seen = (
-        days(table, name, rows) for name in ("period_end", "publish_date", "first_seen")
+    end, published, retrieved = (
+        day_column(table, name, rows) for name in ("period_end", "publish_date", "first_seen")
     )
     dated, assumed = published > end, end + settings.publish_lag_days
-    # An undated restatement is public when it is seen, not when the original was.
-    restated = seen > pd.Series(seen).groupby(firm_days(firm, end)).transform("min").to_numpy()
-    by_sight = restated | ((seen != NO_DAY) & (seen < assumed))
-    used_from = np.select([dated, by_sight], [published + 1, np.maximum(seen, end)], assumed)
+    # An undated restatement is public from when it was first retrieved, not when the original was.
+    original = pd.Series(retrieved).groupby(firm_days(firm, end)).transform("min").to_numpy()
+    from_retrieval = (retrieved > original) | ((retrieved != NO_DAY) & (retrieved < assumed))
+    used_from = np.select(
+        [dated, from_retrieval], [published + 1, np.maximum(retrieved, end)], assumed
+    )
 
-    # Sorting by the figures too makes the choice between rival sheets independent of row order.
-    figures = {name: numbers(table, name, rows) for name in _FIGURES}
-    keys = [firm, used_from, end, seen, *(np.nan_to_num(each, nan=-1) for each in figures.values())]
+    numbers = {name: float_column(table, name, rows) for name in _NUMBERS}
     order = np.lexsort((end, firm_days(firm, used_from)))
     if not (changes(firm[order]) | changes(used_from[order]) | changes(end[order])).all():
-        order = np.lexsort(keys[::-1])
+        # Ties are broken by the amounts, so that the order of the input rows does not matter.
+        amounts = (np.nan_to_num(each, nan=-1) for each in numbers.values())
+        order = np.lexsort([firm, used_from, end, retrieved, *amounts][::-1])
     rows, firm, end = rows[order], firm[order], end[order]
-    counted_on = days(table, "shares_date", rows)
-    stated = prices.is_financial[firm]
-    given = numbers(table, "is_financial", rows)
-    given = pick(given, last_true(~np.isnan(given), changes(firm)))
-    is_financial = np.where(np.isnan(stated), given, stated)
-    return Sheets(
+    shares_date = day_column(table, "shares_date", rows)
+    from_universe = prices.is_financial[firm]
+    from_table = float_column(table, "is_financial", rows)
+    from_table = pick(from_table, last_true(~np.isnan(from_table), changes(firm)))
+    is_financial = np.where(np.isnan(from_universe), from_table, from_universe)
+    return BalanceSheets(
         firm=firm,
         period_end=end,
         used_from=used_from[order],
         misdated=(~dated & (published != NO_DAY))[order],
-        **{name: values[order] for name, values in figures.items()},
-        shares_date=np.where(counted_on == NO_DAY, end, counted_on),
+        **{name: values[order] for name, values in numbers.items()},
+        shares_date=np.where(shares_date == NO_DAY, end, shares_date),
         is_financial=is_financial == 1,
-        kind_stated=~np.isnan(is_financial),
-        currency=carried_labels(labels(table, "currency", rows), changes(firm)),
-        flags=labels(table, "flags", rows),
+        is_financial_stated=~np.isnan(is_financial),
+        currency=forward_fill(label_column(table, "currency", rows), changes(firm)),
+        flags=label_column(table, "flags", rows),
     )
 
 
-def in_force(sheets: Sheets, prices: Prices, among: Mask | None = None) -> InForce:
-    """Each row uses the latest version of the newest period, unless that is an earlier holder's."""
-    newest = sheets.newest(among)
-    published = firm_days(sheets.firm[newest], sheets.used_from[newest])
-    firsts = np.union1d(np.searchsorted(prices.keys, published), prices.firsts)
-    firsts = firsts[firsts < len(prices.day)]
-    sheet = pick(newest, np.searchsorted(published, prices.keys[firsts], "right") - 1, -1)
-    theirs = pick(sheets.firm, sheet, -1) == prices.firm[firsts]
-    theirs &= pick(sheets.period_end, sheet, NO_DAY) > prices.listed_after[prices.listing(firsts)]
-    return InForce(np.where(theirs, sheet, -1), firsts, np.append(firsts, len(prices.day))[1:])
+def as_of_join(
+    balance_sheets: BalanceSheets, prices: Prices, among: Mask | None = None
+) -> AsOfJoin:
+    """Give each row the latest public version of the newest period of its own security."""
+    newest = balance_sheets.newest(among)
+    published = firm_days(balance_sheets.firm[newest], balance_sheets.used_from[newest])
+    first_rows = np.union1d(np.searchsorted(prices.keys, published), prices.first_rows)
+    first_rows = first_rows[first_rows < len(prices.day)]
+    found = pick(newest, np.searchsorted(published, prices.keys[first_rows], "right") - 1, -1)
+    listed_after = prices.listed_after[prices.security(first_rows)]
+    own = pick(balance_sheets.firm, found, -1) == prices.firm[first_rows]
+    own &= pick(balance_sheets.period_end, found, NO_DAY) > listed_after
+    end_rows = np.append(first_rows, len(prices.day))[1:]
+    return AsOfJoin(np.where(own, found, -1), first_rows, end_rows)

@@ -1,4 +1,4 @@
-"""Each row's currency, its exchange rate from the quote's, and its risk-free rate."""
+"""Currencies, exchange rates and risk-free rates, and the evidence that a firm is not a US one."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,39 +6,77 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from structcredit.inputs._findings import FLAGGED, WITHHELD, Log
-from structcredit.inputs._prices import Prices
-from structcredit.inputs._timeline import NO_DAY, Floats, Integers, Mask, pick, positive, to_days
+from structcredit.inputs._arrays import NO_DAY, Floats, Integers, Mask, pick, positive, to_days
+from structcredit.inputs._findings import EXCLUDED, FLAGGED, Findings
 from structcredit.settings import Settings
 
 Rates = Mapping[str, float | pd.DataFrame]
 _ALL, _DOLLAR = "*", "USD"
+_US_NAMES = {"", "US", "USA", "UNITEDSTATES", "UNITEDSTATESOFAMERICA"}
+# The suffixes of tickers on exchanges outside the US, by the currency of most of their quotes.
+# A list is needed because a dot also marks a US share class (BRK.B) or exchange (AAPL.US, IBM.N).
+_SUFFIXES = {
+    "AED": "AE", "ARS": "BA", "AUD": "AX AU", "BRL": "SA", "CAD": "TO V CN NE", "CHF": "SW S VX",
+    "CLP": "SN", "CNY": "SS SZ SH BJ SHE SHG XSHE XSHG", "COP": "CL", "DKK": "CO", "EGP": "CA",
+    "EUR": "AS AT BE BR DE DU F HA HE HM IR LS MC MI MU PA RG SG TL VI VS XETRA",
+    "GBP": "L UK LSE", "HKD": "HK", "HUF": "BD HU", "IDR": "JK", "ILS": "TA", "INR": "NS BO NSE",
+    "ISK": "IC", "JPY": "T JP", "KRW": "KS KQ KO", "KWD": "KW", "MXN": "MX", "MYR": "KL",
+    "NOK": "OL", "NZD": "NZ", "PHP": "PS", "PLN": "WA", "QAR": "QA", "RON": "RO", "RUB": "ME",
+    "SAR": "SR", "SEK": "ST", "SGD": "SI", "THB": "BK", "TRY": "IS", "TWD": "TW TWO", "USD": "IL",
+    "VES": "CR", "VND": "VN", "ZAR": "JO J",
+}  # fmt: skip
+_CURRENCIES = {suffix: code for code, each in _SUFFIXES.items() for suffix in each.split()}
+
+
+def exchange_currencies(tickers: pd.Index) -> pd.Categorical:
+    """The currency of the foreign exchange that each ticker's suffix names, if it has one."""
+    parts = (ticker.upper().rpartition(".") for ticker in tickers.tolist())
+    return pd.Categorical([_CURRENCIES.get(suffix) if dot else None for _, dot, suffix in parts])
+
+
+def foreign_firms(tickers: pd.Index, country: pd.Categorical, is_adr: Mask) -> Mask:
+    """Which firms have a foreign exchange suffix, a country other than the US, or an ADR."""
+    names = ("".join(filter(str.isalpha, name.upper())) for name in country.categories)
+    elsewhere = np.array([name not in _US_NAMES for name in names], np.bool_)
+    return exchange_currencies(tickers).notna() | pick(elsewhere, country.codes, False) | is_adr
+
+
+def not_in_dollars(currency: pd.Categorical) -> Mask:
+    """Where the currency is stated and is not the dollar."""
+    return pick(currency.categories != "USD", currency.codes, False)
 
 
 @dataclass(frozen=True)
 class Conversion:
-    currency: pd.Categorical  # the balance sheet's, else the quote's
+    """By row of prices."""
+
+    currency: pd.Categorical  # the balance sheet's currency, or else the quote's
     rate: Floats  # what one unit of the quote's currency is worth in it
 
 
-def convert(
-    prices: Prices, reported_in: pd.Categorical, table: pd.DataFrame, settings: Settings, log: Log
+def currency_conversion(
+    quoted_in: pd.Categorical,
+    reported_in: pd.Categorical,
+    day: Integers,
+    exchange_rates: pd.DataFrame,
+    settings: Settings,
+    findings: Findings,
 ) -> Conversion:
-    names = prices.currency.categories.astype("str").union(reported_in.categories.astype("str"))
-    quoted, reported = (each.set_categories(names).codes for each in (prices.currency, reported_in))
-    foreign = (quoted >= 0) & (reported >= 0) & (quoted != reported)
-    rate = np.ones(len(foreign))
-    for source, target in set(zip(quoted[foreign], reported[foreign], strict=True)):
+    names = quoted_in.categories.astype("str").union(reported_in.categories.astype("str"))
+    quoted, reported = (each.set_categories(names).codes for each in (quoted_in, reported_in))
+    differs = (quoted >= 0) & (reported >= 0) & (quoted != reported)
+    rate = np.ones(len(differs))
+    for source, target in set(zip(quoted[differs], reported[differs], strict=True)):
         rows = np.flatnonzero((quoted == source) & (reported == target))
-        quotes = _pair(table, names[source], names[target])
-        rate[rows] = _as_of(quotes, prices.day[rows], settings.exchange_rate_stale_after_days)[0]
-    log.flag("currency_converted", foreign & ~np.isnan(rate))
-    log.report(
+        quotes = _pair_quotes(exchange_rates, names[source], names[target])
+        rate[rows] = _rate_as_of(quotes, day[rows], settings.exchange_rate_stale_after_days)[0]
+    findings.flag("currency_converted", differs & ~np.isnan(rate))
+    findings.report(
         "no_exchange_rate",
-        WITHHELD,
+        EXCLUDED,
         np.isnan(rate),
-        lambda i: (
-            f"prices in {names[quoted[i]]}, accounts in {names[reported[i]]}, and no recent "
+        lambda row: (
+            f"prices in {names[quoted[row]]}, accounts in {names[reported[row]]}, and no recent "
             "exchange rate (the setting exchange_rates)"
         ),
     )
@@ -47,40 +85,41 @@ def convert(
 
 
 def risk_free_rates(
-    currency: pd.Categorical, day: Integers, rates: Rates, settings: Settings, log: Log
+    currency: pd.Categorical, day: Integers, rates: Rates, settings: Settings, findings: Findings
 ) -> tuple[Floats, Integers]:
-    """Each row's rate, and the day that it was quoted."""
+    """Each row's rate, and the day on which it was quoted."""
     rate, quoted_on = np.full(len(day), np.nan), np.full(len(day), NO_DAY)
-    borrowed = np.zeros(len(day), np.bool_)
+    dollar_fallback = np.zeros(len(day), np.bool_)
     names = [*currency.categories, _DOLLAR]  # the last is for rows without a currency
-    users: dict[str, Mask] = {}
+    rows_by_rate: dict[str, Mask] = {}
     for code in range(-1, len(names) - 1):
-        if (theirs := currency.codes == code).any():
+        if (in_currency := currency.codes == code).any():
             name = next((each for each in (names[code], _ALL) if each in rates), _DOLLAR)
-            users[name] = users.get(name, False) | theirs
-            borrowed |= theirs & (name == _DOLLAR != names[code] and name in rates)
-    for name, theirs in users.items():
-        source, rows = rates.get(name, np.nan), slice(None) if theirs.all() else theirs
+            rows_by_rate[name] = rows_by_rate.get(name, False) | in_currency
+            if name == _DOLLAR != names[code] and name in rates:
+                dollar_fallback |= in_currency
+    max_age = settings.rate_stale_after_days
+    for name, mask in rows_by_rate.items():
+        source, rows = rates.get(name, np.nan), slice(None) if mask.all() else mask
         if isinstance(source, pd.DataFrame):
-            rate[rows], quoted_on[rows] = _as_of(source, day[rows], settings.rate_stale_after_days)
+            rate[rows], quoted_on[rows] = _rate_as_of(source, day[rows], max_age)
         else:
             rate[rows] = source
-    log.report(
+    findings.report(
         "usd_rate",
         FLAGGED,
-        borrowed,
-        lambda i: f"no rate for {currency[i]}, so the dollar's (the setting currency_rates)",
+        dollar_fallback,
+        lambda row: (
+            f"no rate for {currency[row]}, so the dollar's is used (the setting currency_rates)"
+        ),
     )
-    log.report(
-        "no_rate",
-        WITHHELD,
-        np.isnan(rate),
-        lambda _: f"no risk-free rate in the last {settings.rate_stale_after_days} days",
+    findings.report(
+        "no_rate", EXCLUDED, np.isnan(rate), f"no risk-free rate in the last {max_age} days"
     )
     return rate, quoted_on
 
 
-def _pair(table: pd.DataFrame, base: str, quote: str) -> pd.DataFrame:
+def _pair_quotes(table: pd.DataFrame, base: str, quote: str) -> pd.DataFrame:
     """The pair's quotes in either direction. On a day with both, the direct one comes last."""
     direct = table[(table["base"] == base) & (table["quote"] == quote)]
     inverse = table[(table["base"] == quote) & (table["quote"] == base)]
@@ -88,7 +127,7 @@ def _pair(table: pd.DataFrame, base: str, quote: str) -> pd.DataFrame:
     return both.assign(rate=positive(both["rate"]))
 
 
-def _as_of(quotes: pd.DataFrame, day: Integers, max_age: int) -> tuple[Floats, Integers]:
+def _rate_as_of(quotes: pd.DataFrame, day: Integers, max_age: int) -> tuple[Floats, Integers]:
     """The latest rate on each of one or more days, and its date."""
     dates, rates = to_days(quotes["date"]), quotes["rate"].to_numpy(np.float64)
     rows = np.flatnonzero(np.isfinite(rates) & (dates != NO_DAY))

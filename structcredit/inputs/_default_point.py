@@ -1,23 +1,40 @@
-"""The default point of each balance sheet, and the checks on the sheet's own lines."""
+"""The default points of each balance sheet, and the checks on the lines that go into them."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from structcredit.inputs._balance_sheets import InForce, Sheets
-from structcredit.inputs._findings import FLAGGED, WITHHELD, Log
-from structcredit.inputs._timeline import Floats, Mask, changes, previous
+from structcredit.inputs._arrays import Floats, Integers, Mask, changes, firm_days, previous
+from structcredit.inputs._balance_sheets import AsOfJoin, BalanceSheets
+from structcredit.inputs._findings import (
+    EXCLUDED,
+    FLAGGED,
+    REPAIRED,
+    Findings,
+    format_day,
+    format_number,
+)
+from structcredit.inputs._prices import Prices
 from structcredit.settings import InputSettings, Settings
 
-# A part may exceed total liabilities by rounding. At ten times, one of them is in another unit.
-ROUNDING, _IMPOSSIBLE_EXCESS = 1.01, 10
-# The default point's share of total liabilities rarely changes by both this factor and this much.
-_JUMP_FACTOR, _JUMP_DIFFERENCE = 5, 0.2
-_JUMP_FACTOR_WITHOUT_TOTAL = 100  # with no total to go by, only a slip of the unit stands out
 _LINES = ("short_term_debt", "long_term_debt", "total_liabilities")
 _KMV_LONG_TERM_WEIGHT = 0.5
 _DEFAULT_WEIGHTS = InputSettings()
-# Between two sheets, liabilities that grow this much, and past all that the firm had, are seldom
-# borrowed: a merger does it, or customers' assets that a new rule puts on the balance sheet.
-_LIABILITIES_LEAP = 10
+
+# A line may exceed total liabilities by rounding. At ten times, one of them is in another unit.
+_ROUNDING, _IMPOSSIBLE_EXCESS = 1.01, 10
+# The default point's share of total liabilities rarely changes by both this factor and this much.
+_JUMP_FACTOR, _JUMP_DIFFERENCE = 5, 0.2
+_JUMP_FACTOR_WITHOUT_TOTAL = 100  # with no total to compare with, only a scale error stands out
+# Liabilities that grow by this factor in one period, to more than all the firm's assets before, are
+# seldom borrowed. The cause is a merger, or a new rule that puts customers' assets on the books.
+_LIABILITIES_JUMP_FACTOR = 10
+
+# Other liabilities change by about this share of the total in a quarter, and hide a smaller line.
+_MATERIAL_SHARE = 0.05
+_MATERIAL_SHARE_OF_DEBT = 0.2  # with no total; a smaller line hardly moves the distance to default
+_STILL_OWED_SHARE = 0.5  # if liabilities still include this much of a line, it was not repaid
+_MERGER_GROWTH = 2  # after liabilities grow by more, the old ones say nothing about the new
 
 
 def default_point_terms(
@@ -42,110 +59,179 @@ def kmv_default_point_terms(
 ) -> dict[str, tuple[Floats, Floats]]:
     """The same for KMV's default point: current liabilities and half of the rest.
 
-    No setting moves it, since the shipped model was fitted on it. A financial firm, and a sheet
-    without current or total liabilities, has the usual terms at their default weights.
+    No setting changes it, since the shipped model was fitted on it. A financial firm, and a balance
+    sheet without current or total liabilities, has the usual terms at their default weights.
     """
-    split = ~np.isnan(current + total) & np.logical_not(is_financial)
+    applies = ~np.isnan(current + total) & np.logical_not(is_financial)
     usual = default_point_terms(short, long, total, is_financial, _DEFAULT_WEIGHTS)
     return {
-        "current_liabilities": (current, np.where(split, 1.0, np.nan)),
+        "current_liabilities": (current, np.where(applies, 1.0, np.nan)),
         "non_current_liabilities": (
             np.maximum(total - current, 0),
-            np.where(split, _KMV_LONG_TERM_WEIGHT, np.nan),
+            np.where(applies, _KMV_LONG_TERM_WEIGHT, np.nan),
         ),
-    } | {line: (owed, np.where(split, np.nan, weight)) for line, (owed, weight) in usual.items()}
-
-
-def _add_up(terms: dict[str, tuple[Floats, Floats]]) -> Floats:
-    """A blank debt line counts as zero; blank liabilities that are needed leave no figure."""
-    counted = [
-        np.where(weight > 0, weight * (np.nan_to_num(owed) if "debt" in line else owed), 0)
-        for line, (owed, weight) in terms.items()
-    ]
-    return np.sum(counted, axis=0)
+    } | {line: (owed, np.where(applies, np.nan, weight)) for line, (owed, weight) in usual.items()}
 
 
 def default_points(
-    sheets: Sheets, used: InForce, settings: Settings, log: Log
+    balance_sheets: BalanceSheets, join: AsOfJoin, settings: Settings, findings: Findings
 ) -> tuple[Floats, Floats, Floats]:
-    """Each sheet's default point, KMV's, and its current liabilities; NaN where it has none."""
-    short, long, total = sheets.short_term_debt, sheets.long_term_debt, sheets.total_liabilities
-    terms = default_point_terms(short, long, total, sheets.is_financial, settings)
+    """Each balance sheet's default point, KMV default point and current liabilities, or NaN."""
+    short, long, total = (getattr(balance_sheets, line) for line in _LINES)
+    is_financial = balance_sheets.is_financial
     blank = np.isnan(short) & np.isnan(long)
-    given = ~np.isnan(sheets.default_point)
-    point = np.where(blank & np.isnan(total), np.nan, _add_up(terms))
-    point = np.where(given, sheets.default_point, point)
+    given = ~np.isnan(balance_sheets.default_point)
+    point = _weighted_sum(default_point_terms(short, long, total, is_financial, settings))
+    point = np.where(blank & np.isnan(total), np.nan, point)
+    point = np.where(given, balance_sheets.default_point, point)
 
-    current = _believed_current_liabilities(sheets, used, log)
-    kmv = _add_up(kmv_default_point_terms(short, long, total, current, sheets.is_financial))
-    lacking = np.isnan(current + total) & ~sheets.is_financial
-    kmv = np.where(given & (lacking | np.isnan(kmv)), point, kmv)
+    def describe(i: int) -> str:
+        return balance_sheets.describe(i, "current_liabilities", "total_liabilities")
 
-    log.flag_as_given(sheets.flags, used.rows)
-    log.flag("default_point_given", used.rows(given))
-    log.flag("kmv_point_from_debt", used.rows(lacking & ~given & ~np.isnan(kmv)))
-    log.flag("debt_part_missing", used.rows((np.isnan(short) != np.isnan(long)) & ~given))
-    log.flag("debt_from_liabilities", used.rows(blank & ~np.isnan(total) & ~given))
-    log.flag("liabilities_missing", used.rows(np.isnan(point)))
-    believed = _check_lines(sheets, point, used, log)
-    leapt = (
-        previous(believed)
-        & (kmv > _LIABILITIES_LEAP * previous(kmv))
-        & (kmv > previous(sheets.size))
-    )
-    used.report(
-        log,
-        "liabilities_jump",
-        FLAGGED,
-        leapt & believed & ~lacking & ~changes(sheets.firm),
-        lambda sheet: sheets.describe(sheet, "current_liabilities", "total_liabilities"),
-    )
-    return np.where(believed, point, np.nan), np.where(believed, kmv, np.nan), current
+    current = balance_sheets.current_liabilities
+    impossible = (current < 0) | (current == np.inf) | (current > total * _ROUNDING)
+    join.report(findings, "bad_current_liabilities", FLAGGED, impossible, describe)
+    current = np.where(impossible, np.nan, current)
+    kmv = _weighted_sum(kmv_default_point_terms(short, long, total, current, is_financial))
+    no_kmv_lines = np.isnan(current + total) & ~is_financial
+    kmv = np.where(given & (no_kmv_lines | np.isnan(kmv)), point, kmv)
 
-
-def _believed_current_liabilities(sheets: Sheets, used: InForce, log: Log) -> Floats:
-    current, total = sheets.current_liabilities, sheets.total_liabilities
-    impossible = (current < 0) | (current == np.inf) | (current > total * ROUNDING)
-    used.report(
-        log,
-        "bad_current_liabilities",
-        FLAGGED,
-        impossible,
-        lambda sheet: sheets.describe(sheet, "current_liabilities", "total_liabilities"),
-    )
-    return np.where(impossible, np.nan, current)
+    findings.copy_source_flags(balance_sheets.flags, join.rows_using)
+    findings.flag("default_point_given", join.rows_using(given))
+    findings.flag("kmv_point_from_debt", join.rows_using(no_kmv_lines & ~given & ~np.isnan(kmv)))
+    one_blank = np.isnan(short) != np.isnan(long)
+    findings.flag("debt_part_missing", join.rows_using(one_blank & ~given))
+    findings.flag("debt_from_liabilities", join.rows_using(blank & ~np.isnan(total) & ~given))
+    findings.flag("liabilities_missing", join.rows_using(np.isnan(point)))
+    valid = _check_lines(balance_sheets, point, join, findings)
+    comparable = valid & previous(valid) & ~no_kmv_lines & ~changes(balance_sheets.firm)
+    jumped = kmv > _LIABILITIES_JUMP_FACTOR * previous(kmv)
+    jumped &= kmv > previous(balance_sheets.size)
+    join.report(findings, "liabilities_jump", FLAGGED, comparable & jumped, describe)
+    return np.where(valid, point, np.nan), np.where(valid, kmv, np.nan), current
 
 
-def _check_lines(sheets: Sheets, point: Floats, used: InForce, log: Log) -> Mask:
-    """Report what is wrong with the sheets in use, and return which can be believed."""
-    lines = np.column_stack([getattr(sheets, line) for line in (*_LINES, "default_point")])
-    same_firm = ~changes(sheets.firm)
+def _weighted_sum(terms: dict[str, tuple[Floats, Floats]]) -> Floats:
+    """A blank debt line is zero, but blank liabilities with a weight make the sum NaN."""
+    weighted = [
+        np.where(weight > 0, weight * (np.nan_to_num(owed) if "debt" in line else owed), 0)
+        for line, (owed, weight) in terms.items()
+    ]
+    return np.sum(weighted, axis=0)
 
-    def describe(sheet: int) -> str:
-        given = not np.isnan(sheets.default_point[sheet])
-        return sheets.describe(sheet, *_LINES, *["default_point"] * given)
+
+def _check_lines(
+    balance_sheets: BalanceSheets, point: Floats, join: AsOfJoin, findings: Findings
+) -> Mask:
+    """Report impossible and suspect lines, and return which balance sheets are valid."""
+    names = (*_LINES, "default_point")
+    lines = np.column_stack([getattr(balance_sheets, name) for name in names])
+    total, same_firm = balance_sheets.total_liabilities, ~changes(balance_sheets.firm)
+
+    def describe(i: int) -> str:
+        shown = _LINES if np.isnan(balance_sheets.default_point[i]) else names
+        return balance_sheets.describe(i, *shown)
 
     def report(check: str, action: str, which: Mask) -> None:
-        used.report(log, check, action, which, describe)
+        join.report(findings, check, action, which, describe)
 
     impossible = ((lines < 0) | (lines == np.inf)).any(axis=1)
-    report("bad_balance_sheet", WITHHELD, impossible)
-    excess = np.where(impossible, np.nan, sheets.debt / sheets.total_liabilities)
-    report("liabilities_below_debt", FLAGGED, (excess > ROUNDING) & (excess <= _IMPOSSIBLE_EXCESS))
-    report("liabilities_below_debt", WITHHELD, excess > _IMPOSSIBLE_EXCESS)
-    report("publish_date_ignored", FLAGGED, sheets.misdated)
+    report("bad_balance_sheet", EXCLUDED, impossible)
+    excess = np.where(impossible, np.nan, balance_sheets.debt / total)
+    report("liabilities_below_debt", FLAGGED, (excess > _ROUNDING) & (excess <= _IMPOSSIBLE_EXCESS))
+    report("liabilities_below_debt", EXCLUDED, excess > _IMPOSSIBLE_EXCESS)
+    report("publish_date_ignored", FLAGGED, balance_sheets.misdated)
 
-    rival = same_firm & ~changes(sheets.period_end) & ~changes(sheets.used_from)
+    duplicate = same_firm & ~changes(balance_sheets.period_end) & ~changes(balance_sheets.used_from)
     differs = (np.abs(lines - previous(lines)) > 0).any(axis=1)
-    report("conflicting_balance_sheets", FLAGGED, rival & differs)
+    report("conflicting_balance_sheets", FLAGGED, duplicate & differs)
 
-    # Such a jump is more often a line that one filing lacks than a debt that came or went.
-    believed = ~impossible & ~(excess > _IMPOSSIBLE_EXCESS)
-    now = np.where(believed, point / sheets.total_liabilities, np.nan)
+    # Such a jump is more often a line that one filing lacks than debt that was raised or repaid.
+    valid = ~impossible & ~(excess > _IMPOSSIBLE_EXCESS)
+    now = np.where(valid, point / total, np.nan)
     was = previous(now)
     jumped = (np.fmax(now / was, was / now) > _JUMP_FACTOR) & (np.abs(now - was) > _JUMP_DIFFERENCE)
-    change = point / previous(point)
-    leapt = np.fmax(change, 1 / change) > _JUMP_FACTOR_WITHOUT_TOTAL
-    jumped |= np.isnan(sheets.total_liabilities) & leapt
+    growth = point / previous(point)
+    jumped |= np.isnan(total) & (np.fmax(growth, 1 / growth) > _JUMP_FACTOR_WITHOUT_TOTAL)
     report("default_point_jump", FLAGGED, same_firm & jumped)
-    return believed
+    return valid
+
+
+def carry_debt_forward(
+    balance_sheets: BalanceSheets,
+    join: AsOfJoin,
+    prices: Prices,
+    settings: Settings,
+    findings: Findings,
+) -> BalanceSheets:
+    """Fill a blank debt line with its last reported value, while liabilities still include it.
+
+    Without total liabilities there is no way to tell, so the line is zero and the rows are flagged.
+    """
+    following = _next_balance_sheet(balance_sheets, prices)
+    given = np.column_stack([balance_sheets.short_term_debt, balance_sheets.long_term_debt])
+    lines, debt, period_end = given.copy(), balance_sheets.debt, balance_sheets.period_end
+    total, current = balance_sheets.total_liabilities, balance_sheets.current_liabilities
+    source = np.full(len(debt), -1)  # the last balance sheet that reported the line
+    carried = np.zeros(len(debt), np.bool_)
+
+    # `then` are the balance sheets that report a material line. Each pass compares them with `now`,
+    # which moves one period further on, and keeps those whose line is blank but still owed.
+    then = np.flatnonzero((debt > 0) & ~(given < 0).any(axis=1) & ~(debt > total * _ROUNDING))
+    material = np.where(np.isnan(total), _MATERIAL_SHARE_OF_DEBT * debt, _MATERIAL_SHARE * total)
+    now, tracked = following[then], given[then] >= material[then, None]
+    while len(now):
+        blank = tracked & np.isnan(given[now])
+        recent = period_end[now] - period_end[then] <= settings.stale_after_days
+        kept = blank.any(axis=1) & recent & (now >= 0) & np.isnan(balance_sheets.default_point[now])
+        then, now, blank = then[kept], now[kept], blank[kept]
+        owed = np.where(blank, given[then], 0.0)
+
+        # A line that has gone blank but is still owed adds to the liabilities that are not debt.
+        other_then, other_now = total[then] - debt[then], total[now] - debt[now]
+        still_owed = other_now - other_then >= _STILL_OWED_SHARE * owed.sum(axis=1)
+        still_owed &= total[now] <= _MERGER_GROWTH * total[then]
+        # Short-term debt that was refinanced has left current liabilities, though not the total.
+        refinanced = current[then] - current[now] > (1 - _STILL_OWED_SHARE) * owed[:, 0]
+        blank[:, 0] &= ~refinanced
+        still_owed &= blank.any(axis=1)
+        unknown = np.isnan(other_now - other_then) & blank.any(axis=1)
+
+        fraction = np.minimum(1, other_now / owed.sum(axis=1))[:, None]
+        lines[now] = np.where(blank & still_owed[:, None], owed * fraction, lines[now])
+        carried[now[still_owed]] = True
+        kept = still_owed | unknown
+        source[now[kept]] = then[kept]
+        then, now, tracked = then[kept], following[now[kept]], blank[kept]
+
+    def describe(i: int) -> str:
+        before = source[i]
+        missing = np.isnan(given[i]) & (given[before] > 0)
+        outcome = "without total liabilities to tell if it was repaid, it counts as zero"
+        if carried[i]:
+            missing &= ~np.isnan(lines[i])
+            outcome = (
+                f"kept, as liabilities go from {format_number(total[before])} to "
+                f"{format_number(total[i])}"
+            )
+        names = " and ".join(np.array(["short-term", "long-term"])[missing])
+        return (
+            f"balance sheet of {format_day(period_end[i])}: {names} debt is blank, after "
+            f"{format_number(given[before][missing].sum())} on {format_day(period_end[before])}; "
+            f"{outcome}"
+        )
+
+    join.report(findings, "debt_carried", REPAIRED, carried, describe)
+    join.report(findings, "debt_line_dropped", FLAGGED, (source >= 0) & ~carried, describe)
+    return replace(balance_sheets, short_term_debt=lines[:, 0], long_term_debt=lines[:, 1])
+
+
+def _next_balance_sheet(balance_sheets: BalanceSheets, prices: Prices) -> Integers:
+    """The balance sheet of the same security that replaces each one, or -1."""
+    newest, firm = balance_sheets.newest(), balance_sheets.firm
+    starts = firm_days(prices.firm[prices.first_rows], np.maximum(prices.listed_after, -(2**31)))
+    security = np.searchsorted(starts, firm_days(firm, balance_sheets.period_end)[newest])
+    same = (np.diff(security) == 0) & (np.diff(firm[newest]) == 0)
+    following = np.full(len(firm), -1)
+    following[newest[:-1][same]] = newest[1:][same]
+    return following

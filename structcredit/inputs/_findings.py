@@ -1,4 +1,4 @@
-"""What the checks saw: flags for the rows, and one finding for each episode."""
+"""Collects the results of the checks: flags for the rows, and one finding for each episode."""
 
 import math
 from collections.abc import Callable
@@ -6,68 +6,71 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from structcredit.inputs._timeline import Integers, Mask, changes, previous, to_dates
+from structcredit.inputs._arrays import Integers, Mask, changes, previous, to_dates
 from structcredit.tables import TEXT
 
-REPAIRED, FLAGGED, WITHHELD = "repaired", "flagged", "withheld"
+# What a check does with a row, as the findings' column `action` stores it.
+REPAIRED, FLAGGED, EXCLUDED = "repaired", "flagged", "withheld"
 _EPISODE_GAP_DAYS = 35  # a fault that comes and goes, or lasts in monthly data, is one episode
 
 
-class Log:
-    """Collects the checks' verdicts on rows that are sorted by firm and day."""
+class Findings:
+    """The checks' results for rows that are sorted by firm and day."""
 
     def __init__(self, tickers: pd.Index, firm: Integers, day: Integers) -> None:
         self._tickers, self._firm, self._day = tickers, firm, day
-        # Rows share few sets of flags, so each row holds only the number of its set.
+        # There are few distinct sets of flags, so each row holds only the number of its set.
         self._sets: list[frozenset[str]] = [frozenset()]
         self._set_of = np.zeros(len(day), np.int64)
         self._found: list[tuple[int, str, str, str]] = []
-        self.withheld = np.zeros(len(day), np.bool_)  # as if the row were not there
-        self.hidden = np.zeros(len(day), np.bool_)  # it has no figure, but serves later windows
+        # Neither kind of row gets an estimate, but a masked row stays in later rows' windows.
+        self.excluded = np.zeros(len(day), np.bool_)
+        self.masked = np.zeros(len(day), np.bool_)
 
-    def flag(self, word: str, rows: Mask | Integers) -> None:
+    def flag(self, flag: str, rows: Mask | Integers) -> None:
         rows = _positions(rows)
         if not len(rows):
             return
         old = self._set_of[rows]
         in_use = np.bincount(old) > 0
         self._set_of[rows] = (len(self._sets) - 1 + np.cumsum(in_use))[old]
-        self._sets += [self._sets[each] | {word} for each in np.flatnonzero(in_use)]
+        self._sets += [self._sets[each] | {flag} for each in np.flatnonzero(in_use)]
 
-    def flag_as_given(
-        self, texts: pd.Categorical, rows_of: Callable[[Mask], Integers] = np.flatnonzero
+    def copy_source_flags(
+        self, cells: pd.Categorical, rows_of: Callable[[Mask], Integers] = np.flatnonzero
     ) -> None:
-        """Pass a source's own flags through. `rows_of` gives the rows of some of the texts."""
+        """Pass on a source's column `flags`. `rows_of` maps a mask of its cells to price rows."""
         codes: dict[str, list[int]] = {}
-        for code, text in enumerate(texts.categories):
-            for word in filter(None, map(str.strip, text.split(","))):
-                codes.setdefault(word, []).append(code)
-        for word, some in codes.items():
-            self.flag(word, rows_of(np.isin(texts.codes, some)))
+        for code, text in enumerate(cells.categories):
+            for flag in filter(None, map(str.strip, text.split(","))):
+                codes.setdefault(flag, []).append(code)
+        for flag, with_flag in codes.items():
+            self.flag(flag, rows_of(np.isin(cells.codes, with_flag)))
 
     def report(
         self,
         check: str,
         action: str,
         rows: Mask | Integers,
-        seen: str | Callable[[int], str],
+        detail: str | Callable[[int], str],
         *,
-        keep_history: bool = False,
+        mask_only: bool = False,
     ) -> None:
-        """Flag the rows, and describe the first of each episode with `seen`."""
+        """Flag the rows, and record a finding with `detail` for the first row of each episode."""
         rows = _positions(rows)
         if not len(rows):
             return
         self.flag(check, rows)
-        if action == WITHHELD:
-            (self.hidden if keep_history else self.withheld)[rows] = True
+        if action == EXCLUDED:
+            (self.masked if mask_only else self.excluded)[rows] = True
         day = self._day[rows]
-        apart = (day - previous(day) > _EPISODE_GAP_DAYS) & (rows - previous(rows) > 1)
-        for row in rows[changes(self._firm[rows]) | apart].tolist():
-            self._found.append((row, check, seen if isinstance(seen, str) else seen(row), action))
+        after_gap = (day - previous(day) > _EPISODE_GAP_DAYS) & (rows - previous(rows) > 1)
+        for row in rows[changes(self._firm[rows]) | after_gap].tolist():
+            text = detail if isinstance(detail, str) else detail(row)
+            self._found.append((row, check, text, action))
 
-    def raised(self, word: str) -> bool:
-        return any(word in each for each in self._sets)
+    def has_flag(self, flag: str) -> bool:
+        return any(flag in each for each in self._sets)
 
     def flags(self) -> pd.Categorical:
         in_use = np.flatnonzero(np.bincount(self._set_of))
@@ -76,7 +79,8 @@ class Log:
         codes[in_use], distinct = pd.factorize(pd.Index(texts, dtype="str"))
         return pd.Categorical.from_codes(codes[self._set_of], distinct, validate=False)
 
-    def findings(self) -> pd.DataFrame:
+    def table(self) -> pd.DataFrame:
+        """The findings as they are stored. The column `seen` holds the detail."""
         found = np.array(sorted(self._found), object).reshape(-1, 4).T
         rows = found[0].astype(np.int64)
         texts = {
@@ -87,12 +91,19 @@ class Log:
         return pd.DataFrame({"ticker": ticker, "date": date, **texts})
 
 
-def amount(value: float) -> str:
-    """A price, count or sum of money, as a finding shows it."""
+def format_day(day: int) -> str:
+    return str(np.datetime64(int(day), "D"))
+
+
+def format_number(value: float) -> str:
     value = float(value)
     if math.isnan(value):
         return "blank"
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e18 else f"{value:.6g}"
+
+
+def format_factor(log_factor: float) -> str:
+    return format_number(round(np.exp(log_factor), 3))
 
 
 def _positions(rows: Mask | Integers) -> Integers:

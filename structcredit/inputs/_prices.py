@@ -1,4 +1,8 @@
-"""The price table in order: one row for each firm-day, divided into listings."""
+"""Sorts the price table, removes duplicates and impossible quotes, and divides it into securities.
+
+A firm is identified by its ticker. A ticker can pass from one company to another, so a firm's rows
+may belong to several securities, one after the other.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,33 +10,57 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from structcredit.inputs._columns import carried_labels, days, firm_numbers, labels, numbers
-from structcredit.inputs._domicile import foreign_firms
-from structcredit.inputs._findings import FLAGGED, WITHHELD, Log, amount
-from structcredit.inputs._listings import find_breaks
-from structcredit.inputs._negative_prices import adjusted_below_zero
-from structcredit.inputs._timeline import (
+from structcredit.inputs._arrays import (
     NO_DAY,
     Floats,
     Integers,
     Mask,
     changes,
+    day_column,
     firm_days,
+    firm_numbers,
+    float_column,
+    forward_fill,
+    label_column,
     pick,
     positive,
+    previous,
     ranges,
-    spell,
+    sum_into,
     to_days,
 )
+from structcredit.inputs._currency import foreign_firms
+from structcredit.inputs._findings import EXCLUDED, FLAGGED, Findings, format_day, format_number
 from structcredit.settings import Settings
 
 _NUMBERS = ("price", "shares", "market_cap", "split", "dividend", "equity_return")
-# The range of calendar days between rows, the trading days, and a window and minimum that work.
-_SPACINGS = {
+# For each frequency: the shortest and longest gap in calendar days, the gap in trading days, and a
+# `window` and `min_returns` that suit it.
+_FREQUENCIES = {
     "weekly": (5, 10, 5, 504, 52),
     "monthly": (25, 35, 22, 1260, 24),
     "quarterly": (85, 97, 66, 2520, 12),
 }
+
+_HALT_DAYS = 7  # longer than a weekend with holidays
+_HALT_TO_USUAL_GAP = 3  # a halt is also this many times the gap before it, for monthly prices
+_LONG_HALT_DAYS = 45  # few firms resume trading after this long with other shares and value
+# A reverse split or an issue changes the shares, but keeps the market cap or does not lift the
+# price. If all of them change this much across a halt, the company is a different one.
+_OTHER_COMPANY = np.log(2)
+_IMPLAUSIBLE_RISE = np.log(3)  # a halt ends in a crash far more often than in a tripled price
+
+# A price from which dividends were subtracted crosses zero by a change of at most twice the
+# largest of the last month. A minus sign that marks a bid-ask midpoint (CRSP) is a far larger one.
+_RECENT_ROWS, _ORDINARY_CHANGE_MULTIPLE = 20, 2
+
+
+@dataclass(frozen=True)
+class Breaks:
+    """Gaps in the quotes, across which the ticker may have passed to another company."""
+
+    before: Integers  # the row of the last quote before each
+    after: Integers  # the row of the first quote after it
 
 
 @dataclass(frozen=True)
@@ -46,62 +74,66 @@ class Prices:
     adr_ratio: Floats
     is_foreign: Mask
     sector: pd.Categorical
-    lists_splits: Mask  # its `split` column has an entry, be it only a 1
-    # By listing.
-    firsts: Integers  # its first row
-    listed_after: Integers  # the last day that belongs to an earlier holder of the ticker
-    # The rows on which another company may have taken the ticker, and the last quote before each.
-    doubtful_breaks: tuple[Integers, Integers]
+    lists_splits: Mask  # its `split` column has an entry, even if only a 1
+    # By security.
+    first_rows: Integers
+    listed_after: Integers  # the last day that belongs to the ticker's previous security
     # By row.
     firm: Integers
     day: Integers
-    starts: Mask  # a listing begins here
+    starts: Mask  # a security begins here
     price: Floats
     market_cap: Floats
     shares: Floats
-    split: Floats  # the log of the listed ratio, or 0
-    price_split: Floats  # the same, where the price moves by it; see `_price_basis`
+    listed_split: Floats  # the log of the ratio in the `split` column, or 0
+    split_in_price: Floats  # the log of the ratio by which a split lowers the price on this row
     dividend: Floats
     equity_return: Floats
     split_adjusted: Mask
     as_traded: Mask  # with neither this nor `split_adjusted`, the source does not say
     currency: pd.Categorical
+    # The breaks that are too uncertain to start a new security.
+    suspect_breaks: Breaks
 
     @cached_property
     def keys(self) -> Integers:
         return firm_days(self.firm, self.day)
 
     @cached_property
-    def ends(self) -> Integers:
-        """By listing, the row after its last."""
-        return np.append(self.firsts, len(self.day))[1:]
+    def end_rows(self) -> Integers:
+        """For each security, the row after its last."""
+        return np.append(self.first_rows, len(self.day))[1:]
 
-    def listing(self, rows: Integers) -> Integers:
-        return np.searchsorted(self.firsts, rows, "right") - 1
+    def security(self, rows: Integers | int) -> Integers:
+        return np.asarray(np.searchsorted(self.first_rows, rows, "right") - 1)
 
-    def whole_listings(self, rows: Integers) -> Integers:
-        """All the rows of the listings that these rows belong to."""
-        some = np.unique(self.listing(rows))
-        return ranges(self.firsts[some], self.ends[some])
+    def security_rows(self, rows: Integers) -> Integers:
+        """All the rows of the securities that these rows belong to."""
+        securities = np.unique(self.security(rows))
+        return ranges(self.first_rows[securities], self.end_rows[securities])
 
 
-def arrange_prices(
-    table: pd.DataFrame, firms: pd.DataFrame, settings: Settings, notes: list[str]
-) -> tuple[Prices, Log]:
+def prepare_prices(
+    table: pd.DataFrame, universe: pd.DataFrame, settings: Settings, notes: list[str]
+) -> tuple[Prices, Findings]:
     ticker = pd.Categorical(table["ticker"])
     tickers = ticker.categories.astype("str").sort_values()
     firm, day = firm_numbers(ticker, tickers), to_days(table["date"])
-    line = np.full(len(tickers) + 1, -1)  # each firm's line in the universe
-    line[firm_numbers(pd.Categorical(firms["ticker"]), tickers)] = np.arange(len(firms))
-    lines = np.arange(len(firms))
-    first, last = (
-        pick(days(firms, name, lines), line, NO_DAY) for name in ("first_date", "last_date")
+    entries = np.arange(len(universe))
+    entry = np.full(len(tickers) + 1, -1)  # each firm's row in the universe; the last is a spare
+    entry[firm_numbers(pd.Categorical(universe["ticker"]), tickers)] = entries
+    first_day, last_day = (
+        pick(day_column(universe, name, entries), entry, NO_DAY)
+        for name in ("first_date", "last_date")
     )
-    first, last = np.maximum(first, NO_DAY + 1), np.where(last == NO_DAY, ~NO_DAY, last)
+    earliest, latest = NO_DAY + 1, np.iinfo(np.int64).max
+    first_day = np.maximum(first_day, earliest)
+    last_day = np.where(last_day == NO_DAY, latest, last_day)
     wanted = (firm >= 0) & (day != NO_DAY)
-    if (first > NO_DAY + 1).any() or (last < ~NO_DAY).any():
-        wanted &= (day >= first[firm]) & (day <= last[firm])
-    rows, conflicts = _one_for_each_day(table, wanted, firm_days(firm, day), settings)
+    if (first_day > earliest).any() or (last_day < latest).any():
+        wanted &= (day >= first_day[firm]) & (day <= last_day[firm])
+
+    rows, conflicts = _drop_duplicates(table, wanted, firm_days(firm, day), settings)
     firm, day = firm[rows], day[rows]
     filled = _filled_weekends(table, rows, firm, day)
     if filled.any():
@@ -110,105 +142,75 @@ def arrange_prices(
             "Weekend rows that repeat the day before are not trading days, and were dropped."
         )
 
-    log = Log(tickers, firm, day)
-    log.flag_as_given(labels(table, "flags", rows))
-    given = {name: numbers(table, name, rows) for name in _NUMBERS}
-    adjusted = numbers(table, "split_adjusted", rows)
-    price, shares, cap = _quotes(given, firm, conflicts, log)
+    findings = Findings(tickers, firm, day)
+    findings.copy_source_flags(label_column(table, "flags", rows))
+    given = {name: float_column(table, name, rows) for name in _NUMBERS}
+    adjusted = float_column(table, "split_adjusted", rows)
+    price, shares, cap = _check_quotes(given, firm, conflicts, findings)
     zeros = np.zeros(len(rows))
     split = np.log(positive(given["split"], blank=1.0)) if "split" in table else zeros
     starts = changes(firm)
-    currency = carried_labels(labels(table, "currency", rows), starts)
+    currency = forward_fill(label_column(table, "currency", rows), starts)
 
-    breaks = find_breaks(firm, day, price, shares, cap, split, currency, ~log.withheld, settings)
-    reopened, closed = breaks.resumed[breaks.certain], breaks.closed[breaks.certain]
-    starts[reopened] = True
-    firsts = np.flatnonzero(starts)
-    listed_after = first[firm[firsts]] - 1
-    listed_after[np.searchsorted(firsts, reopened)] = day[closed]
-    log.report(
+    certain, suspect = _find_breaks(
+        firm, day, price, shares, cap, split, currency, ~findings.excluded, settings
+    )
+    starts[certain.after] = True
+    first_rows = np.flatnonzero(starts)
+    listed_after = first_day[firm[first_rows]] - 1
+    listed_after[np.searchsorted(first_rows, certain.after)] = day[certain.before]
+    findings.report(
         "new_listing",
         FLAGGED,
-        reopened,
-        lambda i: (
+        certain.after,
+        lambda row: (
             "history restarts; the ticker's last price was on "
-            f"{spell(listed_after[np.searchsorted(firsts, i)])}"
+            f"{format_day(listed_after[np.searchsorted(first_rows, row)])}"
         ),
     )
-    adr_ratio = positive(pick(numbers(firms, "adr_ratio", lines), line))
+    adr_ratio = positive(pick(float_column(universe, "adr_ratio", entries), entry))
     country, sector = (
-        labels(firms, name, lines).take(line[:-1], allow_fill=True)
+        label_column(universe, name, entries).take(entry[:-1], allow_fill=True)
         for name in ("country", "sector")
     )
     prices = Prices(
         tickers=tickers,
-        is_financial=pick(numbers(firms, "is_financial", lines), line),
-        universe_shares=positive(pick(numbers(firms, "shares", lines), line)),
+        is_financial=pick(float_column(universe, "is_financial", entries), entry),
+        universe_shares=positive(pick(float_column(universe, "shares", entries), entry)),
         adr_ratio=adr_ratio,
         is_foreign=foreign_firms(tickers, country, ~np.isnan(adr_ratio[:-1])),
         sector=sector,
         lists_splits=np.bincount(firm[given["split"] > 0], minlength=len(tickers)) > 0,
-        firsts=firsts,
+        first_rows=first_rows,
         listed_after=listed_after,
-        doubtful_breaks=(breaks.resumed[~breaks.certain], breaks.closed[~breaks.certain]),
         firm=firm,
         day=day,
         starts=starts,
         price=price,
         market_cap=cap,
         shares=shares,
-        split=split,
-        price_split=split * (adjusted != 1) if "split" in table else zeros,
+        listed_split=split,
+        split_in_price=zeros,  # until `splits.reconcile_splits` has examined the prices
         dividend=positive(given["dividend"], blank=0.0) if "dividend" in table else zeros,
         equity_return=given["equity_return"],
         split_adjusted=adjusted == 1,
         as_traded=adjusted == 0,
         currency=currency,
+        suspect_breaks=suspect,
     )
-    return prices, log
+    return prices, findings
 
 
-def _quotes(
-    given: dict[str, Floats], firm: Integers, conflicts: Mask, log: Log
-) -> tuple[Floats, Floats, Floats]:
-    """Price, count and market cap, where any two give the third. Unusable rows are withheld."""
-    price, shares, cap = (positive(given[name]) for name in ("price", "shares", "market_cap"))
-    lowered = adjusted_below_zero(firm, given["price"])
-    price[lowered] = np.nan
-    log.report(
-        "negative_adjusted_price",
-        WITHHELD,
-        lowered[np.isnan(cap[lowered])],
-        lambda _: (
-            "the prices drift through zero, so dividends were subtracted from them; "
-            "give prices as traded, or market caps"
-        ),
-    )
-    unpriced = np.isnan(price)
-    np.divide(cap, price, out=shares, where=~(unpriced | np.isnan(cap)))
-    price[unpriced] = cap[unpriced] / shares[unpriced]
-    log.report(
-        "bad_price",
-        WITHHELD,
-        np.isnan(price) & np.isnan(cap) & ~log.withheld,
-        lambda i: f"price {amount(given['price'][i])}, market cap {amount(given['market_cap'][i])}",
-    )
-    log.report("conflicting_prices", WITHHELD, conflicts, lambda _: "rows for one day disagree")
-    for values in (price, shares, cap):
-        values[log.withheld] = np.nan
-    return price, shares, cap
-
-
-def note_spacing(prices: Prices, settings: Settings, notes: list[str]) -> None:
+def note_low_frequency(prices: Prices, settings: Settings, notes: list[str]) -> None:
     """Name the settings that weekly or monthly prices need, if the present ones cannot work."""
     gaps = np.diff(np.searchsorted(prices.firm, np.arange(len(prices.tickers) + 1))) - 1
     gap = np.diff(prices.day)
-    long = np.flatnonzero(gap >= _SPACINGS["weekly"][0])
+    long = np.flatnonzero(gap >= _FREQUENCIES["weekly"][0])
     firm, gap = prices.firm[long + 1], gap[long]
-    for name, (shortest, longest, trading_days, window, returns) in _SPACINGS.items():
-        alike = np.bincount(firm[(gap >= shortest) & (gap <= longest)], minlength=len(gaps))
+    for name, (shortest, longest, trading_days, window, returns) in _FREQUENCIES.items():
+        matching = np.bincount(firm[(gap >= shortest) & (gap <= longest)], minlength=len(gaps))
         too_few = settings.window // trading_days < settings.min_returns
-        if too_few and ((alike > gaps / 2) & (gaps >= 3)).any():
+        if too_few and ((matching > gaps / 2) & (gaps >= 3)).any():
             notes.append(
                 f"Some prices are {name}, so a window of {settings.window} trading days cannot "
                 f"hold {settings.min_returns} returns. Use `window={window}` "
@@ -216,10 +218,10 @@ def note_spacing(prices: Prices, settings: Settings, notes: list[str]) -> None:
             )
 
 
-def _one_for_each_day(
+def _drop_duplicates(
     table: pd.DataFrame, wanted: Mask, keys: Integers, settings: Settings
 ) -> tuple[Integers, Mask]:
-    """The wanted rows in order without repeats, and which of them had a repeat that disagrees."""
+    """The wanted rows in order, one for each key, and which had a duplicate that disagrees."""
     rows = np.argsort(keys, kind="stable")
     if not wanted.all():
         rows = rows[wanted[rows]]
@@ -232,7 +234,7 @@ def _one_for_each_day(
     repeats = np.flatnonzero(~first)
     differs = np.zeros(len(repeats), np.bool_)
     for name in _NUMBERS:
-        one, other = numbers(table, name, rows[repeats]), numbers(table, name, rows[repeats - 1])
+        one, other = (float_column(table, name, rows[each]) for each in (repeats, repeats - 1))
         if name == "split":  # one file may list splits and another not
             one, other = np.nan_to_num([one, other], nan=1.0)
         differs |= (one != other) & ~(np.isnan(one) & np.isnan(other))
@@ -249,9 +251,99 @@ def _filled_weekends(table: pd.DataFrame, rows: Integers, firm: Integers, day: I
     weekend = weekend[(firm[weekend] == firm[weekend - 1]) & (day[weekend] == day[weekend - 1] + 1)]
 
     def quote(some: Integers) -> Floats:
-        price = numbers(table, "price", rows[some])
-        return np.where(np.isnan(price), numbers(table, "market_cap", rows[some]), price)
+        price = float_column(table, "price", rows[some])
+        return np.where(np.isnan(price), float_column(table, "market_cap", rows[some]), price)
 
     filled = np.zeros(len(rows), np.bool_)
     filled[weekend] = np.isnan(quote(weekend)) | (quote(weekend) == quote(weekend - 1))
     return filled
+
+
+def _check_quotes(
+    given: dict[str, Floats], firm: Integers, conflicts: Mask, findings: Findings
+) -> tuple[Floats, Floats, Floats]:
+    """Price, shares and market cap, of which any two give the third. Unusable rows are excluded."""
+    price, shares, cap = (positive(given[name]) for name in ("price", "shares", "market_cap"))
+    subtracted = _dividends_subtracted(firm, given["price"])
+    price[subtracted] = np.nan
+    findings.report(
+        "negative_adjusted_price",
+        EXCLUDED,
+        subtracted[np.isnan(cap[subtracted])],
+        "the prices drift through zero, so dividends were subtracted from them; "
+        "give prices as traded, or market caps",
+    )
+    unpriced = np.isnan(price)
+    np.divide(cap, price, out=shares, where=~(unpriced | np.isnan(cap)))
+    price[unpriced] = cap[unpriced] / shares[unpriced]
+    findings.report(
+        "bad_price",
+        EXCLUDED,
+        np.isnan(price) & np.isnan(cap) & ~findings.excluded,
+        lambda row: (
+            f"price {format_number(given['price'][row])}, "
+            f"market cap {format_number(given['market_cap'][row])}"
+        ),
+    )
+    findings.report("conflicting_prices", EXCLUDED, conflicts, "rows for one day disagree")
+    for values in (price, shares, cap):
+        values[findings.excluded] = np.nan
+    return price, shares, cap
+
+
+def _dividends_subtracted(firm: Integers, price: Floats) -> Integers:
+    """All the rows of the firms whose prices drift through zero.
+
+    Such prices were adjusted by subtracting dividends, as AkShare's "qfq" prices are. The positive
+    ones are then too low as well, and their returns are too large.
+    """
+    negative = price < 0
+    if not negative.any():
+        return np.empty(0, np.int64)
+    rows = np.flatnonzero(np.isin(firm, firm[negative]) & np.isfinite(price) & (price != 0))
+    firm, price = firm[rows], price[rows]
+    starts = changes(firm)
+    change, crossed = np.abs(price - previous(price)), changes(price > 0) & ~starts
+    by_firm = pd.Series(np.where(crossed | starts, np.nan, change)).groupby(firm)
+    largest = by_firm.rolling(_RECENT_ROWS, min_periods=1).max().to_numpy()
+    is_code = np.minimum(price, previous(price)) % 1 == 0  # -1 and -99 stand for "no price"
+    drifted = crossed & ~is_code & (change <= _ORDINARY_CHANGE_MULTIPLE * largest)
+    return rows[np.isin(firm, firm[drifted])]
+
+
+def _find_breaks(
+    firm: Integers,
+    day: Integers,
+    price: Floats,
+    shares: Floats,
+    market_cap: Floats,
+    listed_split: Floats,
+    currency: pd.Categorical,
+    quoted: Mask,
+    settings: Settings,
+) -> tuple[Breaks, Breaks]:
+    """The breaks after which the ticker certainly has a new security, and those where it may."""
+    rows = np.flatnonzero(quoted)
+    some = slice(None) if quoted.all() else rows
+    day, codes, same_firm = day[some], currency.codes[some], ~changes(firm[some])
+    gap = day - previous(day)
+    new_currency = changes(codes) & (previous(codes) >= 0)
+    certain = same_firm & ((gap >= settings.new_listing_gap_days) | new_currency)
+
+    halts = np.flatnonzero(same_firm & (gap >= _HALT_DAYS))
+    halts = halts[same_firm[halts - 1] & (gap[halts] > _HALT_TO_USUAL_GAP * gap[halts - 1])]
+    before, after = rows[halts - 1], rows[halts]
+    # The log changes across each halt.
+    price_change = np.log(price[after] / price[before])
+    shares_change = np.log(shares[after] / shares[before])
+    cap_change = price_change + shares_change
+    split = sum_into(listed_split, rows)[halts] if listed_split.any() else 0.0
+    log_return = price_change + split
+
+    different = (np.abs(shares_change) >= _OTHER_COMPANY) & (np.abs(cap_change) >= _OTHER_COMPANY)
+    rise = np.fmin(log_return, cap_change)
+    certain[halts[different & ((rise >= _OTHER_COMPANY) | (gap[halts] >= _LONG_HALT_DAYS))]] = True
+    rise = np.where(np.isnan(rise), np.log(market_cap[after] / market_cap[before]), rise)
+    suspect = halts[(different | (rise >= _IMPLAUSIBLE_RISE)) & ~certain[halts]]
+    new = np.flatnonzero(certain)
+    return Breaks(rows[new - 1], rows[new]), Breaks(rows[suspect - 1], rows[suspect])

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from structcredit.inputs._observe import observe
-from structcredit.settings._load import Settings
-from structcredit.sources._tables import EXCHANGE_RATES, FIRMS
-from structcredit.tables._kinds import empty
+from structcredit.inputs import observe
+from structcredit.settings import Settings
+from structcredit.sources import EXCHANGE_RATES, FIRMS
+from structcredit.tables import empty
 
 SHARES = 1e7
 
@@ -36,7 +36,7 @@ def returns(prices):
     return prices["price"].pct_change().to_numpy()
 
 
-def sheet(period_end="2021-09-30", publish_date="2021-11-01", **lines):
+def balance_sheet(period_end="2021-09-30", publish_date="2021-11-01", **lines):
     usual = {
         "ticker": "A",
         "period_end": pd.Timestamp(period_end),
@@ -49,8 +49,11 @@ def sheet(period_end="2021-09-30", publish_date="2021-11-01", **lines):
     return usual | {"current_liabilities": 0.3 * total} | lines
 
 
+sheet = balance_sheet  # the name that tests/sources imports
+
+
 @dataclass
-class Seen:
+class Observed:
     rows: pd.DataFrame
     findings: pd.DataFrame
     notes: list[str]
@@ -67,24 +70,26 @@ class Seen:
         return self.rows.set_index("date").loc[date]
 
     @property
-    def withheld(self):
+    def excluded(self):
         bad = self.rows["status"] == "bad_input"
         history = self.rows["flags"].str.contains("likely_split")
         assert (bad & ~history).equals(self.rows["equity"].isna() & ~history)
         return list(self.rows.index[bad])
 
 
-def see(prices, sheets=None, *, rates=None, exchange_rates=None, firms=None, **settings):
-    if not isinstance(sheets, pd.DataFrame):
-        sheets = pd.DataFrame(sheets or [sheet()])
+def observed(
+    prices, balance_sheets=None, *, rates=None, exchange_rates=None, firms=None, **settings
+):
+    if not isinstance(balance_sheets, pd.DataFrame):
+        balance_sheets = pd.DataFrame(balance_sheets or [balance_sheet()])
     notes = []
     rows, findings = observe(
         prices,
-        sheets,
+        balance_sheets,
         {"*": 0.03} if rates is None else rates,
         empty(EXCHANGE_RATES) if exchange_rates is None else exchange_rates,
         empty(FIRMS) if firms is None else pd.DataFrame(firms),
         Settings(**settings),
         notes,
     )
-    return Seen(rows, findings, notes)
+    return Observed(rows, findings, notes)

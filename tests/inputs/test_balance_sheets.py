@@ -1,19 +1,19 @@
-"""The point-in-time join, the default point, and the checks on a sheet."""
+"""The point-in-time join, the default point, and the checks on a balance sheet."""
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.inputs.market import firm, scaled, see, sheet
+from tests.inputs.market import balance_sheet, firm, observed, scaled
 
 NAN = np.nan
 DAY = pd.Timestamp
 
 
-def first_use(seen, **wanted):
+def first_use(result, **wanted):
     ((column, value),) = wanted.items()
-    return str(seen.rows.loc[seen.rows[column] == value, "date"].min().date())
+    return str(result.rows.loc[result.rows[column] == value, "date"].min().date())
 
 
 @pytest.mark.parametrize(
@@ -27,42 +27,47 @@ def first_use(seen, **wanted):
         (None, "2022-09-01", "2022-06-29"),
     ],
 )
-def test_a_sheet_counts_from_when_it_was_public(published, first_seen, used_from):
-    seen = see(firm(), [sheet(), sheet("2022-03-31", published, first_seen=DAY(first_seen))])
-    assert first_use(seen, balance_sheet_date="2022-03-31") == used_from
-    assert seen.on(used_from)["balance_sheet_used_from"] == DAY(used_from)
-    assert bool(seen.flagged("publish_date_ignored")) == (published == "2022-03-15")
+def test_a_balance_sheet_is_used_from_when_it_was_public(published, first_seen, used_from):
+    result = observed(
+        firm(),
+        [balance_sheet(), balance_sheet("2022-03-31", published, first_seen=DAY(first_seen))],
+    )
+    assert first_use(result, balance_sheet_date="2022-03-31") == used_from
+    assert result.on(used_from)["balance_sheet_used_from"] == DAY(used_from)
+    assert bool(result.flagged("publish_date_ignored")) == (published == "2022-03-15")
 
 
-def test_the_newest_period_wins_and_a_restatement_counts_from_its_own_date():
-    seen = see(
+def test_the_newest_period_wins_and_a_restatement_is_used_from_its_own_date():
+    result = observed(
         firm(),
         [
-            sheet("2022-03-31", "2022-08-01", short_term_debt=1.5e8),
-            sheet("2021-12-31", "2022-06-01", short_term_debt=0.0),
-            sheet("2022-03-31", "2022-05-02"),
+            balance_sheet("2022-03-31", "2022-08-01", short_term_debt=1.5e8),
+            balance_sheet("2021-12-31", "2022-06-01", short_term_debt=0.0),
+            balance_sheet("2022-03-31", "2022-05-02"),
         ],
     )
-    assert seen.on("2022-06-15")["default_point"] == seen.on("2022-08-01")["default_point"] == 2e8
-    assert seen.on("2022-08-02")["default_point"] == 2.5e8
+    assert (
+        result.on("2022-06-15")["default_point"] == result.on("2022-08-01")["default_point"] == 2e8
+    )
+    assert result.on("2022-08-02")["default_point"] == 2.5e8
 
 
-def test_an_undated_restatement_counts_from_when_it_was_seen():
-    original = sheet("2022-03-31", None, first_seen=DAY("2022-08-01"))
+def test_an_undated_restatement_is_used_from_when_it_was_retrieved():
+    original = balance_sheet("2022-03-31", None, first_seen=DAY("2022-08-01"))
     restated = original | {"first_seen": DAY("2022-10-03"), "short_term_debt": 5e7}
-    seen = see(firm(), [restated, original])
-    assert seen.on("2022-06-29")["short_term_debt"] == 1e8
-    assert first_use(seen, short_term_debt=5e7) == "2022-10-03"
+    result = observed(firm(), [restated, original])
+    assert result.on("2022-06-29")["short_term_debt"] == 1e8
+    assert first_use(result, short_term_debt=5e7) == "2022-10-03"
 
 
-def test_a_sheet_is_stale_550_days_after_its_period():
-    seen = see(firm(400))
-    assert first_use(seen, status="stale_balance_sheet") == "2023-04-04"
-    assert (seen.rows["default_point"] == 2e8).all()
+def test_a_balance_sheet_is_stale_550_days_after_its_period():
+    result = observed(firm(400))
+    assert first_use(result, status="stale_balance_sheet") == "2023-04-04"
+    assert (result.rows["default_point"] == 2e8).all()
 
 
-def test_days_before_the_first_sheet_have_no_figure_but_serve_as_history():
-    rows = see(firm(), [sheet("2022-03-31", "2022-05-02")]).rows
+def test_days_before_the_first_balance_sheet_have_no_estimate_but_serve_as_history():
+    rows = observed(firm(), [balance_sheet("2022-03-31", "2022-05-02")]).rows
     early = rows[rows["date"] <= "2022-05-02"]
     assert set(early["status"]) == {"no_balance_sheet"}
     assert early[["balance_sheet_date", "short_term_debt"]].isna().all(axis=None)
@@ -86,7 +91,7 @@ def test_days_before_the_first_sheet_have_no_figure_but_serve_as_history():
 )
 def test_default_point(short, long, total, financial, point, flags):
     lines = {"short_term_debt": short, "long_term_debt": long, "total_liabilities": total}
-    row = see(firm(3), [sheet(**lines, is_financial=financial)]).rows.iloc[-1]
+    row = observed(firm(3), [balance_sheet(**lines, is_financial=financial)]).rows.iloc[-1]
     assert_allclose(row["default_point"], point)
     assert row["flags"] == flags
     assert row["status"] == ("no_balance_sheet" if np.isnan(point) else "")
@@ -96,8 +101,8 @@ def test_the_weights_are_settings_and_the_universe_says_who_is_financial():
     weights = {"short_term_weight": 0.9, "long_term_weight": 0.4, "other_liabilities_weight": 0.1}
     for stated, other in ((None, 0.6), (False, 0.1)):
         firms = {"ticker": ["A"], "is_financial": pd.array([stated], "boolean")}
-        seen = see(firm(3), [sheet(is_financial=True)], firms=firms, **weights)
-        assert_allclose(seen.rows["default_point"], 0.9e8 + 0.8e8 + other * 2e8)
+        result = observed(firm(3), [balance_sheet(is_financial=True)], firms=firms, **weights)
+        assert_allclose(result.rows["default_point"], 0.9e8 + 0.8e8 + other * 2e8)
 
 
 @pytest.mark.parametrize(
@@ -108,47 +113,54 @@ def test_the_weights_are_settings_and_the_universe_says_who_is_financial():
         ({"total_liabilities": 5e5}, "liabilities_below_debt"),
     ],
 )
-def test_an_impossible_sheet_is_withheld_until_the_next(lines, check):
-    sheets = [
-        sheet(),
-        sheet("2021-12-31", "2022-01-09", **lines),
-        sheet("2022-03-31", "2022-05-01"),
+def test_an_impossible_balance_sheet_is_excluded_until_the_next(lines, check):
+    balance_sheets = [
+        balance_sheet(),
+        balance_sheet("2021-12-31", "2022-01-09", **lines),
+        balance_sheet("2022-03-31", "2022-05-01"),
     ]
-    seen = see(firm(), sheets)
-    assert seen.withheld == list(range(5, 85))
-    assert seen.found() == [(5, check, "withheld")]
+    result = observed(firm(), balance_sheets)
+    assert result.excluded == list(range(5, 85))
+    assert result.found() == [(5, check, "withheld")]
 
 
-def test_rival_sheets_are_flagged_and_their_order_does_not_matter():
-    sheets = [sheet(), sheet(long_term_debt=3e8)]
-    for order in (sheets, sheets[::-1]):
-        seen = see(firm(3), order)
-        assert (seen.rows["default_point"] == 2.5e8).all()
-        assert seen.found() == [(0, "conflicting_balance_sheets", "flagged")]
-    assert see(firm(3), [sheet(), sheet()]).found() == []
+def test_conflicting_balance_sheets_are_flagged_and_their_order_does_not_matter():
+    balance_sheets = [balance_sheet(), balance_sheet(long_term_debt=3e8)]
+    for order in (balance_sheets, balance_sheets[::-1]):
+        result = observed(firm(3), order)
+        assert (result.rows["default_point"] == 2.5e8).all()
+        assert result.found() == [(0, "conflicting_balance_sheets", "flagged")]
+    assert observed(firm(3), [balance_sheet(), balance_sheet()]).found() == []
 
 
 def test_debt_that_vanishes_from_steady_liabilities_is_flagged():
-    later = sheet("2021-12-31", "2022-01-09", short_term_debt=1e6, long_term_debt=0.0)
-    assert see(firm(), [sheet(), later]).found() == [(5, "default_point_jump", "flagged")]
+    later = balance_sheet("2021-12-31", "2022-01-09", short_term_debt=1e6, long_term_debt=0.0)
+    assert observed(firm(), [balance_sheet(), later]).found() == [
+        (5, "default_point_jump", "flagged")
+    ]
 
 
 def in_unit(unit, *dates):
     lines = {"short_term_debt": 1e8, "long_term_debt": 2e8, "total_liabilities": 5e8}
-    return sheet(*dates, **{name: x * unit for name, x in lines.items()}, total_assets=8e8 * unit)
+    return balance_sheet(
+        *dates, **{name: x * unit for name, x in lines.items()}, total_assets=8e8 * unit
+    )
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1e-3, 1e3, 1e6])
-def test_a_sheet_whose_unit_slips_is_rescaled(unit):
-    slipped = [in_unit(unit, "2021-12-31", "2022-01-09"), in_unit(unit, "2022-03-31", "2022-05-01")]
-    seen = see(firm(), [in_unit(1), *slipped, in_unit(1, "2022-06-30", "2022-08-01")])
-    assert_allclose(seen.rows[["default_point", "long_term_debt"]], 2e8)
-    assert seen.found() == [(5, "balance_sheet_rescaled", "repaired")]
+def test_a_balance_sheet_with_a_scale_error_is_rescaled(unit):
+    misscaled = [
+        in_unit(unit, "2021-12-31", "2022-01-09"),
+        in_unit(unit, "2022-03-31", "2022-05-01"),
+    ]
+    result = observed(firm(), [in_unit(1), *misscaled, in_unit(1, "2022-06-30", "2022-08-01")])
+    assert_allclose(result.rows[["default_point", "long_term_debt"]], 2e8)
+    assert result.found() == [(5, "balance_sheet_rescaled", "repaired")]
 
 
 def test_a_shell_that_raises_a_thousand_times_its_assets_is_left_alone():
-    seen = see(firm(), [in_unit(1e-3), in_unit(1, "2021-12-31", "2022-01-09")])
-    assert (seen.rows["default_point"][5:] == 2e8).all()
+    result = observed(firm(), [in_unit(1e-3), in_unit(1, "2021-12-31", "2022-01-09")])
+    assert (result.rows["default_point"][5:] == 2e8).all()
 
 
 @pytest.mark.parametrize(
@@ -160,26 +172,26 @@ def test_a_shell_that_raises_a_thousand_times_its_assets_is_left_alone():
         (1e6, "a million times apart. If the market caps", "withheld"),
     ],
 )
-def test_tables_in_different_units_are_called_out(unit, words, action):
-    seen = see(firm(20), [in_unit(unit)])
-    assert [words in note for note in seen.notes] == [True]
-    assert seen.found() == [(0, "unit_mismatch", action)]
+def test_tables_in_different_units_get_a_note(unit, words, action):
+    result = observed(firm(20), [in_unit(unit)])
+    assert [words in note for note in result.notes] == [True]
+    assert result.found() == [(0, "unit_mismatch", action)]
 
 
-def test_equity_that_collapses_is_never_withheld_as_a_wrong_unit():
+def test_equity_that_collapses_is_never_excluded_as_a_wrong_unit():
     prices = firm()
     for day in range(100, 200, 10):
         prices = scaled(prices, "price", 0.23, day)
-    seen = see(prices, [in_unit(1), in_unit(1, "2022-09-30", "2022-11-01")])
-    assert (seen.withheld, seen.notes) == ([], [])
+    result = observed(prices, [in_unit(1), in_unit(1, "2022-09-30", "2022-11-01")])
+    assert (result.excluded, result.notes) == ([], [])
 
 
 @pytest.mark.parametrize(("growth", "flagged"), [(40, True), (4, False)])
-def test_liabilities_that_leap_without_debt_are_flagged(growth, flagged):
+def test_liabilities_that_jump_without_debt_are_flagged(growth, flagged):
     total = 5e8 * growth
-    later = sheet(
+    later = balance_sheet(
         "2021-12-31", "2022-01-09", total_liabilities=total, current_liabilities=total - 2e8
     )
-    seen = see(firm(), [sheet(), later])
-    assert ((5, "liabilities_jump", "flagged") in seen.found()) == flagged
-    assert seen.rows["default_point_kmv"].iloc[-1] == total - 1e8
+    result = observed(firm(), [balance_sheet(), later])
+    assert ((5, "liabilities_jump", "flagged") in result.found()) == flagged
+    assert result.rows["default_point_kmv"].iloc[-1] == total - 1e8

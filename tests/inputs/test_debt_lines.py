@@ -1,4 +1,4 @@
-"""A debt line that goes blank is carried while liabilities still hold it."""
+"""A debt line that goes blank is carried while liabilities still include it."""
 
 import numpy as np
 import pandas as pd
@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
-from tests.inputs.market import firm, see, sheet
+from tests.inputs.market import balance_sheet, firm, observed
 
 NAN = np.nan
 ENDS = pd.date_range("2021-09-30", periods=10, freq="QE")
@@ -15,15 +15,17 @@ NO_SHORT, NO_LONG = {"short_term_debt": NAN}, {"long_term_debt": NAN}
 
 
 def quarters(*changes, **lines):
-    """A full sheet of 100 short, 200 long and 500 in all (millions), then each changed one."""
+    """A balance sheet of 100 short, 200 long and 500 in all (millions), then each changed one."""
     return [
-        sheet(end, end + pd.Timedelta(days=30), **{"current_liabilities": 2e8} | lines | each)
+        balance_sheet(
+            end, end + pd.Timedelta(days=30), **{"current_liabilities": 2e8} | lines | each
+        )
         for end, each in zip(ENDS, ({}, *changes), strict=False)
     ]
 
 
-def by_sheet(seen):
-    return seen.rows.groupby("balance_sheet_date").first().reset_index()
+def by_balance_sheet(result):
+    return result.rows.groupby("balance_sheet_date").first().reset_index()
 
 
 @pytest.mark.parametrize(
@@ -48,55 +50,55 @@ def by_sheet(seen):
     ],
 )
 def test_liabilities_tell_a_blank_from_a_repayment(later, point, carried):
-    seen = see(PRICES[:80], quarters(later))
-    row = seen.rows.iloc[-1]
+    result = observed(PRICES[:80], quarters(later))
+    row = result.rows.iloc[-1]
     assert_allclose(row["default_point"], point)
     assert_allclose(np.nansum([row["short_term_debt"], row["long_term_debt"] / 2]), point)
-    assert ((20, "debt_carried", "repaired") in seen.found()) == carried
+    assert ((20, "debt_carried", "repaired") in result.found()) == carried
 
 
 def test_a_line_is_carried_until_it_returns_or_the_liabilities_lose_it():
     back = {"short_term_debt": 1.2e8}
     sinking = [NO_SHORT | {"total_liabilities": total} for total in (4.7e8, 4.4e8, 5e8)]
-    rows = by_sheet(see(PRICES, quarters(NO_SHORT, NO_SHORT, back, {}, *sinking)))
+    rows = by_balance_sheet(observed(PRICES, quarters(NO_SHORT, NO_SHORT, back, {}, *sinking)))
     assert_allclose(rows["short_term_debt"], [1e8, 1e8, 1e8, 1.2e8, 1e8, 1e8, NAN, NAN])
 
 
-def test_a_line_is_not_carried_once_its_own_sheet_would_be_stale():
-    rows = by_sheet(see(PRICES, quarters(*[NO_SHORT] * 4), stale_after_days=200))
+def test_a_line_is_not_carried_once_its_own_balance_sheet_would_be_stale():
+    rows = by_balance_sheet(observed(PRICES, quarters(*[NO_SHORT] * 4), stale_after_days=200))
     assert_allclose(rows["short_term_debt"], [1e8, 1e8, 1e8, NAN, NAN])
 
 
 def test_no_more_is_carried_than_the_liabilities_can_hold():
-    sheets = quarters(NO_LONG | {"total_liabilities": 2.5e8}, total_liabilities=3e8)
-    assert_allclose(see(PRICES[:80], sheets).rows["long_term_debt"].iloc[-1], 1.5e8)
+    balance_sheets = quarters(NO_LONG | {"total_liabilities": 2.5e8}, total_liabilities=3e8)
+    assert_allclose(observed(PRICES[:80], balance_sheets).rows["long_term_debt"].iloc[-1], 1.5e8)
 
 
 def test_without_liabilities_the_rows_are_flagged():
-    seen = see(PRICES[:150], quarters(NO_SHORT, {}, total_liabilities=NAN))
-    assert seen.found() == [(20, "debt_line_dropped", "flagged")]
-    assert_allclose(by_sheet(seen)["default_point"], [2e8, 1e8, 2e8])
+    result = observed(PRICES[:150], quarters(NO_SHORT, {}, total_liabilities=NAN))
+    assert result.found() == [(20, "debt_line_dropped", "flagged")]
+    assert_allclose(by_balance_sheet(result)["default_point"], [2e8, 1e8, 2e8])
 
 
 def test_nothing_is_carried_backwards_or_from_another_firm():
     others = [each | {"ticker": "A"} for each in quarters()]
     theirs = [each | {"ticker": "B"} for each in quarters(NO_SHORT, {})[1:]]
     prices = pd.concat([PRICES[:150], PRICES[:150].assign(ticker="B")])
-    assert not see(prices, others + theirs).flagged("debt_carried")
+    assert not observed(prices, others + theirs).flagged("debt_carried")
 
 
-def test_nothing_is_carried_from_an_earlier_holder_of_the_ticker():
+def test_nothing_is_carried_from_an_earlier_security_with_the_ticker():
     firms = {"ticker": ["A"], "first_date": [pd.Timestamp("2021-11-15")]}
-    assert not see(PRICES[:80], quarters(NO_SHORT), firms=firms).flagged("debt_carried")
+    assert not observed(PRICES[:80], quarters(NO_SHORT), firms=firms).flagged("debt_carried")
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_later_sheets_change_no_earlier_row(seed):
+def test_later_balance_sheets_change_no_earlier_row(seed):
     kinds = [{}, NO_SHORT, NO_LONG, NO_SHORT | NO_LONG, NO_SHORT | {"total_liabilities": 4e8}]
-    sheets = quarters(*np.random.default_rng(seed).choice(kinds, 8))
-    whole = see(PRICES, sheets)
-    assert whole.flagged("debt_carried")
+    balance_sheets = quarters(*np.random.default_rng(seed).choice(kinds, 8))
+    full = observed(PRICES, balance_sheets)
+    assert full.flagged("debt_carried")
     for count in (2, 5):
-        early = PRICES["date"] <= sheets[count]["publish_date"]
-        part = see(PRICES[early], sheets[:count]).rows
-        assert_frame_equal(part.astype(object), whole.rows[early].astype(object))
+        early = PRICES["date"] <= balance_sheets[count]["publish_date"]
+        part = observed(PRICES[early], balance_sheets[:count]).rows
+        assert_frame_equal(part.astype(object), full.rows[early].astype(object))

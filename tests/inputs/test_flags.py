@@ -7,16 +7,16 @@ from pathlib import Path
 import pandas as pd
 
 import structcredit.inputs
-from structcredit.core._flags._checks import FLAGS
-from structcredit.inputs._equity import _VERDICTS
-from tests.inputs.market import firm, see
+from structcredit.core._flags import CHECK_FLAGS
+from structcredit.inputs.splits._daily import _REPORTS
+from tests.inputs.market import firm, observed
 
-ACTIONS = {"REPAIRED", "FLAGGED", "WITHHELD"}
+ACTIONS = {"REPAIRED", "FLAGGED", "EXCLUDED"}
 
 
 def raised_in_the_source():
     """The words that stand first in a call of `flag`, or just before an action."""
-    for path in Path(structcredit.inputs.__file__).parent.glob("*.py"):
+    for path in Path(structcredit.inputs.__file__).parent.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             items = node.args if isinstance(node, ast.Call) else getattr(node, "elts", [])
             is_flag = getattr(getattr(node, "func", None), "attr", "") == "flag"
@@ -28,15 +28,16 @@ def raised_in_the_source():
 
 
 def test_the_flags_that_are_raised_are_those_that_are_described():
-    assert {*raised_in_the_source(), *(event.name.lower() for event in _VERDICTS)} == set(FLAGS)
+    from_the_scan = {check.name.lower() for check in _REPORTS}
+    assert {*raised_in_the_source(), *from_the_scan} == set(CHECK_FLAGS)
 
 
 def test_every_serious_flag_has_a_remedy():
     assert [
-        word for word, flag in FLAGS.items() if flag.severity == "serious" and not flag.remedy
+        word for word, flag in CHECK_FLAGS.items() if flag.severity == "serious" and not flag.remedy
     ] == []
 
 
 def test_a_run_can_hold_hundreds_of_different_flags():
     given = pd.Series([f"own_{i},shared_{i % 3}" for i in range(200)])
-    assert list(see(firm(200).assign(flags=given)).rows["flags"]) == list(given)
+    assert list(observed(firm(200).assign(flags=given)).rows["flags"]) == list(given)

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from structcredit.inputs import kmv_default_point_terms
-from tests.inputs.market import firm, see, sheet
+from tests.inputs.market import balance_sheet, firm, observed
 
 NAN = np.nan
 ODD_WEIGHTS = {
@@ -30,31 +30,33 @@ ODD_WEIGHTS = {
     ],
 )
 def test_no_setting_moves_it(lines, point, flag, settings):
-    seen = see(firm(3), [sheet(**lines)], **settings)
-    row = seen.rows.iloc[-1]
+    result = observed(firm(3), [balance_sheet(**lines)], **settings)
+    row = result.rows.iloc[-1]
     assert_allclose(row["default_point_kmv"], point)
-    assert seen.flagged(flag) if flag else not seen.flagged("kmv_point_from_debt")
+    assert result.flagged(flag) if flag else not result.flagged("kmv_point_from_debt")
     names = ["short_term_debt", "long_term_debt", "total_liabilities", "current_liabilities"]
     terms = kmv_default_point_terms(*row[names], row["is_financial"])
     assert_allclose(np.nansum([owed * weight for owed, weight in terms.values()]), point)
 
 
-def test_it_is_lent_to_earlier_rows_for_their_windows():
-    rows = see(firm(60), [sheet("2021-12-31", "2022-02-15")]).rows
+def test_it_is_backfilled_into_earlier_rows_for_their_windows():
+    rows = observed(firm(60), [balance_sheet("2021-12-31", "2022-02-15")]).rows
     assert rows["status"].iloc[0] == "no_balance_sheet"
     assert_allclose(rows["default_point_kmv"], 3.25e8)
 
 
 @pytest.mark.parametrize(("current", "kmv"), [(NAN, 7e7), (1.5e8, 3.25e8)])
-def test_a_files_own_default_point_is_the_users_word(current, kmv):
-    seen = see(firm(3), [sheet(default_point=7e7, current_liabilities=current)], **ODD_WEIGHTS)
-    assert_allclose(seen.rows[["default_point", "default_point_kmv"]].iloc[-1], [7e7, kmv])
-    assert seen.rows["flags"].iloc[-1] == "default_point_given"
+def test_a_files_own_default_point_is_used_as_given(current, kmv):
+    result = observed(
+        firm(3), [balance_sheet(default_point=7e7, current_liabilities=current)], **ODD_WEIGHTS
+    )
+    assert_allclose(result.rows[["default_point", "default_point_kmv"]].iloc[-1], [7e7, kmv])
+    assert result.rows["flags"].iloc[-1] == "default_point_given"
 
 
 def test_a_default_point_alone_is_a_balance_sheet():
     alone = {"ticker": "A", "period_end": pd.Timestamp("2021-09-30"), "default_point": 7e7}
-    rows = see(firm(3), [alone]).rows
+    rows = observed(firm(3), [alone]).rows
     assert list(rows[["default_point", "default_point_kmv", "status"]].iloc[-1]) == [7e7, 7e7, ""]
 
 
@@ -74,7 +76,7 @@ def test_a_default_point_alone_is_a_balance_sheet():
 )
 def test_any_evidence_makes_a_firm_foreign(ticker, quote, accounts, known, foreign):
     prices = firm(3, ticker=ticker).assign(currency=quote)
-    sheets = [sheet(ticker=ticker, currency=accounts)]
-    rows = see(prices, sheets, firms=[{"ticker": ticker} | known]).rows
+    balance_sheets = [balance_sheet(ticker=ticker, currency=accounts)]
+    rows = observed(prices, balance_sheets, firms=[{"ticker": ticker} | known]).rows
     assert rows["is_foreign"].dtype == rows["is_financial"].dtype == bool
     assert list(rows["is_foreign"]) == [foreign] * 3

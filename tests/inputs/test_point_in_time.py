@@ -1,34 +1,25 @@
 """No row depends on a later input, on another firm, or on the unit of money."""
 
-from functools import partial
-
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
-from structcredit.calibration._calibrate import estimate
-from structcredit.inputs._hindsight import with_hindsight
-from tests.inputs.market import firm, scaled, see, sheet
+from structcredit.pipeline._rows import panel_rows
+from structcredit.scoring import choose_scorer
+from structcredit.settings import Settings
+from structcredit.store import PANEL, conform, to_frame
+from tests.inputs.market import balance_sheet, firm, observed, scaled
 
-ESTIMATE = partial(
-    estimate,
-    method="iterative",
-    returns="adjusted",
-    window=60,
-    min_returns=20,
-    horizon=1.0,
-    drift=None,
-    recovery=0.4,
-)
+SETTINGS = Settings(window=60, min_returns=20)
 FACTORS = [0, np.nan, 1e-3, 0.05, 0.1, 0.25, 0.5, 0.7, 1.5, 2, 3, 4, 10, 20, 1e3]
 
 
 def dirty_market(seed, firms=12):
-    """Prices and sheets with every kind of fault, at random and on top of each other."""
+    """Prices and balance sheets with every kind of fault, at random and on top of each other."""
     rng = np.random.default_rng(seed)
-    prices, sheets = [], []
+    prices, balance_sheets = [], []
     for ticker in "ABCDEFGHIJKL"[:firms]:
         rows = firm(400, ticker=ticker, seed=rng.integers(1 << 30)).assign(split=1.0)
         for day, factor in zip(rng.integers(1, 400, 8), rng.choice(FACTORS, 8), strict=True):
@@ -48,86 +39,87 @@ def dirty_market(seed, firms=12):
             lines |= {"total_liabilities": 5e8, "total_assets": 8e8}
             lines = {name: amount * unit for name, amount in lines.items()}
             filed = 1e7 * prices[-1]["split"][prices[-1]["date"] <= end].prod()
-            sheets.append(sheet(end, published, ticker=ticker, shares=filed, **lines))
-    return pd.concat(prices, ignore_index=True), pd.DataFrame(sheets)
+            balance_sheets.append(
+                balance_sheet(end, published, ticker=ticker, shares=filed, **lines)
+            )
+    return pd.concat(prices, ignore_index=True), pd.DataFrame(balance_sheets)
 
 
-def panel(seen):
-    """The rows as a panel holds them."""
-    rows = seen.rows
-    figures = with_hindsight(ESTIMATE, rows, np.ones(len(rows), bool))
-    hindsight = ["revised_on", "equity_revision", "return_revision", "lent_equity", "lent_return"]
-    rows = rows.drop(columns=hindsight).assign(
-        default_point_kmv=rows["default_point_kmv"].mask(rows["status"] == "no_balance_sheet"),
-        default_point=rows["default_point"].mask(rows["status"] == "no_balance_sheet"),
-        distance=figures["distance_to_default"].where(rows["status"] == ""),
-    )
-    return rows.astype({"ticker": "str", "flags": "str", "currency": "str"})
+def panel(result):
+    """The rows that a run would store."""
+    everything = np.ones(len(result.rows), bool)
+    rows = panel_rows(result.rows, everything, SETTINGS, choose_scorer(SETTINGS))
+    rows = to_frame(conform(rows, PANEL))
+    return rows.astype(dict.fromkeys(rows.select_dtypes("category"), "str"))
 
 
-def tables(seen):
-    return panel(seen), seen.findings
+def tables(result):
+    return panel(result), result.findings
 
 
-def assert_same(part, whole, kept):
-    for mine, all_of_it in zip(tables(part), whole, strict=True):
+def assert_same(part, full, kept):
+    for mine, all_of_it in zip(tables(part), full, strict=True):
         expected = all_of_it[kept(all_of_it)].reset_index(drop=True)
         assert_frame_equal(mine, expected, check_exact=True)
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_cutting_off_later_inputs_changes_no_earlier_row(seed):
-    prices, sheets = dirty_market(seed)
-    whole = see(prices, sheets)
-    assert whole.rows["revised_on"].notna().any()
-    revealed, whole = whole.rows["revised_on"].max(), tables(whole)
+    prices, balance_sheets = dirty_market(seed)
+    full = observed(prices, balance_sheets)
+    assert full.rows["revised_on"].notna().any()
+    revealed, full = full.rows["revised_on"].max(), tables(full)
     for cut in [
         revealed,
         revealed - pd.Timedelta(days=1),
         *prices["date"].sample(2, random_state=0),
     ]:
-        part = see(prices[prices["date"] <= cut], sheets[sheets["publish_date"] <= cut])
-        assert_same(part, whole, lambda rows, cut=cut: rows["date"] <= cut)
+        part = observed(
+            prices[prices["date"] <= cut], balance_sheets[balance_sheets["publish_date"] <= cut]
+        )
+        assert_same(part, full, lambda rows, cut=cut: rows["date"] <= cut)
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_other_firms_and_the_order_of_rows_do_not_matter(seed):
-    prices, sheets = dirty_market(seed)
+    prices, balance_sheets = dirty_market(seed)
     some = prices[prices["ticker"].isin(["B", "F", "G"])].sample(frac=1, random_state=seed)
     some = some.astype({"ticker": pd.CategoricalDtype(list("GZFB"))})
-    part = see(some, sheets.sample(frac=1, random_state=seed))
+    part = observed(some, balance_sheets.sample(frac=1, random_state=seed))
     assert_same(
-        part, tables(see(prices, sheets)), lambda rows: rows["ticker"].isin(["B", "F", "G"])
+        part,
+        tables(observed(prices, balance_sheets)),
+        lambda rows: rows["ticker"].isin(["B", "F", "G"]),
     )
 
 
 # `likely_split` looks at the level of a price, so both units lie on one side of its threshold.
 @pytest.mark.parametrize("units", [(2**-20, 2**-13), (2**20, 2**27)])
 def test_the_unit_of_money_does_not_matter(units):
-    prices, sheets = dirty_market(0)
-    money = sheets.filter(regex="debt|liabilities|assets")
+    prices, balance_sheets = dirty_market(0)
+    money = balance_sheets.filter(regex="debt|liabilities|assets")
     rows, other = (
-        panel(see(scaled(prices, "price", unit, 0), sheets.assign(**(money * unit))))
+        panel(observed(scaled(prices, "price", unit, 0), balance_sheets.assign(**(money * unit))))
         for unit in units
     )
     assert rows["flags"].equals(other["flags"])
-    assert_allclose(rows["distance"], other["distance"], rtol=1e-7)
+    assert_allclose(rows["distance_to_default"], other["distance_to_default"], rtol=1e-7)
 
 
-def test_once_a_late_count_arrives_the_estimate_is_that_of_clean_data():
+def test_once_late_shares_arrive_the_estimate_is_that_of_clean_data():
     true = firm()
     late = true
     for day, ratio in ((100, 4), (130, 2)):
         late = scaled(scaled(late, "price", 1 / ratio, day), "shares", ratio, day + 10)
-    clean, dirty = (panel(see(prices))["distance"] for prices in (true, late))
+    clean, dirty = (panel(observed(prices))["distance_to_default"] for prices in (true, late))
     provisional = [*range(100, 110), *range(130, 140)]
     assert_allclose(dirty.drop(provisional), clean.drop(provisional), rtol=1e-8)
     assert (dirty[provisional] < clean[provisional] / 2).all()
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_checks_that_reach_back_keep_to_their_own_firm(seed):
-    prices, sheets = dirty_market(seed, firms=6)
+def test_checks_that_look_ahead_keep_to_their_own_firm(seed):
+    prices, balance_sheets = dirty_market(seed, firms=6)
     rng = np.random.default_rng(seed)
 
     def by_firm(table, choices):
@@ -139,13 +131,17 @@ def test_checks_that_reach_back_keep_to_their_own_firm(seed):
         split_adjusted=by_firm(prices, [1, 0, np.nan]),
         currency=by_firm(prices, ["USD", "INR", None]),
     )
-    sheets = sheets.assign(
-        shares=sheets["shares"] * rng.choice([1, 1, 1, 4, 0.1, np.nan], len(sheets)),
-        long_term_debt=sheets["long_term_debt"] * rng.choice([1, 1, np.nan], len(sheets)),
+    balance_sheets = balance_sheets.assign(
+        shares=balance_sheets["shares"]
+        * rng.choice([1, 1, 1, 4, 0.1, np.nan], len(balance_sheets)),
+        long_term_debt=balance_sheets["long_term_debt"]
+        * rng.choice([1, 1, np.nan], len(balance_sheets)),
     )
-    whole = see(prices, sheets)
+    full = observed(prices, balance_sheets)
     for ticker in "ACF":
-        alone = see(prices[prices["ticker"] == ticker], sheets[sheets["ticker"] == ticker])
-        for mine, all_of_it in ((alone.rows, whole.rows), (alone.findings, whole.findings)):
+        alone = observed(
+            prices[prices["ticker"] == ticker], balance_sheets[balance_sheets["ticker"] == ticker]
+        )
+        for mine, all_of_it in ((alone.rows, full.rows), (alone.findings, full.findings)):
             expected = all_of_it[all_of_it["ticker"] == ticker].reset_index(drop=True)
             assert_frame_equal(mine.astype(object), expected.astype(object), check_exact=True)

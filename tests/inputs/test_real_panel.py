@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.inputs.market import see
+from tests.inputs.market import observed
 
 TICKERS = [
     "AMZN",
@@ -27,8 +27,10 @@ TICKERS = [
 def real(shared):
     folder = shared / "data" / "us-panel"
     prices = pd.read_parquet(folder / "prices", filters=[("ticker", "in", TICKERS)])
-    sheets = pd.read_csv(folder / "balance_sheets.csv", parse_dates=["period_end", "publish_date"])
-    rows = see(prices.astype({"date": "datetime64[s]"}), sheets).rows
+    balance_sheets = pd.read_csv(
+        folder / "balance_sheets.csv", parse_dates=["period_end", "publish_date"]
+    )
+    rows = observed(prices.astype({"date": "datetime64[s]"}), balance_sheets).rows
     return rows.set_index(["ticker", "date"]).sort_index()
 
 
@@ -47,7 +49,7 @@ def real(shared):
         ("MSTR", "2024-08-08", "2024-08-16", 2.4e10, 2.8e10),
     ],
 )
-def test_equity_is_right_or_withheld(real, ticker, first, last, least, most):
+def test_equity_is_right_or_excluded(real, ticker, first, last, least, most):
     days = real.loc[ticker].loc[first:last]
     rows = days[days["status"] != "bad_input"]
     assert len(rows) >= len(days) - 2
@@ -68,11 +70,11 @@ def test_the_second_bbby_has_nothing_of_the_first(real):
     assert set(rows["status"]) == {"no_balance_sheet"}
 
 
-def test_a_late_count_revises_a_two_for_one(real):
+def test_late_shares_revise_a_two_for_one(real):
     row = real.loc["APH"].loc["2024-06-12"]
     assert "possible_split" in row["flags"]
     assert np.exp(row["return_revision"]) == pytest.approx(2)
 
 
-def test_rivians_sheet_in_millions_is_rescaled(real):
+def test_rivians_balance_sheet_in_millions_is_rescaled(real):
     assert real.loc["RIVN"].loc["2022-09-30", "total_liabilities"] == pytest.approx(3.303e9)

@@ -1,4 +1,4 @@
-"""The quick look at observations that no check has seen."""
+"""The quick search for suspect changes in unchecked observations."""
 
 import subprocess
 import sys
@@ -24,8 +24,8 @@ def listed(rows):
         (1 / 2, None, "split"),
         (1 / 10, None, "split"),
         (20, None, "split"),
-        (1e-3, None, "slipped unit"),
-        (1e6, 31, "slipped unit"),
+        (1e-3, None, "scale error"),
+        (1e6, 31, "scale error"),
         (48, 31, "spike"),
         (0.43, 31, "spike"),
         (17, None, "wrong value"),
@@ -33,7 +33,7 @@ def listed(rows):
         (1.6, None, None),
     ],
 )
-def test_what_a_move_looks_like(factor, end, looks_like):
+def test_what_a_change_looks_like(factor, end, looks_like):
     assert listed(scaled(CLEAN, "equity", factor, 30, end)) == (
         {30: looks_like} if looks_like else {}
     )
@@ -50,17 +50,17 @@ def test_the_order_and_the_kind_of_date_do_not_matter():
 def test_a_given_return_tells_an_issue_from_a_split():
     rows = CLEAN.assign(equity_return=returns(PRICES))
     assert listed(scaled(rows, "equity", 2, 30)) == {}
-    assert listed(scaled(rows, "equity", 1000, 30)) == {30: "slipped unit"}
+    assert listed(scaled(rows, "equity", 1000, 30)) == {30: "scale error"}
     rows.loc[30, "equity_return"] = -0.75
     assert listed(rows) == {30: "split"}
 
 
 @pytest.mark.parametrize("mark", ["new_listing", "skip_return"])
-def test_a_move_that_is_marked_as_no_return_is_not_listed(mark):
+def test_a_change_that_is_marked_as_no_return_is_not_listed(mark):
     assert listed(scaled(CLEAN, "equity", 1 / 4, 30).assign(**{mark: CLEAN.index == 30})) == {}
 
 
-def test_unusable_rows_are_passed_over():
+def test_unusable_rows_are_skipped():
     rows = scaled(CLEAN, "equity", 1 / 4, 30).astype({"equity": object})
     rows.loc[[5, 6, 29], "equity"] = ["n/a", 0, np.nan]
     rows.loc[7, "date"], rows.loc[8, "ticker"] = None, None

@@ -1,4 +1,4 @@
-"""Split-adjusted prices with share counts as filed."""
+"""Split-adjusted prices with shares outstanding as filed."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 from structcredit import read_panel
-from tests.inputs.market import SHARES, firm, scaled, see, sheet, value
+from tests.inputs.market import SHARES, balance_sheet, firm, observed, scaled, value
 
 TRUE = scaled(firm(500), "price", 20, 0)  # to 2023-12-01, at a price that firms split from
 ENDS = pd.date_range("2021-09-30", "2024-12-31", freq="QE")
@@ -15,9 +15,9 @@ INSIDE, AFTER = "2022-11-15", "2024-05-15"
 
 
 def filed(*steps):
-    """Quarterly sheets whose count changes by each (day, factor)."""
+    """Quarterly balance sheets whose shares change by each (day, factor)."""
     return pd.DataFrame(
-        sheet(
+        balance_sheet(
             end,
             end + pd.Timedelta(days=30),
             shares=SHARES * np.prod([by for day, by in steps if pd.Timestamp(day) <= end]),
@@ -30,40 +30,42 @@ def adjusted(ratio):
     return TRUE.drop(columns="shares").assign(price=TRUE["price"] / ratio, split_adjusted=True)
 
 
-def checks(seen):
-    return list(zip(seen.findings["check"], seen.findings["action"], strict=True))
+def checks(result):
+    return list(zip(result.findings["check"], result.findings["action"], strict=True))
 
 
 @pytest.mark.parametrize("ratio", [3, 7, 20, 1 / 10])
-def test_counts_are_rolled_through_a_split_inside_the_prices(ratio):
-    seen = see(adjusted(ratio), filed((INSIDE, ratio)))
-    assert_allclose(seen.rows["equity"], value(TRUE))
-    assert checks(seen) == [("split_from_counts", "repaired")]
-    assert seen.flagged("split_from_counts") == list(TRUE.index[TRUE["date"] <= "2023-01-30"])
+def test_shares_are_adjusted_for_a_split_inside_the_prices(ratio):
+    result = observed(adjusted(ratio), filed((INSIDE, ratio)))
+    assert_allclose(result.rows["equity"], value(TRUE))
+    assert checks(result) == [("split_from_counts", "repaired")]
+    assert result.flagged("split_from_counts") == list(TRUE.index[TRUE["date"] <= "2023-01-30"])
 
 
 def test_a_buyback_beside_a_split_is_kept():
-    equity = see(adjusted(4), filed((INSIDE, 4 * 0.98))).rows["equity"]
+    equity = observed(adjusted(4), filed((INSIDE, 4 * 0.98))).rows["equity"]
     assert_allclose(equity, value(TRUE) * np.where(TRUE["date"] > "2023-01-30", 0.98, 1))
 
 
 @pytest.mark.parametrize("universe", [None, {"ticker": ["A"], "shares": [28 * SHARES]}])
 def test_the_day_of_saving_settles_a_split_after_the_last_price(universe):
-    sheets = filed((INSIDE, 7), (AFTER, 4))
+    balance_sheets = filed((INSIDE, 7), (AFTER, 4))
     for saved_on, ratio in (("2023-12-02", 7), ("2024-09-01", 28)):
-        seen = see(adjusted(ratio), sheets, firms=universe, prices_saved_on=saved_on)
-        assert_allclose(seen.rows["equity"], value(TRUE))
+        result = observed(adjusted(ratio), balance_sheets, firms=universe, prices_saved_on=saved_on)
+        assert_allclose(result.rows["equity"], value(TRUE))
     for saved_on in (None, AFTER):
-        seen = see(adjusted(7), sheets, firms=universe, prices_saved_on=saved_on)
-        assert seen.withheld == seen.flagged("split_after_prices") == list(TRUE.index)
+        result = observed(adjusted(7), balance_sheets, firms=universe, prices_saved_on=saved_on)
+        assert result.excluded == result.flagged("split_after_prices") == list(TRUE.index)
 
 
-def test_a_list_of_splits_is_believed_for_its_own_span_only():
+def test_a_list_of_splits_is_accepted_for_its_own_span_only():
     prices = adjusted(8).assign(split=np.where(TRUE["date"] == INSIDE, 2, np.nan))
-    sheets = filed((INSIDE, 2), (AFTER, 4))
-    assert see(prices, sheets).withheld == list(TRUE.index)
-    assert_allclose(see(prices, sheets, prices_saved_on="2025-01-01").rows["equity"], value(TRUE))
-    issue = see(prices.assign(price=TRUE["price"] / 2), filed((INSIDE, 2), ("2023-08-01", 3)))
+    balance_sheets = filed((INSIDE, 2), (AFTER, 4))
+    assert observed(prices, balance_sheets).excluded == list(TRUE.index)
+    assert_allclose(
+        observed(prices, balance_sheets, prices_saved_on="2025-01-01").rows["equity"], value(TRUE)
+    )
+    issue = observed(prices.assign(price=TRUE["price"] / 2), filed((INSIDE, 2), ("2023-08-01", 3)))
     assert_allclose(issue.rows["equity"][:400], value(TRUE)[:400])
 
 
@@ -73,48 +75,54 @@ def test_a_list_of_splits_is_believed_for_its_own_span_only():
     ids=["two for one", "one issue of several", "merger"],
 )
 def test_what_may_be_an_issue_is_flagged_and_left(steps, growth):
-    sheets = filed(*steps)
-    sheets.loc[sheets["period_end"] > INSIDE, "total_liabilities"] *= growth
-    seen = see(adjusted(1), sheets)
-    assert_allclose(seen.rows["equity"][:250], value(TRUE)[:250])
-    assert seen.found()[0] == (0, "split_or_issue", "flagged")
+    balance_sheets = filed(*steps)
+    balance_sheets.loc[balance_sheets["period_end"] > INSIDE, "total_liabilities"] *= growth
+    result = observed(adjusted(1), balance_sheets)
+    assert_allclose(result.rows["equity"][:250], value(TRUE)[:250])
+    assert result.found()[0] == (0, "split_or_issue", "flagged")
 
 
-def test_a_reverse_split_of_no_usual_ratio_withholds_the_rows_before_it():
-    seen = see(adjusted(1 / 20), filed((INSIDE, 1.15 / 20)))
-    assert seen.withheld == list(TRUE.index[TRUE["date"] <= "2023-01-30"])
-    assert checks(seen) == [("split_unconfirmed", "withheld")]
+def test_a_reverse_split_of_no_usual_ratio_excludes_the_rows_before_it():
+    result = observed(adjusted(1 / 20), filed((INSIDE, 1.15 / 20)))
+    assert result.excluded == list(TRUE.index[TRUE["date"] <= "2023-01-30"])
+    assert checks(result) == [("split_unconfirmed", "withheld")]
 
 
-def test_a_count_that_multiplies_at_a_low_price_is_no_split():
+def test_shares_that_multiply_at_a_low_price_are_no_split():
     cheap = adjusted(400)
-    seen = see(cheap, filed((INSIDE, 6)))
-    assert_allclose(seen.rows["equity"][:250], value(TRUE)[:250] / 400)
-    assert seen.found()[0] == (0, "split_or_issue", "flagged")
-    unseen = see(cheap, filed((AFTER, 6)), prices_saved_on="2025-01-01")
-    assert unseen.withheld == unseen.flagged("split_unconfirmed") == list(TRUE.index)
+    result = observed(cheap, filed((INSIDE, 6)))
+    assert_allclose(result.rows["equity"][:250], value(TRUE)[:250] / 400)
+    assert result.found()[0] == (0, "split_or_issue", "flagged")
+    later_split = observed(cheap, filed((AFTER, 6)), prices_saved_on="2025-01-01")
+    assert later_split.excluded == later_split.flagged("split_unconfirmed") == list(TRUE.index)
 
 
-def test_one_wrong_count_is_no_split():
-    seen = see(adjusted(1), filed((AFTER, 1 / 3), ("2024-08-15", 3)))
-    assert_allclose(seen.rows["equity"], value(TRUE))
-    assert checks(seen) == []
+def test_one_wrong_filing_is_no_split():
+    result = observed(adjusted(1), filed((AFTER, 1 / 3), ("2024-08-15", 3)))
+    assert_allclose(result.rows["equity"], value(TRUE))
+    assert checks(result) == []
 
 
-def test_counts_that_stop_short_of_the_prices_basis_are_flagged():
+def test_shares_that_stop_before_the_day_of_the_adjustment_are_flagged():
     unknown = [("split_basis_unknown", "flagged")]
-    assert checks(see(adjusted(1), filed()[:8])) == unknown
-    assert checks(see(adjusted(1), filed(), prices_saved_on="2026-01-01")) == unknown
+    assert checks(observed(adjusted(1), filed()[:8])) == unknown
+    assert checks(observed(adjusted(1), filed(), prices_saved_on="2026-01-01")) == unknown
 
 
 def test_firms_do_not_share_their_splits():
     prices = pd.concat([adjusted(4), adjusted(1).assign(ticker="B"), TRUE.assign(ticker="C")])
-    sheets = [filed((INSIDE, 4)), filed().assign(ticker="B"), filed((AFTER, 5)).assign(ticker="C")]
-    assert_allclose(see(prices, pd.concat(sheets)).rows["equity"], np.tile(value(TRUE), 3))
+    balance_sheets = [
+        filed((INSIDE, 4)),
+        filed().assign(ticker="B"),
+        filed((AFTER, 5)).assign(ticker="C"),
+    ]
+    assert_allclose(
+        observed(prices, pd.concat(balance_sheets)).rows["equity"], np.tile(value(TRUE), 3)
+    )
 
 
-def backfill(cli, out, prices, sheets, end, *more):
-    inputs = ["--prices", prices, "--balance-sheets", sheets, "--rates", "0.04", *more]
+def backfill(cli, out, prices, balance_sheets, end, *more):
+    inputs = ["--prices", prices, "--balance-sheets", balance_sheets, "--rates", "0.04", *more]
     span = ["--start", "2010-01-01", "--end", end, "--out", out, "--engine", "local"]
     result = cli("backfill", *inputs, *span)
     return result.out + result.err, read_panel(out)
@@ -137,13 +145,13 @@ def test_a_row_does_not_depend_on_the_range_asked_for(cli, tmp_path, case):
     }
     for name, table in tables.items():
         table.to_csv(tmp_path / name, index=False)
-    (said, short), (_, whole) = (
+    (output, short), (_, full) = (
         backfill(cli, tmp_path / end, "p.csv", "b.csv", end, "--universe", "u.csv")
         for end in ("2022-08-15", "2023-12-31")
     )
     assert_allclose(short["equity"], value(TRUE)[: len(short)])
-    assert_frame_equal(short, whole[: len(short)], check_categorical=False)
-    assert ("no list of splits" in said) == (case in ("unlisted", "last_date"))
+    assert_frame_equal(short, full[: len(short)], check_categorical=False)
+    assert ("no list of splits" in output) == (case in ("unlisted", "last_date"))
 
 
 # The yfinance closes are also adjusted for five years of dividends.
@@ -156,8 +164,8 @@ def test_a_row_does_not_depend_on_the_range_asked_for(cli, tmp_path, case):
 )
 def test_apples_equity_is_crsps(cli, tmp_path, monkeypatch, shared, export, saved_on, tolerance):
     exports, sec = shared / "data" / "exports", shared / "data" / "sec"
-    said, rows = backfill(cli, tmp_path / "unsettled", exports / export, sec, "2020-12-31")
-    assert rows["equity"].isna().all() and "prices_saved_on" in said
+    output, rows = backfill(cli, tmp_path / "unsettled", exports / export, sec, "2020-12-31")
+    assert rows["equity"].isna().all() and "prices_saved_on" in output
 
     monkeypatch.setenv("STRUCTCREDIT_PRICES_SAVED_ON", saved_on)
     _, rows = backfill(cli, tmp_path / "settled", exports / export, sec, "2020-12-31")
