@@ -265,6 +265,6 @@ def _scale_advice(equity_to_size: float) -> str:
     tables, setting = (
         ("balance sheets", "balance_sheet_scale")
         if equity_to_size > 1
-        else ("market caps or share counts", "market_cap_scale or shares_scale")
+        else ("market caps or shares outstanding", "market_cap_scale or shares_scale")
     )
     return f"if the {tables} are in {unit}, set {setting} to {scale}"
