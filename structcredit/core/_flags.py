@@ -400,7 +400,23 @@ _SEC = {
     ),
 }
 
-FLAGS = CHECK_FLAGS | _FILES | _YAHOO | _SEC
+# The flags that a run raises when it compares its inputs with those of earlier runs.
+_PIPELINE = {
+    "input_missing": Flag(
+        "serious",
+        "The firm's inputs have lost a field or a balance sheet that an earlier run had. This row, "
+        "or a row in its estimation window, was computed without it or may have been.",
+        "Restore the inputs, or accept the loss with `replace=True`.",
+    ),
+    "history_incomplete": Flag(
+        "serious",
+        "The estimation window lacks days that neither the inputs nor the folder's input history "
+        "have, or adjusted prices could not be joined to that history.",
+        "Run once on files that cover the whole window.",
+    ),
+}
+
+FLAGS = CHECK_FLAGS | _FILES | _YAHOO | _SEC | _PIPELINE
 
 _OWN_HISTORY = "If you have a default history of such firms, fit it with `structcredit fit-map`."
 
