@@ -1,123 +1,166 @@
-"""The steps after the rows are stored: raising alerts, and telling which of them are news."""
+"""The last step of a run: raising alerts, and reporting those that are new or withdrawn."""
 
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
+from functools import partial
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
-from structcredit.analytics.alerts import FEED_STOPPED, Replay, by_risk, feed_stopped, replay
+from structcredit.analytics.alerts import (
+    AlertLog,
+    Replay,
+    balance_sheets_stopped,
+    by_risk,
+    prices_stopped,
+    replay,
+)
 from structcredit.core import MAX_ROW_AGE, RunError
-from structcredit.pipeline._delivery import deliver, queue_alerts
 from structcredit.pipeline._job import Job
+from structcredit.pipeline._outbox import queue_alerts, queue_withdrawals, read_entries
 from structcredit.pipeline._status import is_expected
 from structcredit.pipeline._summary import Summary
 from structcredit.store import (
+    ALERT_LOG,
     ALERTS,
-    AlertMonth,
     Folder,
-    months_of,
     read_alert_month,
     read_as_of,
+    recover_alert_log,
     runs_newest_first,
     to_frame,
+    write_alert_log,
     write_alerts,
 )
 
-__all__ = ["deliver", "raise_alerts"]
-
-_KEY = ["date", "ticker", "rule"]
+_WITHDRAWAL = ("withdrawn_at", "withdrawal_reason")
 
 
 def raise_alerts(job: Job, folder: Folder, summary: Summary) -> None:
-    """Bring the table of alerts up to date with the panel. Call it under the folder's lock."""
+    """Bring the alerts up to date with the panel, and report the changes. Hold the folder's lock.
+
+    The log is written before the table, because a rebuilt table no longer shows what changed. It
+    is written again once the changes are in the outbox. So the next daily run reports whatever a
+    killed run or a backfill has left unreported.
+    """
+    stored_log = recover_alert_log(folder, summary.notes)
     try:
-        raised = replay(folder, job.settings)
+        replayed = replay(folder, job.settings, partial(_expects_prices, job))
+        if not job.start:
+            replayed = _with_feed_alerts(job, folder, summary, replayed)
+        entries = (
+            _inferred_log(job, folder, replayed.previous) if stored_log is None else stored_log
+        )
+        log = AlertLog(entries, _episode(job))
+        added = log.reconcile(replayed, job.settings.out)
     except RunError as error:
         if not job.start:
             raise
-        # A backfill that mends one month must not fail over another.
+        # A backfill that repairs one month must not fail because another is damaged.
         summary.notes.append(f"No alerts were raised. {error}")
         return
-    months = raised.months | _stopped_feed(job, folder, summary, raised)
-    if not months:
-        return
-    stored = [read_alert_month(folder, month, with_state=False).rows for month in months]
-    added = _added(to_frame(pa.concat_tables(stored)), months, _episode(job))
-    news = by_risk(added[_is_news(job, folder, added, raised)]).to_dict("records")
-    # Queued first: once a month is written, no later run would find these alerts new.
-    queue_alerts(job, folder, news)
-    # Newest first, since news is told from the last month written: after a kill, that must not
-    # be one of years ago.
-    for month, alerts in sorted(months.items(), reverse=True):
-        write_alerts(folder, month, alerts)
-    summary.alerts_raised = len(added) - len(news) * bool(job.start)
-    summary.alerts = [] if job.start else news
+    is_new = _is_new(job, folder, to_frame(added), replayed)
+    log.add(added.filter(pa.array(is_new, pa.bool_())))
+    alerts = withdrawals = ALERT_LOG.empty_table()
+    if not job.start:
+        waiting = pd.Series(sorted(log.waiting_firms()), dtype="str")
+        alerts, withdrawals = log.start_report(held_back=set(waiting[~is_expected(job, waiting)]))
+
+    if stored_log is None or not log.table().equals(stored_log):
+        write_alert_log(folder, log.table())
+    # The newest month goes first, since it holds the watermarks. After a kill, an older one would
+    # make years of history look new.
+    for month, rebuilt in sorted(replayed.months.items(), reverse=True):
+        write_alerts(folder, month, rebuilt)
+
+    summary.alerts = _records(alerts, ALERTS.names)
+    summary.withdrawn_alerts = _records(withdrawals, [*ALERTS.names, *_WITHDRAWAL])
+    summary.alerts_raised = len(alerts) + int((~is_new).sum())
+    # This starts the outbox even with nothing to send, which marks the folder as having an address.
+    queue_alerts(job, folder, summary.alerts)
+    if len(withdrawals):
+        queue_withdrawals(job, folder, summary.withdrawn_alerts)
+    if len(alerts) or len(withdrawals):
+        log.finish_report(job.end)
+        write_alert_log(folder, log.table())
 
 
-def _stopped_feed(
-    job: Job, folder: Folder, summary: Summary, raised: Replay
-) -> dict[str, AlertMonth]:
-    """The run's month with one more alert, if all prices have stopped and no run has said so."""
-    newest, allowed = summary.newest_price, job.settings.alert_silent_days
-    if job.start or not newest or not allowed or (job.end - newest).days <= allowed:
-        return {}
-    # A run on firms that are gone says nothing of the feed, if others have later rows.
-    stored = read_as_of(job.settings.out, job.end)["date"].dt.date
-    newest = max([newest, *stored])
-    if (job.end - newest).days <= allowed:
-        return {}
-    month = f"{job.end:%Y-%m}"
-    since = {each for each in (*months_of(folder, "alerts"), month) if each >= f"{newest:%Y-%m}"}
-    months = {each: raised.months.get(each) or read_alert_month(folder, each) for each in since}
-    rows = to_frame(pa.concat_tables(each.rows for each in months.values()))
-    if ((rows["rule"] == FEED_STOPPED) & (rows["since"] == pd.Timestamp(newest))).any():
-        return {}
-    rows = pa.concat_tables([months[month].rows, feed_stopped(job.end, newest)])
-    return {month: replace(months[month], rows=rows)}
+def _records(entries: pa.Table, columns: list[str]) -> list[dict[Any, Any]]:
+    return by_risk(to_frame(entries.select(columns))).to_dict("records") if len(entries) else []
 
 
 def _episode(job: Job) -> timedelta:
-    """For so long after an alert, its rule does not tell the same thing again."""
+    """For this long after an alert, its rule does not fire again for the same thing."""
     return max(timedelta(job.settings.alert_quiet_days), MAX_ROW_AGE)
 
 
-def _added(old: pd.DataFrame, months: dict[str, AlertMonth], episode: timedelta) -> pd.DataFrame:
-    """The alerts that are not stored, but for those that a correction has only moved."""
-    new = to_frame(pa.concat_tables([ALERTS.empty_table(), *(m.rows for m in months.values())]))
-    if old.empty:
-        return new
-    was, now = (pd.MultiIndex.from_frame(each[_KEY].fillna({"ticker": ""})) for each in (old, new))
-    added, gone = new[~now.isin(was)], old[~was.isin(now)]
-    pairs = added.reset_index().merge(gone[_KEY], on=["ticker", "rule"])
-    moved = (pairs["date_x"] - pairs["date_y"]).between(-episode, MAX_ROW_AGE)
-    return added.drop(pairs["index"][moved])
+def _expects_prices(job: Job, firm_days: list[tuple[str, date]]) -> list[bool]:
+    """Whether the run asks for each firm's price on each day."""
+    if not firm_days:
+        return []
+    asked = is_expected(job, pd.Series([ticker for ticker, _ in firm_days]))
+    return [
+        is_asked and day <= job.end for is_asked, (_, day) in zip(asked, firm_days, strict=True)
+    ]
 
 
-def _is_news(job: Job, folder: Folder, added: pd.DataFrame, raised: Replay) -> pd.Series:
-    """The rest are history: a new firm's first year, or what changed rules find in the past."""
-    recent = added["date"] > pd.to_datetime(added["ticker"].map(raised.news_after))
+def _with_feed_alerts(job: Job, folder: Folder, summary: Summary, replayed: Replay) -> Replay:
+    """Add an alert to the run's month for each feed that has stopped, once an episode."""
+    latest = read_as_of(job.settings.out, job.end)
+    max_age = job.settings.alert_silent_days
+    alerts = pa.concat_tables(
+        [
+            prices_stopped(latest, replayed.rows, job.end, summary.newest_price, max_age),
+            balance_sheets_stopped(latest, replayed.rows, job.end, summary.notes),
+        ]
+    )
+    if not len(alerts):
+        return replayed
+    month = f"{job.end:%Y-%m}"
+    stored = replayed.months.get(month) or read_alert_month(folder, month)
+    extended = replace(stored, rows=pa.concat_tables([stored.rows, alerts]))
+    rows = pa.concat_tables([replayed.rows, alerts])
+    return replace(replayed, rows=rows, months=replayed.months | {month: extended})
+
+
+def _is_new(job: Job, folder: Folder, added: pd.DataFrame, replayed: Replay) -> pd.Series:
+    """Which of the added alerts are to be reported. The others are stored as history.
+
+    Suppose that the last run ended on 28 June, and that today's ends on 1 July:
+
+        ACME, 1 July                      new: it is after ACME's watermark, 18 June
+        ACME, 20 May, from a late filing  new: revised rows revealed it within the last 90 days
+        ACME, 20 May, from a new rule     history: it is before the watermark, and no row changed
+        ACME, 5 March, from a correction  history: it is more than 90 days old
+        NEWCO, added today, 20 May        history: only a new firm's last ten days are reported
+    """
+    dates, tickers = added["date"], added["ticker"]
+    is_first = not replayed.evaluated_until
+    after_watermark = dates > pd.to_datetime(tickers.map(replayed.watermarks))
     if job.start:
-        # A backfill has no news of its own, but may finish the work of a killed daily run.
-        return recent & (added["date"] > pd.Timestamp(job.end)) & (not raised.is_first)
-    if raised.is_first and (last := _last_day_stored(folder)):
-        # The days that a release without alerts stored are not new.
-        recent = added["date"] > pd.Timestamp(last)
-    watched = pd.to_datetime(added["ticker"].map(raised.watched_until))
-    if watched.isna().all():
-        return recent | (added["rule"] == FEED_STOPPED)
-    newest = pd.Timestamp(max(raised.watched_until.values()))
+        # A backfill has no new alerts of its own, but may finish the work of a killed daily run.
+        after_backfill = dates > pd.Timestamp(job.end)
+        return after_watermark & after_backfill & (not is_first)
+
+    on_whole_feed = tickers.isna()
+    if is_first:
+        # A release without alerts may have stored days, and those are not new.
+        last_stored = _last_day_stored(folder) if len(added) else None
+        after_stored_days = dates > pd.Timestamp(last_stored) if last_stored else after_watermark
+        return on_whole_feed | after_stored_days
+
     # A balance sheet that comes weeks late dates its alert in the past, and no later one follows.
-    late = watched.notna() & added["date"].dt.strftime("%Y-%m").isin(raised.corrected)
-    recent |= late & (added["date"] > newest - _episode(job))
-    # A firm that was up to date, and that this run leaves out, has not been seen to stop.
-    if (unsought := (added["rule"] == "stopped_pricing") & (watched == newest)).any():
-        recent &= ~unsought | is_expected(job, added["ticker"])
-    return recent | (added["rule"] == FEED_STOPPED)
+    revealed_by_revision = (
+        tickers.isin(replayed.evaluated_until)
+        & (dates.dt.strftime("%Y-%m").map(replayed.causes) == "rows")
+        & (dates > pd.Timestamp(max(replayed.evaluated_until.values()) - _episode(job)))
+    )
+    return on_whole_feed | after_watermark | revealed_by_revision
 
 
 def _last_day_stored(folder: Folder) -> str:
-    """By the runs that succeeded, as ISO text; blank if there were none."""
+    """The last day that a successful run stored, as ISO text; blank if there was none."""
     last = ""
     for run in runs_newest_first(folder):
         if run.get("started", last) < last:
@@ -125,3 +168,30 @@ def _last_day_stored(folder: Folder) -> str:
         if not run.get("error"):
             last = max(last, run.get("last_date") or "")
     return last
+
+
+def _inferred_log(job: Job, folder: Folder, stored: pa.Table) -> pa.Table:
+    """A log for a folder that has none, from its outbox and the records of its runs.
+
+    An alert counts as reported if the outbox has it, or if it is dated after the watermark of a
+    daily run that raised alerts and no later than that run's last day.
+    """
+    log = AlertLog(ALERT_LOG.empty_table(), _episode(job))
+    if not len(stored):
+        return log.table()
+    outbox = read_entries(folder, job.end) or []
+    queued = {(each.date, each.ticker, each.rule) for each in outbox if each.kind == "alert"}
+    periods, stored_until = [], ""
+    for run in reversed(list(runs_newest_first(folder))):
+        last_day = run.get("last_date") or ""
+        if last_day and run.get("command") == "run" and run.get("alerts_raised"):
+            watermark = date.fromisoformat(stored_until or last_day) - MAX_ROW_AGE
+            periods.append((watermark, date.fromisoformat(last_day)))
+        stored_until = max(stored_until, last_day)
+    reported = [
+        (str(each["date"]), each["ticker"], each["rule"]) in queued
+        or any(after < each["date"] <= until for after, until in periods)
+        for each in stored.to_pylist()
+    ]
+    log.add(stored.filter(pa.array(reported)), already_reported=True)
+    return log.table()

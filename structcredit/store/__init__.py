@@ -6,10 +6,14 @@ from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
     from ._alerts import (
+        ALERT_LOG,
         AlertMonth,
         drop_alerts,
+        read_alert_log,
         read_alert_month,
         read_outbox,
+        recover_alert_log,
+        write_alert_log,
         write_alerts,
         write_outbox,
     )

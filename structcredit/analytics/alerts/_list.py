@@ -7,10 +7,20 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow.compute as pc
 
 from structcredit.core import InputError, some, to_day
 from structcredit.settings import load_settings
-from structcredit.store import months_of, open_folder, read_alerts, read_firms, stored_months
+from structcredit.store import (
+    ALERT_LOG,
+    months_of,
+    open_folder,
+    read_alert_log,
+    read_alerts,
+    read_firms,
+    stored_months,
+    to_frame,
+)
 
 
 def alerts(
@@ -18,6 +28,7 @@ def alerts(
     *,
     start: str | dt.date | None = None,
     end: str | dt.date | None = None,
+    withdrawn: bool = False,
     out: str | PathLike[str] | None = None,
     config: Path | None = None,
     **settings: Any,
@@ -30,6 +41,9 @@ def alerts(
         The firms; all if none.
     start, end
         The first and the last day, both included. With neither, every stored alert is read.
+    withdrawn
+        List instead the alerts that were reported and later withdrawn, as they were reported.
+        `start` and `end` still refer to the date of the alert.
     out
         The output folder; by default the one in the settings.
     config
@@ -43,7 +57,9 @@ def alerts(
         One row per alert: `date`, `ticker`, `name`, `rule`, `message`, `why`, `suspect_flags` (data
         flags that may be the cause), `since` (the day compared with), `driver` (the input that
         did most harm), and the firm's last `pd_empirical` (a fraction), `implied_rating_notch`
-        and `model_flags`. `attrs["notes"]` says if the list may be incomplete.
+        and `model_flags`. `attrs["notes"]` says if the list may be incomplete. Withdrawn alerts
+        also have `reported_on`, `withdrawn_at` (ISO text), `withdrawal_reason`, and `reinstated`,
+        which is True if the alert later held again.
 
     Examples
     --------
@@ -58,7 +74,8 @@ def alerts(
         raise InputError(f"`start='{first}'` is after `end='{last}'`. Swap them.")
     listed = [tickers] if isinstance(tickers, str) else () if tickers is None else tickers
     asked = {word.strip().upper() for each in listed for word in each.split(",")} - {""}
-    rows = read_alerts(folder, first, last, asked or None)
+    read = _read_withdrawn if withdrawn else read_alerts
+    rows = read(folder, first, last, asked or None)
     firms = read_firms(folder).set_index("ticker")
     rows.insert(2, "name", rows["ticker"].map(firms["name"]).astype("str"))
     rows = by_risk(rows).sort_values("date", ascending=False, kind="stable", ignore_index=True)
@@ -72,6 +89,20 @@ def alerts(
         notes.append("This panel is of a simulated market; its firms are fictional.")
     rows.attrs = {"notes": notes}
     return rows
+
+
+def _read_withdrawn(
+    out: str, first: dt.date | None, last: dt.date | None, tickers: set[str] | None
+) -> pd.DataFrame:
+    stored = read_alert_log(open_folder(out))
+    log = ALERT_LOG.empty_table() if stored is None else stored
+    chosen = pc.field("withdrawn_at").is_valid()
+    chosen &= (pc.field("date") >= (first or dt.date.min)) & (
+        pc.field("date") <= (last or dt.date.max)
+    )
+    if tickers:
+        chosen &= pc.field("ticker").isin(sorted(tickers))
+    return to_frame(log.filter(chosen).drop_columns(["current_date", "progress"]))
 
 
 def by_risk(rows: pd.DataFrame) -> pd.DataFrame:

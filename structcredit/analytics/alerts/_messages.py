@@ -1,10 +1,10 @@
 """The text of an alert: what happened, why, and whether the data may be to blame."""
 
 from collections.abc import Mapping, Sequence
-from datetime import date
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from structcredit.analytics.alerts._window import DISTANCE, MonthModel
@@ -20,13 +20,21 @@ from structcredit.core import (
     status_meanings,
 )
 from structcredit.settings import Settings
-from structcredit.store import ALERTS
+from structcredit.store import ALERTS, read_panel
 
-FEED_STOPPED = "feed_stopped"
+STOPPED_PRICING = "stopped_pricing"
 
 _RISK_RULES = ("pd_level", "rating_fall", "distance_fall")
 # A driver is named if its effect is at least this share of the largest.
 _MIN_NAMED_EFFECT = 0.2
+# Why an alert is gone, by what had changed when its month was rebuilt.
+_CAUSES = {
+    "rows": "The stored rows were revised, as they are when an input is corrected",
+    "rules": "The alert rules have changed",
+    "model": "The model or its settings have changed",
+    "rules or model": "The alert rules or the model have changed",
+    "unknown": "The alerts of that month were rebuilt from the current rows and rules",
+}
 
 Row = Mapping[str, Any]
 
@@ -66,19 +74,37 @@ def describe(
     return pa.Table.from_pylist(alerts, ALERTS)
 
 
-def feed_stopped(day: date, newest: date) -> pa.Table:
-    alert = {
-        "date": day,
-        "rule": FEED_STOPPED,
-        "message": f"No firm has had a price since {newest}.",
-        "why": "The prices seem to have stopped, so check their source.",
-        "since": newest,
-    }
-    return pa.Table.from_pylist([alert], ALERTS)
+def withdrawal_reasons(alerts: Sequence[Row], causes: Mapping[str, str], out: str) -> list[str]:
+    """Why each of these entries of the log no longer holds. `causes` is that of the `Replay`."""
+    if not alerts:
+        return []
+    rows = read_panel(
+        out,
+        tickers={each["ticker"] for each in alerts},
+        start=min(each["since"] or each["current_date"] for each in alerts),
+        end=max(each["current_date"] for each in alerts),
+        columns=["ticker", "date", "pd_empirical"],
+    )
+    pds = dict(iter(rows.set_index(rows["date"].dt.date).groupby("ticker")["pd_empirical"]))
+    reasons = []
+    for alert in alerts:
+        day, pd_by_day = alert["current_date"], pds.get(alert["ticker"], pd.Series())
+        is_gap = alert["rule"] == STOPPED_PRICING
+        if is_gap and any(alert["since"] < each <= day for each in pd_by_day.index):
+            reasons.append(f"Prices for days after {alert['since']} have now arrived.")
+            continue
+        cause = _CAUSES[causes.get(f"{day:%Y-%m}", "unknown")]
+        reason = f"{cause}, and the rule no longer fires on that day."
+        if alert["rule"] in _RISK_RULES and pd.notna(now := pd_by_day.get(alert["date"])):
+            reason += f" The PD for that day now stands at {probability(now)}."
+        reasons.append(reason)
+    return reasons
 
 
 def as_sentences(alert: Row) -> str:
-    """An alert's message and reason, followed by any caveats."""
+    """An alert's message and reason, followed by any caveats; or else why it was withdrawn."""
+    if reason := alert.get("withdrawal_reason"):
+        return f"Withdrawn: {alert['message']} {reason}"
     sentences = [alert["message"], alert["why"]]
     if suspects := split_flags(alert["suspect_flags"]):
         sentences.append(f"The data may be the cause: {', '.join(suspects)}.")

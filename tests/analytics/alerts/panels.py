@@ -49,14 +49,16 @@ def store(out, *firms, since="", sectors=None, **settings):
             if month >= since:
                 folder.write(f"panel/{month}.parquet", encode(conform(part, PANEL), footer))
         names = pd.DataFrame({"ticker": np.unique(rows["ticker"])})
+        names["price_source"] = "prices.csv"
         names["sector"] = names["ticker"].map(sectors or {}).astype("str")
         folder.write("firms.parquet", encode(conform(names, FIRMS), footer))
 
 
-def run_alerts(out, **settings):
-    """What a daily run does once its rows are stored."""
-    job = Job(Settings(out=str(out), **settings), None, DAYS[-1].date())
-    summary, folder = Summary("run", str(out), 1.0), open_folder(out)
+def run_alerts(out, tickers=(), day=-1, backfill=False, **settings):
+    """What a daily run or a backfill does once its rows are stored."""
+    start = DAYS[0].date() if backfill else None
+    job = Job(Settings(out=str(out), **settings), start, DAYS[day].date(), tuple(tickers))
+    summary, folder = Summary(job.kind, str(out), 1.0), open_folder(out)
     with folder.lock(0):
         raise_alerts(job, folder, summary)
     return summary

@@ -14,6 +14,7 @@ from structcredit.pipeline import as_markdown
 from structcredit.store import LocalFolder, read_alerts
 from tests.analytics.alerts.panels import crash
 from tests.market import stored_bytes
+from tests.pipeline.hooks import webhook
 
 
 def test_a_crash_is_reported_with_the_attribution_of_explain(desk, cli):
@@ -111,3 +112,18 @@ def test_a_kill_among_a_backfills_alerts_does_not_report_its_history(desk, monke
         desk.backfill("2023-04-24", tickers=["SIM001"])
     assert desk.run(tickers=["SIM001"]).alerts == []
     assert len(read_alerts(desk.out, "2023-05-15", "2023-05-15"))
+
+
+def test_a_corrected_input_withdraws_the_alert_that_was_sent(desk):
+    correct = desk.market.prices
+    desk.backfill("2023-06-01", "2023-06-27")
+    crash(desk, "SIM001", "2023-06-28")
+    with webhook() as hook:
+        sent = desk.run("2023-06-28", notify=hook.address).alerts
+        desk.edit(prices=correct)
+        withdrawn = desk.run("2023-06-29", notify=hook.address).withdrawn_alerts
+        assert desk.run(notify=hook.address).withdrawn_alerts == []
+    messages = [each["message"] for each in sent if each["ticker"] == "SIM001"]
+    assert messages and [each["message"] for each in withdrawn] == messages
+    assert [len(each["withdrawn"]) for each in hook.received] == [0, len(messages)]
+    assert list(alerts(out=desk.out, withdrawn=True)["message"]) == messages

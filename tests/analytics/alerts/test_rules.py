@@ -161,7 +161,7 @@ def test_alerts_do_not_depend_on_how_the_rows_arrived(tmp_path, seed):
         run_alerts(daily)
         pd.testing.assert_frame_equal(read_alerts(daily), expected[expected["date"] <= day])
         since = f"{day:%Y-%m}"
-    assert stored_bytes(daily) == stored_bytes(whole)
+    assert stored_bytes(daily / "alerts") == stored_bytes(whole / "alerts")
 
 
 def test_a_lost_or_damaged_month_is_rebuilt(tmp_path):
