@@ -21,7 +21,7 @@ from structcredit.settings._estimate import EstimateSettings
 from structcredit.settings._load import Settings
 from structcredit.sources import files as _files
 from structcredit.sources._tables import EXCHANGE_RATES, FIRMS
-from structcredit.tables._kinds import complete, empty
+from structcredit.tables import complete, empty
 
 FIRMS_AT_ONCE, DRAWS = 500, 100
 

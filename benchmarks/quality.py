@@ -1,7 +1,7 @@
 """What the checks do to the real panel, and what they cost: `python benchmarks/quality.py`.
 
 With and without the universe file, it measures how well the distance to default ranks the
-defaults of the next year, the share of rows with a figure, and the share of those with a serious
+defaults of the next year, the share of rows with an estimate, and the share of those with a serious
 flag. The exit status is 1 if either of the first two is below the baseline, or the third reaches
 a tenth. `--baseline FOLDER` measures a stored backfill of 2021 to 2025 to compare with.
 """
@@ -17,7 +17,7 @@ import pandas as pd
 
 from structcredit.calibration import estimate
 from structcredit.core import ESTIMATED, serious_flags
-from structcredit.inputs import observe, with_hindsight
+from structcredit.inputs import as_of_histories, observe
 from structcredit.settings import EstimateSettings, Settings
 from structcredit.sources import EXCHANGE_RATES, FIRMS, files
 from structcredit.tables import empty
@@ -26,7 +26,7 @@ DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 US = DATA / "us-panel"
 LAST_JUDGED = pd.Timestamp("2023-12-31")  # a year before the defaults end
 # What `--baseline` measures on a backfill by commit 833e8c3, which a universe does not change.
-RELEASED = {"auc": 0.93106, "with_figure": 0.75491}
+RELEASED = {"auc": 0.93106, "estimated": 0.75491}
 MOST_SERIOUS = 0.1
 COLUMNS = ["ticker", "date", "status", "flags", "distance_to_default"]
 
@@ -36,22 +36,23 @@ def checked_rows(
 ) -> tuple[pd.DataFrame, pd.Series, float]:
     """The rows, the number of findings of each kind, and the CPU seconds that `observe` took."""
     settings = Settings()
-    sheets = files.read_balance_sheets(US / "balance_sheets.csv", settings, [])
+    balance_sheets = files.read_balance_sheets(US / "balance_sheets.csv", settings, [])
     rates = {"USD": files.read_rates(DATA / "rates" / "DGS1.csv", settings, [])}
     others = rates, empty(EXCHANGE_RATES), firms, settings, []
     model = partial(estimate, **settings.model_dump(include=set(EstimateSettings.model_fields)))
-    observe(prices[:10], sheets, *others)  # loads the compiled code
+    observe(prices[:10], balance_sheets, *others)  # loads the compiled code
     seconds, rows, findings = 0.0, [], []
     batches = len(prices) // settings.batch_rows + 1
     for tickers in np.array_split(prices["ticker"].cat.categories.to_numpy(), batches):
         some = prices[prices["ticker"].isin(tickers)]
         some = some.assign(ticker=some["ticker"].cat.remove_unused_categories())
-        theirs = sheets[sheets["ticker"].isin(tickers)]
+        theirs = balance_sheets[balance_sheets["ticker"].isin(tickers)]
         started = time.process_time()
         observed, found = observe(some, theirs, *others)
         seconds += time.process_time() - started
-        figures = with_hindsight(model, observed, (observed["status"] == "").to_numpy())
-        rows.append(observed[["ticker", "date", "flags"]].join(figures)[COLUMNS])
+        histories = as_of_histories(observed, (observed["status"] == "").to_numpy())
+        estimates = pd.concat(model(history, asked) for history, asked in histories).sort_index()
+        rows.append(observed[["ticker", "date", "flags"]].join(estimates)[COLUMNS])
         findings.append(found)
     return pd.concat(rows), pd.concat(findings).groupby(["check", "action"]).size(), seconds
 
@@ -76,7 +77,7 @@ def measure(rows: pd.DataFrame) -> dict[str, float]:
     wins = distance.rank()[~defaults].sum() - survivors * (survivors + 1) / 2
     return {
         "auc": wins / (survivors * defaults.sum()),
-        "with_figure": len(shown) / len(rows),
+        "estimated": len(shown) / len(rows),
         "serious": flags[[bool(serious_flags(each)) for each in flags.index]].sum() / len(shown),
     }
 

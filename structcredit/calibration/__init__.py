@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from ._asset_returns import Window, implied_asset_returns, last_window
     from ._calibrate import estimate, estimate_frame
     from ._columns import float_column
-    from ._estimates import Estimates, Figures
+    from ._estimates import Estimates
     from ._fit import STATUSES as SOLVER_STATUSES
     from ._inversion import asset_value, invert_all
     from ._jit import helper, kernel

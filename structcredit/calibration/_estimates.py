@@ -48,9 +48,6 @@ class Estimates(NamedTuple):
     status: Statuses
 
 
-Figures = Estimates  # the former name, which `pipeline` still imports
-
-
 class Assumptions(NamedTuple):
     """What the estimates depend on besides the fit."""
 

@@ -29,8 +29,7 @@ if TYPE_CHECKING:
         share,
         yearly,
     )
-    from ._calendar import MAX_ROW_AGE, TRADING_DAYS, still_trading, trading_days
-    from ._days import Day, to_day
+    from ._calendar import MAX_ROW_AGE, TRADING_DAYS, Day, still_trading, to_day, trading_days
     from ._defaults import Default
     from ._display import Block, Columns, Format, Notes, Shown, Table, Values, render_markdown
     from ._errors import InputError, RunError, bad_cell

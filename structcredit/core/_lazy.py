@@ -1,4 +1,4 @@
-"""How a package offers its names without loading its modules."""
+"""Lazy exports: a package's names are imported on first use."""
 
 import ast
 import sys

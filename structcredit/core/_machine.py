@@ -1,4 +1,4 @@
-"""What this machine allows."""
+"""The number of cores that this process may use."""
 
 import os
 

@@ -1,4 +1,4 @@
-"""How the steps report their progress to whoever is watching."""
+"""How the steps of a run report their progress, without knowing how it is displayed."""
 
 from collections.abc import Callable
 from contextvars import ContextVar

@@ -1,4 +1,4 @@
-"""A row's status: whether it has figures, and if not, why and what to do."""
+"""A row's status: whether it has an estimate, and if not, why and what to do."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ class Status(NamedTuple):
 
 
 STATUSES = {
-    "ok": Status("The firm has figures."),
+    "ok": Status("The firm has an estimate."),
     "no_debt": Status(
         "The default point is zero, so the risk-neutral PD is zero and there is no distance.",
         "If the firm does have debt, correct its balance sheet and run again.",

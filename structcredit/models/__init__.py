@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ._implied import Implied, fit_cds_curve, implied_asset_vol, implied_jump_intensity
     from ._merton import Merton
     from ._riskless import RisklessCurve
-    from ._term_structure import CURVE_FLAGS, curve_columns, curve_figures
+    from ._term_structure import CURVE_FLAGS, curve_columns
 
 __getattr__, __dir__ = lazy_exports(__name__)
 

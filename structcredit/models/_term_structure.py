@@ -56,6 +56,3 @@ def curve_columns(
     flags = np.array(["", *reasons], dtype=object)[first_reason]
     finite = {name: np.where(np.isinf(each), np.nan, each) for name, each in columns.items()}
     return {**finite, "flags": flags}
-
-
-curve_figures = curve_columns  # the former name, which `analytics.curves` still imports

@@ -86,7 +86,7 @@ def test_stress_on_hulls_firm(cli, write):
     assert result["after"]["expected_loss"] == pytest.approx(50 * hull["pd_after"] + 1)
     assert result["after"]["expected_loss"] > result["before"]["expected_loss"]
     assert [row["ticker"] for row in result["missing"]] == ["NONE"]
-    assert "Not stressed, for want of the firm's figures: OWN." in " ".join(result["notes"])
+    assert "Not stressed, because there is no estimate: OWN." in " ".join(result["notes"])
 
 
 @pytest.mark.parametrize(

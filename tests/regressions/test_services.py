@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.sources.live.fakes import Listing, companyfacts, filing, sheet, walk
+from tests.sources.live.fakes import Listing, balance_sheet, companyfacts, filing, walk
 
 DEBT = ["short_term_debt", "long_term_debt"]
 
@@ -16,7 +16,7 @@ def filed(fetch, web):
     def read(**tags):
         web.tickers = {"X": 1}
         web.facts = {1: companyfacts(filing("2024-11-01", "2024-09-30", **tags))}
-        return fetch.sheets("X", balance_sheets="sec").table.iloc[-1]
+        return fetch.balance_sheets("X", balance_sheets="sec").table.iloc[-1]
 
     return read
 
@@ -61,8 +61,8 @@ def test_a_market_cap_that_implies_slightly_more_shares_changes_nothing(fetch, y
 
 
 def test_a_debt_line_that_yahoo_omits_is_blank_and_not_zero(fetch, yahoo):
-    yahoo["X"] = Listing(quarterly={"2024-09-30": sheet(short=None, long=6e9)})
-    row = fetch.sheets("X").table.iloc[-1]
+    yahoo["X"] = Listing(quarterly={"2024-09-30": balance_sheet(short=None, long=6e9)})
+    row = fetch.balance_sheets("X").table.iloc[-1]
     assert pd.isna(row["short_term_debt"]) and row["long_term_debt"] == 6e9
 
 
@@ -72,12 +72,17 @@ def test_leases_are_added_where_yahoos_combined_lines_leave_them_out(fetch, yaho
         "LongTermDebtAndCapitalLeaseObligation": 6e9,
     }
     leases = {"CurrentCapitalLeaseObligation": 1e8, "LongTermCapitalLeaseObligation": 7e8}
-    yahoo["X"] = Listing(quarterly={"2024-09-30": sheet(2e9, 6e9, **combined, **leases)})
-    assert fetch.sheets("X", include_leases=True).table[DEBT].iloc[-1].tolist() == [2.1e9, 6.7e9]
+    yahoo["X"] = Listing(quarterly={"2024-09-30": balance_sheet(2e9, 6e9, **combined, **leases)})
+    assert fetch.balance_sheets("X", include_leases=True).table[DEBT].iloc[-1].tolist() == [
+        2.1e9,
+        6.7e9,
+    ]
 
 
 def test_current_liabilities_are_the_total_less_those_that_are_not_current(fetch, yahoo):
-    lines = sheet(CurrentLiabilities=None, TotalNonCurrentLiabilitiesNetMinorityInterest=11e9)
+    lines = balance_sheet(
+        CurrentLiabilities=None, TotalNonCurrentLiabilitiesNetMinorityInterest=11e9
+    )
     yahoo["X"] = Listing(quarterly={"2024-09-30": lines})
-    row = fetch.sheets("X").table.iloc[-1]
+    row = fetch.balance_sheets("X").table.iloc[-1]
     assert row[["total_liabilities", "current_liabilities"]].tolist() == [15e9, 4e9]

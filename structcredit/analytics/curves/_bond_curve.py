@@ -30,7 +30,7 @@ from structcredit.models import (
     Bond,
     BondFit,
     RisklessCurve,
-    curve_figures,
+    curve_columns,
     fit_bond_curve,
     fit_cds_curve,
     fit_riskless_curve,
@@ -287,7 +287,7 @@ def _bond_term_structure(
     if "term_structure_horizons" not in settings.model_fields_set:
         asked += _LONG_HORIZONS
     horizons = [*(horizon for horizon in asked if horizon < longest), longest]
-    columns = curve_figures(fit.curve, horizons, riskless, settings.recovery)
+    columns = curve_columns(fit.curve, horizons, riskless, settings.recovery)
     table = pd.DataFrame({"horizon": horizons, **columns})
     return table.assign(flags=table["flags"].mask(table["horizon"] < shortest, "before_first_bond"))
 

@@ -28,7 +28,7 @@ from structcredit.core import (
     probability,
     yearly,
 )
-from structcredit.models import CURVE_FLAGS, Merton, curve_figures
+from structcredit.models import CURVE_FLAGS, Merton, curve_columns
 from structcredit.settings import JUMP, Settings, load_settings
 
 _HIGHEST_VOL = 10  # anything higher is a percentage typed for a decimal
@@ -220,7 +220,7 @@ def firm(
     estimates = _merton_estimates(equity, equity_vol, debt, rate, payout, chosen)
     terms = sorted({*chosen.term_structure_horizons, chosen.horizon})
     curve = firm_curves(model, DataFrame([estimates]), chosen, payout)
-    columns = curve_figures(curve, terms, rate, chosen.recovery)
+    columns = curve_columns(curve, terms, rate, chosen.recovery)
     table = DataFrame({"horizon": terms, **{name: row[0] for name, row in columns.items()}})
     return FirmResult(**estimates, model=model, curve=table)
 

@@ -19,7 +19,7 @@ from structcredit.models import (
     JumpToDefault,
     Merton,
     SurvivalCurve,
-    curve_figures,
+    curve_columns,
 )
 from structcredit.scoring import Scorer, choose_scorer
 from structcredit.settings import JUMP, Settings
@@ -43,7 +43,7 @@ def term_structure(
     tables = [
         _empirical_curves(rows, horizons, scorer or choose_scorer(settings))
         if model == _EMPIRICAL
-        else curve_figures(firm_curves(model, rows, settings), horizons, rate, settings.recovery)
+        else curve_columns(firm_curves(model, rows, settings), horizons, rate, settings.recovery)
         for model in models
     ]
     row, model, horizon = np.indices((len(rows), len(models), len(horizons))).reshape(3, -1)

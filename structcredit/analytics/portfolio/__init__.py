@@ -14,11 +14,9 @@ if TYPE_CHECKING:
         note_suspect_rows,
         note_unstable_quantile,
     )
-    from ._cautions import note_suspect_rows as note_doubtful_rows
-    from ._cautions import note_unstable_quantile as note_unsteady_quantile
     from ._cover import PremiumResult, premium
     from ._loadings import factor_loadings
-    from ._loss import SCENARIOS, PortfolioLoss, portfolio_loss, totals
+    from ._loss import PortfolioLoss, portfolio_loss, totals
     from ._premium import Premium, reinsurance_premium
     from ._snapshot import RATINGS, Snapshot, read_snapshot
 

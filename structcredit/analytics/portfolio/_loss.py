@@ -10,7 +10,6 @@ from scipy.special import stdtrit
 from structcredit.analytics.portfolio._default_sampler import DRAWS_PER_FACTOR, DefaultSampler
 from structcredit.core import AMOUNT, CONFIDENCE, SHARE, Default, Floats, InputError, Range, Shown
 
-SCENARIOS = Default.scenarios
 _BATCHES = 40  # independent repeats, whose dispersion gives the standard errors
 _ROUNDING = 1e-12  # equal losses may have been added up in different orders
 _SCENARIOS = Range(4_000, 10_000_000, "a count from 4,000 to 10,000,000")

@@ -9,11 +9,11 @@ import pandas as pd
 from scipy import sparse
 
 from structcredit.analytics._panels import Panel, has_panel
-from structcredit.analytics.portfolio import Snapshot, note_doubtful_rows, read_snapshot
+from structcredit.analytics.portfolio import Snapshot, note_suspect_rows, read_snapshot
 from structcredit.analytics.stress._clearing import clear_liabilities
 from structcredit.analytics.stress._scenario import Scenario, Shocks, as_scenario
 from structcredit.analytics.stress._shocks import Shock, multipliers, stress_firms
-from structcredit.core import AMOUNT, Day, InputError, Shown, money, some
+from structcredit.core import AMOUNT, Day, Default, InputError, Shown, money, some
 from structcredit.settings import Settings, load_settings
 from structcredit.tables import (
     CURRENCY,
@@ -95,9 +95,9 @@ def contagion(
     panel: Panel | None = None,
     *,
     scenario: Shocks | None = None,
-    alpha: float = 1.0,
-    beta: float = 1.0,
-    top: int = 20,
+    alpha: float = Default.alpha,
+    beta: float = Default.beta,
+    top: int = Default.top,
     date: Day | None = None,
     out: str | Path | None = None,
     config: str | Path | None = None,
@@ -157,7 +157,7 @@ def contagion(
     )
     order = np.lexsort((-cleared.loss_on_claims, cleared.default_round, cleared.default_round == 0))
     firms = firms.iloc[order]
-    notes += note_doubtful_rows(network.snapshot, firms.index[firms["source"] == "panel"], top)
+    notes += note_suspect_rows(network.snapshot, firms.index[firms["source"] == "panel"], top)
     firms = firms.reset_index()
     return ContagionResult(
         initial_defaults=list(firms["ticker"][firms["outcome"] == "initial"]),

@@ -8,11 +8,10 @@ import pandas as pd
 
 from structcredit.analytics._panels import Panel
 from structcredit.analytics.portfolio import (
-    SCENARIOS,
-    note_doubtful_rows,
     note_extrapolated,
     note_missing,
-    note_unsteady_quantile,
+    note_suspect_rows,
+    note_unstable_quantile,
     portfolio_loss,
     read_book,
     read_snapshot,
@@ -27,7 +26,7 @@ from structcredit.analytics.stress._stressed_firms import (
     read_firms_table,
     stress_table,
 )
-from structcredit.core import Day, InputError, Range, Shown, some
+from structcredit.core import Day, Default, InputError, Range, Shown, some
 from structcredit.scoring import Scorer
 from structcredit.settings import load_settings
 from structcredit.tables import Source, named
@@ -98,13 +97,13 @@ def stress(
     *,
     portfolio: Source | None = None,
     firms: Source | None = None,
-    target_pd: float = 0.05,
+    target_pd: float = Default.target_pd,
     pd_column: str | None = None,
     correlation: float | None = None,
-    confidence: float = 0.999,
-    scenarios: int = SCENARIOS,
-    seed: int = 0,
-    top: int = 20,
+    confidence: float = Default.confidence,
+    scenarios: int = Default.scenarios,
+    seed: int = Default.seed,
+    top: int = Default.top,
     date: Day | None = None,
     out: str | Path | None = None,
     config: str | Path | None = None,
@@ -198,7 +197,7 @@ def stress(
                 seed=seed,
             )
             losses[when] = totals(loss)
-            notes += note_unsteady_quantile(loss, f"Value at risk {when} the shocks")
+            notes += note_unstable_quantile(loss, f"Value at risk {when} the shocks")
         table = names[["exposure", *table.columns, "pd_source"]]
     else:
         table, missing = table[reasons.isna()], reasons.dropna().reset_index()
@@ -216,7 +215,7 @@ def stress(
     table = table[list(dict.fromkeys([*table.filter(_LEADING), *table]))]
 
     notes += note_missing(len(missing) - len(stopped))
-    notes += note_doubtful_rows(snapshot, table.index[table["stressed"]], top)
+    notes += note_suspect_rows(snapshot, table.index[table["stressed"]], top)
     model_pds = table["pd_after"].drop(own_pds.index)
     if snapshot.scorer and column == "pd_empirical":
         notes += note_extrapolated(table["model_flags"], top)
@@ -247,7 +246,7 @@ def _with_pds(
     names["stressed"] = table["stressed"].reindex(book.index, fill_value=False)
     if len(unstressed := book.index[own & ~names["stressed"]]):
         notes.append(
-            f"Not stressed, for want of the firm's figures: {some(unstressed)}. The file's pd is "
+            f"Not stressed, because there is no estimate: {some(unstressed)}. The file's pd is "
             "used before and after."
         )
     for name in ("pd_before", "pd_after"):

@@ -10,7 +10,7 @@ from structcredit.core import InputError, serious_flags
 from structcredit.settings import Settings
 from structcredit.sources.files import inspect_files, read_balance_sheets
 from structcredit.tables import NUMBER, Column, read_table
-from tests.inputs.market import SHARES, firm, sheet, value
+from tests.inputs.market import SHARES, balance_sheet, firm, value
 
 PRICES = firm(30)
 CLOSES = PRICES.drop(columns="shares")
@@ -97,7 +97,7 @@ def test_six_months_are_not_six_million(write):
 @pytest.mark.parametrize("none", [0, 1, None])
 def test_a_split_column_without_a_split_is_still_a_list(none):
     prices = CLOSES.assign(split_adjusted=True)
-    balance_sheets = pd.DataFrame([sheet(shares=SHARES)])
+    balance_sheets = pd.DataFrame([balance_sheet(shares=SHARES)])
     assert "split_basis_unknown" in build_panel(prices, balance_sheets, 0.03)["flags"].iloc[-1]
     rows = build_panel(prices.assign(split=none), balance_sheets, 0.03, end=PRICES["date"][20])
     assert len(rows) == 21 and not any(map(serious_flags, rows["flags"]))
@@ -106,7 +106,7 @@ def test_a_split_column_without_a_split_is_still_a_list(none):
 def test_overlapping_files_agree_though_only_one_lists_splits(write, tmp_path):
     write(PRICES[:20].assign(split=0).to_csv(index=False), "prices/old.csv")
     write(PRICES[10:].to_csv(index=False), "prices/new.csv")
-    rows = build_panel(tmp_path / "prices", pd.DataFrame([sheet()]), 0.03)
+    rows = build_panel(tmp_path / "prices", pd.DataFrame([balance_sheet()]), 0.03)
     assert rows["equity"].to_numpy() == pytest.approx(value(PRICES))
 
 
@@ -114,7 +114,7 @@ def test_overlapping_files_agree_though_only_one_lists_splits(write, tmp_path):
 @pytest.mark.parametrize("requested", [None, "A", "A.US"])
 def test_a_us_ticker_is_spelt_as_the_user_spells_it(write, in_balance_sheets, requested):
     stooq = CLOSES.assign(ticker="A.US", per="D").rename(columns={"price": "close"})
-    balance_sheets = pd.DataFrame([sheet(ticker=in_balance_sheets, shares=SHARES)])
+    balance_sheets = pd.DataFrame([balance_sheet(ticker=in_balance_sheets, shares=SHARES)])
     rows = build_panel(
         write(stooq.rename(columns=lambda name: f"<{name.upper()}>").to_csv(index=False), "a.txt"),
         write(balance_sheets.to_csv(index=False), "sheets.csv"),

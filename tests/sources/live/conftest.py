@@ -83,8 +83,6 @@ class Fetcher:
     def balance_sheets(self, firms, **changes):
         return _live.fetch_balance_sheets(self._firms(firms), self.settings(**changes), self.notes)
 
-    sheets = balance_sheets
-
     def rates(self, end=date(2025, 3, 3), **changes):
         return _live.fetch_rates(self.settings(**changes), end, self.notes).set_index("date")
 

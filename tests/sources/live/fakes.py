@@ -14,7 +14,7 @@ import requests
 from curl_cffi.requests import exceptions as curl
 
 from structcredit.sources._tables import FIRMS
-from structcredit.tables._kinds import complete
+from structcredit.tables import complete
 
 ERROR_PAGE = b"<html><body>Will be right back</body></html>"
 FAULTS = {
@@ -75,9 +75,6 @@ def balance_sheet(short=2e9, long=6e9, **lines):
         "TotalAssets": 30e9,
     }
     return {name: value for name, value in (usual | lines).items() if value is not None}
-
-
-sheet = balance_sheet
 
 
 @dataclass
