@@ -187,6 +187,11 @@ _BALANCE_SHEETS = {
         "Two balance sheets for one period and day disagree.",
         "Delete one, or give the restatement a later publish_date.",
     ),
+    "balance_sheet_overdue": Flag(
+        "serious",
+        "By the firm's own reporting calendar, a newer balance sheet should have been published.",
+        "Update the balance sheets. If they are up to date, find out why the firm has not filed.",
+    ),
     "publish_date_ignored": Flag(
         "minor", "The publish date is not after the period's end, so the usual lag is taken."
     ),

@@ -47,6 +47,7 @@ class BalanceSheets:
     firm: Integers
     period_end: Integers
     used_from: Integers
+    dated: Mask  # `used_from` follows from its publish date
     misdated: Mask  # its publish date is not after the period's end, and was ignored
     short_term_debt: Floats
     long_term_debt: Floats
@@ -161,6 +162,7 @@ def prepare_balance_sheets(
         firm=firm,
         period_end=end,
         used_from=used_from[order],
+        dated=dated[order],
         misdated=(~dated & (published != NO_DAY))[order],
         **{name: values[order] for name, values in numbers.items()},
         shares_date=np.where(shares_date == NO_DAY, end, shares_date),

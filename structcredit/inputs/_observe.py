@@ -20,6 +20,7 @@ from structcredit.inputs._identity import (
     check_share_classes,
     check_unmarked_banks,
 )
+from structcredit.inputs._overdue import check_overdue
 from structcredit.inputs._prices import note_low_frequency, prepare_prices
 from structcredit.inputs._units import check_currencies, check_units, repair_scale_errors
 from structcredit.inputs.splits import reconcile_splits
@@ -80,6 +81,7 @@ def observe(
     check_unmarked_banks(quotes, accounts, join, value, findings)
     check_share_classes(quotes, accounts, join, findings)
     check_reused_tickers(quotes, accounts, join, findings)
+    check_overdue(quotes, accounts, join, settings, findings, notes)
 
     # Default points and rates.
     accounts = carry_debt_forward(accounts, join, quotes, settings, findings)
