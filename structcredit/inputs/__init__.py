@@ -10,7 +10,7 @@ from structcredit.core import lazy_exports
 if TYPE_CHECKING:
     from ._arrays import firm_days, to_days
     from ._default_point import default_point_terms, kmv_default_point_terms
-    from ._history import as_of_histories, with_hindsight
+    from ._history import as_of_histories
     from ._observe import observe
     from .splits import suspect_moves
 

@@ -6,7 +6,7 @@ estimates stay as they were. Likewise, the days before a security's first balanc
 shares outstanding get no estimate, but are backfilled for the windows of later rows.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -27,14 +27,6 @@ from structcredit.inputs._currency import Conversion
 from structcredit.inputs._equity import STALE_REPEATS
 from structcredit.inputs._prices import Prices
 from structcredit.inputs.splits import JUMP, SUSPECT_JUMP
-
-
-def with_hindsight(
-    estimate: Callable[[pd.DataFrame, Mask], pd.DataFrame], observations: pd.DataFrame, wanted: Mask
-) -> pd.DataFrame:
-    """`estimate` for the wanted rows, each from its firm's history as revised by the row's day."""
-    parts = [estimate(history, asked) for history, asked in as_of_histories(observations, wanted)]
-    return pd.concat(parts).sort_index() if len(parts) > 1 else parts[0]
 
 
 def as_of_histories(
@@ -136,7 +128,7 @@ def value_leading_rows(
 
 def _with_leading_rows_filled(observations: pd.DataFrame, firm: Integers) -> pd.DataFrame:
     """Put the results of `value_leading_rows` in place, and give those rows default points."""
-    rows = np.flatnonzero(observations["lent_equity"].notna())
+    rows = np.flatnonzero(observations["leading_equity"].notna())
     if not len(rows):
         return observations
     starts = changes(firm) | observations["new_listing"].to_numpy()
@@ -148,7 +140,7 @@ def _with_leading_rows_filled(observations: pd.DataFrame, firm: Integers) -> pd.
     for point in points.values():
         backfill_default_point(point, rows, end_rows, observations["currency"].cat.codes.to_numpy())
     return observations.assign(
-        equity=observations["equity"].fillna(observations["lent_equity"]),
-        equity_return=observations["lent_return"].fillna(observations["equity_return"]),
+        equity=observations["equity"].fillna(observations["leading_equity"]),
+        equity_return=observations["leading_return"].fillna(observations["equity_return"]),
         **points,
     )

@@ -55,8 +55,8 @@ def observe(
 
     Some values look ahead. They are only for the windows of later rows (see `as_of_histories`), and
     must not be published: the default points of a row whose status is `no_balance_sheet`,
-    `lent_equity`, `lent_return`, `revised_on`, `equity_revision` and `return_revision`. Split
-    adjustment can look ahead too, as the package `splits` explains.
+    `leading_equity`, `leading_return`, `revised_on`, `equity_revision` and `return_revision`.
+    Split adjustment can look ahead too, as the package `splits` explains.
     """
     quotes, findings = prepare_prices(prices, firms, settings, notes)
     note_low_frequency(quotes, settings, notes)
@@ -133,8 +133,8 @@ def observe(
         "status": pd.Categorical.from_codes(status, _STATUSES),
         "new_listing": quotes.starts & ~changes(quotes.firm),
         "skip_return": skip_return,
-        "lent_equity": leading_equity,
-        "lent_return": leading_return,
+        "leading_equity": leading_equity,
+        "leading_return": leading_return,
         "revised_on": to_dates(equity.revised_on),
         "equity_revision": equity.value_revision,
         "return_revision": equity.return_revision,

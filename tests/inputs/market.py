@@ -1,6 +1,8 @@
 """Small simulated tables whose truth is known."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -49,9 +51,6 @@ def balance_sheet(period_end="2021-09-30", publish_date="2021-11-01", **lines):
     return usual | {"current_liabilities": 0.3 * total} | lines
 
 
-sheet = balance_sheet  # the name that tests/sources imports
-
-
 @dataclass
 class Observed:
     rows: pd.DataFrame
@@ -78,18 +77,27 @@ class Observed:
 
 
 def observed(
-    prices, balance_sheets=None, *, rates=None, exchange_rates=None, firms=None, **settings
+    prices,
+    balance_sheets=None,
+    *,
+    rates=None,
+    exchange_rates=None,
+    firms=None,
+    check_overdue=False,
+    **settings,
 ):
+    """Most tests use one balance sheet for years, so the overdue check is off by default."""
     if not isinstance(balance_sheets, pd.DataFrame):
         balance_sheets = pd.DataFrame(balance_sheets or [balance_sheet()])
     notes = []
-    rows, findings = observe(
-        prices,
-        balance_sheets,
-        {"*": 0.03} if rates is None else rates,
-        empty(EXCHANGE_RATES) if exchange_rates is None else exchange_rates,
-        empty(FIRMS) if firms is None else pd.DataFrame(firms),
-        Settings(**settings),
-        notes,
-    )
+    with nullcontext() if check_overdue else patch("structcredit.inputs._observe.check_overdue"):
+        rows, findings = observe(
+            prices,
+            balance_sheets,
+            {"*": 0.03} if rates is None else rates,
+            empty(EXCHANGE_RATES) if exchange_rates is None else exchange_rates,
+            empty(FIRMS) if firms is None else pd.DataFrame(firms),
+            Settings(**settings),
+            notes,
+        )
     return Observed(rows, findings, notes)

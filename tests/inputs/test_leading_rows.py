@@ -44,8 +44,8 @@ def test_listed_splits_and_dividends_are_kept():
 @pytest.mark.parametrize("factor", [1 / 2, 10, 1000])
 def test_history_starts_after_what_may_be_a_split_or_a_scale_error(factor):
     rows = observed(scaled(BARE, "price", 1 / factor, 0, 70), late_balance_sheet()).rows
-    assert list(rows["lent_equity"].dropna().index) == list(range(70, FIRST))
-    assert rows["lent_return"].abs().max() < 0.1
+    assert list(rows["leading_equity"].dropna().index) == list(range(70, FIRST))
+    assert rows["leading_return"].abs().max() < 0.1
 
 
 def test_a_crash_in_adjusted_prices_stays_in_the_history():
@@ -63,4 +63,4 @@ def test_the_early_rows_do_not_show_that_shares_outstanding_will_come():
 
 def test_an_earlier_securitys_prices_are_no_history():
     rows = observed(BARE.drop(range(40, 60)), late_balance_sheet(), new_listing_gap_days=20).rows
-    assert rows["lent_equity"].first_valid_index() == 40
+    assert rows["leading_equity"].first_valid_index() == 40

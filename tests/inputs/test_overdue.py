@@ -1,14 +1,18 @@
 """When a newer balance sheet counts as overdue. The expected days are counted by hand."""
 
+from functools import partial
+
 import pandas as pd
 import pytest
 
 from structcredit import read_panel
-from tests.inputs.market import balance_sheet, firm, observed
+from tests.inputs import market
+from tests.inputs.market import balance_sheet, firm
 from tests.market import Desk, assert_same_figures
 
 FLAG = "balance_sheet_overdue"
 PRICES = firm(900, start="2022-01-01", freq="D")  # up to 2024-06-18
+observed = partial(market.observed, check_overdue=True)
 
 
 def reports(first, last, months=3, lag=30, annual_lag=None):

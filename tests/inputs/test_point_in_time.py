@@ -1,5 +1,7 @@
 """No row depends on a later input, on another firm, or on the unit of money."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +12,10 @@ from structcredit.pipeline._rows import panel_rows
 from structcredit.scoring import choose_scorer
 from structcredit.settings import Settings
 from structcredit.store import PANEL, conform, to_frame
-from tests.inputs.market import balance_sheet, firm, observed, scaled
+from tests.inputs import market
+from tests.inputs.market import balance_sheet, firm, scaled
+
+observed = partial(market.observed, check_overdue=True)
 
 SETTINGS = Settings(window=60, min_returns=20)
 FACTORS = [0, np.nan, 1e-3, 0.05, 0.1, 0.25, 0.5, 0.7, 1.5, 2, 3, 4, 10, 20, 1e3]

@@ -28,6 +28,11 @@ def all_flagged(rows, word):
     return all(word in serious_flags(each) for each in rows["flags"])
 
 
+def test_a_feed_of_balance_sheets_that_has_stopped(backfill):
+    rows = backfill("sheets-feed-stops").loc["2024-03-01"]
+    assert len(rows) == 3 and all_flagged(rows, "balance_sheet_overdue")
+
+
 def test_a_listed_split_that_was_not_applied(backfill):
     rows = backfill("yahoo-split-listed-not-applied")
     assert rows["equity"]["2024-06-07"] == pytest.approx(22.236e9, rel=1e-4)

@@ -16,6 +16,7 @@ from structcredit.pipeline._hashes import REVISION
 # you raise REVISION, and never change an existing one.
 RESULTS = {
     2: ("09deeff3519ee2c5", 1826363.715),
+    3: ("a0674a3ead9aa35c", 1826363.715),
 }
 
 

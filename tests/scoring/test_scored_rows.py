@@ -30,7 +30,7 @@ def observations(*firms):
         **{"date": DAYS, "currency": "USD", "equity": path(), "risk_free_rate": 0.04},
         **{"default_point": 5e8, "default_point_kmv": 1e9, "status": ""},
         **{"is_financial": False, "is_foreign": False, "revised_on": pd.NaT},
-        **{"equity_revision": 0.0, "return_revision": 0.0, "lent_equity": np.nan},
+        **{"equity_revision": 0.0, "return_revision": 0.0, "leading_equity": np.nan},
         **dict.fromkeys(["short_term_debt", "long_term_debt"], np.nan),
         **dict.fromkeys(["total_liabilities", "current_liabilities"], np.nan),
         **dict.fromkeys(["balance_sheet_date", "balance_sheet_used_from", "rate_date"], pd.NaT),
