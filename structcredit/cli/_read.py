@@ -11,6 +11,7 @@ from typing import Annotated, Literal
 import typer
 
 import structcredit
+from structcredit import core
 from structcredit.cli import printing
 from structcredit.cli._messages import note, say
 from structcredit.cli._options import (
@@ -77,6 +78,10 @@ def alerts(
     tickers: Annotated[list[str] | None, typer.Argument(metavar="[TICKER]...")] = None,
     start: Annotated[dt.date | None, day_option(help="The first day.")] = None,
     end: Annotated[dt.date | None, day_option(help="The last day, included.")] = None,
+    withdrawn: Annotated[
+        bool,
+        typer.Option("--withdrawn", help="List the reported alerts that were later withdrawn."),
+    ] = False,
     top: Annotated[
         int | None,
         typer.Option(
@@ -93,7 +98,14 @@ def alerts(
     """List the alerts that runs have raised, newest first, each with its reason."""
     rows = structcredit.alerts(**forwarded(locals(), "top"))
     top = top or (None if start or as_json else Default.top)
-    printing.present_alerts(rows, top, export, as_json)
+    if withdrawn and rows.empty:
+        blocks: list[core.Block] = [
+            core.Notes(rows.attrs["notes"]),
+            "There are no withdrawn alerts.",
+        ]
+        printing.present(rows, blocks, rows, export, as_json)
+    else:
+        printing.present_alerts(rows, top, export, as_json)
 
 
 @command

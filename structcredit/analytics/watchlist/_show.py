@@ -25,6 +25,7 @@ _LEADING = ["date", "ticker", "name", "sector", "pd_empirical", "implied_rating_
 _LEADING += ["implied_rating", "model_flags", "pd_change_week", "pd_change_month"]
 _LEADING += ["sector_percentile", "sector_peers", "distance_to_default", "distance_change_week"]
 _LEADING += ["distance_change_month", "distance_to_default_kmv", "status", "flags"]
+_LEADING += ["balance_sheet_age_days"]
 
 
 def show(
@@ -69,10 +70,11 @@ def show(
     pandas.DataFrame
         Riskiest first, or for a history by ticker and date. It has the panel's columns, `name`,
         `sector`, and: `pd_change_week` and `pd_change_month`, differences in `pd_empirical`;
-        `distance_change_week` and `distance_change_month`, in `distance_to_default`; and
+        `distance_change_week` and `distance_change_month`, in `distance_to_default`;
         `sector_percentile`, from 0 for the safest to 100 for the riskiest among the sector's
-        `sector_peers` other firms, whatever the filters. `attrs["notes"]` counts what was left
-        out, and `attrs["horizon"]` is that of the PDs in years.
+        `sector_peers` other firms, whatever the filters; and `balance_sheet_age_days`, the calendar
+        days from the end of the balance sheet's period to the row's day. `attrs["notes"]` counts
+        what was left out, and `attrs["horizon"]` is that of the PDs in years.
 
     Examples
     --------
@@ -94,6 +96,9 @@ def show(
     else:
         rows = riskiest_first(_newest(source, names, day, firms["sector"], notes))
     rows = rows.join(firms[["name", "sector"]], on="ticker").join(changes(source, rows))
+    rows["balance_sheet_age_days"] = (rows["date"] - rows["balance_sheet_date"]).dt.days.astype(
+        "Int32"
+    )
     rows = _with_pd(
         _in_sectors(rows, _listed(sector), firms["sector"], notes), min_pd, max_pd, notes
     )

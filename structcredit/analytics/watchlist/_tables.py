@@ -84,6 +84,7 @@ def panel_blocks(rows: pd.DataFrame, title: str, horizon: float) -> Iterator[Blo
     scored = has("pd_empirical")
     # To fit a terminal, a table that shows changes omits two inputs.
     has_room = not has("distance_change_week")
+    has_age = has("balance_sheet_age_days")
     columns: dict[str, tuple[str, Format, bool]] = {
         "ticker": ("Ticker", str, True),
         "date": ("Date", day, rows["date"].nunique() > 1),
@@ -98,11 +99,12 @@ def panel_blocks(rows: pd.DataFrame, title: str, horizon: float) -> Iterator[Blo
         "distance_change": ("Change", _signed, has("distance_change")),
         "distance_change_week": ("Week", _signed, not scored and has("distance_change_week")),
         "distance_change_month": ("Month", _signed, not scored and has("distance_change_month")),
-        "pd": ("Risk-neutral PD", probability, True),
+        "pd": ("Risk-neutral" if has_age else "Risk-neutral PD", probability, True),
         "currency": ("Ccy", str, (rows["currency"].dropna() != "USD").any()),
         "equity": ("Equity", money, True),
         "default_point": ("Default point", money, has_room),
         "asset_vol": ("Asset vol", percent, has_room),
+        "balance_sheet_age_days": ("Age", "{:.0f}".format, has_age),
         "remarks": ("Remarks", str, has("remarks")),
     }
     shown = {name: (heading, form) for name, (heading, form, useful) in columns.items() if useful}
@@ -115,18 +117,32 @@ def panel_blocks(rows: pd.DataFrame, title: str, horizon: float) -> Iterator[Blo
         yield "Distance counts debt. KMV counts other liabilities too, and drives the shipped PD."
     if "sector_percentile" in shown:
         yield "Peers is the percentile in the firm's sector, where 100 is the riskiest."
+    if has_age:
+        yield "Risk-neutral is Merton's PD. Age is the days since the balance sheet's period ended."
     yield from marks_explained(rows)
 
 
 def alert_table(alerts: Iterable[Mapping[str, Any]]) -> Table:
     rows = pd.DataFrame(
-        [(alert["date"], alert["ticker"], as_sentences(alert)) for alert in alerts],
+        [(alert["date"], alert["ticker"], _alert_text(alert)) for alert in alerts],
         columns=["date", "ticker", "text"],
     )
     columns: Columns = {"date": ("Date", day), "ticker": ("Ticker", str), "text": ("Alert", str)}
     return Table(
         rows.assign(ticker=rows["ticker"].astype("str").fillna("All firms")), columns, wrap=True
     )
+
+
+def _alert_text(alert: Mapping[str, Any]) -> str:
+    text = as_sentences(alert)
+    if withdrawn_at := alert.get("withdrawn_at"):
+        text += f" It was withdrawn at {_minute(withdrawn_at)} UTC"
+        text += ", and later held again." if alert.get("reinstated") else "."
+    return text
+
+
+def _minute(moment: str | pd.Timestamp) -> str:
+    return f"{pd.Timestamp(moment):%Y-%m-%d %H:%M}"
 
 
 def _is_filled(rows: pd.DataFrame, column: str) -> bool:

@@ -133,3 +133,21 @@ def test_a_rating_is_marked_where_the_horizon_has_no_pd(tmp_path, cli):
     assert " * " in lines["BANK"] and "*" not in lines["MILL"]
     assert lines["*"].endswith(": extrapolated_financial.")
     assert "Use one of those for --horizon" in outcome.err
+
+
+def test_the_age_of_the_balance_sheet_is_in_every_form_of_the_table(tmp_path, cli):
+    old = firm("OLD", balance_sheet_date=pd.Timestamp("2022-09-30"))
+    store(tmp_path, old, firm("NONE", balance_sheet_date=pd.NaT, pd_empirical=np.nan))
+    # From 30 September to 24 March: 31 + 30 + 31 + 31 + 28 + 24 days.
+    assert show(out=tmp_path)["balance_sheet_age_days"].tolist() == [175, pd.NA]
+    assert show("OLD", start=DAYS[58], out=tmp_path)["balance_sheet_age_days"].tolist() == [
+        174,
+        175,
+    ]
+    printed = cli("show", "--out", tmp_path, "--json", "--export", tmp_path / "all.csv").json
+    assert [row["balance_sheet_age_days"] for row in printed] == [175, None]
+    assert pd.read_csv(tmp_path / "all.csv")["balance_sheet_age_days"][0] == 175
+    lines = {
+        line.split()[0]: line.split() for line in cli("show", "--out", tmp_path).out.splitlines()
+    }
+    assert (lines["Ticker"][-1], lines["OLD"][-1]) == ("Age", "175")
