@@ -14,7 +14,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 
-from structcredit.calibration import _estimators
+from structcredit.calibration import _calibrate
 from structcredit.calibration._calibrate import estimate
 from structcredit.inputs._observe import observe
 from structcredit.settings._estimate import EstimateSettings
@@ -44,7 +44,7 @@ def batches(prices, sheets, rates):
 
 def compare(rows, random, **choices):
     options = EstimateSettings(**choices).model_dump()
-    with mock.patch.object(_estimators, "fit_directly", wraps=_estimators.fit_directly) as solver:
+    with mock.patch.object(_calibrate, "fit_directly", wraps=_calibrate.fit_directly) as solver:
         fast = estimate(rows, np.ones(len(rows), bool), **options)
     fitted = fast[fast.asset_vol.notna()]
     wanted = np.zeros(len(rows), bool)

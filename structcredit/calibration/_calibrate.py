@@ -1,4 +1,4 @@
-"""Running an estimator over a frame of observations, in chunks of firms and on every core."""
+"""The four estimation methods, and running one over a frame in chunks and on every core."""
 
 import datetime
 import math
@@ -15,12 +15,26 @@ import numpy as np
 import pandas as pd
 
 from structcredit.calibration._columns import NO_DAY, REQUIRED, check_columns, days, firm_starts
-from structcredit.calibration._compiled import tables
+from structcredit.calibration._compiled import fit_on_lattice, tables
+from structcredit.calibration._direct import fit_directly
 from structcredit.calibration._estimates import Assumptions, Estimates, allocate, write_estimates
-from structcredit.calibration._estimators import fit_naive, fit_series, fit_two_equation
-from structcredit.calibration._fit import MAX_VOL, MIN_EQUITY_VOL, STATUSES
-from structcredit.calibration._jit import Bools
-from structcredit.calibration._windows import Rows, link, moments, to_rows, to_sorted_rows
+from structcredit.calibration._jit import Bools, Floats
+from structcredit.calibration._two_equation import solve_ratios
+from structcredit.calibration._windows import (
+    MAX_VOL,
+    MIN_ASSET_VOL,
+    MIN_EQUITY_VOL,
+    STATUSES,
+    Fit,
+    Moments,
+    Returns,
+    Rows,
+    link,
+    moments,
+    to_rows,
+    to_sorted_rows,
+    unfitted,
+)
 from structcredit.core import ABOVE_ZERO, SHARE, InputError, Range, allowed_cores, check_choice
 
 METHODS = ("iterative", "mle", "two-equation", "naive")
@@ -153,3 +167,50 @@ def _run_chunk(rows: Rows, out: Estimates, options: Options, lattice: bool) -> N
         table=tables()[0],
     )
     write_estimates(rows, screened, returns, ready, equity.vol, fit, assumptions, out)
+
+
+def fit_series(
+    returns: Returns, ready: Bools, horizon: float, *, likelihood: bool, lattice: bool
+) -> Fit:
+    """The iteration's fixed point or the likelihood's maximum: the first one above σ = 0."""
+    start = np.fmax(moments(returns, returns.riskless).vol, MIN_ASSET_VOL)
+    fit = unfitted(len(ready))
+    if lattice:
+        fit_on_lattice(returns, ready, start, horizon, likelihood, fit)
+    unsolved = np.flatnonzero(ready & np.isnan(fit.vol))
+    if unsolved.size:
+        fit_directly(returns, unsolved, start, horizon, likelihood, fit)
+    return fit
+
+
+def _log_equity_vol_se(returns: Returns, equity: Moments) -> Floats:
+    return np.sqrt((np.maximum(equity.kurtosis, 3) - 1) / (4 * returns.n))
+
+
+def fit_two_equation(
+    rows: Rows, returns: Returns, ready: Bools, horizon: float, equity: Moments
+) -> Fit:
+    """Merton's two equations, at the window's equity volatility."""
+    root = math.sqrt(horizon)
+    equity_vol = np.where(ready, equity.vol, np.nan)
+    log_assets, total_vol, elasticity, rounds = solve_ratios(returns.after, equity_vol * root)
+    vol = total_vol / root
+    # Equity's expected return over the riskless rate is the assets', levered like its volatility.
+    rate = rows.rate[returns.row]
+    drift = rate + (equity.mean + equity_vol**2 / 2 - rate) * vol / equity_vol
+    return Fit(vol, _log_equity_vol_se(returns, equity) / elasticity, drift, log_assets, rounds)
+
+
+def fit_naive(rows: Rows, returns: Returns, equity: Moments) -> Fit:
+    """Bharath and Shumway's: V = E + D, debt has volatility 5% + σ_E/4, μ is the share's return."""
+    assets = rows.equity[returns.row] + rows.debt[returns.row]
+    debt_share = rows.debt[returns.row] / assets
+    from_equity = (1 - 0.75 * debt_share) * equity.vol
+    vol = from_equity + 0.05 * debt_share
+    return Fit(
+        vol=vol,
+        log_vol_se=_log_equity_vol_se(returns, equity) * from_equity / vol,
+        drift=np.expm1(equity.mean),
+        log_assets=np.log(assets / returns.strike),
+        iterations=np.zeros(len(vol), np.int64),
+    )

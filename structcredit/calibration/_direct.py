@@ -5,10 +5,9 @@ It is the reference for the lattice engine, and fits the windows that the lattic
 
 import math
 
-from structcredit.calibration._fit import MAX_VOL, MIN_ASSET_VOL, Fit, log_vol_se
 from structcredit.calibration._inversion import invert, sensitivities
 from structcredit.calibration._jit import Floats, Ints, helper, kernel
-from structcredit.calibration._windows import Returns
+from structcredit.calibration._windows import MAX_VOL, MIN_ASSET_VOL, Fit, Returns, log_vol_se
 
 _TOLERANCE = 1e-10
 _MAX_ROUNDS = 500

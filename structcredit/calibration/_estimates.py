@@ -8,7 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from structcredit.calibration._compiled import invert_by_table
-from structcredit.calibration._fit import (
+from structcredit.calibration._inversion import both_tails, density, mills
+from structcredit.calibration._jit import Bools, Floats, Statuses, helper, kernel
+from structcredit.calibration._windows import (
     BAD_INPUT,
     MAX_VOL,
     MIN_ASSET_VOL,
@@ -17,10 +19,9 @@ from structcredit.calibration._fit import (
     OK,
     SHORT_HISTORY,
     Fit,
+    Returns,
+    Rows,
 )
-from structcredit.calibration._inversion import both_tails, density, mills
-from structcredit.calibration._jit import Bools, Floats, Statuses, helper, kernel
-from structcredit.calibration._windows import Returns, Rows
 
 _Z_90 = NormalDist().inv_cdf(0.95)
 

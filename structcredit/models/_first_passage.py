@@ -16,8 +16,7 @@ from structcredit.core import (
     positive,
 )
 from structcredit.models._curve import SurvivalCurve, allow_infinities
-from structcredit.models._merton import AssetModel, Merton
-from structcredit.models._normal import log_density
+from structcredit.models._merton import AssetModel, Merton, log_density
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import gamma, log_ndtr, ndtri, zeta
 
 from structcredit.core import Floats, InputError, Numbers, finite, one, positive, proper_fraction
-from structcredit.models._merton import AssetModel
-from structcredit.models._normal import density_over_cdf
+from structcredit.models._merton import AssetModel, density_over_cdf
 
 _FEWEST_RETURNS = 64
 _HURST_RANGE = (0.01, 0.99)

@@ -23,8 +23,7 @@ if TYPE_CHECKING:
     from ._pd_model import SHOWN_DISTANCES, PdModel
     from ._ratings import NOTCHES, implied_rating
     from ._scored_columns import extrapolations, scored_columns, stored_firm_facts
-    from ._scorer import Scorer
-    from ._scorers import MapScorer, ModelScorer, choose_scorer, stored_scorer
+    from ._scorer import MapScorer, ModelScorer, Scorer, choose_scorer, stored_scorer
     from ._size import firm_size
 
 __getattr__, __dir__ = lazy_exports(__name__)

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from structcredit import calibrate
-from structcredit.calibration import _calibrate, _estimators, _jit
+from structcredit.calibration import _calibrate, _jit
 from structcredit.calibration._compiled._table import invert_by_table, tables
 from structcredit.calibration._inversion import invert_all
 from tests.calibration.firms import (
@@ -29,13 +29,13 @@ from tests.calibration.firms import (
 @pytest.fixture
 def sent_to_direct(monkeypatch):
     """The numbers of windows handed to the direct solver."""
-    counts, solver = [], _estimators.fit_directly
+    counts, solver = [], _calibrate.fit_directly
 
     def counted(returns, entries, *others):
         counts.append(len(entries))
         solver(returns, entries, *others)
 
-    monkeypatch.setattr(_estimators, "fit_directly", counted)
+    monkeypatch.setattr(_calibrate, "fit_directly", counted)
     return counts
 
 

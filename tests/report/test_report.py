@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 
 from structcredit import InputError
-from structcredit.analytics.validation._stored import read_validation
+from structcredit.analytics.validation._commands import read_validation
 from structcredit.core._calendar import still_trading
 from structcredit.report import _firms, _history
 from structcredit.report._write import write_report

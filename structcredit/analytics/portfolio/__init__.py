@@ -7,12 +7,15 @@ from structcredit.core import lazy_exports
 if TYPE_CHECKING:
     from ._assess import PortfolioResult, portfolio
     from ._basel import basel_capital, large_pool_quantile
-    from ._book import missing_blocks, read_book, split_missing, with_loadings
-    from ._cautions import (
+    from ._book import (
+        missing_blocks,
         note_extrapolated,
         note_missing,
         note_suspect_rows,
         note_unstable_quantile,
+        read_book,
+        split_missing,
+        with_loadings,
     )
     from ._cover import PremiumResult, premium
     from ._loadings import factor_loadings

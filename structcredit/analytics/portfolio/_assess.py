@@ -11,16 +11,14 @@ from structcredit.analytics._panels import Panel, has_panel
 from structcredit.analytics.portfolio._basel import basel_capital
 from structcredit.analytics.portfolio._book import (
     missing_blocks,
-    read_book,
-    split_missing,
-    with_loadings,
-    years_left,
-)
-from structcredit.analytics.portfolio._cautions import (
     note_extrapolated,
     note_missing,
     note_suspect_rows,
     note_unstable_quantile,
+    read_book,
+    split_missing,
+    with_loadings,
+    years_left,
 )
 from structcredit.analytics.portfolio._loss import portfolio_loss, totals
 from structcredit.analytics.portfolio._snapshot import RATINGS, read_snapshot

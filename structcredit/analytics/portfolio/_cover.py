@@ -10,7 +10,7 @@ from numpy import ndarray
 from pandas import Index, Series, Timestamp, isna
 
 from structcredit.analytics._panels import Panel
-from structcredit.analytics.portfolio._cautions import note_extrapolated, note_suspect_rows
+from structcredit.analytics.portfolio._book import note_extrapolated, note_suspect_rows
 from structcredit.analytics.portfolio._premium import (
     RETURN,
     Premium,

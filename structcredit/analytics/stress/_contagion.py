@@ -11,8 +11,14 @@ from scipy import sparse
 from structcredit.analytics._panels import Panel, has_panel
 from structcredit.analytics.portfolio import Snapshot, note_suspect_rows, read_snapshot
 from structcredit.analytics.stress._clearing import clear_liabilities
-from structcredit.analytics.stress._scenario import Scenario, Shocks, as_scenario
-from structcredit.analytics.stress._shocks import Shock, multipliers, stress_firms
+from structcredit.analytics.stress._shocks import (
+    Scenario,
+    Shock,
+    Shocks,
+    as_scenario,
+    multipliers,
+    stress_firms,
+)
 from structcredit.core import AMOUNT, Day, Default, InputError, Shown, money, some
 from structcredit.settings import Settings, load_settings
 from structcredit.tables import (

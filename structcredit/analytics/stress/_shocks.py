@@ -1,9 +1,12 @@
-"""Shocks to firms, re-solved through Merton's model."""
+"""Shocks to firms, re-solved through Merton's model, and the scenarios that hold them."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, fields
 from difflib import get_close_matches
 from numbers import Real
+from os import PathLike
+from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,10 +17,11 @@ from structcredit.analytics._panels import FIRM_COLUMNS
 from structcredit.calibration import asset_value
 from structcredit.core import POSITIVE, Floats, InputError, Range, Shown, finite
 from structcredit.models import Merton
+from structcredit.settings import read_toml
 
 _CHANGE = Range(-1, 4, "a relative change from -1 to 4 (-0.3 for a fall of 30%)")
 _PARTIAL_CHANGE = Range(-0.9999, 4, "a relative change above -1 and up to 4 (-0.3 for -30%)")
-SHOCK_RANGES = {
+_SHOCK_RANGES = {
     "assets": _CHANGE,
     "debt": _CHANGE,
     "rate": Range(-0.2, 0.2, "a change from -0.2 to 0.2 (0.02 for two points)"),
@@ -64,7 +68,7 @@ class Shock:
     optional: bool = False
 
     def __post_init__(self) -> None:
-        for name, allowed in SHOCK_RANGES.items():
+        for name, allowed in _SHOCK_RANGES.items():
             value = getattr(self, name)
             if isinstance(value, bool) or not isinstance(value, Real):
                 raise InputError(f"{name} must be {allowed.words}, not {value!r}.")
@@ -79,7 +83,7 @@ class Shock:
     def __str__(self) -> str:
         changes = [
             f"{name} {100 * size:+g}{' points' if name == 'rate' else '%'}"
-            for name in SHOCK_RANGES
+            for name in _SHOCK_RANGES
             if (size := getattr(self, name))
         ]
         return f"{self.ticker or self.sector or 'All firms'}: {', '.join(changes) or 'no change'}"
@@ -176,7 +180,7 @@ def equity_fall_to_distance(
     firms : DataFrame
         Rows of a panel, one for each firm.
     distance : array_like
-        The distance to reach, in standard deviations: 1.645 for a risk-neutral PD of 5%.
+        The distance to _reach, in standard deviations: 1.645 for a risk-neutral PD of 5%.
     horizon : float, default 1
         The panel's horizon, in years.
 
@@ -208,18 +212,18 @@ def fall_to(now: Merton, distance: Floats, horizon: float) -> Floats:
 def multipliers(firms: pd.DataFrame, shocks: Iterable[Shock], horizon: float) -> dict[str, Floats]:
     """For each kind of shock, the combined factor that all the shocks apply to each firm."""
     POSITIVE.check("horizon", horizon)
-    product = {name: np.ones(len(firms)) for name in SHOCK_RANGES}
+    product = {name: np.ones(len(firms)) for name in _SHOCK_RANGES}
     for shock in shocks:
-        hit = reach(firms, shock)
+        hit = _reach(firms, shock)
         if not (hit.any() or shock.optional):
-            raise InputError(unmatched_message(firms, shock))
-        for name in SHOCK_RANGES:
+            raise InputError(_unmatched_message(firms, shock))
+        for name in _SHOCK_RANGES:
             size = getattr(shock, name)
             product[name][hit] *= np.exp(size * horizon) if name == "rate" else 1 + size
     return product
 
 
-def reach(firms: pd.DataFrame, shock: Shock) -> np.ndarray:
+def _reach(firms: pd.DataFrame, shock: Shock) -> np.ndarray:
     """Which of the firms the shock is for."""
     name, names = _named(firms, shock)
     if name is None:
@@ -227,7 +231,7 @@ def reach(firms: pd.DataFrame, shock: Shock) -> np.ndarray:
     return (names.str.strip().str.casefold() == name.strip().casefold()).to_numpy()
 
 
-def unmatched_message(firms: pd.DataFrame, shock: Shock) -> str:
+def _unmatched_message(firms: pd.DataFrame, shock: Shock) -> str:
     """The message for a shock that applies to no firm."""
     name, names = _named(firms, shock)
     known = sorted(names.dropna().unique())
@@ -282,3 +286,62 @@ def _check_horizon(firms: pd.DataFrame, model: Merton, horizon: float) -> None:
 def _estimates(firms: pd.DataFrame, distance: Floats) -> pd.DataFrame:
     columns = firms.filter(["ticker", *FIRM_COLUMNS])
     return columns.assign(distance_to_default=distance, pd=ndtr(-distance))
+
+
+Shocks: TypeAlias = str | PathLike[str] | Shock | Iterable[Shock]
+_SHOCK_KEYS = [each.name for each in fields(Shock)]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Shocks from Python, or from a TOML file with a name and [[shock]] tables."""
+
+    name: str
+    shocks: list[Shock]
+
+    def check_reach(self, firms: pd.DataFrame, notes: list[str]) -> None:
+        """Note each optional shock that applies to no firm, and refuse any other such shock."""
+        unmatched = [shock for shock in self.shocks if not _reach(firms, shock).any()]
+        for shock in unmatched:
+            if not shock.optional or unmatched == self.shocks:
+                raise InputError(f"Scenario {self.name!r}: {_unmatched_message(firms, shock)}")
+            notes.append(f"Left out of the scenario: {shock}. {_unmatched_message(firms, shock)}")
+
+
+def as_scenario(given: Shocks) -> Scenario:
+    if isinstance(given, str | PathLike):
+        return _read_scenario(Path(given).expanduser())
+    shocks = list(given) if isinstance(given, Iterable) else [given]
+    if not all(isinstance(shock, Shock) for shock in shocks):
+        raise InputError(
+            "`scenario` must be the path of a TOML file, or shocks such as Shock(equity=-0.3) "
+            "from structcredit.analytics."
+        )
+    return Scenario("Given shocks", shocks)
+
+
+def _read_scenario(path: Path) -> Scenario:
+    content = read_toml(path, "Check the scenario's path.")
+    if misplaced := [key for key in content if key in _SHOCK_KEYS]:
+        raise InputError(f"{path}: {misplaced[0]!r} belongs under a line that says [[shock]].")
+    _check_keys(content, ["name", "shock"], str(path))
+    tables = content.get("shock")
+    tables = [tables] if isinstance(tables, dict) else tables
+    if not (isinstance(tables, list) and tables and all(isinstance(t, dict) for t in tables)):
+        raise InputError(f"{path} has no shock. Add a line [[shock]], then one like equity = -0.3.")
+    shocks = []
+    for place, table in enumerate(tables, 1):
+        where = f"{path}, shock {place}"
+        _check_keys(table, _SHOCK_KEYS, where)
+        try:
+            shocks.append(Shock(**table))
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+    return Scenario(str(content.get("name", path.stem)), shocks)
+
+
+def _check_keys(keys: Iterable[str], allowed: Collection[str], where: str) -> None:
+    for key in keys:
+        if key not in allowed:
+            suggestions = get_close_matches(key, allowed, n=1) or allowed
+            raise InputError(f"{where}: unknown key {key!r}. Try {', '.join(suggestions)}.")

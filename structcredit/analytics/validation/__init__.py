@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
-    from ._commands import fit_map, validate_panel
-    from ._stored import read_validation, validate_stored
+    from ._commands import fit_map, read_validation, validate_panel, validate_stored
     from ._validation import Validation, validate
 
 __getattr__, __dir__ = lazy_exports(__name__)

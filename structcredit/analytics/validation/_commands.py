@@ -1,21 +1,19 @@
-"""What `structcredit validate` and `structcredit fit-map` do, as functions."""
+"""Validating and fitting on a stored panel, and saving a validation for the report."""
 
 import dataclasses
+import json
 from collections.abc import Sequence
+from datetime import date
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from structcredit.analytics._panels import AnyPanel, FolderPanel, Panel, open_panel
-from structcredit.analytics.validation._stored import (
-    KMV_INPUTS,
-    rows_from,
-    save_validation,
-    validate_panels,
-)
-from structcredit.analytics.validation._validation import Validation
+from structcredit.analytics._panels import AnyPanel, FolderPanel, FramePanel, Panel, open_panel
+from structcredit.analytics.validation._measures import PROBABILITIES
+from structcredit.analytics.validation._validation import Validation, at_horizon, validate
 from structcredit.core import Day, Default, InputError, RunError, check_choice, to_day
 from structcredit.scoring import (
     Dates,
@@ -26,9 +24,13 @@ from structcredit.scoring import (
     read_defaults,
 )
 from structcredit.settings import Settings, load_settings
+from structcredit.store import open_folder, read_settings
 
 File = str | PathLike[str]
 _SCORER_ENTRIES = ("pd_map", "pd_model")
+
+_SAVED_AS, FORMAT_VERSION = "validation.json", 1
+_KMV_INPUTS = ["distance_to_default_kmv", "default_point_kmv", "size"]
 
 
 def validate_panel(
@@ -95,7 +97,7 @@ def validate_panel(
     others = [compare] if isinstance(compare, str | PathLike) else compare
     if horizons is None and settings.get("horizon"):
         horizons = [chosen.horizon]
-    result = validate_panels(
+    result = _validate_panels(
         [source, *(open_panel(str(each), chosen) for each in others)],
         listed,
         start=to_day(start),
@@ -109,7 +111,7 @@ def validate_panel(
     result = dataclasses.replace(result, notes=(*unread, *result.notes))
     if save and isinstance(source, FolderPanel):
         try:
-            save_validation(str(source.out), result, chosen.lock_wait_seconds)
+            _save_validation(str(source.out), result, chosen.lock_wait_seconds)
         except (OSError, RunError) as error:
             note = f"The result was not kept for the report: {error}"
             return dataclasses.replace(result, notes=(*result.notes, note))
@@ -186,9 +188,9 @@ def fit_map(
             "simulated": bool((source.firms()["price_source"] == "simulated").any()),
             "settings": {name: model[name] for name in model if name not in _SCORER_ENTRIES},
         }
-    inputs = KMV_INPUTS if form == "logit" else ["distance_to_default"]
+    inputs = _KMV_INPUTS if form == "logit" else ["distance_to_default"]
     fitted = (fit_pd_model if form == "logit" else fit_pd_map)(
-        rows_from(source, start, ["date", "ticker", "status", *inputs]),
+        _rows_from(source, start, ["date", "ticker", "status", *inputs]),
         listed,
         observation_end=chosen.observation_end,
         horizon=model["horizon"],
@@ -212,3 +214,104 @@ def _open(panel: Panel | None, settings: Settings, notes: list[str]) -> AnyPanel
             "another, give `horizon`."
         )
     return source
+
+
+def _validate_panels(
+    panels: Sequence[AnyPanel],
+    defaults: pd.DataFrame,
+    *,
+    start: date | None = None,
+    horizons: Sequence[float] | None = None,
+    score: str = Default.score,
+    **options: Any,
+) -> Validation:
+    """Validate panels with their own horizons and models. The first sets the default horizon."""
+    named = {"panel" if isinstance(each, FramePanel) else str(each.out): each for each in panels}
+    own_horizon = {name: panel.model()["horizon"] for name, panel in named.items()}
+    horizons = horizons or list(own_horizon.values())[:1]
+    return validate(
+        {name: _read(panel, start, score, horizons) for name, panel in named.items()},
+        defaults,
+        horizons=horizons,
+        score=score,
+        pd_horizon=own_horizon,
+        **options,
+    )
+
+
+def _rows_from(panel: AnyPanel, start: date | None, columns: list[str]) -> pd.DataFrame:
+    """A frame keeps its own columns, since it may have a score that no folder has."""
+    if isinstance(panel, FramePanel):
+        return panel.chosen(start=start).copy(deep=False)
+    return panel.rows(start=start, columns=list(dict.fromkeys(columns)))
+
+
+def _read(
+    panel: AnyPanel, start: date | None, score: str, horizons: Sequence[float]
+) -> pd.DataFrame:
+    """The columns to validate, with the model's own PD at each other horizon that it has."""
+    scorer = panel.scorer()
+    others = set(horizons).intersection(scorer.horizons) - {scorer.horizon} if scorer else set()
+    columns = ["date", "ticker", "status", "equity", score, *PROBABILITIES]
+    if others or score == _KMV_INPUTS[0]:
+        columns += _KMV_INPUTS
+    rows = _rows_from(panel, start, columns)
+    if scorer and others and "pd_empirical" in rows:
+        distance, size = scorer.inputs(rows)
+        # Some months may be another scorer's, whose other horizons are not known.
+        if np.allclose(scorer.pd(distance, size), rows["pd_empirical"], 1e-9, 0, equal_nan=True):
+            for horizon in others:
+                rows[at_horizon("pd_empirical", horizon)] = scorer.pd(distance, size, horizon)
+    return rows
+
+
+def validate_stored(out: str, defaults: pd.DataFrame, observation_end: date | None) -> Validation:
+    return _validate_panels([FolderPanel(out)], defaults, observation_end=observation_end)
+
+
+def _save_validation(out: str, result: Validation, wait_seconds: float) -> None:
+    content = {
+        "format_version": FORMAT_VERSION,
+        "validated_on": date.today(),
+        "settings": read_settings(out),
+    }
+    for each in dataclasses.fields(result):
+        value = getattr(result, each.name)
+        if isinstance(value, pd.DataFrame):
+            value = json.loads(value.to_json(orient="records", date_format="iso"))
+        content[each.name] = value
+    folder = open_folder(out)
+    with folder.lock(wait_seconds):
+        folder.write(_SAVED_AS, json.dumps(content, default=str).encode())
+
+
+def read_validation(out: str) -> Validation | None:
+    """The saved result, if any. InputError says why one that is there cannot be used."""
+    folder = open_folder(out)
+    if not folder.exists(_SAVED_AS):
+        return None
+    try:
+        with folder.open(_SAVED_AS) as file:
+            content = json.loads(file.read())
+        newer = content["format_version"] > FORMAT_VERSION
+        # A migration may have added settings since then, and those do not affect the result.
+        if not newer and content["settings"].items() <= read_settings(out).items():
+            return _from_json(content)
+        problem = "in a newer format" if newer else "of a panel with other model settings"
+    except (ValueError, KeyError, TypeError, AttributeError):
+        problem = "damaged"
+    raise InputError(f"The saved validation is {problem}. Run `structcredit validate` again.")
+
+
+def _from_json(content: dict[str, Any]) -> Validation:
+    names = [each.name for each in dataclasses.fields(Validation) if each.type is pd.DataFrame]
+    tables = {name: pd.DataFrame(content[name]) for name in names}
+    for name in ("default_date", "last_date"):
+        tables["defaulters"][name] = pd.to_datetime(tables["defaulters"][name])
+    return Validation(
+        **tables,
+        score=content["score"],
+        observation_end=date.fromisoformat(content["observation_end"]),
+        confidence=content["confidence"],
+        notes=(f"Validated on {content['validated_on']}.", *content["notes"]),
+    )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from structcredit.analytics.validation._defaulters import NOT_IN_PANEL, SCORED
+from structcredit.analytics.validation._measures import NOT_IN_PANEL, SCORED
 from structcredit.core import Block, Columns, Format, Table, count, day, percent, probability
 
 _MOST_LISTED = 20

@@ -9,14 +9,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from structcredit.analytics.validation._defaulters import (
+from structcredit.analytics.validation._display import horizon_blocks
+from structcredit.analytics.validation._measures import (
+    MAX_MISSING_SHARE,
     NOT_IN_PANEL,
+    PROBABILITIES,
     defaults_within_horizon,
     describe_defaulters,
+    measure,
     suspect_defaulters,
 )
-from structcredit.analytics.validation._display import horizon_blocks
-from structcredit.analytics.validation._measures import MAX_MISSING_SHARE, PROBABILITIES, measure
 from structcredit.core import Block, Day, Default, InputError, Notes, Shown, some
 from structcredit.scoring import (
     CONFIDENCE,

@@ -32,9 +32,8 @@ from structcredit.calibration._compiled._table import (
     node_weights,
     tables,
 )
-from structcredit.calibration._fit import Fit, log_vol_se
 from structcredit.calibration._jit import Bools, Floats, Ints, helper, kernel
-from structcredit.calibration._windows import Returns
+from structcredit.calibration._windows import Fit, Returns, log_vol_se
 
 _TOLERANCE = 1e-9  # of the estimated error in ln σ
 _FINISHED = -1

@@ -10,8 +10,7 @@ import pandas as pd
 
 from structcredit.core import InputError, bad_cell
 from structcredit.settings import Settings
-from structcredit.sources._tables import EXCHANGE_RATES, RATES
-from structcredit.sources._yields import from_bond_equivalent, from_discount
+from structcredit.sources._tables import EXCHANGE_RATES, RATES, from_bond_equivalent, from_discount
 from structcredit.sources.files._layouts._fields import CURRENCY, DAY
 from structcredit.sources.files._layouts._find import unmatched_table
 from structcredit.sources.files._layouts._layout import (

@@ -5,7 +5,7 @@ from datetime import date
 
 import pandas as pd
 
-from structcredit.sources._yields import from_bond_equivalent
+from structcredit.sources._tables import from_bond_equivalent
 from structcredit.sources.live import _http
 from structcredit.sources.live._cache import Cache, Entry, merged
 from structcredit.sources.live._errors import Empty

@@ -12,9 +12,9 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from structcredit.analytics.explain import DRIVERS, explain, split_change, split_changes
-from structcredit.analytics.explain._inputs import default_point_table
+from structcredit.analytics.explain._explanation import default_point_table
 from structcredit.analytics.explain._rerun import rerun
-from structcredit.calibration._fit import STATUSES
+from structcredit.calibration._windows import STATUSES
 from structcredit.core import STATUSES as MEANINGS
 from structcredit.core._statuses import status_meanings
 from structcredit.store._read import read_panel, read_settings

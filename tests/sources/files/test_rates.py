@@ -5,7 +5,7 @@ import pytest
 
 from structcredit.core._errors import InputError
 from structcredit.settings._load import Settings
-from structcredit.sources._yields import from_bond_equivalent, from_discount
+from structcredit.sources._tables import from_bond_equivalent, from_discount
 from structcredit.sources.files import read_exchange_rates, read_rates, read_treasury_curve
 
 FIVE_PERCENT = math.log(1.025**2)

@@ -9,8 +9,7 @@ import pytest
 from structcredit.core import serious_flags
 from structcredit.sources.live import _http
 from structcredit.sources.live._cache import Cache, Entry, merged
-from structcredit.sources.live._sec._facts import FACT_KEY, parse_facts
-from structcredit.sources.live._sec._profile import parse_profile
+from structcredit.sources.live._sec._facts import FACT_KEY, parse_facts, parse_profile
 from tests.sources.live.fakes import Service, companyfacts, filing, firms, ticker_map
 
 OLD = filing("2024-11-01", "2024-09-30", DebtCurrent=10, LongTermDebtNoncurrent=200)

@@ -19,14 +19,21 @@ from structcredit.sources.live._errors import Failure, NoData
 from structcredit.sources.live._sec import _tags
 from structcredit.sources.live._sec._archive import TICKER_MAP, UNREADABLE, File, cik_of, json_files
 from structcredit.sources.live._sec._client import ask, check_contact
-from structcredit.sources.live._sec._facts import FACT_KEY, Options, from_facts, parse_facts
+from structcredit.sources.live._sec._facts import (
+    FACT_KEY,
+    Options,
+    country,
+    from_facts,
+    in_finance,
+    parse_facts,
+    parse_profile,
+)
 from structcredit.sources.live._sec._index import (
     FilingIndex,
     Report,
     awaited_report,
     newest_missing,
 )
-from structcredit.sources.live._sec._profile import country, in_finance, parse_profile
 from structcredit.sources.live._sources import Firm
 
 _FACTS_URL = "https://data.sec.gov/api/xbrl/companyfacts/CIK{:010d}.json"

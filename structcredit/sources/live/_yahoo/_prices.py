@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from structcredit.settings import Settings
-from structcredit.sources._yields import from_discount
+from structcredit.sources._tables import from_discount
 from structcredit.sources.live import _clock
 from structcredit.sources.live._cache import Cache, Entry, merged
 from structcredit.sources.live._errors import Empty, NoData, Reassigned, Unknown
