@@ -9,10 +9,9 @@ if TYPE_CHECKING:
     from ._calibrate import estimate, estimate_frame
     from ._columns import float_column
     from ._estimates import Estimates
-    from ._inversion import asset_value, invert_all
+    from ._inversion import asset_value
     from ._jit import helper, kernel
     from ._two_equation import solve
     from ._windows import STATUSES as SOLVER_STATUSES
-    from ._windows import Returns, link
 
 __getattr__, __dir__ = lazy_exports(__name__)

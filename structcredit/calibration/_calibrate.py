@@ -95,7 +95,7 @@ def estimate_frame(
 def estimate(
     observations: pd.DataFrame, wanted: Bools, *, lattice: bool = True, **options: Any
 ) -> pd.DataFrame:
-    """The estimate's columns for the wanted rows of observations sorted by ticker and date.
+    """The estimates for the wanted rows of observations sorted by ticker and date.
 
     The result has those rows' index. `options` are the fields of `Options`. Without `lattice`, the
     direct solver fits every window.

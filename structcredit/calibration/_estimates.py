@@ -27,7 +27,7 @@ _Z_90 = NormalDist().inv_cdf(0.95)
 
 
 class Estimates(NamedTuple):
-    """The estimate's columns, with an entry for each wanted row."""
+    """The columns of estimates, with an entry for each wanted row."""
 
     equity_vol: Floats
     asset_value: Floats

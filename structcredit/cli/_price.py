@@ -74,7 +74,7 @@ def firm(
         typer.Option(help="Years until the debt is due.", show_default=default_of("horizon")),
     ] = None,
     drift: Annotated[
-        float | None, typer.Option(help="The assets' expected return, for a physical PD.")
+        float | None, typer.Option(help="The assets' expected return, for pd_physical.")
     ] = None,
     payout: Annotated[
         float, typer.Option(help="The share of assets paid out a year.")

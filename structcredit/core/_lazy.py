@@ -11,7 +11,7 @@ from typing import Any
 def lazy_exports(package: str) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
     """A package's `__getattr__` and `__dir__`, for the names under its `if TYPE_CHECKING:`.
 
-    Type checkers and editors read those imports as they stand. At run time each is carried out
+    Type checkers and editors read those imports as written. At run time each name is imported
     on first use, so that a command waits only for the libraries that it needs.
     """
     module = sys.modules[package]

@@ -125,9 +125,8 @@ def _read(panel: Any, tickers: Any) -> pd.DataFrame:
     except ValueError:
         raise InputError("`panel` has a date that is not one. Write it as 2024-03-28.") from None
     for pd_column in (_REAL_WORLD, _RISK_NEUTRAL):
-        rows[pd_column] = rows[pd_column].where(
-            rows[pd_column] > 0
-        )  # zero has no place on a log axis
+        # A log axis cannot show zero.
+        rows[pd_column] = rows[pd_column].where(rows[pd_column] > 0)
     return rows.dropna(subset="date").sort_values("ticker", key=lambda t: t.map(chosen.index))
 
 

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
-from structcredit.analytics.validation import Validation, read_validation, validate_stored
+from structcredit.analytics.validation import read_validation, validate_stored
 from structcredit.core import (
     FLAGS,
     MODEL_FLAGS,
@@ -37,6 +37,7 @@ from structcredit.settings import Settings, load_settings
 from structcredit.store import read_as_of, read_firms, read_settings
 
 _PAGE = files(__package__) / "page"
+_VALIDATION = ("summary", "calibration", "curves", "defaulters")  # the tables that it shows
 _SCRIPTS = [
     *("format", "data", "elements", "charts", "firm", "headline", "download", "watchlist"),
     *("alerts", "market", "validation", "main"),
@@ -127,7 +128,7 @@ def write_page(
         "statuses": status_meanings(model),
         "flags": {name: flag._asdict() for name, flag in (FLAGS | MODEL_FLAGS).items()},
         "day": f"{day:%Y-%m-%d}",
-        "validation": validation and _shown(validation),
+        "validation": validation and {name: getattr(validation, name) for name in _VALIDATION},
         **recent_alerts(out, day),
         **findings(out, day),
     }
@@ -151,11 +152,6 @@ def write_page(
     except OSError as error:
         raise InputError(f"{html}: {error.strerror}. Give `html` another file.") from None
     return html
-
-
-def _shown(validation: Validation) -> dict[str, pd.DataFrame]:
-    tables = ("summary", "calibration", "curves", "defaulters")
-    return {name: getattr(validation, name) for name in tables}
 
 
 def _sources(firms: pd.DataFrame) -> dict[str, str]:

@@ -8,7 +8,7 @@ from os import PathLike
 import numpy as np
 import pandas as pd
 
-from structcredit.core import ESTIMATED, MAX_ROW_AGE, Day, Floats, InputError, bad_cell
+from structcredit.core import ESTIMATED, MAX_ROW_AGE, Day, Floats, InputError
 from structcredit.settings import Settings
 from structcredit.tables import DATE, TEXT
 
@@ -35,17 +35,13 @@ def read_defaults(
     settings: Settings | None = None,
     notes: list[str] | None = None,
 ) -> pd.DataFrame:
-    from structcredit.tables import Column, named, read_table
+    from structcredit.tables import Column, named, read_table, refuse
 
     path = named(source, "defaults")
     columns = [Column("ticker", TEXT), Column("default_date", DATE, aliases=("date",))]
     defaults = read_table(path, columns, settings, notes=notes)
     for name in defaults:
-        blank = defaults.index[defaults[name].isna()]
-        if len(blank):
-            raise bad_cell(
-                str(path), blank[0], name, "it is blank", "Fill it in or remove the row."
-            )
+        refuse(path, defaults[name].isna(), name, "it is blank", "Fill it in or remove the row.")
     return defaults.assign(ticker=defaults["ticker"].str.upper())
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas
 from numpy.typing import ArrayLike, NDArray
 
-from structcredit.core import InputError, bad_cell
+from structcredit.core import InputError
 from structcredit.scoring import _outcomes as outcomes
 from structcredit.scoring._pd_model import FORMAT as MODEL_FORMAT
 from structcredit.scoring._pd_model import SHOWN_DISTANCES, PdModel, as_html, save_text
@@ -160,7 +160,7 @@ def load_pd_map(path: str | PathLike[str], settings: Settings | None = None) -> 
 
 
 def _read_table(path: Path, settings: Settings | None) -> PdMap:
-    from structcredit.tables import Column, read_table
+    from structcredit.tables import Column, read_table, refuse
 
     columns = [
         Column(DISTANCE, NUMBER, aliases=("distance", "dd", "dtd")),
@@ -182,8 +182,7 @@ def _read_table(path: Path, settings: Settings | None) -> PdMap:
         ("horizon", horizon != horizon.iloc[0], "the horizons differ", "Keep one to a file."),
     ]
     for column, broken, problem, remedy in rules:
-        if broken.any():
-            raise bad_cell(path, broken.idxmax(), column, problem, remedy)
+        refuse(path, broken, column, problem, remedy)
     floor = float(frequency.min())
     return PdMap(
         tuple(distance), tuple(frequency), float(horizon.iloc[0]), floor, {"table": path.name}

@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     )
     from ._read import CURRENCY, one_currency, one_for_each, read_checked, read_table, refuse
     from ._reshape import pivoted, transposed
-    from ._table import AssumedConventions, Table
+    from ._table import Table
     from ._worksheet import Worksheet
     from ._write import check_export, write_table
 

@@ -68,14 +68,14 @@ def read_checked(
         wrong = table[name][table[name].notna() & ~allowed.holds(table[name])]
         if len(wrong):
             problem = f"{wrong.iloc[0]:g} is out of range"
-            raise bad_cell(str(path), wrong.index[0], name, problem, f"Give {allowed.words}.")
+            raise bad_cell(path, wrong.index[0], name, problem, f"Give {allowed.words}.")
     return table
 
 
 def refuse(path: Source, wrong: pd.Series, column: str, problem: str, remedy: str) -> None:
     """Raise an error that names the first row where `wrong` is true, if there is one."""
     if wrong.any():
-        raise bad_cell(str(named(path)), wrong.idxmax(), column, problem, remedy)
+        raise bad_cell(named(path), wrong.idxmax(), column, problem, remedy)
 
 
 def one_currency(path: Source, table: pd.DataFrame) -> str | None:

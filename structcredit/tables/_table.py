@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from itertools import chain, pairwise
 from typing import Any
 
@@ -41,27 +40,22 @@ _TOTAL = re.compile(r"(grand )?totals?:?", re.IGNORECASE)
 _FOOTNOTE = re.compile(r"(#|```|\*|©|(sources?|notes?) ?:).*|(\S+ ){4}.*", re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class AssumedConventions:
-    """A vendor's usual conventions, which apply if the file's own cells are ambiguous."""
-
-    date_order: str | None = None
-    decimal_mark: str | None = None
-
-
 class Table:
-    """The chosen columns of a worksheet. Its frames are indexed by the file's row numbers."""
+    """The chosen columns of a worksheet. Its frames are indexed by the file's row numbers.
+
+    `assumed` has a vendor's usual `date_order` and `decimal_mark`, for a file that shows neither.
+    """
 
     def __init__(
         self,
         header: Header,
         columns: Mapping[int, Column],
         settings: Settings,
-        assumed: AssumedConventions | None = None,
+        assumed: Mapping[str, str] | None = None,
     ) -> None:
         self._header = header if header.label_rows else header.with_label_rows(columns)
         self._columns, self._settings = columns, settings
-        self._assumed = assumed or AssumedConventions()
+        self._assumed = assumed or {}
         self._name = header.worksheet.name
         self._conventions = {
             DATE: Convention("date_order"),
@@ -181,9 +175,7 @@ class Table:
             self._header.worksheet.decimal_mark if kind == NUMBER else dotted and "day-first"
         )
         name = convention.setting
-        convention.choice = (
-            getattr(self._assumed, name) or getattr(self._settings, name) or customary
-        )
+        convention.choice = self._assumed.get(name) or getattr(self._settings, name) or customary
         convention.reason = "it was assumed"
         if not convention.choice:
             a, b = (values[ambiguous] for values in parsed.by_convention.values())

@@ -79,7 +79,7 @@ def test_no_backfill_is_advised_for_days_before_the_first_share_count():
     prices, sheets = inputs(["LATE"])
     prices.loc[prices["date"] < "2023-10-02", "shares"] = np.nan
     (note,) = explain("LATE", panel=build_panel(prices, sheets, 0.03)).notes
-    assert "first share count, of 2023-10-02" in note and "backfill" not in note
+    assert "first shares outstanding, of 2023-10-02" in note and "backfill" not in note
 
 
 def test_explain_says_when_the_pd_rests_on_new_liabilities_that_are_not_debt():

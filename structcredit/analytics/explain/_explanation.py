@@ -222,10 +222,11 @@ def _note_rerun(
 
 def _why_no_rerun(rows: pd.DataFrame, panel: AnyPanel) -> str:
     if pd.isna(rows["equity"].iloc[0]):
-        counted = rows["date"][rows["equity"].notna()].iloc[0]
+        first = rows["date"][rows["equity"].notna()].iloc[0]
         return (
-            f"its window reaches back before the first share count, of {counted:%Y-%m-%d}. The run "
-            "used the earlier prices, but stores no equity for those days. The estimate is valid."
+            f"its window reaches back before the first shares outstanding, of {first:%Y-%m-%d}. "
+            "The run used the earlier prices, but stores no equity for those days. The estimate is "
+            "valid."
         )
     day = rows["date"].iloc[-1]
     start = day - pd.Timedelta(days=1.5 * _longest_window(panel.model()) + 10)

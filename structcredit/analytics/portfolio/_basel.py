@@ -4,7 +4,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from structcredit.core import AMOUNT, CONFIDENCE, SHARE, Default, Floats, InputError, Range
+from structcredit.core import (
+    AMOUNT,
+    CONFIDENCE,
+    SHARE,
+    Default,
+    Floats,
+    InputError,
+    Range,
+    check_choice,
+)
 
 MATURITY = 2.5
 
@@ -51,18 +60,15 @@ def large_pool_quantile(
 
 
 def basel_correlation(pd: ArrayLike, asset_class: str = "corporate") -> Floats:
-    def blend(safest: float, riskiest: float, decay: float) -> Floats:
-        return safest + (riskiest - safest) * np.expm1(np.multiply(-decay, pd)) / np.expm1(-decay)
-
     classes = {
         "corporate": (0.24, 0.12, 50),
         "mortgage": (0.15, 0.15, 1),
         "revolving": (0.04, 0.04, 1),
         "other_retail": (0.16, 0.03, 35),
     }
-    if asset_class not in classes:
-        raise InputError(f"asset_class must be one of {', '.join(classes)}, not {asset_class!r}.")
-    return blend(*classes[asset_class])
+    check_choice("asset_class", asset_class, list(classes))
+    safest, riskiest, decay = classes[asset_class]
+    return safest + (riskiest - safest) * np.expm1(np.multiply(-decay, pd)) / np.expm1(-decay)
 
 
 def basel_capital(

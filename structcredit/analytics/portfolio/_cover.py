@@ -229,7 +229,7 @@ def premium(
     notes: list[str] = []
     cover: dict[str, Any] = {}
     if ticker:
-        snapshot = read_snapshot(chosen.out if panel is None else panel, date, chosen)
+        snapshot = read_snapshot(panel, date, chosen)
         cover = _default_cover(ticker.strip().upper(), lgd, rate, pd_column, snapshot, notes)
         loading = (target_return, target_sd, safety_level, expected_loss, loss_sd, limit)
         if all(each is None for each in (*loading, put_price, returns, quoted_rate_on_line)):

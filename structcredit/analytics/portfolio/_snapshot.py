@@ -114,7 +114,7 @@ class Snapshot:
         )
 
 
-def read_snapshot(source: Panel, date: Day | None, settings: Settings) -> Snapshot:
+def read_snapshot(source: Panel | None, date: Day | None, settings: Settings) -> Snapshot:
     panel = open_panel(source, settings)
     rows = panel.newest_rows(date := to_day(date)).set_index("ticker")
     rows = rows.join(panel.firms()["sector"])

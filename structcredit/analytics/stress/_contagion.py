@@ -149,21 +149,22 @@ def contagion(
     plan = as_scenario([] if scenario is None else scenario)
     source = chosen.out if panel is None else panel
     notes: list[str] = []
-    network = read_network(named(liabilities, "liabilities"), plan, source, date, chosen, notes)
+    path = named(liabilities, "liabilities")
+    debts, firms, snapshot = _read_network(path, plan, source, date, chosen, notes)
     cleared = clear_liabilities(
-        network.liabilities,
-        network.firms["external_assets"],
-        external_liabilities=network.firms["external_liabilities"],
+        debts,
+        firms["external_assets"],
+        external_liabilities=firms["external_liabilities"],
         alpha=alpha,
         beta=beta,
     )
-    firms = network.firms[["source", "flags", "external_assets", "external_liabilities"]].assign(
+    firms = firms[["source", "flags", "external_assets", "external_liabilities"]].assign(
         outcome=np.take(["solvent", "initial", "contagion"], cleared.default_round.clip(max=2)),
         **vars(cleared),
     )
     order = np.lexsort((-cleared.loss_on_claims, cleared.default_round, cleared.default_round == 0))
     firms = firms.iloc[order]
-    notes += note_suspect_rows(network.snapshot, firms.index[firms["source"] == "panel"], top)
+    notes += note_suspect_rows(snapshot, firms.index[firms["source"] == "panel"], top)
     firms = firms.reset_index()
     return ContagionResult(
         initial_defaults=list(firms["ticker"][firms["outcome"] == "initial"]),
@@ -173,28 +174,24 @@ def contagion(
         beta=beta,
         scenario=None if scenario is None else plan.name,
         shocks=plan.shocks,
-        date=network.snapshot.date if network.snapshot else None,
+        date=snapshot.date if snapshot else None,
         firms=firms,
         notes=notes,
     )
 
 
-@dataclass(frozen=True)
-class Network:
-    liabilities: sparse.csr_array
-    firms: pd.DataFrame  # indexed by ticker, in the order of the matrix
-    snapshot: Snapshot | None  # of the panel, if one was read
-
-
-def read_network(
+def _read_network(
     path: Named,
     scenario: Scenario,
     panel: Panel,
     date: Day | None,
     settings: Settings,
     notes: list[str],
-) -> Network:
-    """The network after the shocks. A firm without external assets is looked up in the panel."""
+) -> tuple[sparse.csr_array, pd.DataFrame, Snapshot | None]:
+    """The matrix of debts, its firms after the shocks, and the panel's snapshot if one was read.
+
+    A firm without external assets is looked up in the panel.
+    """
     liabilities, firms = _read_file(path, settings, notes)
     in_panel = firms["external_assets"].isna()
     all_firms, snapshot = firms[["sector"]], None
@@ -231,7 +228,7 @@ def read_network(
     firms[_EXTERNAL] = external.clip(lower=0)
     firms["source"] = np.where(in_panel, "panel", "file")
     firms["flags"] = snapshot.firms["flags"].reindex(firms.index[in_panel]) if snapshot else None
-    return Network(liabilities, firms, snapshot)
+    return liabilities, firms, snapshot
 
 
 def _read_file(

@@ -205,7 +205,7 @@ def stress(
     plan = as_scenario(scenario)
     notes: list[str] = []
     if firms is None:
-        snapshot = read_snapshot(chosen.out if panel is None else panel, date, chosen)
+        snapshot = read_snapshot(panel, date, chosen)
     elif panel is None:
         snapshot = _read_firms_table(named(firms, "firms"), chosen, notes)
     else:

@@ -232,7 +232,6 @@ def _reach(firms: pd.DataFrame, shock: Shock) -> np.ndarray:
 
 
 def _unmatched_message(firms: pd.DataFrame, shock: Shock) -> str:
-    """The message for a shock that applies to no firm."""
     name, names = _named(firms, shock)
     known = sorted(names.dropna().unique())
     suggestions = known if shock.ticker is None else get_close_matches(str(name).upper(), known)

@@ -15,14 +15,7 @@ from structcredit.analytics._panels import AnyPanel, FolderPanel, FramePanel, Pa
 from structcredit.analytics.validation._measures import PROBABILITIES
 from structcredit.analytics.validation._validation import Validation, at_horizon, validate
 from structcredit.core import Day, Default, InputError, RunError, check_choice, to_day
-from structcredit.scoring import (
-    Dates,
-    PdMap,
-    PdModel,
-    fit_pd_map,
-    fit_pd_model,
-    read_defaults,
-)
+from structcredit.scoring import Dates, PdMap, PdModel, fit_pd_map, fit_pd_model, read_defaults
 from structcredit.settings import Settings, load_settings
 from structcredit.store import open_folder, read_settings
 

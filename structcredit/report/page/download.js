@@ -11,7 +11,7 @@ for (const period of ["month", "quarter", "year"]) {
   DOWNLOADED.push([`distance_to_default_change_${period}`, `change_${period}`]);
 }
 
-// The rule of `write_table`: a spreadsheet takes text that begins so for a formula.
+// As in `write_table`: a spreadsheet treats text that starts like this as a formula.
 const FORMULA = /^(?=\s*[=+\-@]|[\t\r])/;
 
 function csvCell(value) {

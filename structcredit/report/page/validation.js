@@ -90,7 +90,7 @@ function drawCapture(curves, several) {
   });
 }
 
-// A band with no default, or with a PD of all but zero, has no place on log axes.
+// A band with no default, or with a PD of almost zero, cannot be shown on log axes.
 function drawCalibration(bands) {
   const shown = bands.filter((row) => row.default_rate > 0 && row.predicted_rate > 1e-9);
   const logs = (rows, name) => rows.map((row) => Math.log10(row[name]));

@@ -95,7 +95,7 @@ function setUpWatchlist(data) {
   function list(chosen) {
     const found = matching(ordered, byId("search").value.trim());
     const inGroup = (name) => found.filter((firm) => firm.group === name);
-    // A search that finds firms only in another group moves there.
+    // If a search finds firms only in another group, switch to that group.
     group = chosen ?? (inGroup(group).length ? group : (found[0]?.group ?? group));
     for (const button of buttons) {
       button.textContent = `${GROUPS[button.value]} (${count(inGroup(button.value).length)})`;

@@ -171,11 +171,11 @@ def _read(path: Named, columns: list[Column], settings: Settings, notes: list[st
         raise InputError(f"{path} holds no bonds. Check that it is the right file.")
     for name, fractions in table.filter(["coupon", *_SIDES]).items():
         if (fractions < 0).any():
-            raise bad_cell(str(path), fractions.idxmin(), name, "it is negative", "Correct it.")
+            raise bad_cell(path, fractions.idxmin(), name, "it is negative", "Correct it.")
         minimum, remedy = _MIN_COUPON if name == "coupon" else _MIN_PRICE
         if 0 < fractions.max() < minimum:
             problem = f"the largest is {100 * fractions.max():g}, which looks like a fraction"
-            raise bad_cell(str(path), fractions.idxmax(), name, problem, remedy)
+            raise bad_cell(path, fractions.idxmax(), name, problem, remedy)
     return table
 
 
@@ -215,9 +215,7 @@ def _refuse_duplicates(table: pd.DataFrame, key: str, path: Named) -> None:
     duplicates = table[key].dropna().loc[lambda ids: ids.duplicated()]
     if len(duplicates):
         problem = f"{duplicates.iloc[0]} appears twice"
-        raise bad_cell(
-            str(path), duplicates.index[0], key, problem, "Keep one row per bond and day."
-        )
+        raise bad_cell(path, duplicates.index[0], key, problem, "Keep one row per bond and day.")
 
 
 def _exclusion_reason(row: Any, day: date, currency: str, include_callable: bool) -> str:
@@ -282,7 +280,7 @@ def read_cds_quotes(
     quotes = spreads.iloc[0].dropna()
     if quotes.max() < 1e-4 or quotes.min() <= 0:
         problem = f"{1e4 * quotes.min():g} is not a spread in basis points"
-        raise bad_cell(str(path), quotes.name, quotes.idxmin(), problem, "Write 0.015 as 150.")
+        raise bad_cell(path, quotes.name, quotes.idxmin(), problem, "Write 0.015 as 150.")
     return quotes.rename(_TENORS)
 
 

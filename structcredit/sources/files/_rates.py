@@ -35,6 +35,7 @@ from structcredit.tables import (
     Named,
     Source,
     Table,
+    Worksheet,
     ambiguous_cell,
     best_header,
     named,
@@ -84,11 +85,7 @@ def rate_tables(path: Named, settings: Settings, currency: str = "USD") -> Itera
     plain = partial(_plain_rates, currency=currency)
     readers: list[Reader] = [plain, _fred, _one_year_of_par_curve]
     for worksheets in non_empty_files(path, settings):
-        found = [
-            table
-            for worksheet in worksheets
-            if (table := first_match(worksheet, readers, settings))
-        ]
+        found = _matches(worksheets, readers, settings)
         if not found:
             header = best_header(worksheets, [DAY, _RATE], settings)
             error = header.missing_error(
@@ -96,6 +93,12 @@ def rate_tables(path: Named, settings: Settings, currency: str = "USD") -> Itera
             )
             found = [unmatched_table(header, [DAY, _RATE], error, settings)]
         yield from found
+
+
+def _matches(
+    worksheets: list[Worksheet], readers: list[Reader], settings: Settings
+) -> list[DetectedTable]:
+    return [table for each in worksheets if (table := first_match(each, readers, settings))]
 
 
 def rates_of(
@@ -118,11 +121,7 @@ def read_treasury_curve(path: Source, settings: Settings) -> pd.DataFrame:
     path = named(path, "par curve")
     parts = []
     for worksheets in non_empty_files(path, settings):
-        found = [
-            each
-            for worksheet in worksheets
-            if (each := first_match(worksheet, [_par_curve], settings))
-        ]
+        found = _matches(worksheets, [_par_curve], settings)
         if not found:
             raise InputError(
                 f"{worksheets[0].name} is not a par yield curve. It needs a Date column and "

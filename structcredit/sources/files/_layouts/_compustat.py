@@ -8,12 +8,7 @@ import pandas as pd
 
 from structcredit.settings import Settings
 from structcredit.sources.files._layouts._fields import text
-from structcredit.sources.files._layouts._layout import (
-    US_CONVENTIONS,
-    DetectedTable,
-    chunks,
-    with_flag,
-)
+from structcredit.sources.files._layouts._layout import DetectedTable, us_chunks, with_flag
 from structcredit.tables import Column
 
 # These issue numbers mark depositary receipts and foreign listings, which are not another class.
@@ -64,7 +59,7 @@ def _overlapping_issues(
     wanted = [column for column in columns if column.name in ("gvkey", "ticker", "date")]
     issue = "iid" if table.header.has("iid") else "ticker"
     spans = []
-    for rows in chunks(table.header, [*wanted, text("iid")], settings, US_CONVENTIONS):
+    for rows in us_chunks(table.header, [*wanted, text("iid")], settings):
         rows["issue"] = rows.get(issue, "")
         days = rows.groupby(["gvkey", "issue"], observed=True)["date"]
         spans.append(days.agg(["min", "max"]).reset_index().astype({"issue": "str"}))

@@ -14,8 +14,8 @@ from structcredit.sources.files._layouts._layout import (
     US_CONVENTIONS,
     DetectedTable,
     Layout,
-    chunks,
     found_names,
+    us_chunks,
 )
 from structcredit.tables import (
     DATE,
@@ -121,7 +121,7 @@ class Crsp:
     def _identities(self, header: Header) -> Iterator[pd.DataFrame]:
         ticker, permno = (header.find([column], self.settings) for column in (_TICKER, _PERMNO))
         columns = _IDENTITY if ticker.keys() == permno.keys() else [*_IDENTITY, _TICKER]
-        return chunks(header, columns, self.settings, US_CONVENTIONS)
+        return us_chunks(header, columns, self.settings)
 
 
 def _spans(rows: pd.DataFrame) -> pd.DataFrame:

@@ -11,19 +11,9 @@ import pandas as pd
 from structcredit.core import InputError, bad_cell, some
 from structcredit.settings import Settings
 from structcredit.sources.files._layouts._fields import DEBT_LINES, MONEY, alternatives
-from structcredit.tables import (
-    NUMBER,
-    AssumedConventions,
-    Column,
-    Header,
-    Named,
-    Table,
-    Worksheet,
-    headers,
-    open_files,
-)
+from structcredit.tables import NUMBER, Column, Header, Named, Table, Worksheet, headers, open_files
 
-US_CONVENTIONS = AssumedConventions(date_order="month-first", decimal_mark="point")
+US_CONVENTIONS = {"date_order": "month-first", "decimal_mark": "point"}
 # These fields never share a heading that the user has mapped to another field.
 _NOT_SHARED = (*DEBT_LINES, "default_point", "price", "market_cap", "shares")
 _Found = TypeVar("_Found")
@@ -117,7 +107,7 @@ class Layout:
     constants: Mapping[str, object] = field(default_factory=dict)
     transform: Callable[[pd.DataFrame], pd.DataFrame] | None = None
     finish: Callable[[DetectedTable, Sequence[Column], Settings], DetectedTable] | None = None
-    assumed: AssumedConventions | None = None
+    assumed: Mapping[str, str] | None = None
     dividend_adjusted: Callable[[Header], bool] = lambda _: False
     remark: str = ""
     export_advice: str = ""
@@ -269,13 +259,10 @@ def non_empty_files(path: Named, settings: Settings) -> Iterator[list[Worksheet]
             yield filled
 
 
-def chunks(
-    header: Header,
-    columns: Sequence[Column],
-    settings: Settings,
-    assumed: AssumedConventions | None = None,
+def us_chunks(
+    header: Header, columns: Sequence[Column], settings: Settings
 ) -> Iterator[pd.DataFrame]:
-    yield from Table(header, header.require(columns, settings), settings, assumed).chunks()
+    yield from Table(header, header.require(columns, settings), settings, US_CONVENTIONS).chunks()
 
 
 def found_names(header: Header, columns: Sequence[Column], settings: Settings) -> set[str]:
@@ -297,4 +284,4 @@ def require_filled(rows: pd.DataFrame, names: Iterable[str], file: object) -> No
         empty = pd.isna(rows[name].array)
         if empty.any():
             row = rows.index[empty.argmax()]
-            raise bad_cell(str(file), row, name, "it is empty", "Fill it in, or delete the row.")
+            raise bad_cell(file, row, name, "it is empty", "Fill it in, or delete the row.")

@@ -143,7 +143,7 @@ def yahoo_statement(header: Header, settings: Settings) -> DetectedTable | None:
         _STATEMENT, transform=partial(_derive_fields, settings=settings), remark=remark
     )
     table = layout.read(header, columns, settings, whole=True)
-    mapping = [entry._replace(field=_field_of(entry.field)) for entry in table.mapping]
+    mapping = [entry._replace(field=_field_of_line(entry.field)) for entry in table.mapping]
     table = replace(table, mapping=mapping)
 
     def frames() -> Iterator[pd.DataFrame]:
@@ -162,8 +162,7 @@ def _has_only_yahoo_debt_lines(header: Header) -> bool:
     return debts <= _NAMES and not debts <= _COMMON_NAMES
 
 
-def _field_of(line: str) -> str:
-    """The field that one of Yahoo's lines goes into."""
+def _field_of_line(line: str) -> str:
     if line not in LINES:
         return line
     return _FIELD_OF_LINE.get(line, "long_term_debt" if "LongTerm" in line else "short_term_debt")

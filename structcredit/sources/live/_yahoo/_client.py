@@ -32,7 +32,6 @@ T = TypeVar("T")
 
 _HOST = "https://query2.finance.yahoo.com"
 _SYMBOL = re.compile(r"[A-Z0-9^][A-Z0-9.^=&_-]{0,31}")
-_QUOTES_URL = "https://query1.finance.yahoo.com/v7/finance/quote"
 _TESTED_YFINANCE = "1.9.0"
 # What curl_cffi's errors and requests' say of a connection that was never made, or that broke.
 _NEVER_CONNECTED = re.compile(r"ConnectTimeout|Connection timed|Failed to connect|Resolving")
@@ -62,29 +61,16 @@ def period(start: int) -> dict[str, int]:
     return {"period1": start, "period2": (int(_clock.now().timestamp()) // _DAY + 1) * _DAY}
 
 
+def symbol_url(path: str, symbol: str) -> str:
+    return f"{_HOST}{path}/{quote(symbol, safe='=')}"
+
+
 def ask(
-    path: str,
-    symbol: str,
-    query: dict[str, Any],
-    parse: Callable[[Any], T],
-    settings: Settings,
-    optional: str | None = None,
-) -> T:
-    url = f"{_HOST}{path}/{quote(symbol, safe='=')}"
-    return _ask(url, query, parse, settings, optional)
-
-
-def ask_quotes(symbols: list[str], parse: Callable[[Any], T], settings: Settings) -> T:
-    query = {"symbols": ",".join(symbols), "formatted": "false"}
-    return _ask(_QUOTES_URL, query, parse, settings, optional="quotes")
-
-
-def _ask(
     url: str,
     query: dict[str, Any],
     parse: Callable[[Any], T],
     settings: Settings,
-    optional: str | None,
+    optional: str | None = None,
 ) -> T:
     return service("yahoo").ask(
         lambda: _send(url, query, settings),
@@ -106,8 +92,8 @@ def ask_time_series(
             check_symbol(result.get("meta", {}).get("symbol", [symbol])[0], symbol)
         return parse(results)
 
-    path = "/ws/fundamentals-timeseries/v1/finance/timeseries"
-    return ask(path, symbol, {"symbol": symbol, **query}, parse_results, settings)
+    url = symbol_url("/ws/fundamentals-timeseries/v1/finance/timeseries", symbol)
+    return ask(url, {"symbol": symbol, **query}, parse_results, settings)
 
 
 def check_symbol(sent: str, asked: str) -> None:

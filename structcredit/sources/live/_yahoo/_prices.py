@@ -21,6 +21,7 @@ from structcredit.sources.live._yahoo._client import (
     ask,
     check_symbol,
     period,
+    symbol_url,
     whole_units,
     yahoo_symbol,
 )
@@ -191,7 +192,8 @@ def _without_old_splits(cached: Entry | None, history: Entry) -> Entry | None:
 
 def _download(symbol: str, start: int, settings: Settings) -> Entry:
     query = {**period(start), "interval": "1d", "includePrePost": False, "events": "div,splits"}
-    return ask("/v8/finance/chart", symbol, query, lambda reply: _parse(reply, symbol), settings)
+    url = symbol_url("/v8/finance/chart", symbol)
+    return ask(url, query, lambda reply: _parse(reply, symbol), settings)
 
 
 def _parse(reply: Any, symbol: str) -> Entry:

@@ -22,6 +22,7 @@ from structcredit.sources.live._yahoo._client import (
     ask_time_series,
     check_symbol,
     period,
+    symbol_url,
     whole_units,
 )
 from structcredit.sources.live._yahoo._quotes import Quote
@@ -185,14 +186,8 @@ def _has_changed(old: float | None, new: float | None) -> bool:
 
 def download_profile(symbol: str, cache: Cache) -> Profile:
     query = {"modules": _MODULES, "formatted": "false", "symbol": symbol}
-    return ask(
-        "/v10/finance/quoteSummary",
-        symbol,
-        query,
-        lambda reply: _parse_profile(reply, symbol),
-        cache.settings,
-        optional="profile",
-    )
+    url = symbol_url("/v10/finance/quoteSummary", symbol)
+    return ask(url, query, lambda reply: _parse_profile(reply, symbol), cache.settings, "profile")
 
 
 def _debounced(old: Profile, new: Profile) -> Profile:

@@ -16,8 +16,9 @@ from structcredit.sources.live import _clock
 from structcredit.sources.live._cache import Cache, Entry
 from structcredit.sources.live._errors import Failure
 from structcredit.sources.live._sources import Firm
-from structcredit.sources.live._yahoo._client import ask_quotes, yahoo_symbol
+from structcredit.sources.live._yahoo._client import ask, yahoo_symbol
 
+_URL = "https://query1.finance.yahoo.com/v7/finance/quote"
 _SYMBOLS_A_REQUEST = 100
 _FIELDS = ("sharesOutstanding", "earningsTimestamp", "earningsTimestampStart")
 
@@ -80,7 +81,8 @@ def read_quotes(firms: list[Firm], settings: Settings) -> dict[str, Quote]:
             for first in range(0, len(wanted), _SYMBOLS_A_REQUEST):
                 batch = wanted[first : first + _SYMBOLS_A_REQUEST]
                 if not all(map(is_fresh, batch)):
-                    sent = ask_quotes(batch, lambda reply: _parse(reply, now), settings)
+                    query = {"symbols": ",".join(batch), "formatted": "false"}
+                    sent = ask(_URL, query, lambda reply: _parse(reply, now), settings, "quotes")
                     unknown = Quote(math.nan, math.nan, math.nan, now)
                     quotes.update({symbol: sent.get(symbol, unknown) for symbol in batch})
         rows = [(symbol, *quote) for symbol, quote in quotes.items()]

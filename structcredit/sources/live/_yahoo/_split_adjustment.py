@@ -148,7 +148,7 @@ class _Search:
 def _best(
     shares: dict[_Adjustment, float], likely: list[_Adjustment], later: list[float]
 ) -> tuple[float, _Adjustment]:
-    """The adjustment to accept, after its distance from the nearest of the later reports."""
+    """The log gap to the nearest later report, and the adjustment to accept, which gives it."""
 
     def nearest(candidates: list[_Adjustment]) -> tuple[float, _Adjustment]:
         gaps = ((min(log_gap(shares[each], other) for other in later), each) for each in candidates)
