@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from ._definitions import backfill, daily
     from ._launch import launch
     from ._serve import serve_flows
-    from ._summary import summary_blocks
 
 __getattr__, __dir__ = lazy_exports(__name__)
 

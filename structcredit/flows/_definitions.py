@@ -12,8 +12,15 @@ from pydantic import Field
 
 from structcredit.core import RunError
 from structcredit.flows._engine import PrefectEngine
-from structcredit.flows._summary import as_markdown
-from structcredit.pipeline import FailedRun, Job, Summary, clean_tickers, local_day, run_job
+from structcredit.pipeline import (
+    FailedRun,
+    Job,
+    Summary,
+    as_markdown,
+    clean_tickers,
+    local_day,
+    run_job,
+)
 from structcredit.settings import load_settings
 
 # A job that is started in this process may hold secrets and data frames, which must not become

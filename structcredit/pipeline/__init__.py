@@ -8,8 +8,8 @@ if TYPE_CHECKING:
     from ._engine import Done, Item, LocalEngine
     from ._in_memory import panel_in_memory
     from ._job import Job, clean_tickers, local_day
-    from ._markdown import as_markdown
     from ._run import check_job, failures_delivered, run_job
     from ._summary import FailedRun, Summary
+    from ._summary_text import as_markdown, summary_blocks
 
 __getattr__, __dir__ = lazy_exports(__name__)

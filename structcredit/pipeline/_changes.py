@@ -45,6 +45,9 @@ class Plan:
     watermark: date
     incremental: list[str]  # these are checked from the watermark on
     full: list[str]  # and these on their full history
+    frozen: frozenset[
+        str
+    ]  # the firms whose stored rows must stay, since their inputs lost something
 
 
 @dataclass
@@ -104,7 +107,7 @@ class ChangeDetector:
         summary.notes += last.notes
         return True
 
-    def plan(self, inputs: Inputs) -> Plan:
+    def plan(self, inputs: Inputs, frozen: set[str]) -> Plan:
         newest, known = inputs.prices.newest, {}
         # A month's start, early enough that prices and rates which come late fall after it.
         self._watermark = (newest - MAX_ROW_AGE).replace(day=1)
@@ -121,19 +124,21 @@ class ChangeDetector:
         if unchanged:
             recent_rows = rows_by_ticker(inputs.prices.chunks, self._watermark)
             unchanged = [firm for firm in unchanged if recent_rows[firm]]
-        return Plan(self._watermark, unchanged, full)
+        return Plan(self._watermark, unchanged, full, frozenset(frozen))
 
     def record(self, inputs: Inputs, outcomes: list[Outcome]) -> None:
         """Prepare the next run's cache, while the summary's notes are only about the inputs."""
         job, summary, prices = self._job, self._summary, inputs.prices
         up_to_date = self._up_to_date(inputs, outcomes)
+        # While the inputs have lost something, each run must find that and report it.
+        all_up_to_date = len(up_to_date) == len(inputs.price_rows) and not summary.missing_inputs
         verified = up_to_date.difference(*(each.unverified for each in outcomes))
         self._next = _RunCache(
             str(self._watermark),
             str(job.end),
             str(prices.newest),
             {firm: known for firm, known in self._firm_hashes.items() if firm in verified},
-            self._files_hash if len(up_to_date) == len(inputs.price_rows) else None,
+            self._files_hash if all_up_to_date else None,
             has_later_prices=prices.last != prices.newest,
             firms=summary.firms,
             tickers=summary._tickers,
@@ -183,7 +188,8 @@ class ChangeDetector:
             [__version__, REVISION, settings, stored_settings(job)], sort_keys=True
         )
         stored = [month_stamps(self._folder, table) for table in MONTHLY]
-        return short_hash(release.encode(), repr(stored).encode(), text).encode()
+        history = self._folder.names("history")  # its files are named for their content
+        return short_hash(release.encode(), repr([stored, history]).encode(), text).encode()
 
 
 def _files_hash(job: Job) -> str | None:

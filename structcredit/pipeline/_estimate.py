@@ -22,6 +22,12 @@ from structcredit.pipeline._job import Job
 from structcredit.pipeline._load import Inputs, Rates
 from structcredit.pipeline._model import stored_settings
 from structcredit.pipeline._plan import DATED_MANIFEST, Scope, plan_rows
+from structcredit.pipeline._row_flags import (
+    HISTORY_INCOMPLETE,
+    INPUT_MISSING,
+    flag_later_windows,
+    set_flag,
+)
 from structcredit.pipeline._rows import curve_rows, panel_rows
 from structcredit.pipeline._staging import (
     Result,
@@ -78,6 +84,7 @@ class Batch:
             self.settings,
             notes,
         )
+        observations = flag_later_windows(observations, _longest_window(self.settings))
         findings = pd.concat([self.findings, findings])
         tickers = observations["ticker"].cat
         firm_of_row = tickers.codes.to_numpy(np.int64)
@@ -136,25 +143,23 @@ def estimate(
     work: Workspace,
     inputs: Inputs,
     plan: Plan,
-    summary: Summary,
 ) -> list[Outcome]:
     """Estimate the unchanged firms from their recent history, and the others from all of it."""
     advance, outcomes = track("Calibrating firms", len(inputs.firms)), []
     advance(len(inputs.firms) - len(plan.incremental) - len(plan.full))
     full = set(plan.full)
     if plan.incremental:
-        tasks = _tasks(job, writer, work, inputs, plan.incremental, plan.watermark)
+        tasks = _tasks(job, writer, work, inputs, plan.incremental, plan.frozen, plan.watermark)
         for outcome in engine.map(estimate_batch, tasks):
             outcomes.append(outcome)
             full.update(outcome.needs_full_history)
             advance(outcome.firms - len(outcome.needs_full_history))
     if full:
-        for outcome in engine.map(estimate_batch, _tasks(job, writer, work, inputs, sorted(full))):
+        for outcome in engine.map(
+            estimate_batch, _tasks(job, writer, work, inputs, sorted(full), plan.frozen)
+        ):
             outcomes.append(outcome)
             advance(outcome.firms)
-    if job.start and not any(each.result for each in outcomes):
-        raise RunError(no_prices(job, summary, inputs.prices.newest))
-    _report(job, outcomes, summary)
     return outcomes
 
 
@@ -189,9 +194,13 @@ def estimate_batch(task: _Task) -> Outcome:
 
     # A result is named for its inputs, so that a run finds the batches that a stopped one finished.
     months = np.unique(plan.manifest["month"]).astype("datetime64[M]").astype(str).tolist()
-    outcome.result = Result(task.results / short_hash(plan.hashes.tobytes()), tuple(months))
+    flags = {INPUT_MISSING: plan.input_missing, HISTORY_INCOMPLETE: plan.history_incomplete}
+    name = short_hash(plan.hashes.tobytes(), *(each.tobytes() for each in flags.values()))
+    outcome.result = Result(task.results / name, tuple(months))
     outcome.resumed = outcome.result.is_complete()
     if not outcome.resumed:
+        for flag, rows in flags.items():
+            observations = set_flag(observations, rows, flag)
         curves = partial(curve_rows, settings=settings, scorer=batch.scorer)
         outcome.result.save(
             panel_rows(observations, plan.wanted, settings, batch.scorer),
@@ -212,10 +221,11 @@ def _tasks(
     work: Workspace,
     inputs: Inputs,
     tickers: list[str],
+    frozen: frozenset[str],
     watermark: date | None = None,
 ) -> list[_Task]:
     """With a watermark, each batch has only the history that the rows from then on need."""
-    first, since = job.start or inputs.prices.earliest, None
+    first, since = date.min, None
     if watermark:
         first = (watermark - timedelta(1)).replace(day=1)  # the month of the overlap check
         reach = round(_longest_window(job.settings) * _DAYS_A_TRADING_DAY) + _WARM_UP_DAYS
@@ -239,7 +249,9 @@ def _tasks(
             model,
             stored_until={each: stored_until[each] for each in firms if each in stored_until},
             replaced_since={each: replaced_since[each] for each in firms if each in replaced_since},
-            frozen=failed.intersection(firms),
+            failed=failed.intersection(firms),
+            frozen=frozen.intersection(firms),
+            replace=job.replace,
         )
         return _Task(batch, scope, select(manifests, firms), work.results)
 
@@ -253,7 +265,9 @@ def _manifests(writer: Writer, first: date, last: date) -> Iterator[pa.Table]:
             yield entries.append_column("month", pa.repeat(number, len(entries)))
 
 
-def _report(job: Job, outcomes: list[Outcome], summary: Summary) -> None:
+def report_outcomes(job: Job, outcomes: list[Outcome], summary: Summary) -> None:
+    if job.start and not summary.missing_inputs and not any(each.result for each in outcomes):
+        raise RunError(no_prices(job, summary, summary.newest_price or date.min))
     summary.rows_corrected = sum(each.corrected for each in outcomes)
     summary.notes += [note for each in outcomes for note in each.notes]
     if truncated := {firm: month for each in outcomes for firm, month in each.truncated.items()}:

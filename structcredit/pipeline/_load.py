@@ -40,6 +40,7 @@ class Loaded:
     findings: pd.DataFrame = field(default_factory=lambda: empty(FINDINGS))
     failures: dict[str, str] = field(default_factory=dict)
     not_fetched: list[str] = field(default_factory=list)  # because of a rate limit
+    pending: set[str] = field(default_factory=set)  # the source has yet to give their last close
     notes: list[str] = field(default_factory=list)
     currencies: set[tuple[str, str]] = field(default_factory=set)  # (ticker, currency)
     earliest: date = date.max
@@ -108,6 +109,7 @@ def load(job: Job, engine: Engine, staging: Path | None, summary: Summary) -> In
     tickers = list(price_rows.index)
     summary.firms = len(asked) or len(tickers)
     summary.notes += prices.notes
+    summary._pending = prices.pending
     _record_failures(summary, prices, balance_sheets or Loaded())
     if prices.newest < (job.start or prices.earliest):
         raise RunError(no_prices(job, summary, prices.newest))
@@ -340,4 +342,5 @@ def _record_fetched(fetched: Fetched, loaded: Loaded) -> None:
     loaded.findings = pd.concat([loaded.findings, fetched.findings])
     loaded.failures.update(fetched.failures)
     loaded.not_fetched += fetched.not_fetched
+    loaded.pending.update(fetched.pending)
     _record_currencies(fetched.table, loaded)

@@ -141,10 +141,8 @@ def _alert_entry(job: Job, kind: Kind, alert: Alert) -> Entry:
     if kind == "alert":
         text = as_sentences(alert)
     else:
-        text = (
-            f"The {rule} alert of this day is withdrawn, because it no longer holds after its "
-            "inputs were revised."
-        )
+        reason = alert.get("withdrawal_reason", "It no longer holds.")
+        text = f"The {rule} alert of this day is withdrawn. {reason}"
     head = _date_and_firm(dated, ticker)
     values = {name: _json_value(alert.get(name)) for name in _VALUES}
     key = f"{head} {rule}"

@@ -8,6 +8,7 @@ covers its whole estimation window, so a corrected price changes the entries of 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,9 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from structcredit.core import MAX_ROW_AGE, split_flags, trading_days
+from structcredit.core import MAX_ROW_AGE, trading_days
 from structcredit.pipeline._hashes import Hashes, row_hashes, window_hashes
+from structcredit.pipeline._row_flags import has_flag
 from structcredit.store import MANIFEST, NO_START
 
 NEW_FIRM_DAYS = 365
@@ -41,13 +43,17 @@ class Scope:
     model: str  # every setting that moves a stored value, as text
     stored_until: Mapping[str, date]  # each firm's last stored day
     replaced_since: Mapping[str, date]  # and its first among the rows made with another model
-    frozen: frozenset[str]  # the firms whose stored rows must stay as they are
+    failed: frozenset[str]  # the firms whose source failed; their stored rows stay as they are
+    frozen: frozenset[str]  # and those whose inputs have lost something; new rows are flagged too
+    replace: bool
 
 
 @dataclass(frozen=True)
 class RowPlan:
     wanted: Mask
     hashes: Hashes  # of the wanted rows
+    input_missing: Mask  # the rows of frozen firms
+    history_incomplete: Mask  # rows whose window is short, though the folder has seen earlier days
     manifest: pa.Table  # the entries that have a wanted row, as they will be once it is stored
     corrected: int  # wanted rows that replace stored ones, in a daily run
     deleted_upstream: int  # stored days that have gone from the inputs, in a month that has others
@@ -98,8 +104,15 @@ def plan_rows(
         starts = np.minimum.reduceat(known, layout.entry_of_row[layout.firm_starts], axis=1)
     starts = starts[:, layout.firm_of_entry]
 
-    truncated = _truncated(observations, usable, layout, stored, starts, first_dates, window)
-    protected = layout.entries["ticker"].isin(scope.frozen).to_numpy()
+    is_short = partial(_is_short, observations, usable, layout, starts, first_dates, window)
+    # A window that has lost its early rows is not a correction.
+    truncated = is_short(stored.starts, ~stored.current)[layout.entry_starts]
+    incomplete = np.zeros(len(observations), np.bool_)
+    if not scope.watermark and not (scope.start and scope.replace):
+        incomplete = is_short(_earliest_starts(layout, manifests), in_scope)
+    tickers = layout.entries["ticker"]
+    frozen = tickers.isin(scope.frozen).to_numpy()
+    protected = frozen | tickers.isin(scope.failed).to_numpy()
     wanted = (layout.days <= np.datetime64(scope.end)) & in_scope[layout.entry_of_row]
     if scope.start:
         wanted &= layout.days >= np.datetime64(scope.start)
@@ -111,16 +124,18 @@ def plan_rows(
 
     truncated &= in_scope
     deleted = np.bitwise_count(stored.days & ~layout.day_bits(stored.rows)) * in_scope
-    tickers = layout.entries["ticker"]
+    ends_incomplete = incomplete[np.append(layout.firm_starts[1:], 0) - 1][layout.firm_of_entry]
     last_truncated = zip(tickers[truncated], layout.months[truncated].astype(str), strict=True)
     return RowPlan(
         wanted,
         hashes[wanted],
-        _new_manifest(layout, hashes, stored, starts, wanted),
+        frozen[layout.entry_of_row],
+        incomplete,
+        _new_manifest(layout, hashes, stored, starts, wanted, frozen),
         corrected=0 if scope.start else int((wanted & stored.rows).sum()),
         deleted_upstream=int(deleted[~truncated].sum()),
         truncated={} if scope.start else dict(last_truncated),
-        unverified=tickers[protected | (deleted > 0)].unique().tolist(),
+        unverified=tickers[protected | (deleted > 0) | ends_incomplete].unique().tolist(),
         needs_full_history=layout.firms[needs_full_history].tolist(),
     )
 
@@ -217,12 +232,6 @@ def _needs_full_history(
     return layout.any_by_firm(has_event) | ~layout.any_by_firm(overlap[layout.entry_of_row])
 
 
-def has_flag(observations: pd.DataFrame, flags: set[str]) -> Mask:
-    cells = observations["flags"].array
-    found = [not flags.isdisjoint(split_flags(each)) for each in cells.categories]
-    return np.array(found, np.bool_)[cells.codes]
-
-
 def _history_starts(observations: pd.DataFrame, layout: _Layout) -> NDArray[np.int32]:
     """For each firm, the manifest's `history_start` in one line, and `prices_start` in another."""
 
@@ -239,30 +248,38 @@ def _history_starts(observations: pd.DataFrame, layout: _Layout) -> NDArray[np.i
     return np.array([history, prices], np.int32)
 
 
-def _truncated(
+def _is_short(
     observations: pd.DataFrame,
     usable: pd.Series,
     layout: _Layout,
-    stored: _Stored,
     starts: NDArray[np.int32],
     first_dates: pd.Series,
     window: int,
+    earlier_starts: NDArray[np.int32],
+    among: Mask,
 ) -> Mask:
-    """The entries that differ from the stored ones because the inputs have lost their early rows.
+    """The rows, among some entries, whose window is not full because the inputs now start later.
 
-    That is not a correction, unless the universe's `first_date` asks for it.
+    A later start does not count if the universe's `first_date` asks for it.
     """
     first_date = first_dates.reindex(layout.firms).to_numpy("datetime64[D]")
     on_purpose = layout.days[layout.firm_starts] <= first_date + np.timedelta64(MAX_ROW_AGE, "D")
-    starts_later = (starts > stored.starts) & ~stored.current & ~on_purpose[layout.firm_of_entry]
+    starts_later = (starts > earlier_starts) & among & ~on_purpose[layout.firm_of_entry]
     starts_later[1] &= starts[1] != NO_START
-    truncated = np.zeros(len(layout.entries), np.bool_)
+    short = np.zeros(len(observations), np.bool_)
     # Days before the first balance sheet count towards the prices' history only.
     for later, uncounted in zip(starts_later, (["no_balance_sheet"], []), strict=True):
         if later.any():
             counted = (usable & ~observations["status"].isin(uncounted)).to_numpy()
-            truncated |= later & (_history_length(layout, counted)[layout.entry_starts] < window)
-    return truncated
+            short |= later[layout.entry_of_row] & (_history_length(layout, counted) < window)
+    return short
+
+
+def _earliest_starts(layout: _Layout, manifests: pd.DataFrame) -> NDArray[np.int32]:
+    """For each entry, the earliest starts that any of its firm's stored months has."""
+    earliest = manifests.groupby("ticker")[["history_start", "prices_start"]].min()
+    earliest.index = earliest.index.astype("str")
+    return earliest.reindex(layout.entries["ticker"], fill_value=NO_START).to_numpy().T
 
 
 def _history_length(layout: _Layout, counted: Mask) -> NDArray[np.int64]:
@@ -290,15 +307,20 @@ def _first_days(layout: _Layout, stored: _Stored, scope: Scope) -> NDArray[np.da
 
 
 def _new_manifest(
-    layout: _Layout, hashes: Hashes, stored: _Stored, starts: NDArray[np.int32], wanted: Mask
+    layout: _Layout,
+    hashes: Hashes,
+    stored: _Stored,
+    starts: NDArray[np.int32],
+    wanted: Mask,
+    frozen: Mask,
 ) -> pa.Table:
-    """An entry that keeps some out-of-date rows gets no hash, and keeps its earlier starts."""
+    """An entry that is frozen or keeps out-of-date rows gets no hash, so a later run redoes it."""
     days, rewritten = layout.day_bits(wanted | stored.rows), layout.day_bits(wanted)
-    keeps_outdated_rows = ~stored.current & (days != rewritten)
-    starts = np.where(keeps_outdated_rows, np.minimum(stored.starts, starts), starts)
+    to_redo = frozen | (~stored.current & (days != rewritten))
+    starts = np.where(to_redo, np.minimum(stored.starts, starts), starts)
     entries = layout.entries.assign(
         days=days,
-        checksum=layout.entry_hashes(hashes, wanted | stored.rows) * ~keeps_outdated_rows,
+        checksum=layout.entry_hashes(hashes, wanted | stored.rows) * ~to_redo,
         history_start=starts[0],
         prices_start=starts[1],
     )[rewritten != 0]

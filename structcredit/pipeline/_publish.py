@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from datetime import UTC, datetime
 from typing import Any, Self
 
 import numpy as np
@@ -89,13 +90,15 @@ def write_panel(
     if not job.start:
         months |= {month for month, rescore in rescores.items() if rescore and not rescore.blanks}
 
+    now = None if job.start else datetime.now(UTC)
+
     def merge(month: str) -> tuple[Month | None, pa.Table, pa.Table]:
         tables = {name: new.table(name, month) for name in MONTHLY}
         manifest, rescore = new.manifest(month), rescores.get(month)
         may_be_stored = new.all_resumed and discard is None and not rescore
         merged = None
         if not (may_be_stored and writer.holds(month, manifest)):
-            merged = writer.merge(month, tables, manifest, discard, rescore)
+            merged = writer.merge(month, tables, manifest, discard, rescore, published_at=now)
         return merged, tables["panel"].select(["date", "status", "flags"]), tables["findings"]
 
     migrated = writer.migrate()
@@ -150,8 +153,12 @@ def _report(
     if resumed:
         notes.append(f"Resumed: {resumed} firms were done by a run that was stopped.")
     notes += [
-        f"{name} was damaged, and is kept under damaged/. `structcredit run` restores its rows "
-        "of any firms that this run left out."
+        f"{name} was damaged, and is kept under damaged/. "
+        + (
+            "No run can rebuild it, so restore it from a backup."
+            if name.startswith("published/")
+            else "`structcredit run` restores its rows of any firms that this run left out."
+        )
         for name in writer.set_aside
     ]
     if writer.rows_set_aside:

@@ -2,7 +2,7 @@
 
 import errno
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import UTC, datetime
 
@@ -11,37 +11,70 @@ from structcredit.pipeline._alerts import raise_alerts
 from structcredit.pipeline._changes import ChangeDetector
 from structcredit.pipeline._delivery import deliver
 from structcredit.pipeline._engine import Engine
+from structcredit.pipeline._history import complete
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._load import check_sources, load
 from structcredit.pipeline._model import stored_settings, with_model
+from structcredit.pipeline._revisions import (
+    holds_back,
+    keep_until_reported,
+    report_missing,
+    report_revisions,
+)
 from structcredit.pipeline._staging import workspace
 from structcredit.pipeline._status import set_status, too_many_failures
 from structcredit.pipeline._summary import FailedRun, Summary
-from structcredit.store import Folder, Writer, folder_model, months_of, open_folder, write_run
+from structcredit.store import (
+    Folder,
+    InputHistory,
+    Writer,
+    folder_model,
+    months_of,
+    open_folder,
+    write_run,
+    write_unreported,
+)
 
 _MOST_RECORDED_TICKERS = 50
 
 
 def _run_steps(job: Job, engine: Engine, folder: Folder, writer: Writer, summary: Summary) -> None:
-    """Load, plan, estimate, publish and alert. Every engine runs these steps."""
+    """Load, plan, estimate, audit, publish and alert. Every engine runs these steps."""
     changes = ChangeDetector(job, folder, writer, summary)
     if not changes.nothing_to_do():
         # Imported here, since a run with nothing to do should not wait for the solver to load.
-        from structcredit.pipeline._estimate import estimate
+        from structcredit.pipeline._audit import audit
+        from structcredit.pipeline._estimate import estimate, report_outcomes
         from structcredit.pipeline._publish import write_panel
 
         with workspace(job, folder) as work:
             inputs = load(job, engine, work.staging, summary)
             if job.replace and (problem := too_many_failures(job, summary)):
                 raise RunError(f"{problem} Nothing was replaced.")
-            plan = changes.plan(inputs)
-            outcomes = estimate(job, engine, writer, work, inputs, plan, summary)
+            history = InputHistory(folder, work.staging / "history")
+            inputs, missing = complete(job, inputs, history, work.staging, summary.notes)
+
+            # If the audit finds more firms whose inputs lost something, it is all planned again.
+            frozen = None
+            while frozen != missing.frozen:
+                frozen = set(missing.frozen)
+                plan = changes.plan(inputs, frozen)
+                outcomes = estimate(job, engine, writer, work, inputs, plan)
+                revisions = audit(job, writer, outcomes, missing)
+            report_missing(missing, summary)
+            report_outcomes(job, outcomes, summary)
+            if holds_back(job, writer, revisions, summary):
+                return
+
             changes.record(inputs, outcomes)
+            keep_until_reported(folder, revisions)
+            history.commit()
             engine.call(summary.out, write_panel, job, writer, outcomes, inputs.firms, summary)
         changes.save()
     if len(writer.latest):
         summary.read_current_rows()
     set_status(job, summary)
+    report_revisions(job, folder, summary)
     raise_alerts(job, folder, summary)
 
 
@@ -68,14 +101,21 @@ def run_job(job: Job, engine: Engine) -> Summary:
             lock.enter_context(folder.lock(job.settings.lock_wait_seconds))
         with failures_delivered(job, folder, summary), _disk_failures(job):
             job = job if is_new else check_job(job, summary.notes)
-            _run_and_record(job, engine, folder, summary)
+            record = _run_and_record(job, engine, folder, summary)
+        recorded_notes = len(summary.notes)
         deliver(job, folder, summary)
+        if len(summary.notes) > recorded_notes:
+            with suppress(RunError, OSError):
+                record()
     if summary.error:
         raise FailedRun(summary)
     return summary
 
 
-def _run_and_record(job: Job, engine: Engine, folder: Folder, summary: Summary) -> None:
+def _run_and_record(
+    job: Job, engine: Engine, folder: Folder, summary: Summary
+) -> Callable[[], None]:
+    """Run the steps and write the run's record. The function that is returned writes it again."""
     started, clock = datetime.now(UTC), time.perf_counter()
     job = with_model(job, folder_model(folder), summary.notes)
     summary.horizon = job.settings.horizon
@@ -107,6 +147,9 @@ def _run_and_record(job: Job, engine: Engine, folder: Folder, summary: Summary) 
             record()
         raise
     record()
+    if summary.revisions and not summary.revisions["held_back"]:
+        write_unreported(folder, {})
+    return record
 
 
 @contextmanager

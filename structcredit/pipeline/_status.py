@@ -75,7 +75,7 @@ def set_status(job: Job, summary: Summary) -> None:
     """Add the notes on how the firms stand, and set the error if the run is to fail."""
     newest = summary.newest_price
     assert newest
-    gaps = _price_gaps(job, newest) if summary.current_firms else PriceGaps()
+    gaps = _price_gaps(job, newest, summary._pending) if summary.current_firms else PriceGaps()
     summary.stopped_pricing = gaps.stopped
     summary.notes += gaps.notes()
     age = (job.end - newest).days
@@ -88,6 +88,8 @@ def set_status(job: Job, summary: Summary) -> None:
     no_estimates = _no_estimates(job, summary, newest)
     if failures := too_many_failures(job, summary):
         summary.error = f"{failures} The other firms' rows were stored."
+    elif lost := _lost_inputs(job, summary):
+        summary.error = lost
     # A backfill may well cover days before any estimate is possible, or after a firm's last.
     elif not job.start:
         summary.error = (
@@ -98,6 +100,17 @@ def set_status(job: Job, summary: Summary) -> None:
         )
     if no_estimates and no_estimates != summary.error:
         summary.notes.append(no_estimates)
+
+
+def _lost_inputs(job: Job, summary: Summary) -> str | None:
+    firms = set().union(*summary.missing_inputs.values())
+    if len(firms) <= job.settings.max_failed_share * summary.firms:
+        return None
+    return (
+        f"The inputs have lost {some(summary.missing_inputs)} for {len(firms):,} of "
+        f"{summary.firms:,} firms, {_allowed(job)}. Their stored rows were kept. Restore the "
+        "inputs, or accept the loss with `replace=True`."
+    )
 
 
 def _no_estimates(job: Job, summary: Summary, newest: date) -> str | None:
@@ -155,13 +168,14 @@ def _examples(failures: dict[str, str]) -> str:
     return " ".join(f"{ticker}: {why.rstrip('.')}." for ticker, why in list(failures.items())[:3])
 
 
-def _price_gaps(job: Job, newest: date) -> PriceGaps:
+def _price_gaps(job: Job, newest: date, pending: set[str]) -> PriceGaps:
     """Read from the panel, which also has the firms that the inputs no longer mention."""
     rows = read_as_of(job.settings.out)[["ticker", "date", "currency"]]
     if (rows["date"] >= pd.Timestamp(newest)).all():
         return PriceGaps(set(rows["ticker"]))
     rows = rows[is_expected(job, rows["ticker"])].set_index("ticker")
-    age = pd.Timestamp(newest) - rows["date"]
+    # A firm whose close the source has yet to fill in did trade.
+    age = (pd.Timestamp(newest) - rows["date"]).mask(rows.index.isin(pending), timedelta(0))
     recent, unpriced = age <= MAX_ROW_AGE, (age > timedelta(0)) & (age <= _REMEMBERED)
 
     exchange = rows.index.to_series().str.extract(_EXCHANGE).fillna("")

@@ -72,6 +72,13 @@ class Summary(Shown):
         when its episode begins, so flagged rows need not have one.
     withdrawn_alerts
         The alerts that an earlier run reported, and that no longer hold.
+    revisions
+        Empty unless stored rows changed. Then it has how many `firms` and `rows` did, `since` which
+        day, the firms' `tickers`, how many changed materially (`material_firms`), the number of
+        firms for each of the `causes`, the ten `largest` changes, and whether `max_revised_share`
+        kept it all from being written (`held_back`).
+    missing_inputs
+        What the inputs have lost since an earlier run, and the tickers that each loss affects.
 
     Examples
     --------
@@ -116,11 +123,14 @@ class Summary(Shown):
     rows_flagged: int = 0
     serious_flag_counts: Counter[str] = field(default_factory=Counter)
     withdrawn_alerts: list[dict[str, Any]] = field(default_factory=list)
+    revisions: dict[str, Any] = field(default_factory=dict)
+    missing_inputs: dict[str, list[str]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         # These are not fields, since they may be thousands long and are not part of the result.
         self._tickers: list[str] = []
         self._not_fetched: list[str] = []
+        self._pending: set[str] = set()
 
     def newest_rows(self) -> pd.DataFrame:
         """Read the newest stored row of each of the run's firms, with its name; riskiest first.
@@ -146,7 +156,7 @@ class Summary(Shown):
 
     def for_the_record(self) -> dict[str, Any]:
         """What the run record holds: all but the lists of rows, which are in the stored tables."""
-        unrecorded = ("riskiest", "largest_moves", "alerts")
+        unrecorded = ("riskiest", "largest_moves", "alerts", "withdrawn_alerts")
         names = [each.name for each in fields(self) if each.name not in unrecorded]
         return {name: getattr(self, name) for name in names} | {"not_fetched": self._not_fetched}
 
@@ -169,6 +179,17 @@ class Summary(Shown):
         moves = rows.dropna(subset="distance_change")
         moves = moves.sort_values("distance_change", key=abs, ascending=False, kind="stable")
         self.largest_moves = moves[[*_SHOWN, "distance_change"]][:LISTED].to_dict("records")
+
+
+def revision_sentence(revisions: dict[str, Any]) -> str:
+    """`Summary.revisions` in words, without its largest changes."""
+    verb = "Would revise" if revisions["held_back"] else "Revised"
+    causes = [f"{cause} ({firms:,})" for cause, firms in revisions["causes"].items()]
+    return (
+        f"{verb} stored rows from {revisions['since']} on. Rows: {revisions['rows']:,}. Firms: "
+        f"{revisions['firms']:,}, of which {revisions['material_firms']:,} materially. "
+        f"Causes, with the number of firms: {'; '.join(causes)}."
+    )
 
 
 class FailedRun(RunError):

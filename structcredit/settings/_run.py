@@ -32,7 +32,11 @@ class RunSettings(Group):
     engine: Literal["auto", "local", "prefect"] = "auto"
     """What calls the steps. `auto` is Prefect if a server is configured, and otherwise `local`."""
     max_failed_share: float = Field(0.2, ge=0, le=1)
-    """The share of its firms that a run may lose and still succeed."""
+    """The share of its firms whose source may fail, or whose inputs may lose something, in a run
+    that still succeeds."""
+    max_revised_share: float | None = Field(None, ge=0, le=1)
+    """A daily run that would materially revise the stored rows of more than this share of its firms
+    writes nothing and fails. Unset, any revision goes through, and is reported."""
     batch_rows: int = Field(250_000, ge=1, le=10**9)
     """Rows of prices in one batch of firms. Memory grows with this and with `workers`."""
     work_dir: Path | None = None

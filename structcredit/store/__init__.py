@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         write_outbox,
     )
     from ._folder import SCRATCH, Folder, LocalFolder
+    from ._history import InputHistory
     from ._open import open_folder
     from ._parquet import DamagedFile, encode, month_stamps, months_of, read_file, read_footer
     from ._read import (
@@ -30,8 +31,14 @@ if TYPE_CHECKING:
         stored_months,
     )
     from ._remove import remove_firms
-    from ._rows import conform, in_order, to_frame
-    from ._runs import runs_newest_first, unfetched_firms, write_run
+    from ._rows import conform, in_order, matching_rows, to_frame
+    from ._runs import (
+        read_unreported,
+        runs_newest_first,
+        unfetched_firms,
+        write_run,
+        write_unreported,
+    )
     from ._schema import (
         ALERTS,
         FINDINGS,

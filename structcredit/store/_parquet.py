@@ -45,11 +45,13 @@ _REPEATING = (
 
 class DamagedFile(RunError):
     def __init__(self, folder: Folder, name: str, cause: str) -> None:
-        super().__init__(
-            f"{folder.location}/{name} is damaged: {cause}. If the inputs no longer cover it, "
-            "move it out of the folder. Otherwise rebuild it with:\n"
-            f"  {shlex.join(_rebuild_command(folder, name))}"
-        )
+        remedy = "No run can rebuild it. Restore it from a backup, or move it out of the folder."
+        if not name.startswith(("published/", "history/")):
+            remedy = (
+                "If the inputs no longer cover it, move it out of the folder. Otherwise rebuild it "
+                f"with:\n  {shlex.join(_rebuild_command(folder, name))}"
+            )
+        super().__init__(f"{folder.location}/{name} is damaged: {cause}. {remedy}")
         self.name = name
 
     def __reduce__(self) -> tuple[type[RunError], tuple[str]]:
@@ -131,6 +133,12 @@ def read_file(
         rows = file.read([each for each in asked if each in stored.names])
         rows = migrated(rows, table, footer.version)
         return rows.select(asked).replace_schema_metadata(None), footer
+
+
+def read_without_schema(folder: Folder, name: str) -> pa.Table:
+    """A file whose columns depend on the user's inputs."""
+    with _opened(folder, name) as (file, _):
+        return file.read().replace_schema_metadata(None)
 
 
 def migrate(folder: Folder, names: Iterable[str]) -> None:

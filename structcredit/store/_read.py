@@ -25,6 +25,7 @@ from structcredit.store._schema import (
     LATEST_FILE,
     MONTHLY,
     PANEL,
+    PUBLISHED,
     month_file,
 )
 
@@ -55,7 +56,7 @@ def read_panel(
     columns
         By default all. docs/output.md gives each one's meaning and unit.
     table
-        "panel", "term_structure", "findings" or "alerts".
+        "panel", "term_structure", "findings", "alerts" or "published".
 
     Returns
     -------
@@ -69,7 +70,7 @@ def read_panel(
     >>> rows.loc[0, ["ticker", "currency", "status"]].tolist()
     ['SIM001', 'USD', 'ok']
     """
-    tables = MONTHLY | {"alerts": ALERTS}
+    tables = MONTHLY | {"alerts": ALERTS, "published": PUBLISHED}
     if table not in tables:
         raise InputError(f"There is no table {table!r}; choose one of {', '.join(tables)}.")
     schema = tables[table]

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pyarrow.compute as pc
 
 from structcredit.core import InputError
 from structcredit.store._alerts import drop_alerts
 from structcredit.store._folder import Folder
+from structcredit.store._history import InputHistory
 from structcredit.store._parquet import encode, migrate, months_of, read_file, read_footer
 from structcredit.store._schema import (
     FIRMS_FILE,
@@ -27,6 +30,7 @@ def remove_firms(folder: Folder, tickers: Iterable[str]) -> dict[str, int]:
     """
     removed = dict.fromkeys(tickers, 0)
     names = [month_file(table, month) for table in MONTHLY for month in months_of(folder, table)]
+    names += [month_file("published", month) for month in months_of(folder, "published")]
     names += filter(folder.exists, (LATEST_FILE, FIRMS_FILE))
     # Reading every file first also finds damage, before anything has changed.
     tickers_in = {
@@ -44,6 +48,8 @@ def remove_firms(folder: Folder, tickers: Iterable[str]) -> dict[str, int]:
     if not lagging:
         folder.write(UNFINISHED, b"")
     drop_alerts(folder, list(removed))
+    with TemporaryDirectory() as drafts:
+        InputHistory(folder, Path(drafts)).remove(list(removed))
     others = ~pc.field("ticker").isin(list(removed))
     for name in (name for name in names if tickers_in[name] & removed.keys()):
         rows, footer = read_file(folder, name)

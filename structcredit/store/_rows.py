@@ -67,13 +67,24 @@ def without_days(rows: pa.Table, days: pa.Table) -> pa.Table:
     """The rows whose firm and day are not in `days`."""
     if not len(rows) or not len(days):
         return rows
-    firms = pc.unique(days["ticker"])
+    return rows.filter(pc.is_null(_positions(rows, days)))
+
+
+def matching_rows(left: pa.Table, right: pa.Table) -> tuple[pa.Table, pa.Table]:
+    """The rows of each table whose firm and day are in both, paired by position."""
+    positions = _positions(left, right)
+    return left.filter(pc.is_valid(positions)), right.take(positions.drop_null())
+
+
+def _positions(rows: pa.Table, others: pa.Table) -> pa.ChunkedArray:
+    """For each row, the position in `others` of its firm and day; null if it is not there."""
+    firms = pc.unique(others["ticker"])
 
     def keys(table: pa.Table) -> pa.ChunkedArray:
         firm = pc.index_in(table["ticker"], firms).cast(pa.int64())
         return pc.add(pc.shift_left(firm, 32), table["date"].cast(pa.int32()))
 
-    return rows.filter(pc.invert(pc.is_in(keys(rows), keys(days).combine_chunks())))
+    return pc.index_in(keys(rows), keys(others).combine_chunks())
 
 
 def replace_days(old: pa.Table, new: pa.Table, days: pa.Table) -> pa.Table:

@@ -1,4 +1,4 @@
-"""The record that each run leaves under `runs/`."""
+"""The record that each run leaves under `runs/`, and the revisions that await such a record."""
 
 import json
 from collections.abc import Iterator
@@ -8,6 +8,8 @@ from typing import Any
 
 from structcredit.store._folder import Folder
 from structcredit.store._schema import FORMAT_VERSION
+
+_UNREPORTED = ".revisions.json"
 
 
 def write_run(folder: Folder, started: datetime, record: dict[str, Any]) -> None:
@@ -30,3 +32,19 @@ def unfetched_firms(folder: Folder) -> list[str]:
     # Release 0.1 recorded this only as the start of the failure's reason.
     failures = run.get("failures", {})
     return [ticker for ticker, reason in failures.items() if reason.startswith("not fetched yet")]
+
+
+def read_unreported(folder: Folder) -> dict[str, dict[str, Any]]:
+    """By ticker, the revisions that a run has begun to publish and no run has yet recorded."""
+    if folder.exists(_UNREPORTED):
+        with suppress(ValueError, KeyError), folder.open(_UNREPORTED) as file:
+            return json.loads(file.read())["firms"]
+    return {}
+
+
+def write_unreported(folder: Folder, firms: dict[str, dict[str, Any]]) -> None:
+    if firms:
+        content = {"format_version": FORMAT_VERSION, "firms": firms}
+        folder.write(_UNREPORTED, json.dumps(content).encode())
+    else:
+        folder.delete(_UNREPORTED)

@@ -113,11 +113,16 @@ FORMAT_VERSION = max(MIGRATIONS)
 
 
 def _steps(table: str, versions: range) -> list[AddColumns]:
+    table = "panel" if table == "published" else table
     return [step for version in versions for step in MIGRATIONS[version] if step.table == table]
 
 
 def schema_of(table: str, version: int = FORMAT_VERSION) -> pa.Schema:
     """A table's schema in one format."""
+    if table == "published":
+        return schema_of("panel", version).append(
+            pa.field("published_at", pa.timestamp("us", "UTC"))
+        )
     columns = dict(_FORMAT_1[table])
     for step in _steps(table, range(2, version + 1)):
         columns |= step.columns
@@ -137,6 +142,8 @@ TERM_STRUCTURE = schema_of("term_structure")
 FINDINGS = schema_of("findings")
 FIRMS = schema_of("firms")
 MANIFEST = schema_of("manifest")
+# What each daily run first said about its new days: the panel's columns, and when it said so.
+PUBLISHED = schema_of("published")
 
 # Any run can rebuild the alerts from the panel, so they have a format version of their own.
 ALERTS = pa.schema(

@@ -25,7 +25,13 @@ from structcredit.store._parquet import (
     read_file,
     read_footer,
 )
-from structcredit.store._rows import newest_rows, replace_days, replace_firms, without_days
+from structcredit.store._rows import (
+    in_order,
+    newest_rows,
+    replace_days,
+    replace_firms,
+    without_days,
+)
 from structcredit.store._schema import (
     FIRMS,
     FIRMS_FILE,
@@ -34,6 +40,7 @@ from structcredit.store._schema import (
     MANIFEST,
     MONTHLY,
     PANEL,
+    PUBLISHED,
     UNFINISHED,
     month_file,
 )
@@ -178,6 +185,16 @@ class Writer:
         """The settings that one of `months` was stored with."""
         return self._footers[month_file("panel", month)].settings
 
+    def previous_rows(self, month: str, columns: list[str]) -> tuple[pa.Table, dict[str, Any]]:
+        """A month of the panel and its settings, even if those are not the run's."""
+        name = month_file("panel", month)
+        if name in self._usable or name in self._outdated:
+            # `merge` reports the damage, unless the run rebuilds the month.
+            with suppress(DamagedFile):
+                rows, footer = read_file(self._folder, name, columns)
+                return rows, footer.settings
+        return PANEL.empty_table().select(columns), {}
+
     def replaced_since(self) -> dict[str, date]:
         """Each firm's first day among the rows that were made with other model settings."""
         first: dict[str, date] = {}
@@ -195,6 +212,9 @@ class Writer:
             for name, footer in self._footers.items()
             if footer.version < FORMAT_VERSION and name not in self._outdated
         ]
+        if names:  # so that the files of `published` keep one schema too
+            published = months_of(self._folder, "published")
+            migrate(self._folder, [month_file("published", month) for month in published])
         migrate(self._folder, names)
         return len(names)
 
@@ -212,11 +232,13 @@ class Writer:
         manifest: pa.Table,
         discard: pc.Expression | None = None,
         rescore: Callable[[pa.Table], dict[str, pa.Table]] | None = None,
+        published_at: datetime | None = None,
     ) -> Month:
         """Merge new rows into what is stored, in memory. Safe to call from several threads.
 
         The stored rows that match `discard` go, whether or not new ones take their place.
         `rescore` is given the panel's rows that stay, and returns the tables that it changes.
+        With `published_at`, the days that were not stored before are added to `published`.
         """
         old = {table: self._stored(table, month) for table in self._tables}
         entries, gone = self.manifest(month), PANEL.empty_table()
@@ -227,7 +249,7 @@ class Writer:
         staying = without_days(old["panel"], new["panel"]) if rescore else PANEL.empty_table()
         if rescore and len(staying):
             old, entries = old | rescore(staying), _out_of_date(entries)
-        files = {}
+        files = self._published(month, new["panel"], published_at) if published_at else {}
         for table in self._tables:
             rows = replace_days(old[table], new[table], new["panel"])
             footer = replace_firms(entries, manifest) if table == "panel" else None
@@ -272,6 +294,25 @@ class Writer:
         self._folder.write(LATEST_FILE, encode(self.latest, self._settings["panel"]))
         self.rows_set_aside = self.replaced.count_lost()
         self._folder.delete(UNFINISHED)
+
+    def _published(self, month: str, rows: pa.Table, now: datetime) -> dict[str, pa.Buffer]:
+        """The month's file of `published` with the new days added, if there are any.
+
+        It is written before the panel. A day that it has is never written again, even if the run
+        that first computed it was stopped.
+        """
+        name, published = month_file("published", month), PUBLISHED.empty_table()
+        rows = without_days(rows, self.previous_rows(month, ["date", "ticker"])[0])
+        if len(rows) and self._folder.exists(name):
+            try:
+                published = read_file(self._folder, name)[0]
+            except DamagedFile:
+                self._damaged.add(name)
+        if not len(rows := without_days(rows, published)):
+            return {}
+        moment = PUBLISHED.field("published_at")
+        rows = rows.append_column(moment, pa.repeat(pa.scalar(now, moment.type), len(rows)))
+        return {name: encode(in_order(pa.concat_tables([published, rows])), {})}
 
     def _marker(self) -> str:
         if not self._folder.exists(UNFINISHED):

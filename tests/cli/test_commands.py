@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from structcredit import InputError, Summary, read_panel
-from structcredit.flows._summary import as_markdown
+from structcredit.pipeline import as_markdown
 from structcredit.settings._load import load_settings
 from structcredit.store import PANEL
 from structcredit.store._read import read_firms

@@ -90,8 +90,7 @@ def test_inputs_that_drop_their_old_rows_do_not_spoil_stored_ones(desk):
     desk.backfill("2022-08-01", "2023-06-29")
     prices = desk.market.prices
     desk.edit(prices=prices[prices["date"] >= "2022-05-01"])
-    summary = desk.run()
-    assert any("start later" in note for note in summary.notes)
+    assert desk.run().rows == 8
     assert_same_figures(read_panel(desk.out), whole)
 
 
@@ -103,11 +102,12 @@ def test_a_firm_that_leaves_the_inputs_keeps_its_rows(desk):
         prices=prices[prices["ticker"] != "SIM001"],
         balance_sheets=sheets[sheets["ticker"] != "SIM002"],
     )
-    desk.run()
+    summary = desk.run()
     assert_same_figures(
         read_panel(desk.out, tickers=["SIM001", "SIM002"], end="2023-06-29"), before
     )
-    assert list(read_as_of(desk.out)["status"][:3]) == ["ok", "no_balance_sheet", "ok"]
+    assert list(read_as_of(desk.out)["status"][:3]) == ["ok"] * 3
+    assert summary.missing_inputs == {"rows of balance_sheets": ["SIM002"]}
 
 
 def test_a_holiday_succeeds_and_says_so(desk, cli):
@@ -121,8 +121,9 @@ def test_a_holiday_succeeds_and_says_so(desk, cli):
 
 def test_a_run_fails_when_too_many_firms_lose_their_estimate(desk):
     desk.run("2023-06-29")
-    sheets = desk.market.balance_sheets
-    desk.edit(balance_sheets=sheets[sheets["ticker"] > "SIM003"])
+    prices = desk.market.prices
+    unpriced = (prices["ticker"] <= "SIM003") & (prices["date"] == "2023-06-30")
+    desk.edit(prices=prices.assign(price=prices["price"].mask(unpriced, 0)))
     with pytest.raises(FailedRun, match="3 of 8 firms lost their estimate"):
         desk.run()
     assert (read_as_of(desk.out)["date"] == "2023-06-30").all()
@@ -138,7 +139,7 @@ def test_balance_sheets_that_drop_their_old_years_do_not_spoil_stored_rows(desk)
     desk.backfill()
     before, sheets = read_panel(desk.out), desk.market.balance_sheets
     desk.edit(balance_sheets=sheets[sheets["period_end"] >= "2023-02-01"])
-    assert any("up to 2023-06" in note for note in desk.run().notes)
+    assert desk.run().rows == 0
     assert_same_figures(read_panel(desk.out), before)
 
 

@@ -114,9 +114,8 @@ def test_a_run_on_a_dead_firm_does_not_say_that_the_feed_has_stopped(desk):
 def test_a_run_on_one_firm_does_not_tell_that_the_others_have_stopped(desk):
     stop(desk, ["SIM002"], "2023-06-07")
     desk.backfill("2023-06-01", "2023-06-09")
-    told = [each["ticker"] for each in desk.run(tickers=["SIM001"]).alerts]
-    assert told == ["SIM002"]
-    desk.run()
+    assert desk.run(tickers=["SIM001"]).alerts == []
+    assert "SIM002" in [each["ticker"] for each in desk.run().alerts]
     assert list(read_alerts(desk.out).query("rule == 'stopped_pricing'")["ticker"]) == ["SIM002"]
 
 

@@ -29,7 +29,7 @@ GAINED = ["pd_empirical", "implied_rating", "flags"]
 
 
 def versions(out):
-    files = [path for path in out.rglob("*.parquet") if path.parent.name != "alerts"]
+    files = [path for path in out.rglob("*.parquet") if "alerts" not in str(path.relative_to(out))]
     return {int(pq.read_metadata(path).metadata[b"structcredit.format_version"]) for path in files}
 
 

@@ -66,6 +66,7 @@ def test_rows_that_can_no_longer_be_computed_are_set_aside(desk, cli):
     desk.backfill("2023-01-01")
     prices = desk.market.prices
     desk.edit(prices=prices[(prices["date"] >= "2022-09-01") & (prices["ticker"] != "SIM008")])
+    shutil.rmtree(desk.out / "history")  # or else it would supply the earlier prices
     outcome = cli("run", *desk.flags(), "--horizon", 2, "--replace", "--date", "2023-06-30")
     lost = 130 + read_panel(desk.out)["pd"].isna().sum()
     assert lost > 130 and f"{lost:,}" in outcome.out + outcome.err

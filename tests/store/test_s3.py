@@ -120,9 +120,10 @@ def test_s3_holds_what_a_local_folder_would(desk, bucket, cli):
     assert len(list(runs_newest_first(open_folder(desk.out)))) == 3
 
     desk.backfill("2023-06-01", window=200, replace=True)
-    records = ("credit/runs/", "credit/replaced/", "credit/.seen")
+    records = ("credit/runs/", "credit/replaced/", "credit/.seen", "credit/history/")
     keys = {each.key for each in bucket.objects.all() if not each.key.startswith(records)}
     names = ("panel/2023-06", "findings/2023-06", "alerts/2023-06", "latest", "firms")
+    names += ("reported_alerts", "published/2023-06")
     assert keys == {f"credit/{name}.parquet" for name in names}
 
 

@@ -10,8 +10,18 @@ from collections.abc import Iterator
 import pandas as pd
 
 from structcredit.analytics.watchlist import alert_table, panel_blocks
-from structcredit.core import Block, Notes, Values, count, render_markdown
-from structcredit.pipeline import Summary
+from structcredit.core import (
+    Block,
+    Columns,
+    Notes,
+    Table,
+    Values,
+    count,
+    number,
+    probability,
+    render_markdown,
+)
+from structcredit.pipeline._summary import Summary, revision_sentence
 
 _BRIEF_NOTES, _BRIEF_ALERTS, _FULL_LIST = 20, 10, 100
 
@@ -25,8 +35,10 @@ def summary_blocks(summary: Summary, *, brief: bool = False) -> Iterator[Block]:
     elif summary.error:
         yield f"The run failed. {summary.error}"
     yield from _rows_written(summary)
+    yield from _revisions(summary)
     yield from _riskiest_firms(summary)
     yield from _alerts(summary, _BRIEF_ALERTS if brief else _FULL_LIST)
+    yield from _withdrawn_alerts(summary, _BRIEF_ALERTS if brief else _FULL_LIST)
     yield f"Output: {summary.out}"
     if not brief:
         yield from _largest_moves(summary)
@@ -70,6 +82,28 @@ def _rows_written(summary: Summary) -> Iterator[Block]:
         yield f"Set aside {summary.rows_set_aside:,} stored rows, in {summary.set_aside_in}."
 
 
+def _revisions(summary: Summary) -> Iterator[Block]:
+    revisions = summary.revisions
+    if not revisions:
+        if summary.rows:
+            yield "Revisions to stored rows: none"
+        return
+    yield revision_sentence(revisions)
+    if revisions["material_firms"]:
+        rows = pd.DataFrame([each for each in revisions["largest"] if each["material"]])
+        columns: Columns = {
+            "ticker": ("Ticker", str),
+            "date": ("Date", str),
+            "pd_before": ("PD before", probability),
+            "pd_after": ("PD after", probability),
+            "distance_before": ("Distance before", number),
+            "distance_after": ("Distance after", number),
+            "causes": ("Cause", str),
+        }
+        yield ""
+        yield Table(rows.assign(causes=rows["causes"].str.join("; ")), columns, "Largest revisions")
+
+
 def _riskiest_firms(summary: Summary) -> Iterator[Block]:
     if not summary.riskiest:
         return
@@ -95,6 +129,15 @@ def _alerts(summary: Summary, most: int) -> Iterator[Block]:
         yield f"{new - most:,} more: {command} --start {first:%Y-%m-%d}"
     if earlier:
         yield f"Alerts raised for past days: {earlier:,}. To read them: {command}"
+
+
+def _withdrawn_alerts(summary: Summary, most: int) -> Iterator[Block]:
+    if withdrawn := summary.withdrawn_alerts:
+        yield f"Withdrawn alerts: {len(withdrawn):,}"
+        yield alert_table(withdrawn[:most])
+    if len(withdrawn) > most:
+        command = f"structcredit alerts --withdrawn --out {shlex.quote(summary.out)}"
+        yield f"{len(withdrawn) - most:,} more: {command}"
 
 
 def _largest_moves(summary: Summary) -> Iterator[Block]:

@@ -1,0 +1,239 @@
+"""Files that roll forward, or hold only today's prices, give the rows of the full history."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from structcredit import RunError, backfill, read_panel, remove, run
+from structcredit.store import read_as_of
+from tests.market import Desk, assert_same_figures
+
+DAYS = pd.bdate_range("2023-05-30", "2023-06-02").strftime("%Y-%m-%d")
+SPLIT_DAY = "2023-05-31"
+
+
+@pytest.fixture
+def desk(tmp_path):
+    return Desk(tmp_path, n_firms=3)
+
+
+def run_daily(desk, prices_on, days=DAYS, **options):
+    """A backfill from a file of the full history, and then a run a day on `prices_on(day)`."""
+    eve = f"{pd.Timestamp(days[0]) - pd.offsets.BDay():%Y-%m-%d}"
+    desk.edit(prices=prices_on(eve, rows=1000))
+    desk.backfill("2023-05-01", eve, **options)
+    summaries = []
+    for day in days:
+        desk.edit(prices=prices_on(day))
+        summaries.append(desk.run(day, **options))
+    return summaries
+
+
+def last_rows(prices, day, rows):
+    return prices[prices["date"] <= day].groupby("ticker").tail(rows)
+
+
+def assert_as_the_full_history(desk, prices, apart_from=(), **options):
+    desk.edit(prices=prices)
+    expected = desk.fresh_panel("2023-05-01", DAYS[-1], **options)
+    assert (expected["n_returns"] == 252).all()
+    compared = expected.columns.difference(apart_from)
+    assert_same_figures(read_panel(desk.out)[compared], expected[compared])
+
+
+@pytest.mark.parametrize("length", [1, 100])
+def test_prices_as_traded_across_a_split_whose_shares_come_late(desk, length):
+    prices = desk.market.prices.copy()
+    firm = prices["ticker"] == "SIM002"
+    prices.loc[firm & (prices["date"] >= "2023-05-30"), "price"] /= 4
+    prices.loc[firm & (prices["date"] >= "2023-06-01"), "shares"] *= 4
+    summaries = run_daily(desk, lambda day, rows=length: last_rows(prices, day, rows))
+    assert not any(each.revisions or each.missing_inputs for each in summaries)
+    assert_as_the_full_history(desk, prices)
+
+
+def adjusted_on(prices, day, listed):
+    """As a vendor gives them on a day: SIM002 splits two for one, and earlier days are restated."""
+    prices, firm = prices[prices["date"] <= day].copy(), prices["ticker"] == "SIM002"
+    if day >= SPLIT_DAY:
+        prices.loc[firm, "price"] /= 2
+        prices.loc[firm, "shares"] *= 2
+    if listed:
+        prices["split"] = np.where(firm[prices.index] & (prices["date"] == SPLIT_DAY), 2.0, 1.0)
+    return prices
+
+
+@pytest.mark.parametrize(("length", "listed"), [(100, False), (2, True), (1, True)])
+def test_adjusted_prices_across_a_split(desk, length, listed):
+    prices = desk.market.prices
+
+    def prices_on(day, rows=length):
+        return last_rows(adjusted_on(prices, day, listed), day, rows)
+
+    run_daily(desk, prices_on, split_adjusted=True)
+    # Without an overlap, the data checks restate the stored shares outstanding, and flag that.
+    flags = ["flags"] if length <= 2 else []
+    full = adjusted_on(prices, DAYS[-1], listed)
+    assert_as_the_full_history(desk, full, apart_from=flags, split_adjusted=True)
+
+
+def test_an_unlisted_split_in_adjusted_prices_is_flagged_until_a_file_overlaps(desk):
+    prices = desk.market.prices
+
+    def prices_on(day, rows=1):
+        return last_rows(adjusted_on(prices, day, listed=False), day, rows)
+
+    summaries = run_daily(desk, prices_on, split_adjusted=True)
+    assert any("SIM002 step by as much as a split" in note for note in summaries[1].notes)
+    rows = read_panel(desk.out)
+    flagged = rows["flags"].str.contains("history_incomplete")
+    assert flagged.equals((rows["ticker"] == "SIM002") & (rows["date"] >= SPLIT_DAY))
+
+    desk.edit(prices=prices_on(DAYS[-1], rows=10))  # as the note advises
+    desk.run(DAYS[-1], split_adjusted=True)
+    assert_as_the_full_history(desk, adjusted_on(prices, DAYS[-1], False), split_adjusted=True)
+
+
+def test_a_file_that_is_sent_again_with_a_corrected_price_restates_no_other_day(desk):
+    prices = desk.market.prices
+    desk.backfill("2023-05-01", "2023-06-01")
+    today = last_rows(prices, "2023-06-02", 1)
+    for factor in (0.1, 1):
+        desk.edit(prices=today.assign(price=today["price"] * factor))
+        desk.run("2023-06-02", max_failed_share=1)
+    assert_as_the_full_history(desk, prices)
+
+
+def test_a_return_that_is_blank_in_the_first_row_of_a_file_is_no_loss(desk):
+    def with_returns(prices):
+        return prices.assign(equity_return=prices.groupby("ticker")["price"].pct_change() + 1e-3)
+
+    prices = desk.market.prices
+    run_daily(desk, lambda day, rows=50: with_returns(last_rows(prices, day, rows)), DAYS[-2:])
+    assert_as_the_full_history(desk, with_returns(prices))
+
+
+def test_missed_runs_flag_later_rows_until_their_days_are_sent(desk):
+    prices = desk.market.prices
+    desk.backfill("2023-05-01", "2023-05-16")
+    for day in DAYS[-2:]:
+        desk.edit(prices=last_rows(prices, day, 1))
+        desk.run(day)
+    assert read_panel(desk.out, start="2023-05-17")["flags"].str.contains("history_incomp").all()
+    desk.edit(prices=last_rows(prices, DAYS[-1], 15))
+    desk.run(DAYS[-1])
+    assert_as_the_full_history(desk, prices)
+
+
+def test_balance_sheets_rates_and_exchange_rates_roll_too(desk):
+    market, path = desk.market, desk.root / "exchange.csv"
+    prices = market.prices.assign(currency="USD")
+    balance_sheets = market.balance_sheets.assign(currency="EUR")
+    exchange = market.rates.assign(base="USD", quote="EUR", rate=0.9 + market.rates["rate"])
+
+    def save(since):
+        desk.edit(
+            prices=prices[prices["date"] >= since],
+            balance_sheets=balance_sheets[balance_sheets["publish_date"] >= since],
+            rates=market.rates[market.rates["date"] >= since],
+        )
+        exchange[exchange["date"] >= since].to_csv(path, index=False)
+
+    save("2000-01-01")
+    expected = desk.fresh_panel(exchange_rates=path)
+    desk.backfill(end="2023-06-28", exchange_rates=path)
+    save("2023-03-15")
+    summary = desk.run(exchange_rates=path)
+    assert summary.rows == 6 and not summary.missing_inputs
+    assert_same_figures(read_panel(desk.out), expected)
+
+
+def test_a_run_on_some_firms_keeps_the_history_of_the_others(desk):
+    prices = desk.market.prices
+    desk.backfill("2023-05-01", "2023-06-01")
+    desk.edit(prices=last_rows(prices, DAYS[-1], 1))
+    for ticker in ("SIM002", "SIM001", "SIM003"):
+        desk.run(DAYS[-1], tickers=[ticker])
+    assert_as_the_full_history(desk, prices)
+
+
+@pytest.mark.parametrize("table", ["prices", "balance_sheets"])
+def test_without_a_history_a_window_that_has_shrunk_is_flagged(desk, table):
+    market = desk.market
+    desk.backfill(end="2023-05-31")
+    before = read_panel(desk.out)
+    shutil.rmtree(desk.out / "history")  # as in a folder of an earlier release
+    rows = getattr(market, table)
+    desk.edit(**{table: rows[rows.iloc[:, 1] >= "2022-10-15"]})
+    for day in DAYS[-2:]:
+        assert any("start later" in note for note in desk.run(day).notes)
+    assert_same_figures(read_panel(desk.out, end="2023-05-31"), before)
+    assert read_panel(desk.out, start="2023-06-01")["flags"].str.contains("history_incomp").all()
+
+    desk.edit(**{table: rows})
+    desk.run(DAYS[-1])
+    assert_same_figures(read_panel(desk.out), desk.fresh_panel(end=DAYS[-1]))
+
+
+def test_a_backfill_with_replace_makes_the_folder_forget_earlier_inputs(desk):
+    desk.backfill(end="2023-06-29")
+    desk.edit(prices=last_rows(desk.market.prices, "2023-06-30", 200))
+    desk.backfill(end="2023-06-29", replace=True)
+    desk.run()
+    assert_same_figures(read_panel(desk.out), desk.fresh_panel())
+
+
+def test_a_removed_firm_leaves_no_history(desk):
+    desk.run("2023-06-29")
+    remove("SIM001", out=desk.out)
+    assert not any(
+        "SIM001" in set(pd.read_parquet(f)["ticker"]) for f in desk.out.glob("*/*.parquet")
+    )
+    desk.edit(prices=last_rows(desk.market.prices, "2023-06-30", 1))
+    desk.run()
+    assert read_as_of(desk.out)["status"].tolist() == ["short_history", "ok", "ok"]
+
+
+def test_a_damaged_history_stops_the_run_and_the_advice_works(desk):
+    prices = desk.market.prices
+    desk.backfill("2023-05-01", "2023-06-01")
+    (file,) = desk.out.glob("history/prices-2022-11-*")
+    file.write_bytes(file.read_bytes()[:100])
+    desk.edit(prices=last_rows(prices, DAYS[-1], 1))
+    with pytest.raises(RunError, match=rf"{file.name} is damaged.*move.*full history"):
+        desk.run(DAYS[-1])
+    (desk.out / "history").rename(desk.root / "moved")
+    desk.edit(prices=prices)
+    desk.run(DAYS[-1])
+    assert_as_the_full_history(desk, prices)
+
+
+def test_a_month_of_one_day_files_of_real_firms_equals_a_backfill(shared, tmp_path):
+    """June 2024 has the splits of Nvidia (ten for one) and Chipotle (fifty for one)."""
+    panel = shared / "data/us-panel"
+    since, until = pd.Timestamp("2023-04-01"), pd.Timestamp("2024-06-30")
+    prices = pd.read_parquet(panel / "prices").astype({"date": "datetime64[s]", "ticker": "str"})
+    prices = prices[prices["date"].between(since, until)]
+    firms = prices["ticker"][prices["date"] == "2024-05-31"].sample(298, random_state=0)
+    prices = prices[prices["ticker"].isin([*firms, "NVDA", "CMG"])]
+    balance_sheets = pd.read_csv(panel / "balance_sheets.csv", keep_default_na=False)
+    balance_sheets[balance_sheets["ticker"].isin(prices["ticker"])].to_csv(
+        tmp_path / "b.csv", index=False
+    )
+    file = tmp_path / "prices.parquet"
+    inputs = {"prices": file, "balance_sheets": tmp_path / "b.csv", "engine": "local"}
+    inputs["rates"] = shared / "data/rates/DGS1.csv"
+
+    prices.to_parquet(file)
+    backfill(start="2024-05-01", end="2024-06-30", out=tmp_path / "backfill", **inputs)
+    backfill(start="2024-05-01", end="2024-05-31", out=tmp_path / "daily", **inputs)
+    for day, rows in prices[prices["date"] >= "2024-06-01"].groupby("date"):
+        rows.to_parquet(file)
+        assert not run(date=day, out=tmp_path / "daily", **inputs).revisions
+
+    for table in ("panel", "findings", "alerts"):
+        daily, whole = (read_panel(tmp_path / each, table=table) for each in ("daily", "backfill"))
+        assert len(whole) and (table != "panel" or whole["ticker"].nunique() == 300)
+        assert_same_figures(daily, whole)
