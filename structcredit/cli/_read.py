@@ -54,6 +54,10 @@ def show(
     max_pd: Annotated[
         float | None, typer.Option(help="Only real-world PDs of at most this.")
     ] = None,
+    as_published: Annotated[
+        bool,
+        typer.Option("--as-published", help="Read what each daily run first published."),
+    ] = False,
     top: Annotated[
         int | None,
         typer.Option(
@@ -69,6 +73,9 @@ def show(
 ) -> None:
     """Show stored estimates, riskiest first: for the firms named, or for all that still trade."""
     rows = structcredit.show(**forwarded(locals(), "top"))
+    if as_published:
+        # JSON has no type for a time, and a worksheet has none with a time zone.
+        rows["published_at"] = rows["published_at"].dt.strftime("%Y-%m-%dT%H:%M:%S.%f+00:00")
     top = top or (None if tickers or as_json else Default.top)
     printing.present_rows(rows, top, export, as_json, is_history=bool(start or end))
 

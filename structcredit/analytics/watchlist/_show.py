@@ -9,6 +9,7 @@ import pandas as pd
 
 from structcredit.analytics._panels import BEFORE_SHIPPED_MODEL, AnyPanel, Panel, open_panel
 from structcredit.analytics.watchlist._compare import COMPARED, among_peers, changes
+from structcredit.analytics.watchlist._published import KEYS, PublishedPanel
 from structcredit.analytics.watchlist._tables import riskiest_first
 from structcredit.core import (
     ESTIMATED,
@@ -37,6 +38,7 @@ def show(
     sector: str | Iterable[str] | None = None,
     min_pd: float | None = None,
     max_pd: float | None = None,
+    as_published: bool = False,
     panel: Panel | None = None,
     out: str | PathLike[str] | None = None,
     config: str | PathLike[str] | None = None,
@@ -56,6 +58,9 @@ def show(
         Keep the firms of this sector or these sectors, in any letter case.
     min_pd, max_pd
         Keep the rows whose real-world PD is at least, or at most, this fraction.
+    as_published
+        Read what each daily run first published, whatever was revised later. The rows then have
+        `published_at`, in UTC, and their changes and ranks come from published rows too.
     panel
         A frame from `build_panel` or `read_panel`, in place of the panel in `out`.
     out
@@ -85,7 +90,10 @@ def show(
     >>> len(show(firms["ticker"][0], start="2024-12-02", end="2024-12-06", out="data/demo"))
     5
     """
-    source = open_panel(panel, load_settings(config, out=out, **settings))
+    loaded = load_settings(config, out=out, **settings)
+    source = open_panel(panel, loaded)
+    if as_published:
+        source = PublishedPanel(source)
     day, first, last = to_day(date), to_day(start), to_day(end)
     _check(day, first, last, min_pd, max_pd)
     names = {word.strip().upper() for each in _listed(tickers) for word in each.split(",")} - {""}
@@ -95,6 +103,10 @@ def show(
         rows = _history(source, names, first, last, firms["sector"], notes)
     else:
         rows = riskiest_first(_newest(source, names, day, firms["sector"], notes))
+    horizon = source.model()["horizon"]
+    if isinstance(source, PublishedPanel):
+        source.note_unpublished(_selected(source.current, names, day, first, last), rows, notes)
+        horizon = source.horizon(rows, loaded, notes)
     rows = rows.join(firms[["name", "sector"]], on="ticker").join(changes(source, rows))
     rows["balance_sheet_age_days"] = (rows["date"] - rows["balance_sheet_date"]).dt.days.astype(
         "Int32"
@@ -106,7 +118,7 @@ def show(
     if (firms["price_source"] == "simulated").any():
         notes.append("This panel is of a simulated market; its firms are fictional.")
     rows = rows[list(dict.fromkeys([*_LEADING, *rows]))].reset_index(drop=True)
-    rows.attrs = {"notes": notes, "horizon": source.model()["horizon"]}
+    rows.attrs = {"notes": notes, "horizon": horizon}
     return rows
 
 
@@ -176,6 +188,19 @@ def _history(
     others = panel.rows(list(peers), first, last, COMPARED)
     ranks = among_peers(others, [others["date"], others["ticker"].map(sectors)])
     return rows.merge(others[["date", "ticker"]].join(ranks), how="left")
+
+
+def _selected(
+    panel: AnyPanel,
+    names: set[str],
+    day: dt.date | None,
+    first: dt.date | None,
+    last: dt.date | None,
+) -> pd.DataFrame:
+    """The days and firms that `_history` or `_newest` would select from this panel."""
+    if first or last:
+        return panel.rows(list(names) or None, first, last, KEYS)
+    return panel.newest_rows(day, list(names)) if names else still_trading(panel.newest_rows(day))
 
 
 def _note_absent(

@@ -105,9 +105,12 @@ def panel_blocks(rows: pd.DataFrame, title: str, horizon: float) -> Iterator[Blo
         "default_point": ("Default point", money, has_room),
         "asset_vol": ("Asset vol", percent, has_room),
         "balance_sheet_age_days": ("Age", "{:.0f}".format, has_age),
+        "published_at": ("Published (UTC)", _minute, has("published_at")),
         "remarks": ("Remarks", str, has("remarks")),
     }
     shown = {name: (heading, form) for name, (heading, form, useful) in columns.items() if useful}
+    if "published_at" in shown:
+        title += ", as first published"
     yield Table(rows, shown, f"{title}, with {horizon:g}-year PDs")
     if "pd_change_week" in shown:
         yield "PD is real-world. Week and Month are its change in percentage points."
