@@ -44,10 +44,10 @@ def check_overdue(
 
     def detail(row: int) -> str:
         run = np.searchsorted(first_rows, row, "right") - 1
+        period_end = int(balance_sheets.period_end[join.used_by(row)])
         return (
-            f"balance sheet of {format_day(balance_sheets.period_end[join.used_by(row)])} is the "
-            f"newest; one for about {format_day(next_period[run])} was expected by "
-            f"{format_day(due[run])}"
+            f"balance sheet of {format_day(period_end)} is the newest; one for about "
+            f"{format_day(next_period[run])} was expected by {format_day(due[run])}"
         )
 
     findings.report("balance_sheet_overdue", FLAGGED, rows, detail)

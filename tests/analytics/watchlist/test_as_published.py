@@ -14,7 +14,7 @@ ESTIMATES = ["date", "ticker", "pd_empirical", "distance_to_default", "default_p
 
 @pytest.fixture(scope="module")
 def desk(tmp_path_factory):
-    """Backfilled to 19 May. One run publishes up to 23 June, and after a correction one the rest."""
+    """Backfilled to 19 May. Daily runs publish up to 23 June and, after a correction, the rest."""
     desk = Desk(tmp_path_factory.mktemp("published"), n_firms=3)
     desk.backfill("2023-05-01", "2023-05-19")
     shutil.copytree(desk.out, desk.root / "backfilled")
