@@ -94,6 +94,7 @@ def test_the_command_gives_the_time_of_publication_in_every_form(desk, cli, tmp_
     command = ("show", "--as-published", "--out", desk.out)
     text = cli(*command, "--export", tmp_path / "rows.xlsx").out
     assert "as first published" in text and f"{moment:%Y-%m-%d %H:%M}" in text
-    assert pd.Timestamp(pd.read_excel(tmp_path / "rows.xlsx")["published_at"][0]) == moment
+    exported = pd.read_excel(tmp_path / "rows.xlsx", engine="calamine")
+    assert pd.Timestamp(exported["published_at"][0]) == moment
     assert pd.Timestamp(cli(*command, "--json").json[0]["published_at"]) == moment
     assert "No row passes" in cli(*command, "--min-pd", 0.99).out
