@@ -12,6 +12,7 @@ nav:
       - Glossary: glossary.md
   - Build a panel:
       - Operating: operating.md
+      - Revisions and lost inputs: revisions.md
       - Input files: files.md
       - Live sources: sources.md
       - The SEC's filings: sec.md
