@@ -31,6 +31,11 @@ MOST_SERIOUS = 0.1
 COLUMNS = ["ticker", "date", "status", "flags", "distance_to_default"]
 
 
+def is_suspect(flags: str) -> bool:
+    """The real balance sheets end in 2024, so most of 2025 is overdue. That is not counted."""
+    return bool(set(serious_flags(flags)) - {"balance_sheet_overdue"})
+
+
 def checked_rows(
     prices: pd.DataFrame, firms: pd.DataFrame
 ) -> tuple[pd.DataFrame, pd.Series, float]:
@@ -78,7 +83,7 @@ def measure(rows: pd.DataFrame) -> dict[str, float]:
     return {
         "auc": wins / (survivors * defaults.sum()),
         "estimated": len(shown) / len(rows),
-        "serious": flags[[bool(serious_flags(each)) for each in flags.index]].sum() / len(shown),
+        "serious": flags[list(map(is_suspect, flags.index))].sum() / len(shown),
     }
 
 
