@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from structcredit.pipeline._changes import Outcome
-from structcredit.pipeline._history import MAX_DATE_CORRECTION, Missing
 from structcredit.pipeline._job import Job
+from structcredit.pipeline._merge import MAX_DATE_CORRECTION, Missing
 from structcredit.pipeline._model import stored_settings
 from structcredit.pipeline._publish import NewRows
 from structcredit.pipeline._revisions import Revisions, largest_first

@@ -274,7 +274,7 @@ def report_outcomes(job: Job, outcomes: list[Outcome], summary: Summary) -> None
         summary.notes.append(
             f"The inputs of {len(truncated)} firms (such as {min(truncated)}) start later than "
             f"they did, so their stored rows up to {max(truncated.values())} were left as they "
-            "are, and corrections do not reach them. A backfill replaces them."
+            "are, and corrections do not reach them. Run once on files with the full history."
         )
     deleted = sum(each.deleted_upstream for each in outcomes)
     if deleted and not (job.replace and job.start):

@@ -7,8 +7,8 @@ import pandas as pd
 
 from structcredit.core import probability, some
 from structcredit.pipeline._hashes import short_hash
-from structcredit.pipeline._history import Missing
 from structcredit.pipeline._job import Job
+from structcredit.pipeline._merge import Missing
 from structcredit.pipeline._outbox import queue_notice
 from structcredit.pipeline._summary import LISTED, Summary, revision_sentence
 from structcredit.store import Folder, Writer, read_unreported, write_unreported

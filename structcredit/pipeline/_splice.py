@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from structcredit.core import MAX_ROW_AGE, some
-from structcredit.pipeline._row_flags import HISTORY_INCOMPLETE, set_flag
+from structcredit.pipeline._row_flags import HISTORY_INCOMPLETE, has_flag, set_flag
 from structcredit.pipeline._staging import Chunk
 
 # The factor is read from so many of a file's first days, which must agree within the rounding of a
@@ -20,8 +20,8 @@ _OVERLAP_DAYS, _AGREEMENT = 5, 0.01
 _NOISE = 1e-4
 # A step in adjusted prices that is this large may be a split of three for two, or more.
 _POSSIBLE_SPLIT = np.log(1.4)
-# The most calendar days from one close to the next, in the US and elsewhere.
-_LONGEST_US_GAP, _LONGEST_GAP = 5, MAX_ROW_AGE.days + 1
+# A US market closes for one weekday at a time. Others close for up to `MAX_ROW_AGE`.
+_US_HOLIDAY_WEEKDAYS = 1
 _AMOUNTS = ["price", "shares", "market_cap"]
 
 
@@ -32,6 +32,7 @@ class Splice:
     first: pd.Series  # each firm's first day in the inputs
     _before: list[pd.DataFrame] = field(default_factory=list)  # the last stored rows before it
     _overlap: list[pd.DataFrame] = field(default_factory=list)  # given over stored amounts
+    _joined: set[str] = field(default_factory=set)  # their first row is stored, and is unchanged
     _stored_days: set[np.datetime64] = field(default_factory=set)
     _factors: pd.DataFrame = field(default_factory=pd.DataFrame)  # by firm, for each column
     _unjoined: pd.Index = field(default_factory=lambda: pd.Index([], "str"))
@@ -40,46 +41,64 @@ class Splice:
         """Take in a month's given and stored rows. Return the firms that lack a first return."""
         earlier = old[old["date"].to_numpy() < self._first_day(old)].sort_values("date")
         self._before.append(earlier.drop_duplicates("ticker", keep="last"))
-        self._stored_days.update(earlier["date"].unique())
+        self._stored_days.update(old["date"].unique())
         given, stored = (_by_firm_and_day(each, _AMOUNTS) for each in (new, old))
         ratios = (given / stored).dropna(subset="price").reset_index()
         self._overlap.append(ratios.groupby("ticker").head(_OVERLAP_DAYS))
+        first = old[(old["date"] == self._first_day(old)) & ~has_flag(old, {HISTORY_INCOMPLETE})]
+        ratios = ratios.merge(first[["ticker", "date"]])
+        self._joined.update(ratios["ticker"][_agree(ratios["price"], 1.0)])
         return set(new["ticker"][self._first_returns(new, old).notna()])
 
-    def decide(self, chunks: list[Chunk], notes: list[str]) -> None:
-        """Find each firm's factor, and the firms that cannot be joined. `chunks` are the inputs."""
-        if not self._stored_days:
+    def decide(self, chunks: list[Chunk], unchanged: pd.Index, notes: list[str]) -> None:
+        """Find each firm's factor, and the firms that cannot be joined.
+
+        `chunks` are the inputs, and `unchanged` the firms whose first month is exactly as stored.
+        A stored price of 80, followed by a file that starts at 41, is joined like this:
+
+            adjusted    the file and the history share    the file lists    stored prices
+            no          anything                          anything          stay; the checks decide
+            yes         days at half the stored price     anything          are halved
+            yes         days at the stored price          anything          stay; it was a crash
+            yes         nothing                           two for one       are halved
+            yes         nothing                           no split          stay, and 41 is flagged
+        """
+        if not any(map(len, self._before)):
             return
         before = pd.concat(self._before).drop_duplicates("ticker", keep="last")
         before = before.astype({"ticker": "str"}).set_index("ticker")
-        before = before.reindex(columns=["date", "price"])
+        before = before.reindex(columns=["date", *_AMOUNTS])
         given = self._first_rows(chunks).reindex(before.index)
         adjusted = given["split_adjusted"].astype("boolean").fillna(False).astype(bool)
-        step = np.log(
-            given["price"].where(given["price"] > 0) / before["price"].where(before["price"] > 0)
-        )
+        # A join that an earlier run has made without a flag needs no second look.
+        is_new_join = ~before.index.isin([*self._joined, *unchanged])
+        steps = (given[_AMOUNTS] / before[_AMOUNTS]).where(lambda ratio: ratio > 0)
+        step = np.log(steps["price"])
 
         observed = self._observed_factors().reindex(before.index)
-        # Without an overlap, only a split that the inputs list gives a factor.
-        factor = observed["price"].fillna(
-            (1 / given["split"].where(given["split"] > 0)).where(adjusted)
+        listed = 1 / given["split"].where(adjusted & is_new_join & (given["split"] > 0))
+        factor = observed["price"].fillna(listed)
+        size = np.log(factor).abs()
+        # A day's trading can hide a dividend or a small split, but a large factor must show.
+        is_real = ((step - np.log(factor)).abs() < step.abs()) | (
+            adjusted & (size < _POSSIBLE_SPLIT / 2)
         )
-        closes_the_step = (step - np.log(factor)).abs() < step.abs()
-        is_dividend = adjusted & (np.log(observed["price"]).abs() < _POSSIBLE_SPLIT / 2)
-        factor = factor.where((closes_the_step | is_dividend) & (np.log(factor).abs() > _NOISE))
+        factor = factor.where(is_real & (size > _NOISE))
+        shares_follow = _agree(observed["shares"].fillna(steps["shares"]), 1 / factor)
         self._factors = pd.DataFrame(
             {
                 "price": factor,
                 "dividend": factor,
-                "shares": (1 / factor).where(_agree(observed["shares"], 1 / factor), 1.0),
+                "shares": (1 / factor).where(shares_follow, 1.0),
                 "market_cap": factor.where(_agree(observed["market_cap"], factor), 1.0),
             }
         ).dropna()
 
+        is_new_join &= ~(observed["price"].notna() & factor.notna()).to_numpy()
         step -= np.log(factor.fillna(1.0))
-        may_be_split = adjusted & observed["price"].isna() & (step.abs() > _POSSIBLE_SPLIT)
-        after_gap = self._after_gap(before["date"].max(), given, notes)
-        self._unjoined = before.index[may_be_split | after_gap]
+        may_be_split = adjusted & is_new_join & (step.abs() > _POSSIBLE_SPLIT)
+        after_gap = self._after_gap(given[is_new_join], notes)
+        self._unjoined = before.index[may_be_split].union(after_gap)
         if may_be_split.any():
             notes.append(
                 f"The adjusted prices of {some(before.index[may_be_split])} step by as much as a "
@@ -103,7 +122,7 @@ class Splice:
 
     def _first_rows(self, chunks: list[Chunk]) -> pd.DataFrame:
         """Each firm's first given row. Its `split` is the product of all the firm's listed ones."""
-        columns, parts = ["ticker", "date", "price", "split", "split_adjusted", "currency"], []
+        columns, parts = ["ticker", "date", *_AMOUNTS, "split", "split_adjusted", "currency"], []
         for chunk in chunks:
             table = chunk.read()
             first = np.repeat(self.first.reindex(chunk.tickers).to_numpy(), np.diff(chunk.bounds))
@@ -124,28 +143,30 @@ class Splice:
         from_first_day = ratios["date"].min() == self.first[medians.index]
         return medians[from_first_day & (ratios.size() > 1)]
 
-    def _after_gap(
-        self, last_stored: pd.Timestamp, given: pd.DataFrame, notes: list[str]
-    ) -> pd.Series:
-        """The firms whose file starts longer after the history's end than a holiday explains."""
-        start = given["date"].min()
-        gap = (start - last_stored).days
-        usual = pd.Series(sorted(self._stored_days)).diff().dt.days.fillna(0).max()
+    def _after_gap(self, given: pd.DataFrame, notes: list[str]) -> pd.Index:
+        """The firms whose first row follows more days than a holiday, with no price for any firm.
+
+        A gap in one firm's prices alone may be a halt, and a full history would show it too.
+        """
+        days = np.array(sorted(self._stored_days), "datetime64[D]")
+        starts = given["date"].dropna().to_numpy("datetime64[D]")
+        given, ends = given.dropna(subset="date"), days[np.searchsorted(days, starts) - 1]
+        gaps, missed = (starts - ends).astype(int), np.busday_count(ends, starts) - 1
+        # Weekly and monthly prices always have gaps.
+        spacing = np.median(np.diff(days).astype(int)) if len(days) > 1 else 1
+        missed[gaps <= 1.5 * spacing] = 0
         in_dollars = given["currency"].isna() | (given["currency"] == "USD")
-        longest = np.maximum(np.where(in_dollars, _LONGEST_US_GAP, _LONGEST_GAP), 1.5 * usual)
-        after_gap = pd.Series(gap > longest, given.index)
-        days = f"between {last_stored:%Y-%m-%d} and {start:%Y-%m-%d}"
-        if after_gap.any():
+        too_long = (missed > _US_HOLIDAY_WEEKDAYS) & (in_dollars | (gaps > MAX_ROW_AGE.days + 1))
+        if (missed > 0).any():
+            longest = missed.argmax()
+            advice = "Unless the market was closed, run once on a file that starts before them."
+            if too_long.any():
+                advice += f" Until then, later rows have the flag {HISTORY_INCOMPLETE}."
             notes.append(
-                f"Neither the inputs nor the folder's history have prices {days}, so later rows "
-                f"have the flag {HISTORY_INCOMPLETE}. Run once on a file that starts earlier."
+                "Neither the inputs nor the folder's history have prices for the days between "
+                f"{ends[longest]} and {starts[longest]}. {advice}"
             )
-        elif usual <= _LONGEST_US_GAP and np.busday_count(last_stored.date(), start.date()) > 1:
-            notes.append(
-                f"There are no prices {days}. Unless the market was closed, run once on a file "
-                "that has those days."
-            )
-        return after_gap
+        return given.index[too_long]
 
     def _first_returns(self, new: pd.DataFrame, old: pd.DataFrame) -> pd.Series:
         """The stored return for each firm's first given row that has none, and otherwise NaN.
@@ -168,5 +189,5 @@ def _by_firm_and_day(rows: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
     return unique.reindex(columns=columns).sort_index()
 
 
-def _agree(one: pd.Series, other: pd.Series) -> pd.Series:
+def _agree(one: pd.Series, other: pd.Series | float) -> pd.Series:
     return (one / other - 1).abs() < _AGREEMENT

@@ -76,8 +76,8 @@ class InputHistory:
             self._folder.delete(f"{_DIRECTORY}/{name}")
 
     def remove(self, tickers: list[str]) -> None:
-        """Forget these firms' prices and balance sheets."""
-        entries = pd.concat([self.entries("prices"), self.entries("balance_sheets")])
+        """Forget all that the history has of these firms."""
+        entries = pd.concat(map(self.entries, ("prices", "balance_sheets", "firms")))
         for partition, entry in entries.groupby("partition"):
             if (theirs := entry["ticker"].isin(tickers)).any():
                 rows = self._read(self._files[partition]).filter(~pc.field("ticker").isin(tickers))

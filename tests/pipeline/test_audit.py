@@ -109,11 +109,46 @@ def test_a_firm_whose_newest_balance_sheet_has_gone_keeps_its_rows(desk, has_his
     assert_same_figures(read_panel(desk.out, end=EVE), before)
 
 
+def test_a_column_that_is_wholly_blank_in_a_file_of_new_balance_sheets_is_lost(desk):
+    newest = desk.market.balance_sheets.groupby("ticker").tail(1)
+    new = newest.assign(period_end=pd.Timestamp("2023-06-15"), publish_date=pd.Timestamp(EVE))
+    desk.edit(balance_sheets=new.assign(current_liabilities=np.nan))
+    assert list(summary_of(desk).missing_inputs) == ["current_liabilities in balance_sheets"]
+    assert read_panel(desk.out, start=TODAY)["flags"].str.contains("input_missing").all()
+
+
+def test_a_universe_that_has_lost_a_column_changes_no_row(desk):
+    universe = desk.root / "universe.csv"
+    universe.write_text("ticker,is_financial\nSIM001,yes\n")
+    assert desk.run(EVE, universe=universe).revisions["firms"] == 1
+    expected = desk.fresh_panel("2023-05-01", universe=universe)
+    universe.write_text("ticker\nSIM001\n")
+    lost = summary_of(desk, universe=universe).missing_inputs
+    assert lost == {"is_financial in universe": ["SIM001"]}
+    assert_same_figures(read_panel(desk.out, tickers="SIM001"), expected)
+    assert desk.run(universe=universe, replace=True).revisions["firms"] == 1
+    assert not desk.run(universe=universe).missing_inputs
+
+
 def test_a_corrected_period_end_is_no_loss(desk):
     rows = desk.market.balance_sheets
-    desk.edit(balance_sheets=rows.assign(period_end=rows["period_end"] - pd.Timedelta(days=2)))
+    desk.edit(balance_sheets=rows.assign(period_end=rows["period_end"] - pd.Timedelta(days=31)))
     assert not desk.run().missing_inputs
     assert_same_figures(read_panel(desk.out), desk.fresh_panel("2023-05-01"))
+
+
+def test_a_healthy_feed_that_drops_rows_or_values_has_lost_nothing(tmp_path):
+    desk, weekly = Desk(tmp_path, n_firms=3), {"window": 126, "min_returns": 20}
+    prices, balance_sheets = desk.market.prices, desk.market.balance_sheets
+    prices = prices[(prices["ticker"] != "SIM003") | (prices["date"] < "2023-04-01")]
+    for day, ex_date in (("2023-06-27", "2023-05-05"), ("2023-06-28", "2023-05-12")):
+        # This week's row moves on a day, and a dividend's date is corrected.
+        rows = prices[(prices["date"].dt.day_of_week == 4) | (prices["date"] == day)]
+        rows = rows[rows["date"] <= day]
+        desk.edit(prices=rows.assign(dividend=np.where(rows["date"] == ex_date, 0.5, np.nan)))
+        assert not desk.run(day, **weekly).missing_inputs
+        # The delisted firm leaves the file of balance sheets.
+        desk.edit(balance_sheets=balance_sheets[balance_sheets["ticker"] != "SIM003"])
 
 
 def degrade(market, random):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from structcredit import RunError, backfill, read_panel, remove, run
+from structcredit import InputError, RunError, backfill, read_panel, remove, run
 from structcredit.store import read_as_of
 from tests.market import Desk, assert_same_figures
 
@@ -35,12 +35,11 @@ def last_rows(prices, day, rows):
     return prices[prices["date"] <= day].groupby("ticker").tail(rows)
 
 
-def assert_as_the_full_history(desk, prices, apart_from=(), **options):
+def assert_as_the_full_history(desk, prices, **options):
     desk.edit(prices=prices)
     expected = desk.fresh_panel("2023-05-01", DAYS[-1], **options)
     assert (expected["n_returns"] == 252).all()
-    compared = expected.columns.difference(apart_from)
-    assert_same_figures(read_panel(desk.out)[compared], expected[compared])
+    assert_same_figures(read_panel(desk.out), expected)
 
 
 @pytest.mark.parametrize("length", [1, 100])
@@ -54,35 +53,38 @@ def test_prices_as_traded_across_a_split_whose_shares_come_late(desk, length):
     assert_as_the_full_history(desk, prices)
 
 
-def adjusted_on(prices, day, listed):
-    """As a vendor gives them on a day: SIM002 splits two for one, and earlier days are restated."""
+def adjusted_on(prices, day, listed, ratio=2):
+    """As a vendor gives them on a day: SIM002 splits, and earlier days are restated."""
     prices, firm = prices[prices["date"] <= day].copy(), prices["ticker"] == "SIM002"
     if day >= SPLIT_DAY:
-        prices.loc[firm, "price"] /= 2
-        prices.loc[firm, "shares"] *= 2
+        prices.loc[firm, "price"] /= ratio
+        prices.loc[firm, "shares"] *= ratio
     if listed:
-        prices["split"] = np.where(firm[prices.index] & (prices["date"] == SPLIT_DAY), 2.0, 1.0)
+        prices["split"] = np.where(firm[prices.index] & (prices["date"] == SPLIT_DAY), ratio, 1.0)
     return prices
 
 
-@pytest.mark.parametrize(("length", "listed"), [(100, False), (2, True), (1, True)])
-def test_adjusted_prices_across_a_split(desk, length, listed):
+@pytest.mark.parametrize(
+    ("length", "listed", "ratio"), [(100, False, 2), (2, True, 2), (1, True, 2), (1, True, 1.05)]
+)
+def test_adjusted_prices_across_a_split(desk, length, listed, ratio):
     prices = desk.market.prices
 
     def prices_on(day, rows=length):
-        return last_rows(adjusted_on(prices, day, listed), day, rows)
+        return last_rows(adjusted_on(prices, day, listed, ratio), day, rows)
 
     run_daily(desk, prices_on, split_adjusted=True)
-    # Without an overlap, the data checks restate the stored shares outstanding, and flag that.
-    flags = ["flags"] if length <= 2 else []
-    full = adjusted_on(prices, DAYS[-1], listed)
-    assert_as_the_full_history(desk, full, apart_from=flags, split_adjusted=True)
+    assert_as_the_full_history(
+        desk, adjusted_on(prices, DAYS[-1], listed, ratio), split_adjusted=True
+    )
 
 
 def test_an_unlisted_split_in_adjusted_prices_is_flagged_until_a_file_overlaps(desk):
     prices = desk.market.prices
 
-    def prices_on(day, rows=1):
+    def prices_on(day, rows=None):
+        """By default the file starts anew on the day of the split, and grows from there."""
+        rows = rows or max(len(pd.bdate_range(SPLIT_DAY, day)), 1)
         return last_rows(adjusted_on(prices, day, listed=False), day, rows)
 
     summaries = run_daily(desk, prices_on, split_adjusted=True)
@@ -117,11 +119,15 @@ def test_a_return_that_is_blank_in_the_first_row_of_a_file_is_no_loss(desk):
 
 def test_missed_runs_flag_later_rows_until_their_days_are_sent(desk):
     prices = desk.market.prices
-    desk.backfill("2023-05-01", "2023-05-16")
+    desk.backfill("2023-05-01", "2023-05-29")
     for day in DAYS[-2:]:
-        desk.edit(prices=last_rows(prices, day, 1))
+        # A file of latest quotes may have a halted firm's old one.
+        rows = last_rows(prices[prices["ticker"] != "SIM003"], day, 1)
+        halted = last_rows(prices[prices["ticker"] == "SIM003"], "2023-05-10", 1)
+        desk.edit(prices=pd.concat([rows, halted]))
         desk.run(day)
-    assert read_panel(desk.out, start="2023-05-17")["flags"].str.contains("history_incomp").all()
+    flags = read_panel(desk.out, start="2023-05-30")["flags"]
+    assert flags.str.contains("history_incomplete").tolist() == [True] * 4
     desk.edit(prices=last_rows(prices, DAYS[-1], 15))
     desk.run(DAYS[-1])
     assert_as_the_full_history(desk, prices)
@@ -177,12 +183,68 @@ def test_without_a_history_a_window_that_has_shrunk_is_flagged(desk, table):
     assert_same_figures(read_panel(desk.out), desk.fresh_panel(end=DAYS[-1]))
 
 
-def test_a_backfill_with_replace_makes_the_folder_forget_earlier_inputs(desk):
-    desk.backfill(end="2023-06-29")
+@pytest.mark.parametrize(("start", "forgets"), [("2022-06-01", True), ("2023-06-29", False)])
+def test_a_backfill_with_replace_forgets_only_inputs_that_its_range_lacks(desk, start, forgets):
+    full = desk.fresh_panel("2022-06-01")
+    desk.backfill("2022-06-01", "2023-06-29")
     desk.edit(prices=last_rows(desk.market.prices, "2023-06-30", 200))
-    desk.backfill(end="2023-06-29", replace=True)
+    notes = desk.backfill(start, "2023-06-29", replace=True).notes
+    assert any("dropped from the folder's input history" in note for note in notes) == forgets
     desk.run()
-    assert_same_figures(read_panel(desk.out), desk.fresh_panel())
+    assert_same_figures(read_panel(desk.out), desk.fresh_panel("2022-06-01") if forgets else full)
+
+
+@pytest.mark.parametrize(
+    ("table", "scale"), [("prices", "shares_scale"), ("balance_sheets", "balance_sheet_scale")]
+)
+def test_a_history_that_was_read_in_other_units_is_not_joined(desk, table, scale):
+    desk.backfill("2023-05-01", "2023-06-01")
+    whole = getattr(desk.market, table)
+    desk.edit(**{table: whole[whole.iloc[:, 1] >= "2022-10-15"]})
+    with pytest.raises(InputError, match=rf"{table} of SIM001.*{scale}.*full history"):
+        desk.run(DAYS[-1], **{scale: 10})
+
+    other = shutil.copytree(desk.out, desk.root / "other")
+    desk.run(DAYS[-1], replace=True, out=str(other), **{scale: 10})
+    assert read_as_of(other)["flags"].str.contains("history_incomplete").all()
+    desk.edit(**{table: whole})
+    desk.run(DAYS[-1], **{scale: 10})
+    assert_as_the_full_history(desk, desk.market.prices, **{scale: 10})
+
+
+def test_files_of_newly_published_balance_sheets_and_amendments(desk):
+    rows = desk.market.balance_sheets
+    rows = rows[rows["publish_date"] <= "2023-05-29"]
+    desk.edit(balance_sheets=rows)
+    desk.backfill("2023-05-01", "2023-05-29")
+    amendment = rows[rows["ticker"] == "SIM002"].tail(1).assign(publish_date=pd.Timestamp(DAYS[0]))
+    amendment["long_term_debt"] *= 0.8
+    desk.edit(balance_sheets=amendment)
+    for day in DAYS[-2:]:
+        summary = desk.run(day)
+        assert not summary.missing_inputs and not summary.revisions
+    desk.edit(balance_sheets=pd.concat([rows, amendment]))
+    assert_as_the_full_history(desk, desk.market.prices)
+
+
+def test_debt_by_day_in_files_of_one_day(desk):
+    prices = desk.market.prices
+    debt = prices[["ticker", "date"]].rename(columns={"date": "period_end"})
+    debt["default_point"] = prices["shares"] * 10 + np.arange(len(prices)) * 1e4
+    desk.edit(balance_sheets=debt)
+    desk.backfill("2023-05-01", "2023-05-31", publish_lag_days=0)
+    for day in DAYS[-2:]:
+        desk.edit(balance_sheets=debt[debt["period_end"] == day])
+        assert not desk.run(day).revisions
+    desk.edit(balance_sheets=debt)
+    assert_as_the_full_history(desk, prices, publish_lag_days=0)
+
+
+@pytest.mark.parametrize("table", ["balance_sheets", "rates"])
+def test_a_run_for_a_day_before_all_of_a_tables_rows(desk, table):
+    desk.edit(**{table: getattr(desk.market, table).iloc[-3:]})
+    with pytest.raises(RunError, match="No firm has an estimate"):
+        desk.run("2022-12-30")
 
 
 def test_a_removed_firm_leaves_no_history(desk):
