@@ -17,6 +17,7 @@ from structcredit.pipeline._job import Job
 from structcredit.pipeline._load import Inputs
 from structcredit.pipeline._merge import Merge, Missing, as_frame
 from structcredit.pipeline._staging import Chunk, rows_by_ticker, stage, to_arrow
+from structcredit.pipeline._summary import Summary
 from structcredit.sources import FIRMS
 from structcredit.store import InputHistory
 from structcredit.tables import complete as with_columns
@@ -36,16 +37,19 @@ _UNIT_SETTINGS = {
 
 
 def complete(
-    job: Job, inputs: Inputs, history: InputHistory, staging: Path, notes: list[str]
+    job: Job, inputs: Inputs, history: InputHistory, staging: Path, summary: Summary
 ) -> tuple[Inputs, Missing]:
     """The inputs with what only the history has. The history is updated, but not committed."""
-    completion, firms = (
-        _Completion(job, history, inputs.price_rows.index, notes),
-        inputs.price_rows.index,
-    )
+    firms = inputs.price_rows.index
+    completion = _Completion(job, history, firms, summary.notes)
     prices, balance_sheets, rates = inputs.prices, inputs.balance_sheets, dict(inputs.rates)
     if not job.remote("prices"):
         chunks = completion.table("prices", prices.chunks, firms, staging / "completed")
+        if chunks is not prices.chunks:
+            # A file of recent prices lacks the firms that have stopped trading. Their source has
+            # not failed, and the run's status judges them as it would with the full history.
+            for ticker in completion.known_firms.intersection(list(prices.failures)):
+                del summary.failures[ticker]
         prices = replace(prices, chunks=chunks)
     if not job.remote("balance_sheets"):
         # A firm whose saved filings could not be read is among the run's failures already.
@@ -87,6 +91,7 @@ class _Completion:
         stored = history.read("firms")
         rows = pd.DataFrame() if stored is None else as_frame([stored])
         self._stored = with_columns(rows, kinds).set_index("ticker")
+        self.known_firms = self._stored.index
 
     def table(
         self, table: str, chunks: list[Chunk], keys: pd.Index, directory: Path | None = None

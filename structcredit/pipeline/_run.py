@@ -49,10 +49,10 @@ def _run_steps(job: Job, engine: Engine, folder: Folder, writer: Writer, summary
 
         with workspace(job, folder) as work:
             inputs = load(job, engine, work.staging, summary)
+            history = InputHistory(folder, work.staging / "history")
+            inputs, missing = complete(job, inputs, history, work.staging, summary)
             if job.replace and (problem := too_many_failures(job, summary)):
                 raise RunError(f"{problem} Nothing was replaced.")
-            history = InputHistory(folder, work.staging / "history")
-            inputs, missing = complete(job, inputs, history, work.staging, summary.notes)
 
             # If the audit finds more firms whose inputs lost something, it is all planned again.
             frozen = None

@@ -156,6 +156,14 @@ def test_balance_sheets_rates_and_exchange_rates_roll_too(desk):
     assert_same_figures(read_panel(desk.out), expected)
 
 
+def test_a_listed_firm_that_has_stopped_trading_is_no_failure(desk):
+    prices, tickers = desk.market.prices, ["SIM001", "SIM002", "NOPE"]
+    desk.edit(prices=prices[(prices["ticker"] != "SIM002") | (prices["date"] < "2023-05-10")])
+    desk.backfill("2023-05-01", "2023-06-01")
+    desk.edit(prices=last_rows(prices[prices["ticker"] != "SIM002"], DAYS[-1], 1))
+    assert list(desk.run(DAYS[-1], tickers=tickers, max_failed_share=0.5).failures) == ["NOPE"]
+
+
 def test_a_run_on_some_firms_keeps_the_history_of_the_others(desk):
     prices = desk.market.prices
     desk.backfill("2023-05-01", "2023-06-01")

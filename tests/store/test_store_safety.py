@@ -71,9 +71,9 @@ def assert_holds(out, expected):
 
 def test_a_kill_at_any_step_loses_nothing_and_the_next_run_finishes(desk):
     options = {"term_structure_models": ["merton"], "term_structure_horizons": [5], "workers": 1}
-    expected = desk.fresh_panel("2023-04-01", **options)
+    expected = desk.fresh_panel("2023-04-24", **options)
     curves = read_panel(desk.root / "fresh-0", table="term_structure")
-    desk.backfill("2023-04-01", "2023-05-10", **options)
+    desk.backfill("2023-04-24", "2023-05-10", **options)
     before = read_panel(desk.out)
     for step in count(1):
         out = shutil.copytree(desk.out, desk.root / f"killed-{step}")

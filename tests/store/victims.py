@@ -46,9 +46,10 @@ def killed_removing(out, ticker, step):
 def _die_at(step, out, at_syncs=True):
     """Die by SIGKILL at the nth step of writing: before each rename, removal or sync.
 
-    A sync changes no stored file, so the other steps alone reach every state of those.
+    A sync changes no stored file, so the other steps alone reach every state of those. The input
+    history has many files that only its index brings into use, and the first two stand for all.
     """
-    taken = 0
+    taken = history_files = 0
 
     def take_step():
         nonlocal taken
@@ -57,16 +58,25 @@ def _die_at(step, out, at_syncs=True):
             os.kill(os.getpid(), signal.SIGKILL)
 
     def watch(event, arguments):
-        in_out = event in ("os.rename", "os.remove") and out in str(arguments[0])
-        if in_out and os.path.lexists(arguments[0]):
+        nonlocal history_files
+        if event not in ("os.rename", "os.remove") or out not in str(arguments[0]):
+            return
+        target = str(arguments[1] if event == "os.rename" else arguments[0])
+        if "/history/" in target and not target.endswith("index.parquet"):
+            history_files += 1
+            if history_files > 2:
+                return
+        if os.path.lexists(arguments[0]):
             take_step()
 
     sync = os.fsync
 
     def sync_a_torn_file(handle):
-        if taken + 1 == step and stat.S_ISREG(os.fstat(handle).st_mode):
-            os.ftruncate(handle, os.fstat(handle).st_size // 2)
-        take_step()
+        # A kill at the sync of a directory leaves what a kill at the next step leaves.
+        if stat.S_ISREG(os.fstat(handle).st_mode):
+            if taken + 1 == step:
+                os.ftruncate(handle, os.fstat(handle).st_size // 2)
+            take_step()
         sync(handle)
 
     sys.addaudithook(watch)
