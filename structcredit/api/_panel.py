@@ -120,7 +120,8 @@ def run(
     date
         The last day; by default today, in the setting `timezone`.
     replace
-        Recompute the stored range under other model settings, in place of refusing them.
+        Accept what a run otherwise refuses: other model settings, under which it recomputes the
+        stored range; inputs that have lost something; and revisions beyond `max_revised_share`.
     config
         A TOML file of settings; by default `structcredit.toml`, if there is one.
     **settings
@@ -175,8 +176,8 @@ def backfill(
     start, end
         The first and the last day. Earlier prices serve as history.
     replace
-        Take other model settings than the folder's, and drop rows that no longer have a price.
-        Stored rows that are dropped and not recomputed are counted, and kept under `replaced/`.
+        Accept other model settings than the folder's, and inputs that have lost something. Rows
+        that no longer have a price are dropped, counted, and kept under `replaced/`.
     config
         A TOML file of settings; by default `structcredit.toml`, if there is one.
     **settings

@@ -35,8 +35,9 @@ Replace = Annotated[
     bool,
     typer.Option(
         "--replace",
-        help="Recompute what was stored with other model settings. A backfill also drops its "
-        "firms' rows that no longer have a price. Lost rows are kept under OUT/replaced.",
+        help="Accept other model settings, inputs that have lost something, and revisions beyond "
+        "max_revised_share. A backfill also drops its firms' rows that no longer have a price. "
+        "Rows that are not recomputed are kept under OUT/replaced.",
     ),
 ]
 

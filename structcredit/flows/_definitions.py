@@ -63,7 +63,7 @@ def daily(
     settings
         Settings by name, which override the file's, such as {"prices": "prices.csv"}.
     replace
-        Recompute what was stored with other model settings, in place of refusing to run.
+        Accept other model settings, inputs that have lost something, and a large revision.
 
     Returns
     -------
@@ -106,7 +106,7 @@ def backfill(
     settings
         Settings by name, which override the file's, such as {"prices": "prices.csv"}.
     replace
-        Recompute what was stored with other model settings, in place of refusing to run.
+        Accept other model settings, inputs that have lost something, and a large revision.
 
     Returns
     -------

@@ -9,7 +9,6 @@ if TYPE_CHECKING:
     from ._in_memory import panel_in_memory
     from ._job import Job, clean_tickers, local_day
     from ._run import check_job, failures_delivered, run_job
-    from ._summary import FailedRun, Summary
-    from ._summary_text import as_markdown, summary_blocks
+    from ._summary import FailedRun, Summary, as_markdown, summary_blocks
 
 __getattr__, __dir__ = lazy_exports(__name__)

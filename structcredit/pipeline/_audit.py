@@ -18,19 +18,21 @@ from structcredit.pipeline._model import stored_settings
 from structcredit.pipeline._publish import NewRows
 from structcredit.pipeline._revisions import Revisions, largest_first
 from structcredit.pipeline._row_flags import has_flag
-from structcredit.store import Writer, matching_rows, to_frame
+from structcredit.store import PANEL, Writer, matching_rows, to_frame
 
 _LINES = ["short_term_debt", "long_term_debt", "total_liabilities", "current_liabilities"]
 # The panel's columns of inputs, and the cause that a change in each one is reported as.
 _INPUTS = {
     **dict.fromkeys(("equity", "equity_return"), "prices or shares outstanding"),
     **{name: f"{name} in balance_sheets" for name in (*_LINES, "default_point", "currency")},
-    "balance_sheet_date": "rows of balance_sheets",
+    **dict.fromkeys(("balance_sheet_date", "balance_sheet_used_from"), "dates in balance_sheets"),
     "risk_free_rate": "rates",
 }
-_RESULTS = ["pd_empirical", "distance_to_default", "distance_to_default_kmv", "asset_vol"]
-_COMPARED = [*_INPUTS, *_RESULTS, "status", "flags", "rate_date"]
-# The solver's answer depends a little on the row from which a run starts.
+# The solver's rounds depend on the row from which a run starts, and are no result.
+_COMPARED = [name for name in PANEL.names if name not in ("date", "ticker", "iterations")]
+_RESULTS = [name for name in _COMPARED if name not in (*_INPUTS, "flags", "rate_date")]
+_DISTANCES = ["distance_to_default", "distance_to_default_kmv"]
+# Its answers depend on that row too, but by less than this.
 _SOLVER_NOISE = 1e-7
 # A revision is material if it moves the PD or a distance by this share, or changes the status.
 _MATERIAL_CHANGE = 0.01
@@ -114,7 +116,7 @@ def _revised_firms(before: pd.DataFrame, after: pd.DataFrame, model_differs: boo
     for name, cause in _INPUTS.items():
         causes[cause] = differs[name] | causes.get(cause, False)
     explained = pd.DataFrame(causes).any(axis="columns") | model_differs
-    moved = differs[[*_RESULTS, "status"]].any(axis="columns")
+    moved = differs[_RESULTS].any(axis="columns")
     causes |= {
         _LATE_RATE: late_rate,
         _MODEL: model_differs,
@@ -122,12 +124,13 @@ def _revised_firms(before: pd.DataFrame, after: pd.DataFrame, model_differs: boo
         _FLAGS_ONLY: ~moved & ~explained & ~late_rate,
     }
 
-    change = (after[_RESULTS] - before[_RESULTS]).abs()
+    measures = ["pd_empirical", *_DISTANCES]
+    change = (after[measures] - before[measures]).abs()
     material = differs["status"] | (
         change["pd_empirical"] > _MATERIAL_CHANGE * before["pd_empirical"]
     )
     material |= before["pd_empirical"].notna() & after["pd_empirical"].isna()
-    for name in ("distance_to_default", "distance_to_default_kmv"):
+    for name in _DISTANCES:
         material |= change[name] > _MATERIAL_CHANGE * before[name].abs().clip(lower=1)
     rows = pd.DataFrame(
         {
@@ -150,7 +153,7 @@ def _differs(before: pd.Series, after: pd.Series) -> pd.Series:
     if before.dtype == float:
         same = np.isclose(before, after, rtol=_SOLVER_NOISE, atol=1e-12, equal_nan=True)
         return pd.Series(~same, before.index)
-    return (before != after) & ~(before.isna() & after.isna())
+    return (before != after).fillna(True).astype(bool) & ~(before.isna() & after.isna())
 
 
 def _reduce(rows: pd.DataFrame) -> pd.DataFrame:

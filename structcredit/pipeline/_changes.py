@@ -31,7 +31,7 @@ from structcredit.pipeline._model import stored_settings
 from structcredit.pipeline._plan import DATED_MANIFEST, NEW_FIRM_DAYS
 from structcredit.pipeline._staging import Chunk, Result, rows_by_ticker
 from structcredit.pipeline._summary import Summary
-from structcredit.store import MONTHLY, Folder, Writer, month_stamps
+from structcredit.store import MONTHLY, Folder, Writer, month_hashes
 
 _CACHE_FILE = ".seen"
 # Once the watermark is this old, a run checks every firm's full history and moves it forward.
@@ -187,7 +187,7 @@ class ChangeDetector:
         release = json.dumps(
             [__version__, REVISION, settings, stored_settings(job)], sort_keys=True
         )
-        stored = [month_stamps(self._folder, table) for table in MONTHLY]
+        stored = [month_hashes(self._folder, table) for table in MONTHLY]
         history = self._folder.names("history")  # its files are named for their content
         return short_hash(release.encode(), repr([stored, history]).encode(), text).encode()
 

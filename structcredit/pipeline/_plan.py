@@ -76,8 +76,9 @@ def plan_rows(
 
     Suppose that a firm is stored up to 14 June, and a daily run on 17 June finds its price of
     3 April corrected. The entries of April, May and June no longer match, so all their rows are
-    wanted, and so is the new row of 17 June. If the firm's file had instead lost its first year,
-    the same entries would differ, but as a truncated history: only 17 June would be wanted.
+    wanted, and so is the new row of 17 June. If the firm's inputs had instead lost their first
+    year, with no input history to restore it, the same entries would differ. That is a truncated
+    history, so only 17 June would be wanted.
     """
     layout = _Layout(observations)
     usable = observations[["equity", "default_point", "risk_free_rate"]].notna().all(axis=1)

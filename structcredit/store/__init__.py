@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from ._folder import SCRATCH, Folder, LocalFolder
     from ._history import InputHistory
     from ._open import open_folder
-    from ._parquet import DamagedFile, encode, month_stamps, months_of, read_file, read_footer
+    from ._parquet import DamagedFile, encode, month_hashes, months_of, read_file, read_footer
     from ._read import (
         folder_model,
         read_alerts,

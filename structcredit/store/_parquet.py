@@ -75,7 +75,7 @@ def months_of(folder: Folder, table: str) -> list[str]:
     return [name[:7] for name in folder.names(table) if MONTH_FILE.fullmatch(name)]
 
 
-def month_stamps(folder: Folder, table: str = "panel") -> dict[str, bytes]:
+def month_hashes(folder: Folder, table: str = "panel") -> dict[str, bytes]:
     """For each month, a hash that changes whenever its file is rewritten or truncated.
 
     It is the hash of the Parquet footer, which holds the settings, the manifest, and every

@@ -286,7 +286,7 @@ def test_published_keeps_what_each_daily_run_first_said(desk):
     scale(desk, "long_term_debt", 0.5, ["SIM001"])
     desk.run()
     desk.backfill("2023-05-01", replace=True)
-    desk.run(replace=True, recovery=0.3)
+    assert desk.run(replace=True, recovery=0.3).revisions["causes"] == {"the model": 5}
     assert read_panel(desk.out, start=TODAY)["default_point"][0] < first["default_point"][0]
     pd.testing.assert_frame_equal(read_panel(desk.out, table="published"), first, check_exact=True)
 

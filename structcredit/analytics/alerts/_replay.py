@@ -16,7 +16,7 @@ from structcredit.analytics.alerts._rules import NEVER, Fired, RuleEngine
 from structcredit.analytics.alerts._window import MonthModel, PanelWindow
 from structcredit.core import MAX_ROW_AGE
 from structcredit.settings import Settings
-from structcredit.store import ALERTS, AlertMonth, Folder, month_stamps, months_of, read_alert_month
+from structcredit.store import ALERTS, AlertMonth, Folder, month_hashes, months_of, read_alert_month
 
 # Raising either version makes the next run rebuild the stored alerts. Raise the first when a rule
 # fires on other days than it did, and the second when only the text of a message changes.
@@ -196,7 +196,7 @@ def _watermarks(before: dict[str, date], now: dict[str, date]) -> dict[str, date
 def _input_hashes(folder: Folder, settings: Settings) -> dict[str, str]:
     """For each month, a hash of the rules, their wording, and the panel up to that month."""
     running, hashes = _rules_hash(settings, _WORDING_VERSION), {}
-    for month, file_hash in month_stamps(folder).items():
+    for month, file_hash in month_hashes(folder).items():
         running.update(file_hash)
         hashes[month] = running.hexdigest()
     return hashes
