@@ -10,7 +10,7 @@ longer have is taken from the history:
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -75,7 +75,8 @@ class _Given:
         self.size = stretches["rows"].sum()
         by_firm = stretches.groupby("ticker")
         # For a firm that has no rows at all, the whole table's start says what has rolled off.
-        self.first = by_firm["first"].min().reindex(firms).fillna(stretches["first"].min())
+        start = stretches["first"].min() if len(stretches) else pd.Timestamp(end + timedelta(1))
+        self.first = by_firm["first"].min().reindex(firms).fillna(start)
         self.last = by_firm["last"].max().reindex(firms)
         self.spacing = (self.last - self.first) / (by_firm["rows"].sum().reindex(firms) - 1)
 
@@ -150,8 +151,10 @@ class Merge:
             entries = given.entries.astype({"hash": "UInt64"}).merge(
                 entries, how="outer", on=["partition", "ticker"], suffixes=("", "_stored")
             )
-        else:
-            entries = entries[:0].assign(hash_stored=entries["hash"][:0])
+        else:  # the run's last day is before all the table's rows
+            entries = entries.assign(
+                hash_stored=entries["hash"], hash=entries["hash"].mask(entries["hash"].notna())
+            )
         entries["differs"] = entries["ticker"].isin(firms)
         entries["differs"] &= entries["hash"].ne(entries["hash_stored"]).fillna(True).astype(bool)
         self._entries = entries.set_index("ticker")
@@ -174,8 +177,6 @@ class Merge:
         `replace` whose inputs begin within its range, since it drops the rows before that.
         """
         entries, given, job = self._entries, self._given, self._job
-        if given.entries.empty:  # the run's last day is before all the table's rows
-            return self._chunks
         if job.replace and job.start:
             forget = forget.union(
                 given.first.index[given.first > pd.Timestamp(job.start + MAX_ROW_AGE)]
@@ -201,7 +202,8 @@ class Merge:
         given, day = self._given, self._given.day
         partitions = dict(iter(entries.groupby("partition")))
         # A long history is mostly before the inputs. Of that, the last two months are enough.
-        earlier = [name for name in partitions if name < given.entries["partition"].min()]
+        first = min(given.entries["partition"].unique(), default="")
+        earlier = [name for name in partitions if name < first]
         for partition in earlier[:-2]:
             self.completed.update(partitions.pop(partition).index)
 

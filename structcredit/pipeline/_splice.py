@@ -18,7 +18,8 @@ from structcredit.pipeline._staging import Chunk
 _OVERLAP_DAYS, _AGREEMENT = 5, 0.01
 # Two downloads of one adjusted series differ by less than this.
 _NOISE = 1e-4
-# A step in adjusted prices that is this large may be a split of three for two, or more.
+# A step in adjusted prices that is this large may be a split of three for two, or more. Half of it
+# is enough if the shares outstanding step the other way.
 _POSSIBLE_SPLIT = np.log(1.4)
 # A US market closes for one weekday at a time. Others close for up to `MAX_ROW_AGE`.
 _US_HOLIDAY_WEEKDAYS = 1
@@ -96,7 +97,9 @@ class Splice:
 
         is_new_join &= ~(observed["price"].notna() & factor.notna()).to_numpy()
         step -= np.log(factor.fillna(1.0))
-        may_be_split = adjusted & is_new_join & (step.abs() > _POSSIBLE_SPLIT)
+        shares_step = np.log(steps["shares"]).where(factor.isna())
+        shares_offset = (shares_step.abs() > _POSSIBLE_SPLIT / 2) & (shares_step * step < 0)
+        may_be_split = adjusted & is_new_join & ((step.abs() > _POSSIBLE_SPLIT) | shares_offset)
         after_gap = self._after_gap(given[is_new_join], notes)
         self._unjoined = before.index[may_be_split].union(after_gap)
         if may_be_split.any():

@@ -79,13 +79,14 @@ def test_adjusted_prices_across_a_split(desk, length, listed, ratio):
     )
 
 
-def test_an_unlisted_split_in_adjusted_prices_is_flagged_until_a_file_overlaps(desk):
+@pytest.mark.parametrize("ratio", [2, 1.25])
+def test_an_unlisted_split_in_adjusted_prices_is_flagged_until_a_file_overlaps(desk, ratio):
     prices = desk.market.prices
 
     def prices_on(day, rows=None):
         """By default the file starts anew on the day of the split, and grows from there."""
         rows = rows or max(len(pd.bdate_range(SPLIT_DAY, day)), 1)
-        return last_rows(adjusted_on(prices, day, listed=False), day, rows)
+        return last_rows(adjusted_on(prices, day, False, ratio), day, rows)
 
     summaries = run_daily(desk, prices_on, split_adjusted=True)
     assert any("SIM002 step by as much as a split" in note for note in summaries[1].notes)
@@ -95,7 +96,9 @@ def test_an_unlisted_split_in_adjusted_prices_is_flagged_until_a_file_overlaps(d
 
     desk.edit(prices=prices_on(DAYS[-1], rows=10))  # as the note advises
     desk.run(DAYS[-1], split_adjusted=True)
-    assert_as_the_full_history(desk, adjusted_on(prices, DAYS[-1], False), split_adjusted=True)
+    assert_as_the_full_history(
+        desk, adjusted_on(prices, DAYS[-1], False, ratio), split_adjusted=True
+    )
 
 
 def test_a_file_that_is_sent_again_with_a_corrected_price_restates_no_other_day(desk):
@@ -250,9 +253,14 @@ def test_debt_by_day_in_files_of_one_day(desk):
 
 @pytest.mark.parametrize("table", ["balance_sheets", "rates"])
 def test_a_run_for_a_day_before_all_of_a_tables_rows(desk, table):
+    expected = desk.fresh_panel(end="2023-01-31")
+    desk.backfill("2023-01-01", "2023-01-27")
+    desk.backfill("2023-02-01", "2023-02-03")
     desk.edit(**{table: getattr(desk.market, table).iloc[-3:]})
+    assert not desk.run("2023-01-31").missing_inputs
+    assert_same_figures(read_panel(desk.out, end="2023-01-31"), expected)
     with pytest.raises(RunError, match="No firm has an estimate"):
-        desk.run("2022-12-30")
+        desk.run("2023-01-31", out=str(desk.root / "new"))
 
 
 def test_a_removed_firm_leaves_no_history(desk):
