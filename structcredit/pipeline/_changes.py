@@ -222,7 +222,11 @@ def _firm_hashes(inputs: Inputs, watermark: date) -> dict[str, int]:
     tickers, day = inputs.price_rows.index, pd.Timestamp(watermark)
     prices, balance_sheets = inputs.prices, inputs.balance_sheets
     total = row_hashes(inputs.firms, "firm")
-    for firms, sums in (*_sums(prices.chunks, day), *_sums(balance_sheets.chunks, None)):
+    for month, hashes in (prices.monthly_hashes or {}).items():
+        if month < f"{watermark:%Y-%m}":
+            total += hashes
+    unhashed = [] if prices.monthly_hashes else prices.chunks
+    for firms, sums in (*_sums(unhashed, day), *_sums(balance_sheets.chunks, None)):
         position = tickers.get_indexer(firms)
         total[position[position >= 0]] += sums[position >= 0]
     for found in (prices.findings, balance_sheets.findings):

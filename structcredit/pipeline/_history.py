@@ -50,7 +50,7 @@ def complete(
             # not failed, and the run's status judges them as it would with the full history.
             for ticker in completion.known_firms.intersection(list(prices.failures)):
                 del summary.failures[ticker]
-        prices = replace(prices, chunks=chunks)
+        prices = replace(prices, chunks=chunks, monthly_hashes=completion.monthly_hashes)
     if not job.remote("balance_sheets"):
         # A firm whose saved filings could not be read is among the run's failures already.
         readable = firms.difference(list(balance_sheets.failures))
@@ -78,6 +78,7 @@ class _Completion:
     def __init__(self, job: Job, history: InputHistory, firms: pd.Index, notes: list[str]) -> None:
         self._job, self._history, self._firms, self._notes = job, history, firms, notes
         self.missing = Missing()
+        self.monthly_hashes: dict[str, np.ndarray] | None = None
         self._delisted: set[str] = set()
         self._units = {
             table: json.dumps(
@@ -113,7 +114,7 @@ class _Completion:
                 "history, or add `replace=True` to drop the stored history."
             )
         if table == "prices":
-            self._delisted = merge.stopped_trading()
+            self._delisted, self.monthly_hashes = merge.stopped_trading(), merge.monthly_hashes()
             if rolled := merge.completed - merge.missing.frozen:
                 self._notes.append(
                     f"The folder's input history completed the prices of {len(rolled):,} firms. To "
@@ -156,5 +157,5 @@ class _Completion:
         rows = pd.concat([others, facts.assign(**self._units)]).sort_index().rename_axis("ticker")
         if not rows.equals(self._stored):
             table = pa.Table.from_pandas(rows.reset_index(), preserve_index=False)
-            self._history.put("firms", table, pd.Series(np.uint64(0), rows.index))
+            self._history.put("firms", table, table["ticker"], np.zeros(len(table), np.uint64))
         return described.reset_index()

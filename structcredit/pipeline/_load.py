@@ -46,6 +46,8 @@ class Loaded:
     earliest: date = date.max
     newest: date = date.min  # on or before the job's end
     last: date = date.min  # in the whole source
+    # For each month, the hash of each firm's rows, if they have been hashed already.
+    monthly_hashes: dict[str, np.ndarray] | None = None
 
 
 @dataclass(frozen=True)

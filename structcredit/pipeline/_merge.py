@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,7 +24,7 @@ from structcredit.pipeline._hashes import row_hashes
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._row_flags import INPUT_MISSING, has_flag, set_flag
 from structcredit.pipeline._splice import Splice
-from structcredit.pipeline._staging import Chunk, stage, to_arrow, within
+from structcredit.pipeline._staging import Chunk, Selection, stage, to_arrow, within
 from structcredit.store import InputHistory
 
 # A balance sheet that reappears this near to its old period end has had its date corrected.
@@ -62,37 +63,43 @@ class _Given:
         self.filled: set[str] = set()  # the columns that have any value
         self.first_published = pd.Timestamp.max
         self._by_month, self._end = table == "prices", np.datetime64(end, "s")
-        self._months: list[tuple[Chunk, np.ndarray]] = []  # each row's, or 0 for a whole table
-        stretches = pd.concat([self._summarise(chunk, firms) for chunk in chunks])
+        self._chunks = [(chunk, self._stretches(chunk, firms)) for chunk in chunks]
+        stretches = pd.concat(each for _, each in self._chunks)
         stretches = stretches[stretches["month"] != _LEFT_OUT]
-        self._month_of = {
-            f"{table}/{np.datetime64(month, 'M')}" if self._by_month else table: month
-            for month in stretches["month"].unique().tolist()
-        }
-        entries = stretches.groupby(["month", "ticker"], as_index=False)["hash"].sum()
-        partitions = entries.pop("month").map({v: k for k, v in self._month_of.items()})
-        self.entries = entries.assign(partition=partitions.astype("str"))
-        self.size = stretches["rows"].sum()
-        by_firm = stretches.groupby("ticker")
+        firm = stretches["firm"].to_numpy()
+        months, position = np.unique(stretches["month"], return_inverse=True)
+        names = [f"{table}/{np.datetime64(each, 'M')}" for each in months.tolist()]
+        self._month_of = dict(zip(names if self._by_month else [table], months, strict=False))
+        # For each partition, the hash of each firm's rows. It is 0 for a firm that has none.
+        hashes = np.zeros((len(months), len(firms)), np.uint64)
+        np.add.at(hashes, (position, firm), stretches["hash"].to_numpy())
+        self.hashes = dict(zip(self._month_of, hashes, strict=True))
+
+        by_firm = stretches.groupby("firm").agg({"first": "min", "last": "max", "rows": "sum"})
+        by_firm = by_firm.reindex(range(len(firms))).set_axis(firms)
         # For a firm that has no rows at all, the whole table's start says what has rolled off.
         start = stretches["first"].min() if len(stretches) else pd.Timestamp(end + timedelta(1))
-        self.first = by_firm["first"].min().reindex(firms).fillna(start)
-        self.last = by_firm["last"].max().reindex(firms)
-        self.spacing = (self.last - self.first) / (by_firm["rows"].sum().reindex(firms) - 1)
+        self.first, self.last = by_firm["first"].fillna(start), by_firm["last"]
+        self.spacing = (self.last - self.first) / (by_firm["rows"] - 1)
+        self.size = by_firm["rows"].sum()
 
     def rows(self, partition: str) -> list[pa.Table]:
         if partition not in self._month_of:
             return []
-        month = self._month_of[partition]
-        found = [(chunk, np.flatnonzero(months == month)) for chunk, months in self._months]
-        return [chunk.read().take(rows) for chunk, rows in found if len(rows)]
+        tables = []
+        for chunk, stretches in self._chunks:
+            if (chosen := stretches["month"].to_numpy() == self._month_of[partition]).any():
+                starts, lengths = (stretches[each].to_numpy()[chosen] for each in ("start", "rows"))
+                tables.append(Selection(chunk.source, starts, starts + lengths).read())
+        return tables
 
     def other_rows(self, firms: pd.Index) -> Iterator[pa.Table]:
         """All the chunks' rows, except those of these firms that are in a partition."""
-        for chunk, months in self._months:
-            theirs = np.repeat(chunk.tickers.isin(firms), np.diff(chunk.bounds))
-            if len(others := chunk.read().filter(~theirs | (months == _LEFT_OUT))):
-                yield others
+        positions = self.first.index.get_indexer(firms)
+        for chunk, stretches in self._chunks:
+            others = ~stretches["firm"].isin(positions) | (stretches["month"] == _LEFT_OUT)
+            if others.any():
+                yield chunk.read().filter(np.repeat(others.to_numpy(), stretches["rows"]))
 
     def is_known(self, rows: pd.DataFrame) -> Mask:
         known = rows[self.day].to_numpy() <= self._end
@@ -100,33 +107,48 @@ class _Given:
             known &= ~(rows["publish_date"].to_numpy() > self._end)
         return known
 
-    def _summarise(self, chunk: Chunk, firms: pd.Index) -> pd.DataFrame:
+    def _stretches(self, chunk: Chunk, firms: pd.Index) -> pd.DataFrame:
         """A row for each stretch of the chunk that belongs to one firm and one partition."""
-        rows = chunk.read().to_pandas(split_blocks=True, use_threads=False)
-        self.columns.update(rows)
-        self.filled.update(name for name in rows if rows[name].first_valid_index() is not None)
+        table = chunk.read()
+        rows = table.drop_columns("ticker").to_pandas(split_blocks=True, use_threads=False)
+        self.columns.update(table.column_names)
+        self.filled.update(
+            name for name in table.column_names if table[name].null_count < len(table)
+        )
         if "publish_date" in rows and rows["publish_date"].count():
             self.first_published = min(self.first_published, rows["publish_date"].min())
-        days, counts = rows[self.day].to_numpy("datetime64[s]"), np.diff(chunk.bounds)
-        included = self.is_known(rows) & np.repeat(chunk.tickers.isin(firms), counts)
-        months = np.where(included, np.int16(0), np.int16(_LEFT_OUT))
-        if self._by_month and included.any():
+        seconds = rows[self.day].to_numpy("datetime64[s]").view(np.int64)
+        months = np.zeros(len(rows), np.int16)  # a table that is kept whole has one partition
+        if self._by_month:
             # Through a calendar, since numpy is slow to find a day's month.
-            day = days[included].view(np.int64) // 86_400
-            calendar = np.arange(day.min(), day.max() + 1).astype("datetime64[D]")
-            months[included] = calendar.astype("datetime64[M]").astype(np.int16)[day - day.min()]
-        self._months.append((chunk, months))
-        starts = np.union1d(chunk.bounds[:-1], np.flatnonzero(months[1:] != months[:-1]) + 1)
+            days = seconds // 86_400
+            calendar = np.arange(first_day := days.min(), days.max() + 1).astype("datetime64[D]")
+            months = calendar.astype("datetime64[M]").astype(np.int16)[days - first_day]
+        months[~self.is_known(rows)] = _LEFT_OUT
+        is_start = np.concatenate([[True], months[1:] != months[:-1]])
+        is_start[chunk.bounds[:-1]] = True
+        starts = np.flatnonzero(is_start)
+        firm = firms.get_indexer(chunk.tickers)[np.searchsorted(chunk.bounds, starts, "right") - 1]
         return pd.DataFrame(
             {
-                "ticker": chunk.tickers[np.searchsorted(chunk.bounds, starts, "right") - 1],
-                "month": months[starts],
+                "firm": firm,
+                "month": np.where(firm >= 0, months[starts], _LEFT_OUT),
+                "start": starts,
+                "rows": np.diff(starts, append=len(rows)),
                 "hash": np.add.reduceat(row_hashes(rows, str(sorted(rows))), starts),
-                "first": np.minimum.reduceat(days, starts),
-                "last": np.maximum.reduceat(days, starts),
-                "rows": np.diff(starts, append=len(days)),
+                "first": np.minimum.reduceat(seconds, starts).view("datetime64[s]"),
+                "last": np.maximum.reduceat(seconds, starts).view("datetime64[s]"),
             }
         )
+
+
+class _Entries(NamedTuple):
+    """A partition's hashes, compared. Each array has a place for each of the run's firms."""
+
+    given: np.ndarray
+    is_given: Mask
+    is_stored: Mask
+    differs: Mask
 
 
 class Merge:
@@ -134,7 +156,8 @@ class Merge:
 
     The first pass finds the firms that need anything from the history. The second builds those
     firms' rows, and the history's new partitions. If the files hold the full history and one new
-    day, only the newest month differs, and no firm needs anything.
+    day, only the newest month differs, and no firm needs anything. In the methods, `new` holds a
+    partition's given rows and `old` its stored ones.
     """
 
     def __init__(
@@ -145,19 +168,9 @@ class Merge:
         self.missing = Missing()
         self.completed: set[str] = set()  # the firms that get anything from the history
         self.forgotten: set[str] = set()  # the firms whose earlier history is dropped
-        # As nullable numbers, since a hash does not survive being turned into a float.
-        entries = history.entries(table).astype({"hash": "UInt64"})
-        if len(given.entries):
-            entries = given.entries.astype({"hash": "UInt64"}).merge(
-                entries, how="outer", on=["partition", "ticker"], suffixes=("", "_stored")
-            )
-        else:  # the run's last day is before all the table's rows
-            entries = entries.assign(
-                hash_stored=entries["hash"], hash=entries["hash"].mask(entries["hash"].notna())
-            )
-        entries["differs"] = entries["ticker"].isin(firms)
-        entries["differs"] &= entries["hash"].ne(entries["hash_stored"]).fillna(True).astype(bool)
-        self._entries = entries.set_index("ticker")
+        self._firms, self._tickers = firms, pa.array(firms.tolist(), pa.string())
+        partitions = sorted({*given.hashes, *history.partitions(table)})
+        self._entries = {each: self._compare(each) for each in partitions}
         self._splice = Splice(given.first) if table == "prices" else None
         self._lost_fields: defaultdict[str, set[str]] = defaultdict(set)  # the firms, by field
         self._forget: set[str] = set()
@@ -168,6 +181,11 @@ class Merge:
         last = self._given.last
         return set(last.index[last < last.max() - MAX_ROW_AGE])
 
+    def monthly_hashes(self) -> dict[str, np.ndarray] | None:
+        """For a table of prices that needed no completing, each month's hashes of the firms."""
+        hashes = {name.partition("/")[2]: each for name, each in self._given.hashes.items()}
+        return None if self.completed else hashes
+
     def run(
         self, directory: Path | None, notes: list[str], *, forget: set[str], delisted: set[str]
     ) -> list[Chunk]:
@@ -176,40 +194,51 @@ class Merge:
         The firms to `forget` lose the history that the inputs lack. So do those of a backfill with
         `replace` whose inputs begin within its range, since it drops the rows before that.
         """
-        entries, given, job = self._entries, self._given, self._job
+        given, job = self._given, self._job
         if job.replace and job.start:
             forget = forget.union(
                 given.first.index[given.first > pd.Timestamp(job.start + MAX_ROW_AGE)]
             )
         self._forget, self._delisted = forget, delisted
-        differing = entries[entries["differs"] & entries["hash_stored"].notna()]
-        self._inspect(differing[~differing.index.isin(forget)], notes)
+        self._inspect(notes)
         for name, firms in self._lost_fields.items():
             self.missing.firms[f"{name} in {self._table}"] |= firms
             self.missing.frozen |= firms
             self.completed |= firms
-        entries = entries.assign(completed=entries.index.isin(self.completed))
-        needed = entries["partition"][entries["differs"] | entries["completed"]].unique()
-        partitions = entries[entries["partition"].isin(needed)].groupby("partition")
-        merged = (self._merge(str(partition), each) for partition, each in partitions)
+        completed = self._firms.isin(self.completed)
+        merged = (self._merge(partition, completed) for partition in self._entries)
         added = stage((rows for rows in merged if rows is not None), within(directory, "added"))
         if not self.completed:
             return self._chunks
         return [*stage(self._given.other_rows(pd.Index(self.completed)), directory), *added]
 
-    def _inspect(self, entries: pd.DataFrame, notes: list[str]) -> None:
+    def _compare(self, partition: str) -> _Entries:
+        given = self._given.hashes.get(partition, np.zeros(len(self._firms), np.uint64))
+        stored = self._history.entries(partition)
+        position = (
+            pc.index_in(self._tickers, stored["ticker"].combine_chunks()).fill_null(-1).to_numpy()
+        )
+        stored_hashes = np.append(stored["hash"].to_numpy(), np.uint64(0))[position]
+        is_given, is_stored = given != 0, position >= 0
+        differs = (is_given != is_stored) | (given != stored_hashes)
+        return _Entries(given, is_given, is_stored, differs)
+
+    def _inspect(self, notes: list[str]) -> None:
         """The first pass, over the stored entries that differ from the given ones."""
-        given, day = self._given, self._given.day
-        partitions = dict(iter(entries.groupby("partition")))
+        given, day, remembered = self._given, self._given.day, ~self._firms.isin(self._forget)
+        partitions = {
+            partition: self._firms[to_inspect]
+            for partition, entries in self._entries.items()
+            if (to_inspect := entries.differs & entries.is_stored & remembered).any()
+        }
         # A long history is mostly before the inputs. Of that, the last two months are enough.
-        first = min(given.entries["partition"].unique(), default="")
-        earlier = [name for name in partitions if name < first]
+        earlier = [name for name in partitions if name < min(given.hashes, default="")]
         for partition in earlier[:-2]:
-            self.completed.update(partitions.pop(partition).index)
+            self.completed.update(partitions.pop(partition).tolist())
 
         last_rows = []
-        for partition, entry in partitions.items():
-            new, old = self._frames(partition, entry.index, self._history.read(partition))
+        for partition, firms in partitions.items():
+            new, old = self._frames(partition, firms, self._history.read(partition))
             rolled_off, gone = self._absent(new, old)
             self.completed.update(old["ticker"][rolled_off].unique())
             sound = old[rolled_off & ~has_flag(old, {INPUT_MISSING})]
@@ -219,10 +248,11 @@ class Merge:
             if not self._job.replace:
                 self._find_missing(new, old, old[gone])
         if self._splice:
-            same = self._entries[~self._entries["differs"] & self._entries["hash"].notna()]
-            first_months = "prices/" + given.first.dt.strftime("%Y-%m")
-            same_start = same.index[same["partition"] == first_months[same.index]]
-            self._splice.decide(self._chunks, same_start, notes)
+            started, same_start = np.zeros((2, len(self._firms)), np.bool_)
+            for entries in self._entries.values():
+                same_start |= entries.is_given & ~entries.differs & ~started
+                started |= entries.is_given
+            self._splice.decide(self._chunks, self._firms[same_start], notes)
         if last_rows and not self._job.replace:
             self._find_lost_columns(pd.concat(last_rows).drop_duplicates("ticker", keep="last"))
 
@@ -261,34 +291,41 @@ class Merge:
             if len(lost):
                 self._lost_fields[name].update(lost["ticker"].unique())
 
-    def _merge(self, partition: str, entries: pd.DataFrame) -> pa.Table | None:
+    def _merge(self, partition: str, completed: Mask) -> pa.Table | None:
         """The second pass. Update the history, and return the completed firms' rows."""
-        stored = self._history.read(partition)
-        if stored is None and not entries["completed"].any():
-            rows = _to_table(self._given.rows(partition))
-            self._history.put(partition, rows, entries["hash"].astype(np.uint64))
+        history, entries = self._history, self._entries[partition]
+        completed = completed & (entries.is_given | entries.is_stored)
+        if not (entries.differs | completed).any():
+            return None
+        stored = history.read(partition)
+        if stored is None and not completed.any():
+            table, theirs = _to_table(self._given.rows(partition)), entries.is_given
+            history.put(partition, table, self._tickers.filter(theirs), entries.given[theirs])
             return None
 
-        firms = entries.index[entries["differs"] | entries["completed"]]
-        new, old = self._frames(partition, firms, stored)
+        new, old = self._frames(partition, self._firms[entries.differs | completed], stored)
         rows, mixed = self._combine(new, old)
+        is_mixed, firm = self._firms.isin(mixed), rows["ticker"].cat.codes.to_numpy()
         # A firm's rows are rewritten if they have changed, or if they can now be given a hash.
         before, after = (_firm_hashes(each.reindex(columns=rows.columns)) for each in (old, rows))
-        rehashed = entries.index[entries["differs"]].difference(mixed)
-        changed = self._given.first.index[before != after].union(rehashed)
-        if len(changed):
-            others = [] if stored is None else [stored.filter(~_of_firms(changed))]
-            table = _to_table([*others, to_arrow(rows[rows["ticker"].isin(changed)])])
-            hashes = entries["hash"].mask(entries.index.isin(mixed), 0)
-            hashes = hashes.where(entries.index.isin(changed), entries["hash_stored"])
-            hashes = hashes[pc.unique(table["ticker"]).to_pylist()].astype(np.uint64)
-            self._history.put(partition, table, hashes)
+        changed = (before != after) | (entries.differs & ~is_mixed)
+        if changed.any():
+            others = ~_of_firms(self._firms[changed])
+            kept = [] if stored is None else [stored.filter(others)]
+            table = _to_table([*kept, to_arrow(rows[changed[firm]])])
+            listed = history.entries(partition).filter(others)
+            added = changed & (np.bincount(firm, minlength=len(changed)) > 0)
+            tickers = pa.concat_arrays(
+                [listed["ticker"].combine_chunks(), self._tickers.filter(added)]
+            )
+            hashes = np.append(listed["hash"].to_numpy(), (entries.given * ~is_mixed)[added])
+            history.put(partition, table, tickers, hashes)
 
-        rows = rows[rows["ticker"].isin(entries.index[entries["completed"]])]
+        rows = rows[completed[firm]]
         rows = rows[~self._is_later(rows)]
         return to_arrow(rows) if len(rows) else None
 
-    def _combine(self, new: pd.DataFrame, old: pd.DataFrame) -> tuple[pd.DataFrame, pd.Index]:
+    def _combine(self, new: pd.DataFrame, old: pd.DataFrame) -> tuple[pd.DataFrame, set[str]]:
         """Some firms' rows from both sides, and the firms whose rows are not just as given."""
         rolled_off, gone = self._absent(new, old)
         superseded, is_new = self._is_in(old, new) & ~rolled_off, ~self._is_in(new, old)
@@ -314,8 +351,7 @@ class Merge:
             edited |= degraded.intersection(new["ticker"])
             new = new[is_new | ~new["ticker"].isin(degraded)]
         rows = pd.concat([old[kept], new], ignore_index=True)
-        mixed = edited.union(old["ticker"][kept].unique())
-        return rows, pd.Index(sorted(mixed), "str")
+        return rows, edited.union(old["ticker"][kept].unique())
 
     def _absent(self, new: pd.DataFrame, old: pd.DataFrame) -> tuple[Mask, Mask]:
         """Which stored rows have rolled off, and which others have gone from the inputs."""
@@ -388,13 +424,12 @@ class Merge:
         self, partition: str, firms: pd.Index, stored: pa.Table | None
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """These firms' given and stored rows. A ticker's code is its place in the run's firms."""
-        tickers = self._given.first.index
         blank = pa.schema({"ticker": pa.string(), self._given.day: pa.timestamp("s")}).empty_table()
 
         def frame(tables: list[pa.Table]) -> pd.DataFrame:
             rows = _to_table([blank, *tables]).filter(_of_firms(firms))
-            codes = pc.index_in(rows["ticker"], pa.array(tickers.array).cast(pa.string()))
-            return as_frame([rows]).assign(ticker=pd.Categorical.from_codes(codes, tickers))
+            codes = pc.index_in(rows["ticker"], self._tickers)
+            return as_frame([rows]).assign(ticker=pd.Categorical.from_codes(codes, self._firms))
 
         return frame(self._given.rows(partition)), frame([] if stored is None else [stored])
 

@@ -7,9 +7,10 @@ switches to all the new files at once, so a run that is stopped leaves the histo
 
 import hashlib
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 
-import pandas as pd
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -18,71 +19,88 @@ from structcredit.store._folder import Folder
 from structcredit.store._parquet import DamagedFile, encode, read_without_schema
 
 _DIRECTORY, _INDEX_FILE = "history", "index.parquet"
-# A row for each firm in each partition. `hash` is that of the firm's rows as one run's inputs gave
-# them, and is 0 if they are from several runs.
-_INDEX = pa.schema(
-    {"partition": pa.string(), "file": pa.string(), "ticker": pa.string(), "hash": pa.uint64()}
-)
+_ENTRIES = pa.schema({"ticker": pa.string(), "hash": pa.uint64()})
 
 
 class InputHistory:
     """Use it only while holding the folder's lock. New files wait in `drafts` until `commit`.
 
-    A partition is named as in "prices/2024-03", or "rates" for a table that is kept whole.
+    A partition is named as in "prices/2024-03", or "rates" for a table that is kept whole. The
+    index has a row for each firm in each partition: `partition`, `file`, `ticker` and `hash`. The
+    hash is that of the firm's rows as one run's inputs gave them, or 0 if they are from several.
     """
 
     def __init__(self, folder: Folder, drafts: Path) -> None:
         self._folder, self._drafts = folder, drafts
         self._listed = set(folder.names(_DIRECTORY))
-        self._index = (
-            self._read(_INDEX_FILE) if _INDEX_FILE in self._listed else _INDEX.empty_table()
-        )
-        files = self._index.group_by(["partition", "file"]).aggregate([]).to_pydict()
-        self._files: dict[str, str] = dict(zip(files["partition"], files["file"], strict=True))
-        self._new_entries: dict[str, pa.Table] = {}
+        self._files: dict[str, str] = {}
+        self._entries: dict[str, pa.Table] = {}
+        self._changed = False
+        if _INDEX_FILE in self._listed:
+            index = self._read(_INDEX_FILE).unify_dictionaries().combine_chunks()
+            codes = index["partition"].combine_chunks().indices.to_numpy()
+            bounds = [*np.flatnonzero(np.diff(codes, prepend=-1)), len(index)]
+            for start, stop in pairwise(bounds):
+                partition = index["partition"][start].as_py()
+                self._files[partition] = index["file"][start].as_py()
+                self._entries[partition] = index.select(_ENTRIES.names)[start:stop]
 
-    def entries(self, table: str) -> pd.DataFrame:
-        """The `partition`, `ticker` and `hash` of each of a table's committed entries."""
-        theirs = pc.starts_with(self._index["partition"], table)
-        return self._index.drop_columns("file").filter(theirs).to_pandas()
+    def partitions(self, table: str) -> list[str]:
+        return [each for each in self._files if each.partition("/")[0] == table]
+
+    def entries(self, partition: str) -> pa.Table:
+        """Each `ticker` in the partition, with its `hash`."""
+        return self._entries.get(partition, _ENTRIES.empty_table())
 
     def read(self, partition: str) -> pa.Table | None:
         return self._read(self._files[partition]) if partition in self._files else None
 
-    def put(self, partition: str, rows: pa.Table, hashes: pd.Series) -> None:
-        """Replace a partition. `hashes` has an entry for each ticker in the rows."""
+    def put(self, partition: str, rows: pa.Table, tickers: pa.Array, hashes: np.ndarray) -> None:
+        """Replace a partition. `tickers` are those in the rows, and `hashes` are theirs."""
+        self._changed = True
+        if not len(rows):
+            del self._files[partition], self._entries[partition]
+            return
         content = encode(rows, {})
         file = f"{partition.replace('/', '-')}-{hashlib.sha256(content).hexdigest()[:16]}.parquet"
-        if len(rows):
-            self._drafts.mkdir(parents=True, exist_ok=True)
-            (self._drafts / file).write_bytes(content)
-        hashes = hashes.sort_index()
-        names = [pa.repeat(each, len(hashes)) for each in (partition, file)]
-        columns = [*names, pa.array(hashes.index.array).cast(pa.string()), hashes.to_numpy()]
-        self._new_entries[partition] = pa.table(columns, _INDEX.names).cast(_INDEX)
+        self._drafts.mkdir(parents=True, exist_ok=True)
+        (self._drafts / file).write_bytes(content)
+        self._files[partition] = file
+        self._entries[partition] = pa.table([tickers, hashes], _ENTRIES.names).cast(_ENTRIES)
 
     def commit(self) -> None:
-        index = self._index
-        if self._new_entries:
+        if self._changed:
             for draft in sorted(self._drafts.glob("*.parquet")):
                 self._folder.write(f"{_DIRECTORY}/{draft.name}", draft.read_bytes())
-            kept = index.filter(~pc.field("partition").isin(list(self._new_entries)))
-            index = pa.concat_tables([kept, *self._new_entries.values()]).sort_by("partition")
-            self._folder.write(f"{_DIRECTORY}/{_INDEX_FILE}", encode(index.combine_chunks(), {}))
+            self._folder.write(f"{_DIRECTORY}/{_INDEX_FILE}", encode(self._index(), {}))
         elif _INDEX_FILE not in self._listed:
             return
         # This also clears away the files that a stopped run wrote and did not list.
-        for name in sorted(self._listed - {_INDEX_FILE, *pc.unique(index["file"]).to_pylist()}):
+        for name in sorted(self._listed - {_INDEX_FILE, *self._files.values()}):
             self._folder.delete(f"{_DIRECTORY}/{name}")
 
     def remove(self, tickers: list[str]) -> None:
         """Forget all that the history has of these firms."""
-        entries = pd.concat(map(self.entries, ("prices", "balance_sheets", "firms")))
-        for partition, entry in entries.groupby("partition"):
-            if (theirs := entry["ticker"].isin(tickers)).any():
-                rows = self._read(self._files[partition]).filter(~pc.field("ticker").isin(tickers))
-                self.put(partition, rows, entry[~theirs].set_index("ticker")["hash"])
+        others = ~pc.field("ticker").isin(tickers)
+        for table in ("prices", "balance_sheets", "firms"):
+            for partition in self.partitions(table):
+                kept = self.entries(partition).filter(others)
+                if len(kept) < len(self.entries(partition)):
+                    rows = self._read(self._files[partition]).filter(others)
+                    self.put(partition, rows, kept["ticker"], kept["hash"].to_numpy())
         self.commit()
+
+    def _index(self) -> pa.Table:
+        """It can have millions of rows, so the names that repeat are kept as dictionaries."""
+        partitions = sorted(self._files)
+        entries = [self._entries[each] for each in partitions]
+        codes = np.repeat(np.arange(len(entries), dtype=np.int32), list(map(len, entries)))
+        index = pa.concat_tables([_ENTRIES.empty_table(), *entries]).combine_chunks()
+        files = [self._files[each] for each in partitions]
+        for column, names in (("file", files), ("partition", partitions)):
+            values = pa.DictionaryArray.from_arrays(codes, pa.array(names, pa.string()))
+            index = index.add_column(0, column, values)
+        return index
 
     def _read(self, file: str) -> pa.Table:
         if file in self._listed:

@@ -101,7 +101,9 @@ def encode(
     }
     table = table.replace_schema_metadata(metadata)
     repeating = [
-        each.name for each in table.schema if each.type != pa.float64() or each.name in _REPEATING
+        each.name
+        for each in table.schema
+        if each.type not in (pa.float64(), pa.uint64()) or each.name in _REPEATING
     ]
     sink = pa.BufferOutputStream()
     with pq.ParquetWriter(
