@@ -20,6 +20,7 @@ from structcredit.pipeline._staging import Chunk, rows_by_ticker, stage, to_arro
 from structcredit.pipeline._summary import Summary
 from structcredit.sources import FIRMS
 from structcredit.store import InputHistory
+from structcredit.tables import TEXT
 from structcredit.tables import complete as with_columns
 
 # The columns of the universe file that move an estimate.
@@ -86,9 +87,8 @@ class _Completion:
             )
             for table, names in _UNIT_SETTINGS.items()
         }
-        kinds = {name: FIRMS[name] for name in ("ticker", *_FACTS)} | dict.fromkeys(
-            self._units, FIRMS["ticker"]
-        )
+        kinds = {name: FIRMS[name] for name in ("ticker", *_FACTS)}
+        kinds |= dict.fromkeys(self._units, TEXT)
         stored = history.read("firms")
         rows = pd.DataFrame() if stored is None else as_frame([stored])
         self._stored = with_columns(rows, kinds).set_index("ticker")
