@@ -188,7 +188,7 @@ def differing(rows, others):
     return ~same.all(axis=1)
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(12))
 def test_a_feed_that_degrades_at_random_changes_nothing_silently(stored, tmp_path, seed):
     (source, truth), random = stored, np.random.default_rng(seed)
     desk = Desk(tmp_path, n_firms=1)

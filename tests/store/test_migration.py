@@ -95,13 +95,14 @@ def test_a_kill_at_any_step_of_the_migration_loses_nothing(desk, folder):
         code = victims.exit_code(victims.killed_between_files, job(out), step)
         assert code in (0, -signal.SIGKILL)
         migrated_in_part += len(versions(out)) == 2
+        is_migrated = versions(out) == {FORMAT_VERSION}
         assert_keeps(out, old)
         seen = duckdb.sql(f"select * from '{out}/panel/*.parquet'").fetchall()
         assert len(seen) == len(old)
         launch(job(out))
         assert versions(out) == {FORMAT_VERSION}
         assert_same_figures(read_panel(out), expected)
-        if code == 0:
+        if is_migrated:  # the later steps are those of any run, and are tested with those
             break
     assert migrated_in_part >= 3
 

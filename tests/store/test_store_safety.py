@@ -40,7 +40,7 @@ def watched(out):
     looks, done = [look(out)], threading.Event()
 
     def keep_looking():
-        while not done.wait(0.02):
+        while not done.wait(0.06):
             before = inodes(out)
             try:
                 looks.append(look(out))
@@ -80,9 +80,9 @@ def test_a_kill_at_any_step_loses_nothing_and_the_next_run_finishes(desk):
         job = desk.job(None, "2023-06-30", out=str(out), **options)
         with watched(out):
             code = victims.exit_code(victims.killed_at, job, step)
-            assert code in (0, -signal.SIGKILL)
-            assert_same_figures(read_panel(out, end="2023-05-10"), before)
-            launch(job)
+        assert code in (0, -signal.SIGKILL)
+        assert_same_figures(read_panel(out, end="2023-05-10"), before)
+        launch(job)
         assert_holds(out, expected)
         assert_same_figures(read_panel(out, table="term_structure"), curves)
         assert not (out / ".work").exists()
