@@ -124,6 +124,7 @@ def observe(
         "long_term_debt": join.by_row(accounts.long_term_debt),
         "total_liabilities": join.by_row(accounts.total_liabilities),
         "current_liabilities": current,
+        "total_assets": join.by_row(accounts.total_assets),
         "is_financial": join.by_row(accounts.is_financial, False)
         | (quotes.is_financial == 1)[quotes.firm],
         "is_foreign": quotes.is_foreign[quotes.firm] | other_currency,

@@ -10,7 +10,7 @@ Hashes = NDArray[np.uint64]
 
 # Raise this with any change to the results, and the next daily run recomputes the stored rows.
 # tests/pipeline/test_revision.py fails if the results change and this number does not.
-REVISION = 3
+REVISION = 4
 
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 _HALF = np.uint64(32)

@@ -1,39 +1,28 @@
 """The publish step: gather each month's rows from the batches, and merge them into the folder."""
 
 from collections import defaultdict
-from collections.abc import Mapping
 from datetime import UTC, datetime
-from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from structcredit.core import ESTIMATED, track
+from structcredit.core import track
 from structcredit.pipeline._changes import Outcome
 from structcredit.pipeline._engine import in_threads
 from structcredit.pipeline._job import Job
-from structcredit.pipeline._rows import curve_rows
+from structcredit.pipeline._rescore import Rescore
 from structcredit.pipeline._summary import Summary
-from structcredit.scoring import (
-    Scorer,
-    firm_size,
-    scored_columns,
-    stored_firm_facts,
-    stored_scorer,
-)
 from structcredit.store import (
     FIRMS,
     FORMAT_VERSION,
     MANIFEST,
     MONTHLY,
-    PANEL,
     Month,
     Writer,
     conform,
     in_order,
-    to_frame,
 )
 
 # A month of a large panel takes much memory, and two at once keep the disk busy.
@@ -86,7 +75,7 @@ def write_panel(
         day, ticker = pc.field("date"), pc.field("ticker")
         discard = (day >= job.start) & (day <= job.end) & ticker.isin(list(firms["ticker"]))
         months |= {each for each in writer.months() if str(job.start)[:7] <= each <= str(job.end)}
-    rescores = {each: _Rescore.if_needed(job, writer.settings_of(each)) for each in writer.months()}
+    rescores = {each: Rescore.if_needed(job, writer.settings_of(each)) for each in writer.months()}
     if not job.start:
         months |= {month for month, rescore in rescores.items() if rescore and not rescore.blanks}
 
@@ -164,46 +153,3 @@ def _report(
     if writer.rows_set_aside:
         summary.rows_set_aside = writer.rows_set_aside
         summary.set_aside_in = f"{summary.out}/{writer.replaced.directory}"
-
-
-class _Rescore:
-    """Gives stored rows the PD and rating of the job's model, which need no inputs."""
-
-    def __init__(self, job: Job, before: Scorer | None) -> None:
-        self._job = job
-        self._needs_facts = bool(job.scorer and job.scorer.marks_extrapolation)
-        # A stored row says whether its firm is financial or foreign only if its model marked that.
-        # Without those facts, the row is left blank until a run recomputes it.
-        self.blanks = self._needs_facts and not (before and before.marks_extrapolation)
-
-    @classmethod
-    def if_needed(cls, job: Job, stored: Mapping[str, Any]) -> Self | None:
-        before = stored_scorer(stored)
-        same = (before and before.record()) == (job.scorer and job.scorer.record())
-        return None if same else cls(job, before)
-
-    def __call__(self, panel: pa.Table) -> dict[str, pa.Table]:
-        """The tables that change, by name."""
-        settings, scorer = self._job.settings, self._job.scorer
-        rows = to_frame(panel)
-        rows = rows.assign(**stored_firm_facts(rows))
-        scorable = np.full(len(rows), not self.blanks)
-        if self._needs_facts:
-            # A row with neither a PD nor a reason for having none has never been scored.
-            scorable &= (rows["pd_empirical"].notna() | rows["model_flags"].notna()).to_numpy()
-        if scorer and scorer.uses_size:
-            size = firm_size(rows, settings.units_per_dollar)
-            rows["size"] = rows["size"].mask(scorable & rows["status"].isin(ESTIMATED), size)
-        scored = pd.concat([scored_columns(rows, scorer)[scorable], rows["size"]], axis=1)
-        changed = conform(scored.reindex(rows.index), PANEL)
-        for name in scored:
-            panel = panel.set_column(PANEL.get_field_index(name), PANEL.field(name), changed[name])
-        if "empirical" not in settings.term_structure_models:
-            return {"panel": panel}
-        # A row that is left blank gets no real-world curve either.
-        rows = to_frame(panel)
-        rows.loc[~scorable, ["distance_to_default_kmv", "default_point_kmv"]] = np.nan
-        return {
-            "panel": panel,
-            "term_structure": curve_rows(conform(rows, PANEL), settings, scorer),
-        }

@@ -16,7 +16,7 @@ _CURVE_ROWS = 20_000
 # The solver needs none of these, and a revised history is copied without them.
 _ONLY_STORED = [
     *("short_term_debt", "long_term_debt", "total_liabilities", "current_liabilities", "flags"),
-    *("balance_sheet_date", "balance_sheet_used_from", "rate_date"),
+    *("total_assets", "balance_sheet_date", "balance_sheet_used_from", "rate_date"),
 ]
 # Each panel column, and the solver's name for it.
 _ESTIMATES = {name: name for name in Estimates._fields if name != "status"}

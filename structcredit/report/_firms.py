@@ -80,8 +80,8 @@ def term_structures(
     parts = [stored[merton.columns], merton]
     if scorer:
         # A firm last priced long ago may have been scored by another model.
-        same = latest[np.isclose(scorer.pd(*scorer.inputs(latest)), latest["pd_empirical"])]
-        pds = [scorer.pd(*scorer.inputs(same), years) for years in scorer.horizons]
+        same = latest[np.isclose(scorer.pd_of(latest), latest["pd_empirical"])]
+        pds = [scorer.pd_of(same, years) for years in scorer.horizons]
         parts.insert(0, _points(same, "real-world", scorer.horizons, np.column_stack(pds)))
     curves: dict[str, Any] = {}
     for ticker, model, horizon, value in pd.concat(parts).itertuples(index=False):

@@ -108,8 +108,12 @@ class Scorer(ABC):
         """The PD at each distance and size. An infinite distance is that of a firm without debt."""
         return self._scaled(self._unscaled(distance, size, horizon or self.horizon))
 
+    def pd_of(self, rows: pandas.DataFrame, horizon: float | None = None) -> Floats:
+        """The PD of rows of a panel, at `horizon` or at the scorer's own."""
+        return self.pd(*self.inputs(rows), horizon)
+
     def score(self, rows: pandas.DataFrame) -> pandas.DataFrame:
-        """`pd_empirical`, `implied_rating` and `implied_rating_notch`, with the index of `rows`."""
+        """`pd_empirical` and the rating's three columns, with the index of `rows`."""
         distance, size = self.inputs(rows)
         pd = self.pd(distance, size)
         notch = self._notch(distance, size, pd)
@@ -117,6 +121,7 @@ class Scorer(ABC):
             "pd_empirical": pd,
             "implied_rating": grade_of(notch),
             "implied_rating_notch": notch,
+            "implied_rating_score": np.where(notch.codes < 0, np.nan, notch.codes),
         }
         return pandas.DataFrame(columns, index=rows.index, copy=False)
 

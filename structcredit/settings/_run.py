@@ -27,6 +27,17 @@ class RunSettings(Group):
     Without one, they are fetched when the prices are Yahoo's."""
     universe: Path | None = None
     """A file of tickers, with what you know of each firm."""
+    market_spreads: str | None = Field(None, min_length=1)
+    """The market's spreads by rating, for `fair_spread`: `fred`, `none` or a file. Unset, they come
+    from FRED when the rates do, and otherwise there are none."""
+    overrides: Path | None = None
+    """A file of your corrections to the inputs, each with a ticker, a span of dates, a field, a
+    value and a reason."""
+    defaults: Path | None = None
+    """A file of default dates, in the form that `validate` reads. It gives firms their state."""
+    book: Path | None = None
+    """A file of exposures, in the form that `portfolio` reads. Each run then keeps `book.parquet`
+    up to date."""
     out: str = Field("data/output", min_length=1)
     """The output folder, or `s3://bucket/prefix`."""
     engine: Literal["auto", "local", "prefect"] = "auto"

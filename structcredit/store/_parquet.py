@@ -39,6 +39,7 @@ _REPEATING = (
     "total_liabilities",
     "default_point_kmv",
     "current_liabilities",
+    "total_assets",
     "horizon",
 )
 

@@ -108,6 +108,12 @@ MIGRATIONS = {
         # The first day that had a price and a rate. Such days count towards later windows.
         AddColumns("manifest", {"prices_start": pa.int32()}, fill=NO_START),
     ],
+    3: [
+        AddColumns(
+            "panel",
+            {"implied_rating_score": _NUMBER, "fair_spread": _NUMBER, "total_assets": _NUMBER},
+        ),
+    ],
 }
 FORMAT_VERSION = max(MIGRATIONS)
 

@@ -67,12 +67,11 @@ def _empirical_curves(
     pds, hazard = blank.copy(), blank.copy()
     flags = np.full(blank.shape, "pd_model_off", dtype=object)
     if scorer:
-        distance, size = scorer.inputs(rows)
         model_flags = _model_flags(rows)
         flags[:] = "horizon_not_fitted"
         start, before = 0.0, np.zeros(len(rows))
         for end in scorer.horizons:
-            by_end = scorer.pd(distance, size, end)
+            by_end = scorer.pd_of(rows, end)
             if end in horizons:
                 at = horizons.index(end)
                 pds[:, at] = by_end

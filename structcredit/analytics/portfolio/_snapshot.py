@@ -140,7 +140,7 @@ def read_snapshot(source: Panel | None, date: Day | None, settings: Settings) ->
 def _reproduces(scorer: Scorer, rows: pd.DataFrame) -> bool:
     """Rows keep the PDs of an older model when a later run covers only some firms."""
     rows = rows.dropna(subset="pd_empirical")
-    return np.allclose(scorer.score(rows)["pd_empirical"], rows["pd_empirical"], 1e-9, 0)
+    return np.allclose(scorer.pd_of(rows), rows["pd_empirical"], 1e-9, 0)
 
 
 def _too_old(rows: pd.DataFrame, day: pd.Timestamp) -> pd.Series:

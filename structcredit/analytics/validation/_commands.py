@@ -250,11 +250,10 @@ def _read(
         columns += _KMV_INPUTS
     rows = _rows_from(panel, start, columns)
     if scorer and others and "pd_empirical" in rows:
-        distance, size = scorer.inputs(rows)
         # Some months may be another scorer's, whose other horizons are not known.
-        if np.allclose(scorer.pd(distance, size), rows["pd_empirical"], 1e-9, 0, equal_nan=True):
+        if np.allclose(scorer.pd_of(rows), rows["pd_empirical"], 1e-9, 0, equal_nan=True):
             for horizon in others:
-                rows[at_horizon("pd_empirical", horizon)] = scorer.pd(distance, size, horizon)
+                rows[at_horizon("pd_empirical", horizon)] = scorer.pd_of(rows, horizon)
     return rows
 
 

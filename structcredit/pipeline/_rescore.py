@@ -1,0 +1,63 @@
+"""Giving stored rows the PD and rating of another model, when their inputs are gone."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from structcredit.core import ESTIMATED
+from structcredit.pipeline._job import Job
+from structcredit.pipeline._rows import curve_rows
+from structcredit.scoring import (
+    Scorer,
+    firm_size,
+    scored_columns,
+    stored_firm_facts,
+    stored_scorer,
+)
+from structcredit.store import PANEL, conform, to_frame
+
+
+class Rescore:
+    """Gives stored rows the PD and rating of the job's model, which need no inputs."""
+
+    def __init__(self, job: Job, before: Scorer | None) -> None:
+        self._job = job
+        self._needs_facts = bool(job.scorer and job.scorer.marks_extrapolation)
+        # A stored row says whether its firm is financial or foreign only if its model marked that.
+        # Without those facts, the row is left blank until a run recomputes it.
+        self.blanks = self._needs_facts and not (before and before.marks_extrapolation)
+
+    @classmethod
+    def if_needed(cls, job: Job, stored: Mapping[str, Any]) -> Self | None:
+        before = stored_scorer(stored)
+        same = (before and before.record()) == (job.scorer and job.scorer.record())
+        return None if same else cls(job, before)
+
+    def __call__(self, panel: pa.Table) -> dict[str, pa.Table]:
+        """The tables that change, by name."""
+        settings, scorer = self._job.settings, self._job.scorer
+        rows = to_frame(panel)
+        rows = rows.assign(**stored_firm_facts(rows))
+        scorable = np.full(len(rows), not self.blanks)
+        if self._needs_facts:
+            # A row with neither a PD nor a reason for having none has never been scored.
+            scorable &= (rows["pd_empirical"].notna() | rows["model_flags"].notna()).to_numpy()
+        if scorer and scorer.uses_size:
+            size = firm_size(rows, settings.units_per_dollar)
+            rows["size"] = rows["size"].mask(scorable & rows["status"].isin(ESTIMATED), size)
+        scored = pd.concat([scored_columns(rows, scorer)[scorable], rows["size"]], axis=1)
+        changed = conform(scored.reindex(rows.index), PANEL)
+        for name in scored:
+            panel = panel.set_column(PANEL.get_field_index(name), PANEL.field(name), changed[name])
+        if "empirical" not in settings.term_structure_models:
+            return {"panel": panel}
+        # A row that is left blank gets no real-world curve either.
+        rows = to_frame(panel)
+        rows.loc[~scorable, ["distance_to_default_kmv", "default_point_kmv"]] = np.nan
+        return {
+            "panel": panel,
+            "term_structure": curve_rows(conform(rows, PANEL), settings, scorer),
+        }
