@@ -26,7 +26,11 @@ _KMV_ESTIMATES = {
 
 
 def panel_rows(
-    observations: pd.DataFrame, wanted: np.ndarray, settings: Settings, scorer: Scorer | None
+    observations: pd.DataFrame,
+    wanted: np.ndarray,
+    settings: Settings,
+    scorer: Scorer | None,
+    market_spreads: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """The wanted observations with their estimates, and with a scorer their PD and rating."""
     inputs = observations if wanted.all() else observations[wanted].reset_index(drop=True)

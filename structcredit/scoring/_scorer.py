@@ -70,6 +70,11 @@ class Scorer(ABC):
     def horizons(self) -> tuple[float, ...]: ...
 
     @property
+    def lookback(self) -> int:
+        """How many earlier trading days of a firm's estimates its rating depends on."""
+        return 0
+
+    @property
     def drivers(self) -> list[str]:
         """The panel columns that determine `distance`: equity, default point, volatility, rate."""
         return ["equity", self.default_point, self.asset_vol, "risk_free_rate"]

@@ -5,7 +5,16 @@ from typing import TYPE_CHECKING
 from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
-    from ._tables import BALANCE_SHEETS, EXCHANGE_RATES, FINDINGS, FIRMS, PRICES, Fetched
+    from ._tables import (
+        BALANCE_SHEETS,
+        EXCHANGE_RATES,
+        FINDINGS,
+        FIRMS,
+        MARKET_SPREADS,
+        OVERRIDES,
+        PRICES,
+        Fetched,
+    )
     from .live import SOURCES, Source, remote_source, source_names
 
 __getattr__, __dir__ = lazy_exports(__name__)

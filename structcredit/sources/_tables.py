@@ -67,11 +67,25 @@ RATES = {"date": DATE, "rate": NUMBER, "currency": TEXT}
 # One unit of `base` costs `rate` units of `quote`.
 EXCHANGE_RATES = {"date": DATE, "base": TEXT, "quote": TEXT, "rate": NUMBER}
 
+# The market's yield spreads over Treasuries by rating, as decimals. Needs date and two ratings.
+MARKET_SPREADS = {"date": DATE} | dict.fromkeys(("AAA", "AA", "A", "BBB", "BB", "B", "CCC"), NUMBER)
+
+# An analyst's corrections. A blank date leaves that end of the span open.
+OVERRIDES = {
+    "ticker": TEXT,
+    "start_date": DATE,
+    "end_date": DATE,
+    "field": TEXT,
+    "value": NUMBER,
+    "reason": TEXT,
+}
+
 # The universe file, and what a source knows of a firm. Needs ticker; one row for each.
 FIRMS = {
     "ticker": TEXT,
     "name": TEXT,
     "sector": TEXT,
+    "industry": TEXT,
     "country": TEXT,  # of the head office, as the source spells it
     "cik": TEXT,
     "is_financial": YES_NO,
@@ -79,6 +93,7 @@ FIRMS = {
     "adr_ratio": NUMBER,  # ordinary shares per quoted share
     "first_date": DATE,
     "last_date": DATE,
+    "former_tickers": TEXT,  # earlier symbols of the same firm, separated by spaces
 }
 
 # `check` is also among the row's flags. `seen` is the detail. `action` is repaired, flagged or
