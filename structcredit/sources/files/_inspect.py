@@ -1,6 +1,6 @@
 """Showing how files would be read, by calling the same readers as a run."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
@@ -8,13 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from structcredit.core import InputError, Shown, split_flags
+from structcredit.core import InputError, Shown, some, split_flags
 from structcredit.settings import Settings, load_settings
 from structcredit.sources._tables import BALANCE_SHEETS, PRICES, RATES
 from structcredit.sources.files._balance_sheets import balance_sheets_of
+from structcredit.sources.files._kinds import FINDERS, kinds_in
 from structcredit.sources.files._layouts._find import (
-    balance_sheet_tables,
-    price_tables,
     unmatched_table,
 )
 from structcredit.sources.files._layouts._layout import (
@@ -24,11 +23,9 @@ from structcredit.sources.files._layouts._layout import (
     MappedColumn,
     non_empty_files,
 )
-from structcredit.sources.files._layouts._wide import COLUMN_PER_TICKER
 from structcredit.sources.files._prices import prices_of
 from structcredit.sources.files._rates import (
     EXCHANGE_FIELDS,
-    rate_tables,
     rates_of,
     read_exchange_rates,
 )
@@ -44,18 +41,14 @@ from structcredit.tables import (
     best_header,
     headers,
     looks_like_debt,
-    mapped_to,
     named,
 )
 
 _FIRST_ROWS = 5
 _MAX_TRIES = 8  # each try adds the settings that the previous error called for
 _ANY_TICKER = "TICKER"
-_FINDERS: dict[str, Callable[[Named, Settings, list[str]], Iterator[DetectedTable]]] = {
-    "prices": price_tables,
-    "balance sheets": balance_sheet_tables,
-    "rates": lambda path, settings, _: rate_tables(path, settings),
-}
+_TO_FILL_IN = "Its heading"
+_FINDERS = {kind.replace("_", " "): find for kind, find in FINDERS.items()}
 _SIMPLE = {
     "exchange rates": (EXCHANGE_FIELDS, read_exchange_rates),
     "universe": (UNIVERSE_FIELDS, read_universe),
@@ -182,8 +175,7 @@ def inspect_files(
         one for each in files for one in (each if isinstance(each, list | tuple) else [each])
     ]
     readings = []
-    choices: dict[str, list[Any]] = {}
-    columns: dict[str, list[str]] = {}
+    suggestions = []
     for path in map(named, sources):
         if not isinstance(path, Frames) and not Path(path).expanduser().exists():
             raise InputError(f"{path} does not exist. Give the path of a saved file or a folder.")
@@ -195,14 +187,52 @@ def inspect_files(
         for kind in kinds:
             reading, needed = _read_with_suggestions(path, kind, given)
             readings.append(reading)
-            choices |= needed.choices
-            for name, heading in needed.columns.items():
-                columns.setdefault(name, []).append(heading)
-    # The pasted mapping replaces the present one, so it must repeat it.
-    for name in given.columns if columns else ():
-        columns.setdefault(name, []).extend(mapped_to(name, given))
-    columns = {name: list(dict.fromkeys(headings)) for name, headings in columns.items()}
-    return Inspection(readings, as_toml(choices, columns))
+            suggestions.append(needed)
+    return Inspection(readings, as_toml(suggestions, given))
+
+
+def check_headings(inputs: Mapping[str, Source], settings: Settings) -> None:
+    """Raise one error for all the headings that the inputs lack, with one mapping for them all.
+
+    The keys of `inputs` are the settings that give them: "prices", "balance_sheets" and "rates".
+    """
+    problems, suggestions = [], []
+    unsettled: dict[str, str] = {}
+    for setting in (name for name in FINDERS if name in inputs):
+        kind = setting.replace("_", " ")
+        path = named(inputs[setting], kind)
+        missing: dict[str, None] = {}
+        lacking, needed = None, Suggestion()
+        for _ in range(_MAX_TRIES):
+            _, table, diagnosis = _read(path, kind, needed.applied_to(settings))
+            lacks = () if diagnosis.needs_ticker or diagnosis.choices else diagnosis.missing
+            if lacks == ("price", "market_cap"):  # either will do
+                lacks = ("price",)
+            if lacks:
+                missing, lacking = missing | dict.fromkeys(lacks), lacking or table
+            # Other settings are tried too, since a missing heading may show only after them.
+            if not (more := suggest(kind, table, diagnosis, settings) - needed):
+                break
+            needed |= more
+        if not lacking:
+            continue
+        names = ["price or market_cap" if name == "price" else name for name in missing]
+        header = lacking.header
+        problems.append(
+            f"For {kind}, {header.worksheet.name} lacks {', '.join(names)}. Its "
+            f"{'items' if header.worksheet.is_transposed else 'headings'} are: "
+            f"{some([heading[:40] for heading in header.headings if heading], 15)}."
+        )
+        suggestions.append(Suggestion(columns=needed.columns))
+        unsettled |= {name: _TO_FILL_IN for name in lacks if name not in needed.columns}
+    if problems:
+        mapping = as_toml([*suggestions, Suggestion(columns=unsettled)], settings)
+        fill_in = f", replace {_TO_FILL_IN!r}" if unsettled else ""
+        advice = (
+            f"Add what is missing, or name the headings that hold it. Check this mapping{fill_in} "
+            "and put it in structcredit.toml, or the same as JSON in STRUCTCREDIT_COLUMNS:"
+        )
+        raise InputError("\n".join([*problems, advice, mapping]))
 
 
 def _kinds(path: Named, settings: Settings) -> list[str]:
@@ -216,21 +246,11 @@ def _kinds(path: Named, settings: Settings) -> list[str]:
     for command, signature in _OTHER_COMMANDS.items():
         if any(header.has(heading) for header in headers(worksheets[0]) for heading in signature):
             raise _other_kind(path, f"looks like a table for structcredit {command}")
-    first: dict[str, DetectedTable | None] = {}
-    for kind, find in _FINDERS.items():
-        try:
-            first[kind] = next(find(path, settings, []))
-        except InputError:
-            first[kind] = None  # a layout matched, but refused the table
-    known = {kind: t for kind, t in first.items() if not t or t.layout is not UNKNOWN}
-    # A series such as DGS1 looks like a ticker, so a file of rates also passes as a wide table.
-    others = [table for kind, table in known.items() if kind != "rates"]
-    if "rates" in known and all(table and table.layout is COLUMN_PER_TICKER for table in others):
-        return ["rates"]
-    if known:
-        return [kind for kind in known if kind != "rates"]
-    statement, prices = first["balance sheets"], first["prices"]
-    assert statement and prices
+    if known := kinds_in(path, settings):
+        return [kind.replace("_", " ") for kind in FINDERS if kind in known]
+    statement, prices = (
+        next(_FINDERS[kind](path, settings, [])) for kind in ("balance sheets", "prices")
+    )
     words = [*statement.header.headings, *statement.unread]
     guesses = guess_columns("balance sheets", statement, missing=["long_term_debt"])
     if any(map(looks_like_debt, words)) or "long_term_debt" in guesses:
@@ -265,7 +285,7 @@ def _read_with_suggestions(
     problem, tickers = reading.problem, None
     needed = Suggestion()
     for _ in range(_MAX_TRIES):
-        more = suggest(kind, table, diagnosis) - needed
+        more = suggest(kind, table, diagnosis, settings) - needed
         if not more:
             if tickers or not diagnosis.needs_ticker:
                 break

@@ -27,6 +27,7 @@ from structcredit.sources.files._layouts._layout import (
 from structcredit.sources.files._rows import combine_files, in_whole_units, whole_units, with_notes
 from structcredit.tables import (
     DATE,
+    DEBT,
     NUMBER,
     PERCENT,
     TEXT,
@@ -50,7 +51,8 @@ EXCHANGE_FIELDS = [
     Column("rate", NUMBER, aliases=("exchange_rate", "fx_rate", "close")),
 ]
 
-_RATE = Column("rate", NUMBER, aliases=("risk_free_rate", "interest_rate", "yield", "rf", "value"))
+_RISK_FREE = ("risk_free_rate", "risk_free", "rf_rate", "无风险利率", "interest_rate", "rf")
+_RATE = Column("rate", NUMBER, aliases=(*_RISK_FREE, "yield", "value"))
 
 # Only daily series are read, because a monthly average is dated before most of it was known. The
 # tenor nearest to one year comes first.
@@ -88,11 +90,16 @@ def rate_tables(path: Named, settings: Settings, currency: str = "USD") -> Itera
         found = _matches(worksheets, readers, settings)
         if not found:
             header = best_header(worksheets, [DAY, _RATE], settings)
-            error = header.missing_error(
-                ["rate"] if found_names(header, [DAY], settings) else ["date"]
-            )
+            names = found_names(header, [DAY, _RATE], settings)
+            error = header.missing_error([name for name in ("date", "rate") if name not in names])
             found = [unmatched_table(header, [DAY, _RATE], error, settings)]
         yield from found
+
+
+def states_risk_free_rate(header: Header, settings: Settings) -> bool:
+    """Whether a heading can mean only the rate. Beside prices, "yield" and "value" need not."""
+    names = found_names(header, [DAY, replace(_RATE, aliases=_RISK_FREE)], settings)
+    return "date" in names and ("rate" in names or any(map(header.has, _FRED_SERIES)))
 
 
 def _matches(
@@ -105,7 +112,7 @@ def rates_of(
     tables: Iterable[DetectedTable], path: Named, settings: Settings, notes: list[str]
 ) -> pd.DataFrame:
     parts = []
-    for table in with_notes(tables, path, notes):
+    for table in with_notes(tables, path, notes, [DEBT]):
         file = table.header.worksheet.name
         for rows in table.frames:
             rows = rows.dropna(subset="rate")

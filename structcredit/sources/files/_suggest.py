@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +19,7 @@ from structcredit.tables import (
     is_period,
     looks_like,
     looks_like_debt,
+    mapped_to,
 )
 
 _PUBLISHED = r"fil+(ed|ing)|publi|announc|releas|veröffentl|公告|披露"
@@ -63,7 +64,9 @@ class Suggestion:
         return settings.model_copy(update={**likeliest, "columns": columns})
 
 
-def suggest(kind: str, table: DetectedTable | None, diagnosis: Diagnosis) -> Suggestion:
+def suggest(
+    kind: str, table: DetectedTable | None, diagnosis: Diagnosis, settings: Settings
+) -> Suggestion:
     """The settings to try next, given the last table reached and why it was refused."""
     if table and "duplicates" in diagnosis.choices:
         # Rows also conflict when the column that distinguishes their firms is not read.
@@ -173,8 +176,18 @@ def _by_content(table: DetectedTable) -> tuple[list[str], list[str], list[str]]:
     return dates, numbers, texts
 
 
-def as_toml(choices: Mapping[str, list[Any]], columns: Mapping[str, list[str]]) -> str:
-    """Lines for structcredit.toml, with the other choices in comments."""
+def as_toml(suggestions: Iterable[Suggestion], given: Settings) -> str:
+    """Lines for structcredit.toml that hold all the suggestions, with other choices in comments."""
+    choices: dict[str, list[Any]] = {}
+    columns: dict[str, list[str]] = {}
+    for each in suggestions:
+        choices |= each.choices
+        for name, heading in each.columns.items():
+            columns.setdefault(name, []).append(heading)
+    # The pasted mapping replaces the present one, so it must repeat it.
+    for name in given.columns if columns else ():
+        columns.setdefault(name, []).extend(mapped_to(name, given))
+    columns = {name: list(dict.fromkeys(headings)) for name, headings in columns.items()}
 
     def value(item: Any) -> str:
         return json.dumps(item, ensure_ascii=False)

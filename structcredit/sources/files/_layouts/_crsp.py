@@ -65,7 +65,7 @@ class Crsp:
     settings: Settings
 
     def __call__(self, header: Header, settings: Settings) -> DetectedTable | None:
-        if not self._matches(header):
+        if not self.matches(header, settings):
             return None
         table = _CRSP.read(header, _CRSP.columns(_VALUES, price_scales(settings)), settings)
         return replace(
@@ -75,10 +75,11 @@ class Crsp:
             unread=[h for h in table.unread if h.lower() not in ("ticker", "shrcls", "permco")],
         )
 
-    def _matches(self, header: Header) -> bool:
+    @staticmethod
+    def matches(header: Header, settings: Settings) -> bool:
         return (
             any(map(header.has, _PRICE.aliases))
-            and len(found_names(header, [_PERMNO, _DAY], self.settings)) == 2
+            and len(found_names(header, [_PERMNO, _DAY], settings)) == 2
         )
 
     def _converted(self, frame: pd.DataFrame) -> pd.DataFrame:
@@ -114,7 +115,8 @@ class Crsp:
         spans_by_chunk = [_spans(pd.DataFrame())]
         for worksheets in open_files(self.path, self.settings.encoding):
             for worksheet in worksheets:
-                if header := next(filter(self._matches, headers(worksheet)), None):
+                matching = (h for h in headers(worksheet) if self.matches(h, self.settings))
+                if header := next(matching, None):
                     spans_by_chunk += map(_spans, self._identities(header))
         return _with_names(pd.concat(spans_by_chunk))
 

@@ -12,6 +12,7 @@ from structcredit.sources.files._layouts import _datastream as datastream
 from structcredit.sources.files._layouts import _wide as wide
 from structcredit.sources.files._layouts._balance_sheets import row_per_period
 from structcredit.sources.files._layouts._crsp import Crsp
+from structcredit.sources.files._layouts._daily import with_daily_rows_known
 from structcredit.sources.files._layouts._fields import (
     BALANCE_SHEET_FIELDS,
     DAY,
@@ -92,7 +93,8 @@ def balance_sheet_tables(
     for worksheets, found in _by_shape(
         path, "balance sheets", long, PERIOD_END, BALANCE_SHEET_FIELDS, tables, settings, notes
     ):
-        yield from found or [_no_balance_sheets(worksheets, settings)]
+        for table in found or [_no_balance_sheets(worksheets, settings)]:
+            yield with_daily_rows_known(table, path, settings, notes)
     if tables:
         tables = wide.named_by_title(tables, BALANCE_SHEET_FIELDS, settings)
         others = [table for table in tables if "" in table.firms]
@@ -100,7 +102,8 @@ def balance_sheet_tables(
         if not any(table.firms.keys() - {"shares"} for table in kept):
             yield _unidentified(tables, "debt or liabilities", "default_point")
             return
-        yield _wide_balance_sheets(kept, [table.title for table in others], settings)
+        joined = _wide_balance_sheets(kept, [table.title for table in others], settings)
+        yield with_daily_rows_known(joined, path, settings, notes)
         _note_unread(notes, path, "balance sheets", _not_yet_noted(others))
 
 
@@ -214,8 +217,13 @@ def _raising(error: InputError) -> Iterator[pd.DataFrame]:
 
 def _no_prices(worksheets: list[Worksheet], settings: Settings) -> DetectedTable:
     header = best_header(worksheets, PRICE_FIELDS, settings)
-    names = found_names(header, [DAY], settings)
-    error = header.missing_error(["price", "market_cap"] if names else ["date"], "or")
+    names = found_names(header, PRICE_FIELDS, settings)
+    if "date" in names:
+        error = header.missing_error(["price", "market_cap"], "or")
+    else:
+        error = header.missing_error(
+            ["date"] if names & {"price", "market_cap"} else ["date", "price"]
+        )
     return unmatched_table(header, PRICE_FIELDS, error, settings)
 
 
