@@ -221,9 +221,19 @@ _BALANCE_SHEETS = {
         _CHECK_BALANCE_SHEET,
     ),
     "default_point_given": Flag("minor", "The default point is the file's own."),
+    "current_liabilities_carried": Flag(
+        "minor",
+        "Current liabilities have gone blank, and keep their last share of total liabilities.",
+        "Give current_liabilities in the balance sheets.",
+    ),
+    "kmv_point_from_liabilities": Flag(
+        "minor",
+        "Current liabilities are blank, so KMV's default point is approximated from the total.",
+        "Give current_liabilities in the balance sheets.",
+    ),
     "kmv_point_from_debt": Flag(
         "minor",
-        "Current or total liabilities are blank, so the usual default point stands in for KMV's.",
+        "Total liabilities are blank, so the usual default point stands in for KMV's.",
         "Give current_liabilities and total_liabilities in the balance sheets.",
     ),
     "may_be_financial": Flag(
@@ -464,6 +474,17 @@ MODEL_FLAGS = {
         "minor",
         "There is no real-world PD: the row's inputs give no KMV distance.",
         "Check the firm's liabilities, and its prices of the last year.",
+    ),
+    "rating_not_estimated": Flag(
+        "minor",
+        "There is no rating: the row was rescored by another model, without the earlier rows that "
+        "the rating needs.",
+        "A daily run whose inputs cover the row gives it a rating.",
+    ),
+    "spread_dollars_only": Flag(
+        "minor",
+        "There is no fair spread: the market spreads are for dollar bonds, and the firm's currency "
+        "is another.",
     ),
     "pd_model_off": Flag(
         "minor",

@@ -4,7 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from structcredit.inputs._arrays import Floats, Integers, Mask, changes, firm_days, previous
+from structcredit.inputs._arrays import (
+    Floats,
+    Integers,
+    Mask,
+    changes,
+    firm_days,
+    last_true,
+    pick,
+    previous,
+)
 from structcredit.inputs._balance_sheets import AsOfJoin, BalanceSheets
 from structcredit.inputs._findings import (
     EXCLUDED,
@@ -20,6 +29,10 @@ from structcredit.settings import InputSettings, Settings
 _LINES = ("short_term_debt", "long_term_debt", "total_liabilities")
 _KMV_LONG_TERM_WEIGHT = 0.5
 _DEFAULT_WEIGHTS = InputSettings()
+# These weights come closest to KMV's point on US balance sheets that do give current liabilities.
+_WEIGHTS_WITHOUT_CURRENT = InputSettings(
+    other_liabilities_weight=0.85, total_liabilities_weight=0.7
+)
 
 # A line may exceed total liabilities by rounding. At ten times, one of them is in another unit.
 _ROUNDING, _IMPOSSIBLE_EXCESS = 1.01, 10
@@ -59,18 +72,24 @@ def kmv_default_point_terms(
 ) -> dict[str, tuple[Floats, Floats]]:
     """The same for KMV's default point: current liabilities and half of the rest.
 
-    No setting changes it, since the shipped model was fitted on it. A financial firm, and a balance
-    sheet without current or total liabilities, has the usual terms at their default weights.
+    No setting changes it, since the shipped model was fitted on it. Without current liabilities, it
+    is approximated from the debt and the other liabilities. A financial firm, and a balance sheet
+    without total liabilities, has the usual terms at their default weights.
     """
-    applies = ~np.isnan(current + total) & np.logical_not(is_financial)
+    from_liabilities = ~np.isnan(total) & np.logical_not(is_financial)
+    applies = from_liabilities & ~np.isnan(current)
     usual = default_point_terms(short, long, total, is_financial, _DEFAULT_WEIGHTS)
+    approximate = default_point_terms(short, long, total, is_financial, _WEIGHTS_WITHOUT_CURRENT)
     return {
         "current_liabilities": (current, np.where(applies, 1.0, np.nan)),
         "non_current_liabilities": (
             np.maximum(total - current, 0),
             np.where(applies, _KMV_LONG_TERM_WEIGHT, np.nan),
         ),
-    } | {line: (owed, np.where(applies, np.nan, weight)) for line, (owed, weight) in usual.items()}
+    } | {
+        line: (owed, np.select([applies, from_liabilities], [np.nan, approximate[line][1]], weight))
+        for line, (owed, weight) in usual.items()
+    }
 
 
 def default_points(
@@ -92,23 +111,55 @@ def default_points(
     impossible = (current < 0) | (current == np.inf) | (current > total * _ROUNDING)
     join.report(findings, "bad_current_liabilities", FLAGGED, impossible, describe)
     current = np.where(impossible, np.nan, current)
+    current = _carry_current_share(current, balance_sheets, join, settings, findings)
     kmv = _weighted_sum(kmv_default_point_terms(short, long, total, current, is_financial))
     no_kmv_lines = np.isnan(current + total) & ~is_financial
     kmv = np.where(given & (no_kmv_lines | np.isnan(kmv)), point, kmv)
 
     findings.copy_source_flags(balance_sheets.flags, join.rows_using)
     findings.flag("default_point_given", join.rows_using(given))
-    findings.flag("kmv_point_from_debt", join.rows_using(no_kmv_lines & ~given & ~np.isnan(kmv)))
+    approximated = no_kmv_lines & ~given & ~np.isnan(kmv)
+    findings.flag("kmv_point_from_liabilities", join.rows_using(approximated & ~np.isnan(total)))
+    findings.flag("kmv_point_from_debt", join.rows_using(approximated & np.isnan(total)))
     one_blank = np.isnan(short) != np.isnan(long)
     findings.flag("debt_part_missing", join.rows_using(one_blank & ~given))
     findings.flag("debt_from_liabilities", join.rows_using(blank & ~np.isnan(total) & ~given))
     findings.flag("liabilities_missing", join.rows_using(np.isnan(point)))
     valid = _check_lines(balance_sheets, point, join, findings)
-    comparable = valid & previous(valid) & ~no_kmv_lines & ~changes(balance_sheets.firm)
+    comparable = valid & previous(valid) & ~changes(balance_sheets.firm)
+    comparable &= ~no_kmv_lines | (approximated & ~np.isnan(total + previous(total)))
     jumped = kmv > _LIABILITIES_JUMP_FACTOR * previous(kmv)
     jumped &= kmv > previous(balance_sheets.size)
     join.report(findings, "liabilities_jump", FLAGGED, comparable & jumped, describe)
     return np.where(valid, point, np.nan), np.where(valid, kmv, np.nan), current
+
+
+def _carry_current_share(
+    current: Floats,
+    balance_sheets: BalanceSheets,
+    join: AsOfJoin,
+    settings: Settings,
+    findings: Findings,
+) -> Floats:
+    """Fill blank current liabilities from their last share of the total, while that is recent.
+
+    A change of formula for one filing would move the KMV default point, and the PD with it.
+    """
+    total, period_end = balance_sheets.total_liabilities, balance_sheets.period_end
+    share = current / total
+    source = last_true(np.isfinite(share), changes(balance_sheets.firm))
+    estimate = pick(share, source) * total
+    carried = np.isnan(current) & np.isfinite(estimate) & ~balance_sheets.is_financial
+    carried &= np.abs(period_end - period_end[source]) <= settings.stale_after_days
+
+    def describe(i: int) -> str:
+        return (
+            f"{balance_sheets.describe(i, 'current_liabilities')}; taken as "
+            f"{share[source[i]]:.0%} of the total, as on {format_day(period_end[source[i]])}"
+        )
+
+    join.report(findings, "current_liabilities_carried", REPAIRED, carried, describe)
+    return np.where(carried, estimate, current)
 
 
 def _weighted_sum(terms: dict[str, tuple[Floats, Floats]]) -> Floats:

@@ -23,10 +23,15 @@ ODD_WEIGHTS = {
         ({}, 1.5e8 + 3.5e8 / 2, None),
         ({"short_term_debt": NAN, "long_term_debt": NAN}, 3.25e8, None),
         ({"is_financial": True}, 1e8 + 2e8 / 2 + 0.6 * 2e8, None),
-        ({"current_liabilities": NAN}, 2e8, "kmv_point_from_debt"),
+        ({"current_liabilities": NAN}, 2e8 + 0.85 * 2e8, "kmv_point_from_liabilities"),
+        (
+            {"current_liabilities": NAN, "short_term_debt": NAN, "long_term_debt": NAN},
+            0.7 * 5e8,
+            "kmv_point_from_liabilities",
+        ),
         ({"total_liabilities": NAN, "current_liabilities": 1.5e8}, 2e8, "kmv_point_from_debt"),
-        ({"current_liabilities": -1.0}, 2e8, "bad_current_liabilities"),
-        ({"current_liabilities": 6e8}, 2e8, "bad_current_liabilities"),
+        ({"current_liabilities": -1.0}, 3.7e8, "bad_current_liabilities"),
+        ({"current_liabilities": 6e8}, 3.7e8, "bad_current_liabilities"),
     ],
 )
 def test_no_setting_moves_it(lines, point, flag, settings):
@@ -37,6 +42,20 @@ def test_no_setting_moves_it(lines, point, flag, settings):
     names = ["short_term_debt", "long_term_debt", "total_liabilities", "current_liabilities"]
     terms = kmv_default_point_terms(*row[names], row["is_financial"])
     assert_allclose(np.nansum([owed * weight for owed, weight in terms.values()]), point)
+
+
+def test_blank_current_liabilities_keep_their_share_while_it_is_recent():
+    balance_sheets = [
+        balance_sheet(),
+        balance_sheet("2021-12-31", "2022-02-01", total_liabilities=6e8, current_liabilities=NAN),
+        balance_sheet("2022-03-31", "2022-05-02", total_liabilities=6e8),
+        balance_sheet("2023-12-31", "2024-02-01", current_liabilities=NAN),
+    ]
+    result = observed(firm(600), balance_sheets)
+    blank, complete, years_later = map(result.on, ["2022-03-01", "2022-06-01", "2024-03-01"])
+    assert_allclose([blank["default_point_kmv"], complete["default_point_kmv"]], 3.9e8)
+    assert (blank["flags"], complete["flags"]) == ("current_liabilities_carried", "")
+    assert years_later["flags"] == "kmv_point_from_liabilities"
 
 
 def test_it_is_backfilled_into_earlier_rows_for_their_windows():
