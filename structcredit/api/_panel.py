@@ -15,10 +15,15 @@ from structcredit import pipeline
 from structcredit.core import Advance, InputError, RunError, to_day, watcher
 from structcredit.flows import launch
 from structcredit.pipeline import Job, Summary, clean_tickers, local_day
-from structcredit.settings import load_settings
+from structcredit.settings import Settings, load_settings
 from structcredit.store import open_folder, remove_firms, stored_months
 
 Table: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame] | str | PathLike[str]
+# The settings that name a file, for which a frame may stand in.
+_TABLES = (
+    *("prices", "balance_sheets", "rates", "exchange_rates", "universe"),
+    *("market_spreads", "overrides", "defaults", "book"),
+)
 _FIRST_DAY, _LAST_DAY = dt.date(1700, 1, 1), dt.date(2261, 12, 31)
 
 
@@ -30,6 +35,8 @@ def build_panel(
     start: str | dt.date | None = None,
     end: str | dt.date | None = None,
     universe: pd.DataFrame | str | PathLike[str] | None = None,
+    market_spreads: pd.DataFrame | str | PathLike[str] | None = None,
+    overrides: pd.DataFrame | str | PathLike[str] | None = None,
     tickers: str | Iterable[str] | None = None,
     config: str | PathLike[str] | None = None,
     **settings: Any,
@@ -51,6 +58,11 @@ def build_panel(
         The first and the last day; by default those of the prices. Earlier prices serve as history.
     universe
         The firms, with their names, sectors and whether they are financial: a frame or a file.
+    market_spreads
+        The market's spreads by day and rating, for `fair_spread`: a frame, a file or "fred".
+    overrides
+        Your corrections to the inputs, each with a ticker, a span of dates, a field, a value and a
+        reason: a frame or a file.
     tickers
         Only these firms. One ticker also names the firm of frames that do not.
     config
@@ -83,19 +95,13 @@ def build_panel(
     >>> findings = pd.DataFrame(panel.attrs["findings"])
     """
     given = settings | {"prices": prices, "balance_sheets": balance_sheets, "rates": rates}
-    given["universe"] = universe
-    frames = {
-        name: given[name]
-        for name in ("prices", "balance_sheets", "rates", "universe", "exchange_rates")
-        if isinstance(given.get(name), pd.DataFrame | pd.Series | Mapping)
-    }
+    given |= {"universe": universe, "market_spreads": market_spreads, "overrides": overrides}
     for name in ("prices", "balance_sheets", "rates"):
         if given[name] is None:  # None would select the default, which is a live source
             raise InputError(f"`{name}` is None. Give a data frame or a file's path.")
-    # Settings hold text, so each frame gets a name there, which messages then use.
-    given |= {name: f"the {name.replace('_', ' ')} frame" for name in frames}
+    chosen, frames = _settings_and_frames(config, given)
     first, last = to_day(start) or _FIRST_DAY, to_day(end) or _LAST_DAY
-    job = Job(load_settings(config, **given), first, last, clean_tickers(tickers), frames=frames)
+    job = Job(chosen, first, last, clean_tickers(tickers), frames=frames)
     with _progress_bars():
         panel = pipeline.panel_in_memory(job)
     for note in panel.attrs["notes"]:
@@ -125,8 +131,9 @@ def run(
     config
         A TOML file of settings; by default `structcredit.toml`, if there is one.
     **settings
-        Any setting, such as `out`, `prices`, `balance_sheets`, `rates` or `method`. A model
-        setting that is stated nowhere is taken from the folder.
+        Any setting, such as `out`, `prices`, `balance_sheets`, `rates`, `book` or `method`. A
+        frame may stand in for any input file. A model setting that is stated nowhere is taken
+        from the folder.
 
     Returns
     -------
@@ -262,11 +269,25 @@ def _launch(
     config: str | PathLike[str] | None,
     given: dict[str, Any],
 ) -> Summary:
-    settings = load_settings(config, **given)
+    settings, frames = _settings_and_frames(config, given)
     last = to_day(end) or local_day(settings)
     file = Path(config) if config else None
+    job = Job(settings, to_day(start), last, clean_tickers(tickers), replace, file, frames=frames)
     with _progress_bars():
-        return launch(Job(settings, to_day(start), last, clean_tickers(tickers), replace, file))
+        return launch(job)
+
+
+def _settings_and_frames(
+    config: str | PathLike[str] | None, given: dict[str, Any]
+) -> tuple[Settings, dict[str, Any]]:
+    """Settings hold text, so each frame gets a name there, which messages then use."""
+    frames = {
+        name: given[name]
+        for name in _TABLES
+        if isinstance(given.get(name), pd.DataFrame | pd.Series | Mapping)
+    }
+    names = {name: f"the {name.replace('_', ' ')} frame" for name in frames}
+    return load_settings(config, **given | names), frames
 
 
 @contextmanager

@@ -47,7 +47,11 @@ _SETTING_FLAGS: dict[str, dict[str, tuple[type, str]]] = {
         "prices": (str, "yahoo, or a file or folder."),
         "balance_sheets": (str, "yahoo, sec, or a file or folder."),
         "rates": (str, "fred, yahoo, a file, or a continuous rate such as 0.04."),
-        "universe": (Path, "A file of tickers and per-firm overrides."),
+        "universe": (Path, "A file of tickers, with what you know of each firm."),
+        "market_spreads": (str, "Spreads by rating, for fair_spread: fred, none or a file."),
+        "overrides": (Path, "A file of your corrections to the inputs."),
+        "defaults": (Path, "A file of default dates."),
+        "book": (Path, "A file of exposures, for book.parquet."),
         "sec_contact": (str, "Your name and email address, which the SEC requires."),
         "cache": (Path, "Where fetched data is kept."),
         "offline": (bool, "Fetch nothing; use the cache alone."),
@@ -66,7 +70,11 @@ _SETTING_FLAGS: dict[str, dict[str, tuple[type, str]]] = {
         "workers": (int, "How many batches are computed at once."),
     },
 }
-_WHEN_UNSET = {"pd_map": "the shipped model", "workers": "the cores, up to 4"}
+_WHEN_UNSET = {
+    "market_spreads": "fred if the rates are",
+    "pd_map": "the shipped model",
+    "workers": "the cores, up to 4",
+}
 
 
 def _with_setting_flags(function: Callable[..., None]) -> Callable[..., None]:

@@ -25,21 +25,26 @@ _LINES = ["short_term_debt", "long_term_debt", "total_liabilities", "current_lia
 _INPUTS = {
     **dict.fromkeys(("equity", "equity_return"), "prices or shares outstanding"),
     **{name: f"{name} in balance_sheets" for name in (*_LINES, "default_point", "currency")},
+    "total_assets": "total_assets in balance_sheets",
     **dict.fromkeys(("balance_sheet_date", "balance_sheet_used_from"), "dates in balance_sheets"),
     "risk_free_rate": "rates",
 }
 # The solver's rounds depend on the row from which a run starts, and are no result.
 _COMPARED = [name for name in PANEL.names if name not in ("date", "ticker", "iterations")]
-_RESULTS = [name for name in _COMPARED if name not in (*_INPUTS, "flags", "rate_date")]
+_RESULTS = [
+    name for name in _COMPARED if name not in (*_INPUTS, "flags", "rate_date", "fair_spread")
+]
+# Rows from before format 3 are blank in these columns, and filling them in revises nothing.
+_ADDED = ["implied_rating_score", "total_assets"]
 _DISTANCES = ["distance_to_default", "distance_to_default_kmv"]
 # Its answers depend on that row too, but by less than this.
 _SOLVER_NOISE = 1e-7
 # A revision is material if it moves the PD or a distance by this share, or changes the status.
 _MATERIAL_CHANGE = 0.01
 
-_LATE_RATE, _MODEL = "a rate that came late", "the model"
+_LATE_RATE, _MODEL, _SPREADS = "a rate that came late", "the model", "market_spreads"
 _FLAGS_ONLY, _EARLIER = "flags only", "earlier inputs or a new release"
-_CAUSES = list(dict.fromkeys([*_INPUTS.values(), _MODEL, _LATE_RATE, _EARLIER, _FLAGS_ONLY]))
+_CAUSES = [*dict.fromkeys(_INPUTS.values()), _MODEL, _SPREADS, _LATE_RATE, _EARLIER, _FLAGS_ONLY]
 
 
 def audit(job: Job, writer: Writer, outcomes: list[Outcome], missing: Missing) -> Revisions:
@@ -103,6 +108,10 @@ def _lost_values(before: pd.DataFrame, after: pd.DataFrame) -> dict[str, pd.Seri
 def _revised_firms(before: pd.DataFrame, after: pd.DataFrame, model_differs: bool) -> pd.DataFrame:
     """A row for each firm that has revised rows in the month, with a column for each cause."""
     differs = pd.DataFrame({name: _differs(before[name], after[name]) for name in _COMPARED})
+    # A fair spread that moves at the same score follows the market's spreads. FRED publishes those
+    # a day late too. They are no input to any other column, so they are never material.
+    differs["fair_spread"] &= ~differs["implied_rating_score"]
+    differs[_ADDED] &= before[_ADDED].notna()
     revised = differs.drop(columns="rate_date").any(axis="columns")
     before, after, differs = before[revised], after[revised], differs[revised]
 
@@ -111,7 +120,7 @@ def _revised_firms(before: pd.DataFrame, after: pd.DataFrame, model_differs: boo
     differs["risk_free_rate"] &= ~late_rate
     # The lines of another period, and a default point that follows from lines, add no cause.
     differs["default_point"] &= ~differs[_LINES].any(axis="columns") & (not model_differs)
-    differs.loc[differs["balance_sheet_date"], [*_LINES, "default_point"]] = False
+    differs.loc[differs["balance_sheet_date"], [*_LINES, "total_assets", "default_point"]] = False
     causes: dict[str, pd.Series | bool] = {}
     for name, cause in _INPUTS.items():
         causes[cause] = differs[name] | causes.get(cause, False)
@@ -120,8 +129,9 @@ def _revised_firms(before: pd.DataFrame, after: pd.DataFrame, model_differs: boo
     causes |= {
         _LATE_RATE: late_rate,
         _MODEL: model_differs,
+        _SPREADS: differs["fair_spread"],
         _EARLIER: moved & ~explained & ~late_rate,
-        _FLAGS_ONLY: ~moved & ~explained & ~late_rate,
+        _FLAGS_ONLY: ~moved & ~explained & ~late_rate & ~differs["fair_spread"],
     }
 
     measures = ["pd_empirical", *_DISTANCES]

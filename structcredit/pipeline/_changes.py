@@ -34,6 +34,8 @@ from structcredit.pipeline._summary import Summary
 from structcredit.store import MONTHLY, Folder, Writer, month_hashes
 
 _CACHE_FILE = ".seen"
+# These settings change no row of the panel. Without `out`, a folder can be moved or copied.
+_NOT_IN_KEY = {"out", "engine", "workers", "dask", "defaults", "book"}
 # Once the watermark is this old, a run checks every firm's full history and moves it forward.
 _MAX_WATERMARK_AGE = timedelta(days=80)
 
@@ -180,10 +182,7 @@ class ChangeDetector:
 
     def _cache_key(self, text: bytes) -> bytes:
         job = self._job
-        # `out` is left out, so that a folder can be moved or copied.
-        settings = job.settings.model_dump(
-            mode="json", exclude={"out", "engine", "workers", "dask"}
-        )
+        settings = job.settings.model_dump(mode="json", exclude=_NOT_IN_KEY)
         release = json.dumps(
             [__version__, REVISION, settings, stored_settings(job)], sort_keys=True
         )
@@ -195,7 +194,7 @@ class ChangeDetector:
 def _files_hash(job: Job) -> str | None:
     """The hash of the tickers and of every input file's bytes. None if it cannot cover them all."""
     settings = job.settings
-    if job.frames or any(map(job.remote, SOURCE_SETTINGS)):
+    if job.frames.keys() - _NOT_IN_KEY or any(map(job.remote, SOURCE_SETTINGS)):
         return None
     if settings.balance_sheets.lower().endswith(".json"):
         return None  # a lone file of the SEC's is read with the map of tickers beside it

@@ -84,7 +84,7 @@ class Batch:
             self.settings,
             notes,
         )
-        observations = flag_later_windows(observations, _longest_window(self.settings))
+        observations = flag_later_windows(observations, _reach(self.settings, self.scorer))
         findings = pd.concat([self.findings, findings])
         tickers = observations["ticker"].cat
         firm_of_row = tickers.codes.to_numpy(np.int64)
@@ -175,7 +175,7 @@ def estimate_batch(task: _Task) -> Outcome:
         scope,
         first_dates=batch.firms.set_index("ticker")["first_date"],
         has_finding=np.bincount(finding_rows, minlength=len(observations)) > 0,
-        window=_longest_window(settings),
+        window=_reach(settings, batch.scorer),
     )
     outcome = Outcome(
         len(batch.firms),
@@ -210,9 +210,13 @@ def estimate_batch(task: _Task) -> Outcome:
     return outcome
 
 
-def _longest_window(settings: Settings) -> int:
-    """In trading days. The KMV distance takes a year, whatever the user's window."""
-    return max(settings.window, TRADING_DAYS)
+def _reach(settings: Settings, scorer: Scorer | None) -> int:
+    """How many earlier trading days of inputs a row depends on.
+
+    The KMV distance takes a year, whatever the user's window. A rating may also depend on earlier
+    estimates, each with a window of its own.
+    """
+    return max(settings.window, TRADING_DAYS) + (scorer.lookback if scorer else 0)
 
 
 def _tasks(
@@ -228,7 +232,7 @@ def _tasks(
     first, since = date.min, None
     if watermark:
         first = (watermark - timedelta(1)).replace(day=1)  # the month of the overlap check
-        reach = round(_longest_window(job.settings) * _DAYS_A_TRADING_DAY) + _WARM_UP_DAYS
+        reach = round(_reach(job.settings, job.scorer) * _DAYS_A_TRADING_DAY) + _WARM_UP_DAYS
         since = first - timedelta(reach)
     manifests = stage(_manifests(writer, first, inputs.prices.newest), work.staging / uuid4().hex)
     latest = writer.latest.select(["ticker", "date"]).to_pydict()

@@ -17,7 +17,10 @@ from structcredit.store import month_span
 if TYPE_CHECKING:
     from structcredit.scoring import Scorer
 
-_INPUT_FLAGS = ("prices", "balance_sheets", "rates", "universe")
+_INPUT_FLAGS = (
+    *("prices", "balance_sheets", "rates", "universe"),
+    *("market_spreads", "overrides", "defaults", "book"),
+)
 
 
 @dataclass(frozen=True)
@@ -73,7 +76,8 @@ class Job:
 
     def arguments(self) -> list[str]:
         """The flags that give another run the same inputs."""
-        given = self.settings.model_dump(exclude_defaults=True) | {"config": self.config}
+        given = self.settings.model_dump(exclude_defaults=True, exclude=set(self.frames))
+        given["config"] = self.config
         flags = [name for name in (*_INPUT_FLAGS, "config") if given.get(name) is not None]
         return [
             word for name in flags for word in (f"--{name}".replace("_", "-"), str(given[name]))

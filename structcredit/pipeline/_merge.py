@@ -307,7 +307,9 @@ class Merge:
         rows, mixed = self._combine(new, old)
         is_mixed, firm = self._firms.isin(mixed), rows["ticker"].cat.codes.to_numpy()
         # A firm's rows are rewritten if they have changed, or if they can now be given a hash.
-        before, after = (_firm_hashes(each.reindex(columns=rows.columns)) for each in (old, rows))
+        before, after = (
+            _hashes_by_code(each.reindex(columns=rows.columns)) for each in (old, rows)
+        )
         changed = (before != after) | (entries.differs & ~is_mixed)
         if changed.any():
             others = ~_of_firms(self._firms[changed])
@@ -434,7 +436,7 @@ class Merge:
         return frame(self._given.rows(partition)), frame([] if stored is None else [stored])
 
 
-def _firm_hashes(rows: pd.DataFrame) -> np.ndarray:
+def _hashes_by_code(rows: pd.DataFrame) -> np.ndarray:
     """The hash of each firm's rows, by the code of its ticker."""
     totals = np.zeros(len(rows["ticker"].cat.categories), np.uint64)
     np.add.at(totals, rows["ticker"].cat.codes, row_hashes(rows, "history"))

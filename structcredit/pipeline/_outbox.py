@@ -4,7 +4,6 @@ A delivered entry stays for a while, so that a run that is repeated does not que
 Addresses hold secrets, so the outbox knows a recipient only by a short hash.
 """
 
-import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from datetime import date, timedelta
@@ -14,6 +13,7 @@ import pandas as pd
 
 from structcredit.analytics.alerts import as_sentences
 from structcredit.core import day
+from structcredit.pipeline import _hashes
 from structcredit.pipeline._job import Job
 from structcredit.store import Folder, read_outbox, write_outbox
 
@@ -76,7 +76,7 @@ def failure_entry(job: Job, error: str) -> Entry:
 
 def short_hash(text: str) -> str:
     """Long enough to tell a few addresses apart, and too short to give a password away."""
-    return hashlib.sha256(text.encode()).hexdigest()[:6]
+    return _hashes.short_hash(text.encode())[:6]
 
 
 def read_entries(folder: Folder, today: date) -> list[Entry] | None:

@@ -32,8 +32,10 @@ def report_missing(missing: Missing, summary: Summary) -> None:
 def holds_back(job: Job, writer: Writer, revisions: Revisions, summary: Summary) -> bool:
     """Whether a daily run would revise too many firms. If so, the summary says what it would do."""
     limit, material = job.settings.max_revised_share, _material(revisions)
+    if limit is None or job.start or job.replace:
+        return False
     stored_firms = len(set(writer.latest["ticker"].to_pylist()).intersection(summary._tickers))
-    if limit is None or job.start or job.replace or material <= limit * stored_firms:
+    if material <= limit * stored_firms:
         return False
     summary.revisions, summary.rows_corrected = _totals(revisions) | {"held_back": True}, 0
     summary.error = (

@@ -24,6 +24,7 @@ UNIVERSE_FIELDS = [
     Column("ticker", TEXT, True, ("symbol", "tickers", "symbols", "ticker_symbol", "tic")),
     Column("name", TEXT, False, ("company", "company_name", "security")),
     Column("sector", TEXT, False, ("gics_sector",)),
+    Column("industry", TEXT, False, ("gics_industry",)),
     Column("country", TEXT, False),
     Column("cik", NUMBER, False),
     Column("is_financial", YES_NO, False, ("financial",)),
@@ -31,6 +32,7 @@ UNIVERSE_FIELDS = [
     Column("adr_ratio", NUMBER, False),
     Column("first_date", DATE, False, ("start_date",)),
     Column("last_date", DATE, False, ("end_date",)),
+    Column("former_tickers", TEXT, False, ("former_ticker", "former_symbols", "previous_tickers")),
 ]
 
 
@@ -52,8 +54,8 @@ def read_universe(path: Source, settings: Settings, notes: list[str] | None = No
     }
     for (column, problem), wrong in checks.items():
         refuse(path, wrong, column, problem, "Correct it, or leave it empty.")
-    if "sector" in rows:
-        rows["sector"] = _one_spelling(rows["sector"])
+    for name in rows.columns.intersection(["sector", "industry"]):
+        rows[name] = _one_spelling(rows[name])
     if "cik" in rows:
         rows["cik"] = rows["cik"].map("{:010.0f}".format, na_action="ignore")
     return combine_files(
