@@ -1,10 +1,13 @@
 """Finding a worksheet's header row, and the wanted columns in it."""
 
+import json
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cached_property
+from itertools import accumulate
 
 from structcredit.core import InputError, some
 from structcredit.settings import Settings
@@ -12,7 +15,7 @@ from structcredit.tables._cells import DATE, NUMBER, clean_text, is_blank
 from structcredit.tables._dates import is_date, is_period
 from structcredit.tables._encoding import UNDECODED
 from structcredit.tables._errors import TableError, needs_setting
-from structcredit.tables._headings import key, split_unit, stated_currency, unit
+from structcredit.tables._headings import IN_SECTION, key, split_unit, stated_currency, unit
 from structcredit.tables._worksheet import Worksheet
 
 _MAX_LABEL_ROWS = 3
@@ -60,12 +63,49 @@ class Header:
     label_rows: int = 0  # rows of descriptions or units between the headings and the data
 
     @cached_property
-    def headings(self) -> list[str]:
+    def _written(self) -> list[str]:
         return [clean_text(cell) for cell in self.worksheet.top[self.row]]
 
     @cached_property
+    def headings(self) -> list[str]:
+        """The headings as written, except that a repeated one is named with its section.
+
+        If its sections do not differ, it is numbered instead: "Borrowings #2".
+        """
+        headings = list(self._written)
+        for places in self._repeated.values():
+            sections = [self._sections[at] for at in places]
+            for number, (at, section) in enumerate(zip(places, sections, strict=True), 1):
+                if section and sections.count(section) == 1:
+                    headings[at] = section + IN_SECTION + headings[at]
+                elif any(sections) or self.worksheet.sections:
+                    headings[at] += f" #{number}"
+        return headings
+
+    @cached_property
+    def _repeated(self) -> dict[str, list[int]]:
+        """The positions of each heading that occurs more than once, by its key."""
+        counts = Counter(self.keys)
+        repeated: dict[str, list[int]] = {}
+        for at, name in enumerate(self.keys):
+            if counts[name] > 1 and any(map(str.isalpha, name)) and not is_period(name):
+                repeated.setdefault(name, []).append(at)
+        return repeated
+
+    @cached_property
+    def _sections(self) -> Sequence[str]:
+        """Each column's section: that of a statement's row, or a merged cell over the heading."""
+        width = len(self._written)
+        if len(self.worksheet.sections) == width:
+            return self.worksheet.sections
+        above = [*self.below(-1), *[""] * width][:width] if self.row else []
+        if not any(above[1:]) or any(_NUMERIC.fullmatch(cell) for cell in above):
+            return [""] * width
+        return list(accumulate(above, lambda last, cell: cell or last))
+
+    @cached_property
     def keys(self) -> list[str]:
-        keys = [key(heading) for heading in self.headings]
+        keys = [key(heading) for heading in self._written]
         # pandas saves an index of dates without a heading.
         below = self.below(self.depth)
         if keys and not keys[0] and "date" not in keys and below and is_date(below[0]):
@@ -89,7 +129,7 @@ class Header:
     @cached_property
     def scales(self) -> list[float]:
         """Each column's scale, as stated in its heading or in the rows under the heading."""
-        scales = [split_unit(heading)[1] for heading in self.headings]
+        scales = [split_unit(heading)[1] for heading in self._written]
         for cells in self._rows_under:
             for at, cell in enumerate(cells[: len(scales)]):
                 if scales[at] == 1:
@@ -98,7 +138,7 @@ class Header:
 
     def currency(self, at: int) -> str | None:
         """The currency that a column's heading or unit states."""
-        cells = [self.headings[at], *(row[at] for row in self._rows_under if at < len(row))]
+        cells = [self._written[at], *(row[at] for row in self._rows_under if at < len(row))]
         return next(filter(None, map(stated_currency, cells)), None)
 
     @property
@@ -191,11 +231,17 @@ class Header:
 
     @cached_property
     def _mappable(self) -> dict[str, int]:
-        """The positions by heading and by description, since a mapping may name either."""
+        """The positions by heading, by description and by section, which a mapping may name."""
+        places = {
+            key(section + IN_SECTION + self._written[at]): at
+            for at, section in enumerate(self._sections)
+            if section
+        }
+        places |= {key(self.headings[at]): at for each in self._repeated.values() for at in each}
         labels = self.below(self.depth)[: len(self.keys)]
-        if not all(labels[1:]) or any(_NUMERIC.fullmatch(c) or is_date(c) for c in labels):
-            return self._places
-        return {key(label): at for at, label in enumerate(labels)} | self._places
+        if all(labels[1:]) and not any(_NUMERIC.fullmatch(c) or is_date(c) for c in labels):
+            places |= {key(label): at for at, label in enumerate(labels)}
+        return places | self._places
 
     def require(self, columns: Sequence[Column], settings: Settings) -> dict[int, Column]:
         """As `find`, but refuse a missing or duplicate column and a misspelt mapping."""
@@ -205,24 +251,41 @@ class Header:
             meant = get_close_matches(name, [column.name for column in absent], 1, 0.85)
             if meant and any(map(self.has, mapped_to(name, settings))):
                 raise InputError(f"Unknown name {name!r} in columns. Did you mean {meant[0]!r}?")
+        self._refuse_repeated(columns, found, settings)
         if missing := [column.name for column in absent if column.required]:
             raise self.missing_error(missing)
-        for at in found:
-            if self.keys.count(self.keys[at]) > 1 and (lines := self.worksheet.file_rows):
-                one, other, *_ = (
-                    lines[place] for place, name in enumerate(self.keys) if name == self.keys[at]
-                )
-                raise InputError(
-                    f"{self.worksheet.name}, rows {one} and {other} both give "
-                    f"{self.headings[at]!r}. Rename or remove one; for several firms, add a "
-                    "ticker column."
-                )
-            if self.keys.count(self.keys[at]) > 1:
-                raise InputError(
-                    f"{self.worksheet.name} has more than one column {self.headings[at]!r}. "
-                    "Remove or rename all but one."
-                )
         return found
+
+    def _refuse_repeated(
+        self, columns: Sequence[Column], found: Mapping[int, Column], settings: Settings
+    ) -> None:
+        """Refuse a repeated heading that is read or mapped without saying which one is meant."""
+        for column in columns if self._repeated else ():
+            terms = [t for name in mapped_to(column.name, settings) for t in name.split(" + ")]
+            exact = {self._mappable.get(key(t)) for t in terms if key(t) not in self._repeated}
+            unclear = [self.keys[at] for at in found if found[at] is column and at not in exact]
+            if not self.is_mapped(column, settings):  # perhaps it names a section wrongly
+                unclear += [key(term.rpartition(IN_SECTION)[2]) for term in terms]
+            for name in filter(self._repeated.__contains__, unclear):
+                raise self._repeated_error(column, self._repeated[name])
+
+    def _repeated_error(self, column: Column, places: Sequence[int]) -> InputError:
+        file, rows, heading = (
+            self.worksheet.name,
+            self.worksheet.file_rows,
+            self._written[places[0]],
+        )
+        problem = f"{file} has more than one column {heading!r}."
+        if rows:
+            problem = f"{file}, rows {rows[places[0]]} and {rows[places[1]]} both give {heading!r}."
+        if self.headings[places[0]] == heading:
+            return InputError(f"{problem} Remove or rename all but one.")
+        names = [json.dumps(self.headings[at], ensure_ascii=False) for at in places]
+        return InputError(
+            f"{problem} Name the one to read, {' or '.join(names)}, such as "
+            f"columns = {{ {column.name} = {names[0]} }} in structcredit.toml. "
+            "For several firms, add a ticker column."
+        )
 
     def missing_error(self, names: Sequence[str], joiner: str = "and") -> TableError:
         """The error for a table that has no column for these fields."""

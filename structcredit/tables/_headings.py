@@ -39,13 +39,21 @@ _KEYWORDS = {
     DEBT: r"debt(?!or)|borr|liab|\b(loans?|leases?|bonds?|debentures?|overdrafts?)\b|notes payable"
     r"|(senior|convertible|secured) notes|credit facilit|line of credit|^(std|ltd)$"
     r"|commercial paper|default point|schuld|verbindlich|dette|deuda|d[ií]vida|passiv"
-    r"|负债|借款|债券",
+    r"|empr[eé]stimo|financiamento|préstamo|emprunt|darlehen|负债|借款|债券",
 }
 _NOT_BORROWING = (
     r"liab|passiv|verbindlich|负债|^(?!.*debt).*lease|total|^debt$|^net\b|default|^loans?$"
     r"|ratio\b|\bto\b|\bper\b|%|equity|capital$|ebit|growth|change|rating|\brate|yield|cost|expense"
     r"|asset|receiv|invest|securities|allowance|\bloss|\bbad\b|doubtful|advances|held|issu|repa[yi]"
 )
+# A title or subtotal for the current or the non-current liabilities, as a key.
+_LIABILITY_SECTION = re.compile(
+    r"(total)?((non)?current|(long|short)term)liabilities(total|netminorityinterest)?"
+    r"|(total(d[eo]l?)?)?pas+ivos?(n[aã]?o)?(circulante|corrientes?)(total)?"
+    r"|(total(des)?)?passifs?(non)?courants?|(summe)?(kurz|lang)fristige(schulden|verbindlichkeiten)"
+    r"|非?流动负债(合计)?"
+)
+IN_SECTION = " / "  # joins a section and a heading, as in "Current liabilities / Borrowings"
 _WORD_BOUNDARY = re.compile(r"_|(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])")
 
 
@@ -97,7 +105,14 @@ def looks_like_debt(heading: str) -> bool:
 
 def is_borrowing(heading: str) -> bool:
     """Whether a heading suggests a part of the debt, and not a total, a ratio or an asset."""
+    section, _, item = heading.partition(IN_SECTION)
+    if item and is_liability_section(section):
+        heading = item
     return looks_like_debt(heading) and not re.search(_NOT_BORROWING, _words(heading))
+
+
+def is_liability_section(heading: str) -> bool:
+    return bool(_LIABILITY_SECTION.fullmatch(key(heading)))
 
 
 def _words(heading: str) -> str:

@@ -1,5 +1,6 @@
 """Transposing and pivoting tables whose items run down the rows, to give each item a column."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import accumulate
@@ -13,7 +14,13 @@ from structcredit.tables._cells import DATE, NUMBER, TEXT, clean_text, is_blank
 from structcredit.tables._dates import is_full_date, is_period
 from structcredit.tables._errors import readable
 from structcredit.tables._header import Column, Header, headers
-from structcredit.tables._headings import key, unit
+from structcredit.tables._headings import (
+    is_borrowing,
+    is_liability_section,
+    key,
+    looks_like_debt,
+    unit,
+)
 from structcredit.tables._worksheet import TOP_ROWS, Batch, Worksheet, cell_text
 
 _UNIT = Column("unit", TEXT, aliases=("units", "单位"))
@@ -22,6 +29,9 @@ _ITEM = Column(
     TEXT,
     aliases=("line", "line_item", "data_code", "metric", "variable", "label", "account"),
 )
+_SECTION = Column("section", TEXT, aliases=("category", "classification"))
+_MATURITY = re.compile(r"current|term", re.IGNORECASE)
+_TOTAL = re.compile(r"total|summe|合计", re.IGNORECASE)
 _VALUE = Column("value", NUMBER, aliases=("amount",))
 
 
@@ -33,7 +43,7 @@ class _Line(NamedTuple):
 def transposed(
     worksheet: Worksheet, period: Column, items: Sequence[Column], settings: Settings
 ) -> Iterator[Worksheet]:
-    """Transpose a table whose periods run across, into a worksheet for each firm and section.
+    """Transpose a table whose periods run across, into a worksheet for each firm and statement.
 
     `items` are the columns that the caller will look for. The text ones, such as a ticker or a
     currency, may also be columns beside the items' names.
@@ -49,10 +59,8 @@ def transposed(
     header = max(dated, key=lambda each: _period_score(each.headings))
     across = _periods(header.headings)
     lines = _lines(header, across)
-    beside = header.find(
-        [_UNIT, *(item for item in items if item.kind == TEXT and item.name != _UNIT.name)],
-        settings,
-    )
+    texts = [item for item in items if item.kind == TEXT and item.name != _UNIT.name]
+    beside = header.find([_UNIT, _SECTION, *texts], settings)
     free = [at for at in range(len(header.headings)) if at not in across and at not in beside]
     if not free and not beside:
         return
@@ -66,14 +74,14 @@ def transposed(
     label = max(free or beside, key=label_score)
     beside.pop(label, None)
     ticker = next((at for at, column in beside.items() if column.name == "ticker"), None)
-    for section in _sections(lines[header.row :], label):
+    for statement in _statements(lines[header.row :], label):
         firms: dict[str, list[_Line]] = {}
         firm = ""
-        for line in section[1:]:
+        for line in statement[1:]:
             firm = "" if ticker is None else line.cells[ticker] or firm  # merged cells are blank
             firms.setdefault(firm, []).append(line)
         for firm, own in firms.items():
-            one = _transpose_section(worksheet, lines[: header.row], section[0], own, label, beside)
+            one = _transpose(worksheet, lines[: header.row], statement[0], own, label, beside)
             one = _with_period_named(one, period, settings)
             yield replace(one, ticker=firm or worksheet.ticker)
 
@@ -108,17 +116,53 @@ def _lines(header: Header, numbers: Sequence[int]) -> list[_Line]:
     return lines
 
 
-def _sections(lines: list[_Line], label: int) -> list[list[_Line]]:
+def _statements(lines: list[_Line], label: int) -> list[list[_Line]]:
     """Split stacked statements apart. Each starts with its own row of periods."""
-    sections = [lines[:1]]
+    statements = [lines[:1]]
     for line in lines[1:]:
         if line.cells[label] == lines[0].cells[label] and _periods(line.cells):
-            sections.append([])
-        sections[-1].append(line)
+            statements.append([])
+        statements[-1].append(line)
+    return statements
+
+
+def _sections(names: Sequence[str], has_values: Sequence[bool]) -> list[str]:
+    """The section that each row of a statement is in, or "".
+
+    A row without values opens a section. A subtotal of liabilities may stand above or below its
+    items, which the place of the borrowings shows, or else the word "total".
+    """
+    marks = [at for at, name in enumerate(names) if is_liability_section(name)]
+    subtotals = [at for at in marks if has_values[at]]
+    closing = subtotals != marks
+    if subtotals and not closing:
+        before = any(map(is_borrowing, names[: marks[0]]))
+        after = any(map(is_borrowing, names[marks[-1] :]))
+        closing = before if before != after else bool(_TOTAL.search(names[marks[0]]))
+    sections: list[str] = []
+    section, start = "", 0
+    for at, name in enumerate(names):
+        if at in subtotals and closing:
+            if not _MATURITY.search(section) and not is_liability_section(section):
+                sections[start:] = [name] * (at - start)
+            section, start = "", at + 1
+        elif at in marks:
+            section, start = name, at
+        # "Financial liabilities" under "Current liabilities" is only a part of that section.
+        elif name and not has_values[at]:
+            is_part = looks_like_debt(name) and _MATURITY.search(section)
+            section = section if is_part and not _MATURITY.search(name) else name
+        sections.append("" if section == name else section.rstrip(": "))
     return sections
 
 
-def _transpose_section(
+def _maturity(section: str, name: str) -> str:
+    """The section, if it gives the item a maturity and so sets it apart from one of that name."""
+    states_one = _MATURITY.search(section) or is_liability_section(section)
+    return section if states_one and not (_MATURITY.search(name) or _TOTAL.search(name)) else ""
+
+
+def _transpose(
     worksheet: Worksheet,
     above: list[_Line],
     head: _Line,
@@ -126,38 +170,55 @@ def _transpose_section(
     label: int,
     beside: Mapping[int, Column],
 ) -> Worksheet:
-    """Transpose one section. The periods become the first column.
+    """Transpose one statement. The periods become the first column.
 
     `head` is the row of periods, and `label` is the position of the items' names. Rows that hold no
     item become the title.
     """
     across = _periods(head.cells)
     title = [head.cells[label]]
-    items: dict[tuple[str, tuple[str, ...]], int] = {}  # row numbers, without exact duplicates
-    for line in (*above, *lines):
-        name, values = line.cells[label], tuple(line.cells[at] for at in across)
+    # Row numbers and sections, by name and values, so that exact duplicates are dropped.
+    items: dict[tuple[str, tuple[str, ...], str], tuple[int, str]] = {}
+    lines = [*above, *lines]
+    names = [line.cells[label] for line in lines]
+    # A web page's merged cell repeats a section's name in every column.
+    cells = [
+        tuple("" if line.cells[at] == line.cells[label] else line.cells[at] for at in across)
+        for line in lines
+    ]
+    sections = _sections(names, list(map(any, cells)))
+    for at in (at for at, column in beside.items() if column is _SECTION):
+        sections = _unmerged([line.cells[at] for line in lines])
+    for line, name, values, section in zip(lines, names, cells, sections, strict=True):
         if not name and _are_groups(values):
             # A merged cell such as "Group" or "Parent" is written in its first column only.
-            name, values = "scope", tuple(accumulate(values, lambda last, cell: cell or last))
+            name, values = "scope", tuple(_unmerged(values))
         if not name or not any(values) or (line.number < head.number and not all(values)):
             title += filter(None, line.cells if line.number < head.number else (name, *values))
             continue
         for at, column in beside.items():
             if column is _UNIT and line.cells[at] and unit(line.cells[at]):
                 name += f" ({line.cells[at]})"
-            elif column is not _UNIT and line.cells[at]:
-                items.setdefault((column.name, (line.cells[at],) * len(across)), line.number)
-        items.setdefault((name, values), line.number)
-    headings = [head.cells[label], *(name for name, _ in items)]
+            elif column not in (_UNIT, _SECTION) and line.cells[at]:
+                repeated = (line.cells[at],) * len(across)
+                items.setdefault((column.name, repeated, ""), (line.number, ""))
+        items.setdefault((name, values, _maturity(section, name)), (line.number, section))
+    headings = [head.cells[label], *(name for name, _, _ in items)]
     rows = [
-        _Line(at + 1, [head.cells[at], *(values[place] for _, values in items)])
+        _Line(at + 1, [head.cells[at], *(values[place] for _, values, _ in items)])
         for place, at in enumerate(across)
     ]
     return replace(
         _from_lines(worksheet, [title, headings], rows),
-        file_rows=[head.number, *items.values()],
+        file_rows=[head.number, *(number for number, _ in items.values())],
         file_columns={at + 1: head.cells[at] for at in across},
+        sections=["", *(section for _, section in items.values())],
     )
+
+
+def _unmerged(cells: Sequence[str]) -> list[str]:
+    """The cells, with each blank filled from the cell before it."""
+    return list(accumulate(cells, lambda last, cell: cell or last))
 
 
 def _are_groups(cells: Sequence[str]) -> bool:
@@ -178,18 +239,20 @@ def _with_period_named(worksheet: Worksheet, period: Column, settings: Settings)
 def pivoted(worksheet: Worksheet, keys: Sequence[Column], settings: Settings) -> Worksheet | None:
     """Pivot a table of (`keys`, item, value) rows into one with a column for each item."""
     for header in headers(worksheet):
-        found = header.find([_ITEM, _VALUE, *keys], settings)
+        found = header.find([_ITEM, _VALUE, _SECTION, *keys], settings)
         places = {column.name: at for at, column in found.items()}
         if {"item", "value"} <= places.keys() and any(c.kind == DATE for c in found.values()):
             break
     else:
         return None
     item, value = places.pop("item"), places.pop("value")
-    names: dict[str, str] = {}
-    records: dict[tuple[str, ...], list[tuple[int, dict[str, str]]]] = {}
+    section = places.pop("section", None)
+    names: dict[tuple[str, str], tuple[str, str]] = {}  # the section and the item, by their keys
+    records: dict[tuple[str, ...], list[tuple[int, dict[tuple[str, str], str]]]] = {}
     for number, cells in _lines(header, [value])[header.row + 1 :]:
         if cells[item] and not is_blank(cells[value]):
-            name = names.setdefault(key(cells[item]), cells[item])
+            within = "" if section is None else _maturity(cells[section], cells[item])
+            name = names.setdefault((key(within), key(cells[item])), (within, cells[item]))
             versions = records.setdefault(tuple(cells[at] for at in places.values()), [])
             # A second value for an item starts another row, which the check for duplicates sees.
             if not versions or name in versions[-1][1]:
@@ -200,8 +263,9 @@ def pivoted(worksheet: Worksheet, keys: Sequence[Column], settings: Settings) ->
         for identity, versions in records.items()
         for number, values in versions
     ]
-    headings = [*(header.headings[at] or name for name, at in places.items()), *names.values()]
-    return _from_lines(worksheet, [[header.title], headings], rows)
+    columns = [*(("", header.headings[at] or name) for name, at in places.items()), *names.values()]
+    sections, headings = map(list, zip(*columns, strict=True))
+    return replace(_from_lines(worksheet, [[header.title], headings], rows), sections=sections)
 
 
 def _from_lines(worksheet: Worksheet, head: list[list[str]], lines: list[_Line]) -> Worksheet:

@@ -40,6 +40,7 @@ class Worksheet:
     # row number for each column, and the file's heading for each row number.
     file_rows: Sequence[int] = ()
     file_columns: Mapping[int, str] = field(default_factory=dict)
+    sections: Sequence[str] = ()  # the section of a reshaped statement that each column was in
 
     @property
     def is_transposed(self) -> bool:
