@@ -276,8 +276,20 @@ _UNITS = {
     ),
 }
 
+_OVERRIDES = {
+    "overridden": Flag(
+        "minor", "An override changed an input of this row, or a return in its estimation window."
+    ),
+    "override_suspect": Flag(
+        "serious",
+        "An override does not fit the prices: stated shares span a split, or a distribution leaves "
+        "a rise of over 10%.",
+        "Give the shares on each side of the split, or check the distribution's day and amount.",
+    ),
+}
+
 # The flags that the checks in `inputs` raise.
-CHECK_FLAGS = _PRICES | _SPLITS | _SHARES | _BALANCE_SHEETS | _UNITS
+CHECK_FLAGS = _PRICES | _SPLITS | _SHARES | _BALANCE_SHEETS | _UNITS | _OVERRIDES
 
 # The flags that the readers of files raise.
 _FILES = {

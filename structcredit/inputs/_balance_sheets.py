@@ -1,7 +1,7 @@
 """Sorts the balance sheets by when they became public, and joins them to the prices as of then."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -38,6 +38,7 @@ _NUMBERS = (
     "current_liabilities",
     "default_point",
 )
+LINES = tuple(name for name in _NUMBERS if name != "shares")  # the amounts of money
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ class BalanceSheets:
     is_financial_stated: Mask  # the universe or a balance sheet gives `is_financial`
     currency: pd.Categorical
     flags: pd.Categorical
+    overridden: dict[str, Mask] = field(default_factory=dict)  # by line
 
     @cached_property
     def debt(self) -> Floats:
@@ -83,8 +85,10 @@ class BalanceSheets:
         return usable[period == np.maximum.accumulate(period)]
 
     def scaled(self, factor: Floats) -> Self:
-        money = {name: getattr(self, name) * factor for name in _NUMBERS if name != "shares"}
-        return replace(self, **money)
+        return replace(self, **{line: getattr(self, line) * factor for line in LINES})
+
+    def is_overridden(self, line: str) -> Mask:
+        return self.overridden.get(line, np.zeros(len(self.firm), np.bool_))
 
     def describe(self, i: int, *lines: str) -> str:
         """The period and some lines of one balance sheet, for a finding."""

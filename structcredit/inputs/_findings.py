@@ -1,7 +1,7 @@
 """Collects the results of the checks: flags for the rows, and one finding for each episode."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import numpy as np
 import pandas as pd
@@ -23,18 +23,33 @@ class Findings:
         self._sets: list[frozenset[str]] = [frozenset()]
         self._set_of = np.zeros(len(day), np.int64)
         self._found: list[tuple[int, str, str, str]] = []
+        self._overruled: dict[str, list[Integers]] = {}  # by check
         # Neither kind of row gets an estimate, but a masked row stays in later rows' windows.
         self.excluded = np.zeros(len(day), np.bool_)
         self.masked = np.zeros(len(day), np.bool_)
 
     def flag(self, flag: str, rows: Mask | Integers) -> None:
+        self._change_flags(self._open_to(flag, rows), lambda flags: flags | {flag})
+
+    def overrule(self, checks: Collection[str], rows: Integers) -> None:
+        """Take these flags off the rows, and keep those checks from acting on them."""
+        self._change_flags(rows, lambda flags: flags.difference(checks))
+        for check in checks:
+            self._overruled.setdefault(check, []).append(rows)
+
+    def _open_to(self, check: str, rows: Mask | Integers) -> Integers:
         rows = _positions(rows)
-        if not len(rows):
-            return
+        if len(rows) and check in self._overruled:
+            return rows[~np.isin(rows, np.concatenate(self._overruled[check]))]
+        return rows
+
+    def _change_flags(
+        self, rows: Integers, change: Callable[[frozenset[str]], frozenset[str]]
+    ) -> None:
         old = self._set_of[rows]
         in_use = np.bincount(old) > 0
         self._set_of[rows] = (len(self._sets) - 1 + np.cumsum(in_use))[old]
-        self._sets += [self._sets[each] | {flag} for each in np.flatnonzero(in_use)]
+        self._sets += [change(self._sets[each]) for each in np.flatnonzero(in_use)]
 
     def copy_source_flags(
         self, cells: pd.Categorical, rows_of: Callable[[Mask], Integers] = np.flatnonzero
@@ -57,7 +72,7 @@ class Findings:
         mask_only: bool = False,
     ) -> None:
         """Flag the rows, and record a finding with `detail` for the first row of each episode."""
-        rows = _positions(rows)
+        rows = self._open_to(check, rows)
         if not len(rows):
             return
         self.flag(check, rows)
@@ -71,6 +86,10 @@ class Findings:
 
     def has_flag(self, flag: str) -> bool:
         return any(flag in each for each in self._sets)
+
+    def has(self, flag: str, rows: Integers) -> Mask:
+        """Which of these rows have the flag."""
+        return np.array([flag in self._sets[each] for each in self._set_of[rows]], np.bool_)
 
     def flags(self) -> pd.Categorical:
         in_use = np.flatnonzero(np.bincount(self._set_of))

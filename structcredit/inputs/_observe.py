@@ -21,6 +21,7 @@ from structcredit.inputs._identity import (
     check_unmarked_banks,
 )
 from structcredit.inputs._overdue import check_overdue
+from structcredit.inputs._overrides import Overrides
 from structcredit.inputs._prices import note_low_frequency, prepare_prices
 from structcredit.inputs._units import check_currencies, check_units, repair_scale_errors
 from structcredit.inputs.splits import reconcile_splits
@@ -36,6 +37,7 @@ _FLAGS_WITH_NOTES = (
     "shares_below_filed",
     "currency_mismatch",
     "may_be_financial",
+    "override_suspect",
 )
 
 
@@ -48,8 +50,11 @@ def observe(
     firms: pd.DataFrame,
     settings: Settings,
     notes: list[str],
+    overrides: pd.DataFrame | None = None,
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The observations and findings of complete firm histories, from what was public on each day.
+
+    `overrides` has the columns of `sources.OVERRIDES`. Those that match nothing get a note.
 
     A `bad_input` row that keeps its equity stays in the windows of later rows.
 
@@ -62,10 +67,14 @@ def observe(
     note_low_frequency(quotes, settings, notes)
     accounts = prepare_balance_sheets(balance_sheets, quotes, settings)
     join = as_of_join(accounts, quotes)
+    stated = Overrides(overrides, quotes, findings, notes)
+    quotes = stated.apply_to_prices(quotes)
 
     # Equity, in the currency of the balance sheet.
     quotes, shares = reconcile_splits(quotes, accounts, settings, findings)
+    filled = stated.fill_shares(shares)
     equity = value_equity(quotes, shares, join.by_row(accounts.size), findings, notes)
+    stated.apply_to_equity(equity, quotes, filled, settings.window)
     codes = join.by_row(accounts.currency.codes, np.int8(-1))
     reported_in = pd.Categorical.from_codes(codes, dtype=accounts.currency.dtype, validate=False)
     conversion = currency_conversion(
@@ -76,6 +85,7 @@ def observe(
 
     # The checks that compare the prices with the balance sheets.
     accounts = repair_scale_errors(accounts, join, value, findings)
+    accounts = stated.apply_to_balance_sheets(accounts, join)
     check_units(quotes, value, accounts, join, settings, findings, notes)
     check_currencies(quotes, value, accounts, join, findings)
     check_unmarked_banks(quotes, accounts, join, value, findings)

@@ -84,6 +84,7 @@ def observed(
     exchange_rates=None,
     firms=None,
     check_overdue=False,
+    overrides=None,
     **settings,
 ):
     """Most tests use one balance sheet for years, so the overdue check is off by default."""
@@ -99,5 +100,6 @@ def observed(
             empty(FIRMS) if firms is None else pd.DataFrame(firms),
             Settings(**settings),
             notes,
+            overrides,
         )
     return Observed(rows, findings, notes)

@@ -1,0 +1,198 @@
+"""An analyst's overrides, from the file to the observations."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+
+from structcredit import InputError
+from structcredit.core import serious_flags
+from structcredit.settings import Settings
+from structcredit.sources import OVERRIDES
+from structcredit.sources.files import read_overrides
+from tests.inputs.market import SHARES, balance_sheet, firm, observed, returns, scaled, value
+
+HEADINGS = "ticker,start_date,end_date,field,value,reason\n"
+QUARTERS = [
+    balance_sheet(),
+    balance_sheet("2021-12-31", "2022-02-15"),
+    balance_sheet("2022-03-31", "2022-05-10"),
+]
+
+
+def overrides(*lines):
+    return read_overrides(pd.read_csv(io.StringIO(HEADINGS + "\n".join(lines))), Settings())
+
+
+def details(result, check="overridden"):
+    return list(result.findings.query("check == @check")["seen"])
+
+
+def day(prices, row):
+    return f"{prices['date'][row]:%Y-%m-%d}"
+
+
+def test_a_file_is_read_as_an_analyst_writes_it(tmp_path):
+    path = tmp_path / "overrides.csv"
+    path.write_text(
+        "Symbol,From,To,Field,Value,Reason\n"
+        "eqc,2024-12-09,,Distribution,19,Liquidation\n"
+        "coin,,2024-09-30,Total liabilities,1.5B,Customers' assets\n"
+    )
+    table = read_overrides(path, Settings())
+    expected = [
+        ["COIN", None, "2024-09-30", "total_liabilities", 1.5e9, "Customers' assets"],
+        ["EQC", "2024-12-09", "2024-12-09", "distribution", 19, "Liquidation"],
+    ]
+    assert_frame_equal(table, pd.DataFrame(expected, columns=list(OVERRIDES)).astype(OVERRIDES))
+    path.write_text(HEADINGS)
+    assert_frame_equal(read_overrides(path, Settings()), table[:0])
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        ("A,,,debt,1,x", "row 2, column 'field': 'debt' cannot.*long_term_debt.*distribution"),
+        ("A,,,shares,1,", "row 2, column 'reason': it is blank"),
+        ("A,,,shares,1, ", "row 2, column 'reason': it is blank"),
+        (",,,shares,1,x", "column 'ticker'"),
+        ("A,,,shares,,x", "column 'value': it is blank"),
+        ("A,,,shares,many,x", "row 2, column 'value'"),
+        ("A,,,long_term_debt,-1,x", "column 'value': it is negative"),
+        ("A,,,total_assets,0,x", "column 'value': this field cannot be zero"),
+        ("A,2022-02-01,2022-01-01,shares,1,x", "column 'end_date': it is before"),
+        ("A,,2022-01-01,distribution,1,x", "column 'start_date'.*ex-date"),
+        ("A,2022-01-01,2022-01-05,distribution,1,x", "column 'end_date'.*one day"),
+        ("A,2022-03-01,,shares,1,x\nA,,2022-03-01,shares,2,x", "row 2.*overlaps that of row 3"),
+        ("A,2022-01-01,,shares,1,x\nA,2023-01-01,2023-01-05,shares,2,x", "row 3.*overlaps"),
+        ("A,2022-01-03,,distribution,1,x\nA,2022-01-03,,distribution,2,y", "the sum"),
+    ],
+)
+def test_a_bad_row_is_named(tmp_path, lines, message):
+    path = tmp_path / "overrides.csv"
+    path.write_text(HEADINGS + lines)
+    with pytest.raises(InputError, match=f"overrides.csv, .*{message}"):
+        read_overrides(path, Settings())
+
+
+def test_a_date_under_another_heading_is_not_an_open_span():
+    table = overrides("A,2022-01-03,,shares,1,x").rename(columns={"start_date": "period"})
+    with pytest.raises(InputError, match="start_date"):
+        read_overrides(table, Settings())
+
+
+def test_a_line_is_selected_by_period_and_used_from_publication():
+    stated = overrides("A,2021-12-31,2021-12-31,total_liabilities,4e8,Customers' money.")
+    result = observed(firm(120), QUARTERS, overrides=stated)
+    used = result.rows["date"].between("2022-02-16", "2022-05-10")
+    assert_allclose(result.rows["default_point_kmv"], np.where(used, 2.75e8, 3.25e8))
+    assert result.flagged("overridden") == list(np.flatnonzero(used))
+    assert not any(map(serious_flags, result.rows["flags"]))
+    assert details(result) == [
+        "balance sheet of 2021-12-31: total_liabilities was 500,000,000 and is 400,000,000; "
+        "reason: Customers' money"
+    ]
+
+
+def test_a_stated_line_is_not_rescaled_with_the_rest_of_its_balance_sheet():
+    thousands = {"short_term_debt": 1e5, "long_term_debt": 2e5, "total_liabilities": 5e5}
+    balance_sheets = [QUARTERS[0], balance_sheet("2021-12-31", "2022-02-15", **thousands)]
+    stated = overrides("A,2021-12-31,,long_term_debt,2.2e8,x")
+    row = observed(firm(60), balance_sheets, overrides=stated).rows.iloc[-1]
+    assert_allclose(list(row[["short_term_debt", "long_term_debt"]]), [1e8, 2.2e8])
+
+
+@pytest.mark.parametrize("factor", [0.2, 2, 1000])
+@pytest.mark.parametrize("with_cap", [False, True])
+def test_stated_shares_change_equity_in_their_span_and_nothing_else(factor, with_cap):
+    prices = firm(120)
+    if with_cap:
+        prices = prices.assign(market_cap=value(prices)).drop(columns="shares")
+    stated = overrides(f"A,{day(prices, 30)},{day(prices, 59)},shares,{factor * SHARES},Class B")
+    result, before = observed(prices, overrides=stated), observed(prices)
+    assert_allclose(result.rows["equity"], scaled(before.rows, "equity", factor, 30, 60)["equity"])
+    others = before.rows.columns.drop(["equity", "flags", "status"])
+    assert_frame_equal(result.rows[others], before.rows[others])
+    assert result.flagged("overridden") == list(range(30, 60))
+    assert details(result)[0].startswith("shares was 10,000,000 and is")
+
+
+def test_stated_shares_beat_our_repair_and_the_sources_doubts():
+    prices = scaled(firm(60), "shares", 5, 30).assign(flags="one_share_class")
+    assert observed(prices).flagged("share_count_held")
+    result = observed(prices, overrides=overrides(f"A,{day(prices, 30)},,shares,5e7,Merger"))
+    assert_allclose(result.rows["equity"], value(prices))
+    assert list(result.rows["flags"]) == ["one_share_class"] * 30 + ["overridden"] * 30
+
+
+def test_stated_shares_value_a_firm_that_has_none():
+    result = observed(firm(9).drop(columns="shares"), overrides=overrides("A,,,shares,1e7,10-K"))
+    assert_allclose(result.rows["equity"], value(firm(9)))
+    assert set(result.rows["flags"]) == {"overridden"}
+    assert details(result) == ["shares was blank and is 10,000,000; reason: 10-K"]
+
+
+@pytest.mark.parametrize("listed", [False, True])
+def test_shares_stated_across_a_split_are_suspect_until_each_side_has_its_own(listed):
+    prices = scaled(scaled(firm(60), "price", 0.5, 30), "shares", 2, 30)
+    if listed:
+        prices["split"] = np.where(prices.index == 30, 2.0, 1.0)
+    result = observed(prices, overrides=overrides("A,,,shares,1e7,x"))
+    assert result.flagged("override_suspect") == list(range(30, 60))
+    both = overrides(f"A,,{day(prices, 29)},shares,1e7,x", f"A,{day(prices, 30)},,shares,2e7,x")
+    assert not observed(prices, overrides=both).flagged("override_suspect")
+
+
+@pytest.mark.parametrize("source", ["prices", "dividends", "returns", "no price on the ex-date"])
+def test_a_distribution_is_no_fall(source):
+    calm = firm(300)
+    prices, paid = scaled(calm, "price", 0.25, 20), 0.75 * calm["price"][20]
+    expected = returns(calm).copy()
+    if source == "dividends":
+        prices["dividend"] = np.where(prices.index == 20, 1.0, 0.0)
+    elif source == "returns":
+        prices["equity_return"] = returns(prices)
+    elif source == "no price on the ex-date":
+        prices.loc[19, "price"] = np.nan
+        expected[19:21] = 0, calm["price"][20] / calm["price"][18] - 1
+    ex_date = day(calm, 19 if source == "no price on the ex-date" else 20)
+    result = observed(prices, overrides=overrides(f"A,{ex_date},,distribution,{paid},Spin-off"))
+    assert_allclose(result.rows["equity_return"], expected, atol=1e-12)
+    assert_allclose(result.rows["equity"], value(prices))
+    assert result.flagged("overridden") == list(range(20, 20 + 252))
+    assert not any(map(serious_flags, result.rows["flags"][20:]))
+    original = 1 if source == "dividends" else 0
+    assert details(result)[0].startswith(f"ex-date {ex_date}: distribution was {original} and is")
+
+
+def test_a_distribution_that_the_price_does_not_show_is_suspect():
+    result = observed(firm(30), overrides=overrides("A,2022-01-31,,distribution,10,Spin-off"))
+    assert result.flagged("override_suspect") == list(range(20, 30))
+    assert "override_suspect" in result.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("line", "note"),
+    [
+        ("A,2022-01-01,2022-03-01,long_term_debt,1,x", "from 2022-01-01 to 2022-03-01.*period_end"),
+        ("A,,2021-06-30,shares,1,x", "shares for A to 2021-06-30 matches nothing"),
+        ("A,2022-01-03,,distribution,1,x", "on 2022-01-03 matches nothing"),
+        ("A,2023-01-03,,distribution,1,x", "on 2023-01-03 matches nothing"),
+        ("B,,,total_assets,1,x", "total_assets for B matches nothing"),
+    ],
+)
+def test_an_override_that_matches_nothing_is_reported(line, note):
+    result = observed(firm(9), overrides=overrides(line))
+    assert list(pd.Series(result.notes).str.contains(note)) == [True]
+    assert_frame_equal(result.rows, observed(firm(9)).rows)
+
+
+def test_a_market_cap_alone_takes_no_override_per_share():
+    prices = firm(9).assign(market_cap=4e8 + np.arange(9)).drop(columns=["price", "shares"])
+    stated = overrides("A,,,shares,1,x", "A,2022-01-05,,distribution,1,x")
+    assert ["share price" in note for note in observed(prices, overrides=stated).notes] == [
+        True
+    ] * 2
