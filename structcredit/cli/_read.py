@@ -123,16 +123,18 @@ def explain(
         dt.date | None,
         day_option(help="Split the change since this day; a month before if absent."),
     ] = None,
+    rounds: Annotated[
+        bool, typer.Option("--rounds", help="Also print the rounds of the solver.")
+    ] = False,
     export: Export = None,
     out: Out = None,
     config: Config = None,
     as_json: Json = False,
 ) -> None:
     """Trace a firm's PD and rating to their inputs, and say why they moved."""
-    result = structcredit.explain(**forwarded(locals()))
-    printing.present(
-        result, printing.explanation_blocks(result), result.to_frame(), export, as_json
-    )
+    result = structcredit.explain(**forwarded(locals(), "rounds"))
+    blocks = printing.explanation_blocks(result, rounds)
+    printing.present(result, blocks, result.to_frame(), export, as_json)
 
 
 @command

@@ -31,7 +31,18 @@ if TYPE_CHECKING:
     )
     from ._calendar import MAX_ROW_AGE, TRADING_DAYS, Day, still_trading, to_day, trading_days
     from ._defaults import Default
-    from ._display import Block, Columns, Format, Notes, Shown, Table, Values, render_markdown
+    from ._display import (
+        TERMINAL_WIDTH,
+        Block,
+        Columns,
+        Format,
+        Notes,
+        Shown,
+        Table,
+        Values,
+        render_html,
+        render_markdown,
+    )
     from ._errors import InputError, RunError, bad_cell
     from ._flags import FLAGS, MODEL_FLAGS, serious_flags, split_flags
     from ._machine import allowed_cores
@@ -42,6 +53,7 @@ if TYPE_CHECKING:
         amount,
         basis_points,
         count,
+        counted,
         day,
         money,
         number,

@@ -20,6 +20,7 @@ Format: TypeAlias = Callable[[Any], str]
 # The heading and the format of each column, by its name. The format `str` aligns to the left.
 Columns: TypeAlias = Mapping[str, tuple[str, Format]]
 
+TERMINAL_WIDTH = 100
 _BLANK = "–"
 _NOTEBOOK_ROWS = 10
 
@@ -54,6 +55,14 @@ class Table:
             [_cell(value, form) for value, form in zip(row, formats, strict=True)]
             for row in self.rows[list(self.columns)][: self.top].itertuples(index=False)
         ]
+
+    def widths(self) -> dict[str, int]:
+        """The characters that each column takes in a terminal, with the two spaces before it."""
+        by_column = zip(self.columns, self.headings, *self.cells(), strict=True)
+        return {
+            name: max(map(len, cells)) + (2 if place else 0)
+            for place, (name, *cells) in enumerate(by_column)
+        }
 
     def caption(self, hint: str = "") -> str:
         if self.top is None or len(self.rows) <= self.top:

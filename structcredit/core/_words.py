@@ -5,20 +5,25 @@ from datetime import date
 
 
 def number(value: float) -> str:
-    return f"{value:,.2f}"
+    return f"{value:z,.2f}"
 
 
 def significant(value: float) -> str:
     """Six significant digits, or all the whole digits of a large number."""
-    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
+    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:z,.6g}"
 
 
 def count(value: float) -> str:
-    return f"{value:,.0f}"
+    return f"{value:z,.0f}"
+
+
+def counted(how_many: int, noun: str) -> str:
+    """A number with a noun whose plural is regular, as in "1 row" and "1,200 rows"."""
+    return f"1 {noun}" if how_many == 1 else f"{how_many:,} {noun}s"
 
 
 def percent(value: float) -> str:
-    return f"{value:.1%}"
+    return f"{value:z.1%}"
 
 
 def probability(value: float) -> str:
@@ -30,19 +35,19 @@ def probability(value: float) -> str:
 
 def basis_points(value: float) -> str:
     points = 1e4 * value
-    return f"{points:,.1f}" if points == 0 or abs(points) >= 0.1 else f"{points:.1g}"
+    return f"{points:z,.1f}" if points == 0 or abs(points) >= 0.1 else f"{points:.1g}"
 
 
 def money(value: float) -> str:
     for size, suffix in ((1e12, "tn"), (1e9, "bn"), (1e6, "m")):
         if abs(value) >= size:
             return f"{value / size:,.2f}{suffix}"
-    return f"{value:,.2f}"
+    return number(value)
 
 
 def amount(value: float) -> str:
     """Money, with more decimals for a book that is written in millions."""
-    return f"{value:.4f}" if 1e-9 < abs(value) < 10 else money(value)
+    return f"{value:z.4f}" if 1e-9 < abs(value) < 10 else money(value)
 
 
 def day(value: date) -> str:

@@ -11,7 +11,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from structcredit.analytics.watchlist import alert_table, panel_blocks, riskiest_first
+from structcredit.analytics.watchlist import (
+    alert_table,
+    panel_blocks,
+    riskiest_first,
+    shown_distance,
+)
 from structcredit.core import (
     ESTIMATED,
     MAX_ROW_AGE,
@@ -23,20 +28,35 @@ from structcredit.core import (
     Table,
     Values,
     count,
+    counted,
     number,
     probability,
     render_markdown,
     serious_flags,
     still_trading,
 )
-from structcredit.store import read_as_of, read_firms, read_panel
+from structcredit.scoring import stored_scorer
+from structcredit.store import (
+    open_folder,
+    read_as_of,
+    read_firms,
+    read_panel,
+    read_settings,
+    runs_newest_first,
+)
 
 LISTED = 10
 _BRIEF_NOTES, _BRIEF_ALERTS, _FULL_LIST = 20, 10, 100
 
 _SHOWN = ["ticker", "date", "pd_empirical", "implied_rating_notch", "implied_rating", "model_flags"]
 _SHOWN += ["status", "flags", "distance_to_default", "pd", "equity", "default_point", "currency"]
-_SHOWN += ["asset_vol", "distance_to_default_kmv"]
+_SHOWN += ["asset_vol", "distance_to_default_kmv", "default_point_kmv", "asset_vol_kmv"]
+_SHOWN += ["fair_spread"]
+# The key of each distance's change since the firm's row before.
+_CHANGE_IN = {
+    "distance_to_default": "distance_change",
+    "distance_to_default_kmv": "distance_change_kmv",
+}
 
 
 @dataclass
@@ -64,7 +84,8 @@ class Summary(Shown):
     lost_figures
         The firms that had an estimate in the row before, and now have none.
     riskiest, largest_moves
-        Up to ten firms' newest rows: by real-world PD, and by the day's change in distance.
+        Up to ten firms' newest rows: by real-world PD, and by the day's change in the distance
+        behind that PD.
     seconds
         How long it took.
     error
@@ -143,6 +164,9 @@ class Summary(Shown):
         self._tickers: list[str] = []
         self._not_fetched: list[str] = []
         self._pending: set[str] = set()
+        # These only decide how the summary is shown.
+        self._distance = "distance_to_default"
+        self._is_first_run = False
 
     def _blocks(self) -> Iterator[Block]:
         return summary_blocks(self)
@@ -183,17 +207,22 @@ class Summary(Shown):
         rows = read_panel(self.out, tickers=tickers, start=since, end=day, columns=_SHOWN)
         rows = rows[rows["ticker"] != rows["ticker"].shift(-2)]  # each firm's last two
         rows["has_estimate"] = rows["status"].isin(ESTIMATED)
-        before = rows.groupby("ticker")[["distance_to_default", "has_estimate"]].shift()
-        rows["distance_change"] = rows["distance_to_default"] - before["distance_to_default"]
+        before = rows.groupby("ticker")[[*_CHANGE_IN, "has_estimate"]].shift()
+        for distance, change in _CHANGE_IN.items():
+            rows[change] = rows[distance] - before[distance]
         rows["had_estimate"] = before["has_estimate"].eq(True)
         rows = still_trading(rows.drop_duplicates("ticker", keep="last"), day)
         self.current_firms = len(rows)
         self.current_firms_with_figures = int(rows["has_estimate"].sum())
         self.lost_figures = list(rows["ticker"][rows["had_estimate"] & ~rows["has_estimate"]])
         self.riskiest = riskiest_first(rows)[_SHOWN][:LISTED].to_dict("records")
-        moves = rows.dropna(subset="distance_change")
-        moves = moves.sort_values("distance_change", key=abs, ascending=False, kind="stable")
-        self.largest_moves = moves[[*_SHOWN, "distance_change"]][:LISTED].to_dict("records")
+        self._distance = shown_distance(rows, stored_scorer(read_settings(self.out, day)))
+        change = _CHANGE_IN[self._distance]
+        moves = rows.dropna(subset=["distance_change", change])
+        moves = moves.sort_values(change, key=abs, ascending=False, kind="stable")
+        self.largest_moves = moves[[*_SHOWN, *_CHANGE_IN.values()]][:LISTED].to_dict("records")
+        earlier_runs = runs_newest_first(open_folder(self.out))
+        self._is_first_run = not any(run.get("rows") for run in earlier_runs)
 
 
 def revision_sentence(revisions: dict[str, Any]) -> str:
@@ -223,8 +252,9 @@ def _counts(column: pa.ChunkedArray) -> dict[str, int]:
     return {each["values"]: each["counts"] for each in pc.value_counts(column).to_pylist()}
 
 
-def summary_blocks(summary: Summary, *, brief: bool = False) -> Iterator[Block]:
-    """Describe a run. The brief form, for a terminal, has shorter lists and fewer sections."""
+def summary_blocks(summary: Summary, width: int | None = None) -> Iterator[Block]:
+    """Describe a run. A terminal, of `width` columns, gets shorter lists and fewer sections."""
+    brief = width is not None
     if brief:
         # A terminal shows the end of the output, so the notes come first. The command itself
         # prints the error, after everything else.
@@ -233,7 +263,7 @@ def summary_blocks(summary: Summary, *, brief: bool = False) -> Iterator[Block]:
         yield f"The run failed. {summary.error}"
     yield from _rows_written(summary)
     yield from _revisions(summary)
-    yield from _riskiest_firms(summary)
+    yield from _riskiest_firms(summary, width)
     yield from _alerts(summary, _BRIEF_ALERTS if brief else _FULL_LIST)
     yield from _withdrawn_alerts(summary, _BRIEF_ALERTS if brief else _FULL_LIST)
     yield f"Output: {summary.out}"
@@ -261,7 +291,7 @@ def _rows_written(summary: Summary) -> Iterator[Block]:
         corrected = summary.rows_corrected
         recomputed = f", {corrected:,} of them recomputed" if corrected else ""
         yield (
-            f"Wrote {summary.rows:,} rows{recomputed}, {summary.first_date} to "
+            f"Wrote {counted(summary.rows, 'row')}{recomputed}, {summary.first_date} to "
             f"{summary.last_date}, in {summary.seconds:.1f} s."
         )
         yield f"Rows by status: {_listed(summary.status_counts)}"
@@ -276,13 +306,14 @@ def _rows_written(summary: Summary) -> Iterator[Block]:
     else:
         yield "The panel is up to date; there was nothing to compute."
     if summary.rows_set_aside:
-        yield f"Set aside {summary.rows_set_aside:,} stored rows, in {summary.set_aside_in}."
+        rows = counted(summary.rows_set_aside, "stored row")
+        yield f"Set aside {rows}, in {summary.set_aside_in}."
 
 
 def _revisions(summary: Summary) -> Iterator[Block]:
     revisions = summary.revisions
     if not revisions:
-        if summary.rows:
+        if summary.rows and not summary._is_first_run:
             yield "Revisions to stored rows: none"
         return
     yield revision_sentence(revisions)
@@ -301,16 +332,16 @@ def _revisions(summary: Summary) -> Iterator[Block]:
         yield Table(rows.assign(causes=rows["causes"].str.join("; ")), columns, "Largest revisions")
 
 
-def _riskiest_firms(summary: Summary) -> Iterator[Block]:
+def _riskiest_firms(summary: Summary, width: int | None) -> Iterator[Block]:
     if not summary.riskiest:
         return
     rows = pd.DataFrame(summary.riskiest)
-    coverage = f"{summary.current_firms_with_figures:,} of {summary.current_firms:,} have estimates"
+    coverage = f"estimates for {summary.current_firms_with_figures:,} of {summary.current_firms:,}"
     if summary.stopped_pricing:
         coverage += f"; {len(summary.stopped_pricing):,} stopped pricing"
     yield ""
     title = f"Riskiest firms on {rows['date'].max():%Y-%m-%d} ({coverage})"
-    yield from panel_blocks(rows, title, summary.horizon)
+    yield from panel_blocks(rows, title, summary.horizon, summary._distance, width)
 
 
 def _alerts(summary: Summary, most: int) -> Iterator[Block]:
@@ -340,7 +371,9 @@ def _withdrawn_alerts(summary: Summary, most: int) -> Iterator[Block]:
 def _largest_moves(summary: Summary) -> Iterator[Block]:
     if summary.largest_moves:
         rows = pd.DataFrame(summary.largest_moves)
-        yield from panel_blocks(rows, "Largest moves in the distance", summary.horizon)
+        title = "Largest moves in the distance"
+        # The table of the riskiest firms has the legend already.
+        yield next(panel_blocks(rows, title, summary.horizon, summary._distance))
 
 
 def _coverage(summary: Summary) -> Iterator[Block]:

@@ -18,8 +18,15 @@ from structcredit.analytics._panels import (
 )
 from structcredit.analytics.explain._attribution import split_change, split_pd_change
 from structcredit.analytics.explain._real_world import liability_cautions, trace_real_world
-from structcredit.analytics.explain._rerun import Rerun, rerun, rerun_kmv
+from structcredit.analytics.explain._rerun import (
+    Rerun,
+    on_kmv_point,
+    rerun,
+    rerun_kmv,
+    variance_shares,
+)
 from structcredit.analytics.explain._result import Explanation, KmvTrace
+from structcredit.analytics.watchlist import why_no_spread
 from structcredit.core import (
     ESTIMATED,
     FLAGS,
@@ -39,6 +46,11 @@ from structcredit.settings import KMV_SETTINGS, InputSettings, load_settings
 _KMV_DISTANCE = "distance_to_default_kmv"
 
 _LINES = ["short_term_debt", "long_term_debt", "total_liabilities"]
+
+_NEEDS_DAILY_PRICES = (
+    "The real-world PD needs daily prices: weekly or monthly ones can never give it. Give `prices` "
+    "a close for every trading day of at least the last half year."
+)
 
 
 def explain(
@@ -137,15 +149,29 @@ def explain(
     if scorer and scorer.uses_kmv_distance and real_world and kmv:
         notes += liability_cautions(rows, kmv.rerun)
 
+    if real_world and real_world.distance == _KMV_DISTANCE:
+        notes += _one_day_caution(*on_kmv_point(rows, model))
+    else:
+        notes += _one_day_caution(rows, model)
+    notes += why_no_spread(rows[-1:])
+
     findings = source.findings(ticker, day).drop(columns="ticker")
-    flags = flag_table(row, findings)
+    flags, remedy = flag_table(row, findings), STATUSES[status].remedy
+    # The usual remedy for a short history is to wait, which helps only if the prices are daily.
+    if not rows["date"].diff().median() < pd.Timedelta(days=5):
+        flags.loc[flags["flag"] == "kmv_short_history", "remedy"] = _NEEDS_DAILY_PRICES
+        if status == "short_history":
+            remedy = (
+                f"{_NEEDS_DAILY_PRICES} For Merton's risk-neutral figures alone, raise `window` "
+                "and lower `min_returns`."
+            )
     return Explanation(
         ticker=ticker,
         name=firm["name"] if pd.notna(firm["name"]) else None,
         date=day.date(),
         status=status,
         reason=None if status == "ok" else status_meanings(model).get(status),
-        remedy=STATUSES[status].remedy,
+        remedy=remedy,
         row=row,
         inputs=input_table(row, firm),
         real_world=real_world,
@@ -163,6 +189,7 @@ def explain(
         ],
         settings=model,
         notes=tuple(dict.fromkeys(notes)),
+        overrides=_overrides(row, findings),
     )
 
 
@@ -179,6 +206,31 @@ def _find_row(panel: AnyPanel, ticker: str, date: dt.date | None) -> pd.Series:
     close = get_close_matches(ticker.upper(), panel.newest_rows()["ticker"].tolist(), n=3)
     remedy = f"Did you mean {' or '.join(close)}?" if close else panel.how_to_add
     raise InputError(f"T{panel.name[1:]} has no firm {ticker}. {remedy}")
+
+
+def _one_day_caution(rows: pd.DataFrame, model: Mapping[str, Any]) -> list[str]:
+    """A note if one day supplies most of the last row's asset volatility."""
+    if rows["asset_vol"][-1:].isna().all():
+        return []
+    shares = variance_shares(rows, model)
+    if not shares.max() > 0.5:
+        return []
+    row = rows.loc[shares.idxmax()]
+    note = (
+        f"One day supplies most of the asset volatility, about {min(shares.max(), 1):.0%} of its "
+        f"variance: on {row['date']:%Y-%m-%d} the shares returned {row['equity_return']:+.1%}."
+    )
+    if row["equity_return"] < 0:
+        note += (
+            " If that was no loss but a distribution, such as a special dividend or a spin-off, "
+            "the risk is overstated. Then state it in the `overrides` file, and run again."
+        )
+    return [note]
+
+
+def _overrides(row: pd.Series, findings: pd.DataFrame) -> pd.DataFrame:
+    found = findings[findings["check"] == "overridden"]
+    return found if "overridden" in split_flags(row["flags"]) else found[:0]
 
 
 def _longest_window(model: Mapping[str, Any]) -> int:

@@ -120,8 +120,8 @@ def liability_cautions(rows: pd.DataFrame, rerun: Rerun | None) -> list[str]:
             f"The real-world PD rests on liabilities that are not debt: the KMV default point is "
             f"{money(point)}, against {money(row['default_point'])} on debt, and that gives a "
             f"distance of {number(distance)}. If they are matched by assets held for customers, as "
-            "an exchange's or a custodian's are, the PD is too high. Then take them out of the "
-            "current and total liabilities in `balance_sheets`, and run again."
+            "an exchange's or a custodian's are, the PD is too high. Then give the current and "
+            "total liabilities without them in the `overrides` file, and run again."
         )
     if rerun:
         window = rows["default_point_kmv"][rows["date"] >= pd.Timestamp(rerun.window_start)]

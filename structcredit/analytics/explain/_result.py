@@ -1,7 +1,7 @@
 """What `explain` returns, and its forms: a headline, tables, one long table and HTML."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from html import escape
 from typing import Any
 
@@ -11,7 +11,8 @@ import pandas as pd
 from structcredit.analytics.explain._attribution import Change, rating_of
 from structcredit.analytics.explain._real_world import RealWorld
 from structcredit.analytics.explain._rerun import Rerun
-from structcredit.core import Shown, number, probability
+from structcredit.analytics.watchlist import spread_text
+from structcredit.core import Shown, Values, money, number, probability, render_html
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,9 @@ class Explanation(Shown):
         What the checks found on the days of the window.
     settings, notes
         The panel's model settings, and remarks for the reader.
+    overrides
+        The findings of the overrides that touch the row. `seen` has the field, its original and new
+        values, and the reason.
 
     Examples
     --------
@@ -83,6 +87,7 @@ class Explanation(Shown):
     findings: pd.DataFrame
     settings: dict[str, Any]
     notes: tuple[str, ...]
+    overrides: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def title(self) -> str:
@@ -91,35 +96,52 @@ class Explanation(Shown):
 
     def headline(self) -> dict[str, str]:
         """The main estimates as text, by label, the real-world ones first."""
-        row, years, headline = self.row, self.settings["horizon"], {}
+        return {label: text for part in self._headlines() for label, text in part.values.items()}
+
+    def _headlines(self) -> list[Values]:
+        """The real-world estimates with the distance behind them, and then Merton's."""
+        row, years = self.row, self.settings["horizon"]
         serious = self.flag_details[self.flag_details["severity"] == "serious"]
         data_flags, model_flags = (
             ", ".join(serious["flag"][serious["column"] == name])
             for name in ("flags", "model_flags")
         )
         mark = f" ({model_flags})" if model_flags else ""
+        real, merton, on_kmv, on_debt = {}, {}, {}, {}
         if pd.notna(row["pd_empirical"]):
-            headline[f"{years:g}-year PD, real-world"] = probability(row["pd_empirical"]) + mark
+            real[f"{years:g}-year PD, real-world"] = probability(row["pd_empirical"]) + mark
         if rating := rating_of(row):
-            headline["Implied rating"] = rating + mark
+            real["Implied rating"] = rating + mark
+        if pd.notna(row["fair_spread"]):
+            real["Fair spread"] = spread_text(row["fair_spread"])
         if pd.notna(row["distance_to_default_kmv"]):
-            headline["KMV distance"] = number(row["distance_to_default_kmv"])
+            on_kmv["KMV distance"] = number(row["distance_to_default_kmv"])
+            on_kmv["KMV default point"] = money(row["default_point_kmv"])
         if self.status == "ok":
             lower, upper = row[["distance_to_default_lower", "distance_to_default_upper"]]
             interval = ""
             if pd.notna(lower):
                 interval = f" (90% interval {number(lower)} to {number(upper)})"
-            headline[f"{years:g}-year PD, risk-neutral"] = probability(row["pd"])
-            headline["Distance to default"] = number(row["distance_to_default"]) + interval
+            merton[f"{years:g}-year PD, risk-neutral"] = probability(row["pd"])
+            on_debt["Distance to default"] = number(row["distance_to_default"]) + interval
+            on_debt["Default point"] = money(row["default_point"])
+        if not self.real_world:
+            merton |= on_debt | on_kmv
+        elif self.real_world.distance == "distance_to_default":
+            real, merton = real | on_debt, merton | on_kmv
+        else:
+            real, merton = real | on_kmv, merton | on_debt
         if data_flags:
-            headline["Serious data flags"] = data_flags
-        return headline
+            real["Serious data flags"] = data_flags
+        parts = Values(real), Values(merton, "Merton's risk-neutral figures")
+        return [part for part in parts if part.values]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Every table that has rows, by name, in the order of the calculation."""
         real, kmv = self.real_world, self.kmv
         tables = {
             "inputs": self.inputs,
+            "overrides": self.overrides,
             "kmv_default_point": kmv and kmv.default_point_terms,
             "kmv_rounds": kmv and kmv.rerun and kmv.rerun.rounds,
             "kmv_distance_change": kmv and kmv.change and kmv.change.parts,
@@ -149,14 +171,14 @@ class Explanation(Shown):
             for name in tables.keys() & {"kmv_distance_change", "pd_change", "distance_change"}:
                 tables[name] = tables[name].assign(since=since)
         cells = [
-            (name, line, _item(record), field, *_value_or_text(cell))
+            (name, line, _item(record), column, *_value_or_text(cell))
             for name, table in tables.items()
             for line, record in enumerate(table.to_dict("records"), 1)
-            for field, cell in record.items()
+            for column, cell in record.items()
             if pd.notna(cell)
             and cell != ""
-            and (field, name) != ("input", "inputs")
-            and field not in _ITEMS
+            and (column, name) != ("input", "inputs")
+            and column not in _ITEMS
         ]
         long = pd.DataFrame(cells, columns=["table", "line", "item", "field", "value", "text"])
         long.insert(0, "date", pd.Timestamp(self.date))
@@ -169,21 +191,23 @@ class Explanation(Shown):
 
     def _remarks(self) -> list[str]:
         status = [f"Status {self.status}. {self.reason} {self.remedy}"] if self.reason else []
-        return [*status, *self.notes]
+        overrides = [f"Overridden: {text}" for text in self.overrides.get("seen", ())]
+        return [*status, *overrides, *self.notes]
 
     def __repr__(self) -> str:
-        lines = [f"  {label}: {value}" for label, value in self.headline().items()]
-        return "\n".join([self.title, *lines, *self._remarks()])
+        lines = [self.title]
+        for part in self._headlines():
+            lines += [part.title, *(f"  {label}: {text}" for label, text in part.values.items())]
+        return "\n".join(filter(None, [*lines, *self._remarks()]))
 
     def _repr_html_(self) -> str:
-        headline = pd.Series(self.headline(), dtype=object).to_frame().to_html(header=False)
         steps = self.real_world.steps if self.real_world else ()
-        parts = [f"<h3>{escape(self.title)}</h3>{headline}"]
+        parts = [render_html(self.title, self._headlines())]
         parts += [f"<p>{escape(text)}</p>" for text in (*self._remarks(), *steps)]
         for name, table in self.tables().items():
             since = f" since {self._since()}" if name.endswith("change") else ""
             shown = table.astype(object).where(table.notna(), "").map(_readable)
-            opened = " open" if name in ("pd_change", "flags") else ""
+            opened = " open" if name in ("overrides", "pd_change", "flags") else ""
             parts.append(
                 f"<details{opened}><summary>{name}{since}</summary>"
                 f"{shown.to_html(index=False, max_rows=20)}</details>"

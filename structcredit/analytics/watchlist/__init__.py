@@ -14,6 +14,9 @@ if TYPE_CHECKING:
         marks_explained,
         panel_blocks,
         riskiest_first,
+        shown_distance,
+        spread_text,
+        why_no_spread,
     )
 
 __getattr__, __dir__ = lazy_exports(__name__)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from structcredit.analytics._panels import AnyPanel, FolderPanel, FramePanel
-from structcredit.core import InputError
+from structcredit.core import InputError, counted
 from structcredit.settings import Settings
 from structcredit.store import months_of, open_folder, read_panel, stored_months
 
@@ -21,7 +21,6 @@ class PublishedPanel(FolderPanel):
     def __init__(self, panel: AnyPanel) -> None:
         if not isinstance(panel, FolderPanel):
             raise InputError("A data frame has no published rows. Give its folder with `out`.")
-        self.current = panel
         self.out, self.name = panel.out, f"the table of published rows in {panel.out}"
         if stored_months(self.out) and not self.months():
             raise InputError(f"Nothing has been published in {self.out}. {self.how_to_add}")
@@ -62,8 +61,8 @@ class PublishedPanel(FolderPanel):
         """Count the rows that the panel has for the same request, and that no run published."""
         if missing := len(current) - len(current[KEYS].merge(shown[KEYS])):
             notes.append(
-                f"Left out as never published: {missing:,} of the panel's {len(current):,} rows. "
-                f"{self.how_to_add}"
+                f"Left out as never published: {missing:,} of the panel's "
+                f"{counted(len(current), 'row')}. {self.how_to_add}"
             )
 
     def horizon(self, rows: pd.DataFrame, settings: Settings, notes: list[str]) -> float:

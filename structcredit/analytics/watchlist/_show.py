@@ -10,11 +10,12 @@ import pandas as pd
 from structcredit.analytics._panels import BEFORE_SHIPPED_MODEL, AnyPanel, Panel, open_panel
 from structcredit.analytics.watchlist._compare import COMPARED, among_peers, changes
 from structcredit.analytics.watchlist._published import KEYS, PublishedPanel
-from structcredit.analytics.watchlist._tables import riskiest_first
+from structcredit.analytics.watchlist._tables import riskiest_first, shown_distance
 from structcredit.core import (
     ESTIMATED,
     MODEL_FLAGS,
     InputError,
+    counted,
     some,
     split_flags,
     still_trading,
@@ -79,7 +80,8 @@ def show(
         `sector_percentile`, from 0 for the safest to 100 for the riskiest among the sector's
         `sector_peers` other firms, whatever the filters; and `balance_sheet_age_days`, the calendar
         days from the end of the balance sheet's period to the row's day. `attrs["notes"]` counts
-        what was left out, and `attrs["horizon"]` is that of the PDs in years.
+        what was left out, `attrs["horizon"]` is that of the PDs in years, and `attrs["distance"]`
+        names the column of the distance behind them.
 
     Examples
     --------
@@ -91,9 +93,8 @@ def show(
     5
     """
     loaded = load_settings(config, out=out, **settings)
-    source = open_panel(panel, loaded)
-    if as_published:
-        source = PublishedPanel(source)
+    current = open_panel(panel, loaded)
+    source = PublishedPanel(current) if as_published else current
     day, first, last = to_day(date), to_day(start), to_day(end)
     _check(day, first, last, min_pd, max_pd)
     names = {word.strip().upper() for each in _listed(tickers) for word in each.split(",")} - {""}
@@ -105,8 +106,9 @@ def show(
         rows = riskiest_first(_newest(source, names, day, firms["sector"], notes))
     horizon = source.model()["horizon"]
     if isinstance(source, PublishedPanel):
-        source.note_unpublished(_selected(source.current, names, day, first, last), rows, notes)
+        source.note_unpublished(_selected(current, names, day, first, last), rows, notes)
         horizon = source.horizon(rows, loaded, notes)
+    distance = shown_distance(rows, current.scorer(rows["date"].max().date()))
     rows = rows.join(firms[["name", "sector"]], on="ticker").join(changes(source, rows))
     rows["balance_sheet_age_days"] = (rows["date"] - rows["balance_sheet_date"]).dt.days.astype(
         "Int32"
@@ -118,7 +120,7 @@ def show(
     if (firms["price_source"] == "simulated").any():
         notes.append("This panel is of a simulated market; its firms are fictional.")
     rows = rows[list(dict.fromkeys([*_LEADING, *rows]))].reset_index(drop=True)
-    rows.attrs = {"notes": notes, "horizon": horizon}
+    rows.attrs = {"notes": notes, "horizon": horizon, "distance": distance}
     return rows
 
 
@@ -167,7 +169,8 @@ def _newest(
         notes.append(f"There is no row for {day}; showing the newest before it.")
     if not names and (stopped := len(everyone) - len(current)):
         notes.append(
-            f"Left out as no longer trading: {stopped:,} firms. Name one to see its last row."
+            f"Left out as no longer trading: {counted(stopped, 'firm')}. Name a firm to see its "
+            "last row."
         )
     return rows.join(among_peers(current, [current["ticker"].map(sectors)]))
 
@@ -254,5 +257,5 @@ def _with_pd(
 
 def _keep(rows: pd.DataFrame, kept: pd.Series, reason: str, notes: list[str]) -> pd.DataFrame:
     if dropped := int((~kept).sum()):
-        notes.append(f"Left out as {reason}: {dropped:,} of {len(rows):,} rows.")
+        notes.append(f"Left out as {reason}: {dropped:,} of {counted(len(rows), 'row')}.")
     return rows[kept]

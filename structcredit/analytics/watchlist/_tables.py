@@ -9,20 +9,26 @@ from structcredit.analytics.alerts import as_sentences
 from structcredit.core import (
     Block,
     Columns,
-    Format,
     Table,
+    count,
     day,
     money,
     number,
     percent,
     probability,
     serious_flags,
+    some,
     split_flags,
 )
-from structcredit.scoring import extrapolations
+from structcredit.scoring import Scorer, extrapolations
 
 _EXTRAPOLATED, _SUSPECT = "*", "!"
 _OMITTED_IF_EMPTY = ("rating", "rating_after", "marks")
+_MERTON_DISTANCE = "distance_to_default"
+_DOLLARS_ONLY = "spread_dollars_only"
+# The columns that a table gives up, in this order, until it fits a terminal.
+_DISPENSABLE = ["remarks", "date", "asset_vol", "sector_percentile", "week", "age", "equity"]
+_DISPENSABLE += ["month", "pd"]
 
 
 def riskiest_first(rows: pd.DataFrame) -> pd.DataFrame:
@@ -70,59 +76,145 @@ def firm_blocks(firms: pd.DataFrame, columns: Columns, title: str, top: int) -> 
     return ["", Table(firms, shown, title, top), *marks_explained(flags.head(top))]
 
 
-def panel_blocks(rows: pd.DataFrame, title: str, horizon: float) -> Iterator[Block]:
-    """A table of panel rows without its empty columns, and its legend."""
-    rows = rows.assign(
-        marks=marks(rows),
-        rating=finest_rating(rows),
-        remarks=list(map(_remarks, rows.to_dict("records"))),
-    )
+def shown_distance(rows: pd.DataFrame, scorer: Scorer | None) -> str:
+    """The column of the distance behind the rows' PDs and ratings; Merton's if they have none."""
+    is_scored = rows[["pd_empirical", "implied_rating"]].notna().any(axis=None)
+    return scorer.distance if scorer and is_scored else _MERTON_DISTANCE
 
-    def has(name: str) -> bool:
-        return _is_filled(rows, name)
 
-    scored = has("pd_empirical")
-    # To fit a terminal, a table that shows changes omits two inputs.
-    has_room = not has("distance_change_week")
-    has_age = has("balance_sheet_age_days")
-    columns: dict[str, tuple[str, Format, bool]] = {
-        "ticker": ("Ticker", str, True),
-        "date": ("Date", day, rows["date"].nunique() > 1),
-        "pd_empirical": ("PD", probability, scored),
-        "rating": ("Rating", str, has("rating")),
-        "marks": ("", str, has("marks")),
-        "pd_change_week": ("Week", _points, has("pd_change_week")),
-        "pd_change_month": ("Month", _points, has("pd_change_month")),
-        "sector_percentile": ("Peers", "{:.0f}".format, has("sector_percentile")),
-        "distance_to_default_kmv": ("KMV", number, scored and has("distance_to_default_kmv")),
-        "distance_to_default": ("Distance", number, True),
-        "distance_change": ("Change", _signed, has("distance_change")),
-        "distance_change_week": ("Week", _signed, not scored and has("distance_change_week")),
-        "distance_change_month": ("Month", _signed, not scored and has("distance_change_month")),
-        "pd": ("Risk-neutral" if has_age else "Risk-neutral PD", probability, True),
-        "currency": ("Ccy", str, (rows["currency"].dropna() != "USD").any()),
-        "equity": ("Equity", money, True),
-        "default_point": ("Default point", money, has_room),
-        "asset_vol": ("Asset vol", percent, has_room),
-        "balance_sheet_age_days": ("Age", "{:.0f}".format, has_age),
-        "published_at": ("Published (UTC)", _minute, has("published_at")),
-        "remarks": ("Remarks", str, has("remarks")),
+def spread_text(spread: float) -> str:
+    return f"{count(1e4 * spread)} bp"
+
+
+def why_no_spread(rows: pd.DataFrame) -> list[str]:
+    """Each reason, once, why a row that has a rating has no spread."""
+    blank = rows[rows["implied_rating"].notna() & rows["fair_spread"].isna()]
+    not_dollars = [_DOLLARS_ONLY in split_flags(cell) for cell in blank["model_flags"].unique()]
+    reasons = []
+    if not all(not_dollars):
+        reasons.append("No spread without the day's market spreads. Give a run `market_spreads`.")
+    if any(not_dollars):
+        reasons.append("No spread for a firm in another currency: the market's are for dollars.")
+    return reasons
+
+
+def panel_blocks(
+    rows: pd.DataFrame, title: str, horizon: float, distance: str, width: int | None = None
+) -> Iterator[Block]:
+    """A table of panel rows without its empty columns, and its legend.
+
+    `distance` is from `shown_distance`. With `width`, the least useful columns make way.
+    """
+    rows = _with_shown_columns(rows, distance)
+    is_scored = _is_filled(rows, "pd_empirical")
+    change = _points if is_scored else _signed
+    columns: Columns = {
+        "ticker": ("Ticker", str),
+        "date": ("Date", day),
+        "pd_empirical": ("PD", probability),
+        "rating": ("Rating", str),
+        "marks": ("", str),
+        "fair_spread": ("Spread", spread_text),
+        "distance": ("Distance", number),
+        "distance_change": ("Change", _signed),
+        "default_point": ("Default point", _short_money),
+        "equity": ("Equity", _short_money),
+        "currency": ("Ccy", str),
+        "asset_vol": ("Asset vol", percent),
+        "week": ("Week", change),
+        "month": ("Month", change),
+        "sector_percentile": ("Peers", count),
+        "pd": ("Risk-neutral", probability),
+        "age": ("Age", "{:.0f}".format),
+        "published_at": ("Published (UTC)", _minute),
+        "remarks": ("Remarks", str),
     }
-    shown = {name: (heading, form) for name, (heading, form, useful) in columns.items() if useful}
+    shown = {name: column for name, column in columns.items() if _is_filled(rows, name)}
+    if rows["date"].nunique() == 1:
+        del shown["date"]
+    if (rows["currency"].dropna() == "USD").all():
+        shown.pop("currency", None)
     if "published_at" in shown:
         title += ", as first published"
-    yield Table(rows, shown, f"{title}, with {horizon:g}-year PDs")
-    if "pd_change_week" in shown:
-        yield "PD is real-world. Week and Month are its change in percentage points."
-    elif "distance_change_week" in shown:
-        yield "Week and Month are the change in the distance."
-    if "distance_to_default_kmv" in shown:
-        yield "Distance counts debt. KMV counts other liabilities too, and drives the shipped PD."
+    is_history = rows["ticker"].duplicated().any()
+    dispensable = [name for name in _DISPENSABLE if not (is_history and name == "date")]
+    dropped = _to_drop(Table(rows, shown), dispensable, width) if width else []
+    kept = {name: column for name, column in shown.items() if name not in dropped}
+    yield Table(rows, kept, f"{title}, with {horizon:g}-year PDs")
+    yield from _legend(kept, distance, is_scored)
+    yield from why_no_spread(rows)
+    yield from marks_explained(rows)
+    if "remarks" in dropped:
+        yield from _remarks_by_reason(rows)
+    if "date" in dropped:
+        older = rows[rows["date"] < rows["date"].max()]
+        days = older["ticker"] + " on " + older["date"].map(day)
+        yield f"Last priced earlier: {some(list(days), 3)}."
+    if others := [shown[name][0] for name in dropped if name not in ("remarks", "date")]:
+        yield f"Left out to fit the terminal: {', '.join(others)}. --export has every column."
+
+
+def _with_shown_columns(rows: pd.DataFrame, distance: str) -> pd.DataFrame:
+    """Give the columns that go with `distance` the names under which the table knows them."""
+    suffix = distance.removeprefix(_MERTON_DISTANCE)
+    changes = "pd_change" if _is_filled(rows, "pd_empirical") else f"distance_change{suffix}"
+    reasons = list(map(_reasons, rows.to_dict("records")))
+    return rows.assign(
+        marks=marks(rows),
+        rating=finest_rating(rows),
+        distance=rows[distance],
+        distance_change=rows.get(f"distance_change{suffix}"),
+        default_point=rows[f"default_point{suffix}"],
+        asset_vol=rows[f"asset_vol{suffix}"],
+        week=rows.get(f"{changes}_week"),
+        month=rows.get(f"{changes}_month"),
+        age=rows.get("balance_sheet_age_days"),
+        reasons=pd.Series(reasons, rows.index, object),
+        remarks=[
+            f"{each[0]} +{len(each) - 1}" if len(each) > 1 else "".join(each) for each in reasons
+        ],
+    )
+
+
+def _to_drop(table: Table, dispensable: list[str], width: int) -> list[str]:
+    """Keep the dispensable columns from the last to the first, as far as each still has room."""
+    widths = table.widths()
+    room = width - sum(taken for name, taken in widths.items() if name not in dispensable)
+    dropped = []
+    for name in reversed(dispensable):
+        if widths.get(name, 0) <= max(room, 0):
+            room -= widths.get(name, 0)
+        else:
+            dropped.append(name)
+    return dropped
+
+
+def _legend(shown: Columns, distance: str, is_scored: bool) -> Iterator[str]:
+    if is_scored:
+        spread = " Spread is the market's for that rating." if "fair_spread" in shown else ""
+        yield f"PD is real-world.{spread}"
+    if distance != _MERTON_DISTANCE:
+        yield "Distance and Default point are the KMV ones, which the model reads."
+    elif "distance" in shown:
+        reader = ", and your map reads that distance" if is_scored else ""
+        yield f"Distance and Default point count only debt{reader}."
+    if periods := [shown[name][0] for name in ("week", "month") if name in shown]:
+        verb = "are" if len(periods) > 1 else "is"
+        change = "PD, in percentage points" if is_scored else "the distance"
+        yield f"{' and '.join(periods)} {verb} the change in {change}."
     if "sector_percentile" in shown:
         yield "Peers is the percentile in the firm's sector, where 100 is the riskiest."
-    if has_age:
-        yield "Risk-neutral is Merton's PD. Age is the days since the balance sheet's period ended."
-    yield from marks_explained(rows)
+    if "pd" in shown:
+        yield "Risk-neutral is Merton's PD, on debt alone. It ranks firms, but is no forecast."
+    if "age" in shown:
+        yield "Age is the days since the balance sheet's period ended."
+
+
+def _remarks_by_reason(rows: pd.DataFrame) -> Iterator[str]:
+    yield "Remarks:"
+    reasons = rows[["ticker", "reasons"]].explode("reasons")
+    for reason, tickers in reasons.groupby("reasons", sort=False)["ticker"]:
+        yield f"  {reason}: {some(list(tickers.unique()), 20)}"
 
 
 def alert_table(alerts: Iterable[Mapping[str, Any]]) -> Table:
@@ -152,13 +244,16 @@ def _is_filled(rows: pd.DataFrame, column: str) -> bool:
     return column in rows and bool((rows[column].notna() & (rows[column] != "")).any())
 
 
-def _remarks(row: Mapping[Any, Any]) -> str:
-    """The first reason why an estimate is missing or suspect, and a count of the other reasons."""
+def _reasons(row: Mapping[Any, Any]) -> list[str]:
+    """Why an estimate is missing or suspect."""
     reasons = [] if row["status"] == "ok" else [row["status"]]
     if pd.isna(row["pd_empirical"]):
-        reasons += split_flags(row["model_flags"])
-    reasons += serious_flags(row["flags"])
-    return f"{reasons[0]} +{len(reasons) - 1}" if len(reasons) > 1 else "".join(reasons)
+        reasons += [flag for flag in split_flags(row["model_flags"]) if flag != _DOLLARS_ONLY]
+    return reasons + serious_flags(row["flags"])
+
+
+def _short_money(value: float) -> str:
+    return count(value) if 1e3 <= abs(value) < 1e6 else money(value)
 
 
 def _signed(value: float) -> str:

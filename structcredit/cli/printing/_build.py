@@ -9,7 +9,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from structcredit import pipeline
 from structcredit.cli._messages import console, note
-from structcredit.cli.printing._terminal import export_table, print_result
+from structcredit.cli.printing._terminal import export_table, print_result, table_width
 from structcredit.core import (
     Advance,
     Block,
@@ -34,7 +34,7 @@ def run_and_present(run: Callable[[], "Summary"], export: Path | None, as_json: 
     """Show progress bars during a run, and then its summary, even if the run failed."""
 
     def present(summary: "Summary") -> None:
-        print_result(summary, pipeline.summary_blocks(summary, brief=True), as_json)
+        print_result(summary, pipeline.summary_blocks(summary, table_width()), as_json)
         if export:
             export_table(summary.newest_rows(), export)
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from structcredit.analytics.explain import Change, Explanation, KmvTrace, PdChange, RealWorld, Rerun
-from structcredit.core import Block, Columns, Notes, Table, Values, day, money, number, probability
+from structcredit.core import Block, Columns, Notes, Table, counted, day, money, number, probability
 
 _LABELS = {
     "equity": "Equity",
@@ -24,19 +24,19 @@ _LABELS = {
     "size_unit": "Unit of size",
 }
 _METHODS = {
-    "iterative": "Each round inverts Merton's formula on every day, and measures the volatility.",
+    "iterative": "It is found by iteration, since the asset values behind it also depend on it.",
     "mle": "It is the one that makes the window's equity values most likely.",
     "two-equation": "It solves Merton's two equations at the window's equity volatility.",
     "naive": "It is the value-weighted mean of the equity's volatility and the debt's, which is "
     "taken as 5% plus a quarter of the equity's.",
 }
+_SOURCES = {"equity": "Prices", "total_liabilities": "Balance sheets", "risk_free_rate": "Rates"}
 _FIRST_ROUNDS, _MOST_FINDINGS = 4, 10
 
 
-def explanation_blocks(result: Explanation) -> Iterator[Block]:
+def explanation_blocks(result: Explanation, rounds: bool = False) -> Iterator[Block]:
     yield result.title
-    if values := result.headline():
-        yield Values(values)
+    yield from result._headlines()
     if result.reason:
         yield f"Status {result.status}. {result.reason}"
         if result.status == "short_history":
@@ -45,17 +45,26 @@ def explanation_blocks(result: Explanation) -> Iterator[Block]:
     yield from _inputs(result)
     if result.status == "ok":
         yield f"The equity's volatility is {result.row['equity_vol']:.1%}."
-    real = result.real_world
-    if real and result.kmv and real.distance == "distance_to_default_kmv":
+    real, row = result.real_world, result.row
+    if real:
         yield from _heading("The real-world PD and the rating")
-        yield from _kmv_distance(result.kmv, result.row)
-        yield from _real_world(real, result.row)
-        yield from _merton(result, after_kmv=True)
-    else:
-        yield from _merton(result)
-        if real:  # this PD is read from Merton's distance
-            yield from _heading("The real-world PD and the rating")
-            yield from _real_world(real, result.row)
+        if result.kmv and real.distance == "distance_to_default_kmv":
+            yield from _kmv_distance(result.kmv, row, rounds)
+        else:
+            yield from _debt_distance(result, rounds)
+        yield from _real_world(real, row)
+    if result.status == "ok":
+        yield from _heading("Merton's risk-neutral PD")
+    if real and row["distance_to_default"] == row[real.distance]:
+        yield "Its default point and distance are those above."
+    elif not real or real.distance != "distance_to_default":
+        yield from _debt_distance(result, rounds)
+    if result.status == "ok":
+        yield ""
+        yield (
+            f"Risk-neutral PD = N(-distance) = {probability(row['pd'])}. It ranks firms, but is "
+            "no forecast."
+        )
     yield from _warnings(result)
     yield Notes(result.notes)
 
@@ -69,7 +78,7 @@ def _values(names: pd.Series, values: pd.Series) -> list[str]:
     def text(name: str, value: float) -> str:
         if pd.isna(value):
             return "blank"
-        return f"{value:.3%}" if name in ("risk_free_rate", "asset_vol") else money(value)
+        return f"{value:z.3%}" if name in ("risk_free_rate", "asset_vol") else money(value)
 
     return list(map(text, names, values))
 
@@ -92,18 +101,21 @@ def _inputs(result: Explanation) -> Iterator[Block]:
             "value": ("Value", format),
             "date": ("Dated", day),
             "used_from": ("Used from", day),
-            "source": ("Source", str),
         },
     )
+    sources = inputs.set_index("input")["source"].dropna()
+    yield from (f"{kind}: {sources[name]}" for name, kind in _SOURCES.items() if name in sources)
+    for override in result.overrides.itertuples():
+        yield f"Overridden from {day(override.date)}: {override.seen}"
 
 
-def _kmv_distance(kmv: KmvTrace, row: pd.Series) -> Iterator[Block]:
+def _kmv_distance(kmv: KmvTrace, row: pd.Series, rounds: bool) -> Iterator[Block]:
     names = ("default_point", "asset_value", "asset_vol", "distance_to_default")
     values = row.to_dict() | {name: row[f"{name}_kmv"] for name in names}
     yield from _default_point("KMV default point", values["default_point"], kmv.default_point_terms)
     if pd.notna(values["distance_to_default"]):
         returns = f", from {kmv.rerun.n_returns} adjusted returns" if kmv.rerun else ""
-        yield from _volatility(values["asset_vol"], returns, kmv.rerun, "iterative")
+        yield from _volatility(values["asset_vol"], returns, kmv.rerun, "iterative", rounds)
         yield from _distance("KMV distance", values, horizon=1)
     if kmv.change:
         yield from _change("KMV distance", kmv.change)
@@ -129,26 +141,15 @@ def _real_world(real: RealWorld, row: pd.Series) -> Iterator[Block]:
         yield from _pd_change(real.change, real.rating)
 
 
-def _merton(result: Explanation, after_kmv: bool = False) -> Iterator[Block]:
+def _debt_distance(result: Explanation, rounds: bool) -> Iterator[Block]:
     row, model = result.row, result.settings
+    yield from _default_point("Default point", row["default_point"], result.default_point_terms)
     if result.status == "ok":
-        yield from _heading("Merton's risk-neutral PD")
-    if after_kmv and row["distance_to_default"] == row["distance_to_default_kmv"]:
-        yield "Its default point and distance are the KMV ones above."
-    else:
-        yield from _default_point("Default point", row["default_point"], result.default_point_terms)
-        if result.status == "ok":
-            returns = f", from {row['n_returns']} {model['returns']} returns"
-            yield from _volatility(row["asset_vol"], returns, result.rerun, model["method"])
-            yield from _distance("Distance", row.to_dict(), model["horizon"])
-        if result.change:
-            yield from _change("distance", result.change)
-    if result.status == "ok":
-        yield ""
-        yield (
-            f"Risk-neutral PD = N(-distance) = {probability(row['pd'])}. It ranks firms, but is "
-            "no forecast."
-        )
+        returns = f", from {row['n_returns']} {model['returns']} returns"
+        yield from _volatility(row["asset_vol"], returns, result.rerun, model["method"], rounds)
+        yield from _distance("Distance", row.to_dict(), model["horizon"])
+    if result.change:
+        yield from _change("distance", result.change)
 
 
 def _default_point(name: str, point: float, terms: pd.DataFrame) -> Iterator[Block]:
@@ -165,11 +166,13 @@ def _default_point(name: str, point: float, terms: pd.DataFrame) -> Iterator[Blo
         )
 
 
-def _volatility(vol: float, returns: str, rerun: Rerun | None, method: str) -> Iterator[Block]:
+def _volatility(
+    vol: float, returns: str, rerun: Rerun | None, method: str, with_rounds: bool
+) -> Iterator[Block]:
     yield ""
     yield f"Asset volatility: {vol:.3%}{returns}{f' since {rerun.window_start}' if rerun else ''}"
     yield _METHODS[method]
-    if rerun and rerun.rounds is not None:
+    if with_rounds and rerun and rerun.rounds is not None:
         rounds = rerun.rounds
         yield Table(
             rounds[(rounds["round"] <= _FIRST_ROUNDS) | (rounds["round"] == len(rounds))],
@@ -190,7 +193,7 @@ def _distance(name: str, row: Mapping[Any, Any], horizon: float) -> Iterator[Blo
     yield f"{name} = (ln(assets / default point) + (rate - volatility²/2) × T) / (volatility × √T)"
     yield (
         f"  = (ln({money(row['asset_value'])} / {money(row['default_point'])}) + "
-        f"({row['risk_free_rate']:.5f} - {vol}²/2) × {years}) / ({vol} × √{years}) "
+        f"({row['risk_free_rate']:z.5f} - {vol}²/2) × {years}) / ({vol} × √{years}) "
         f"= {number(row['distance_to_default'])}"
     )
 
@@ -248,4 +251,5 @@ def _warnings(result: Explanation) -> Iterator[Block]:
     for found in result.findings.tail(_MOST_FINDINGS).itertuples():
         yield f"  {day(found.date)} {found.check}, {found.action}: {found.seen}"
     if len(result.findings) > _MOST_FINDINGS:
-        yield f"  and {len(result.findings) - _MOST_FINDINGS:,} earlier ones, which --json lists."
+        earlier = counted(len(result.findings) - _MOST_FINDINGS, "earlier finding")
+        yield f"  and {earlier}, which --json lists."

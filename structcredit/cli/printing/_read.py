@@ -7,7 +7,12 @@ from typing import Any
 import pandas as pd
 
 from structcredit.analytics.watchlist import alert_table, panel_blocks
-from structcredit.cli.printing._terminal import export_table, print_blocks, print_result
+from structcredit.cli.printing._terminal import (
+    export_table,
+    print_blocks,
+    print_result,
+    table_width,
+)
 from structcredit.core import Block, Format, Notes, Table, Values, count, probability
 from structcredit.scoring import SHOWN_DISTANCES, PdMap, PdModel, implied_rating
 
@@ -28,7 +33,8 @@ def _row_blocks(rows: pd.DataFrame, top: int | None, is_history: bool) -> Iterat
         return
     first, last = rows["date"].min().date(), rows["date"].max().date()
     title = f"From {first} to {last}" if is_history else f"As of {last}"
-    yield from panel_blocks(rows[:top], title, rows.attrs["horizon"])
+    horizon, distance = rows.attrs["horizon"], rows.attrs["distance"]
+    yield from panel_blocks(rows[:top], title, horizon, distance, table_width())
     if top and top < len(rows):
         part = "first {:,} of {:,} rows" if is_history else "{:,} riskiest of {:,} firms"
         yield f"The {part.format(top, len(rows))}; --top lists more."

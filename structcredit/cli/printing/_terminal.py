@@ -15,11 +15,11 @@ import rich.box
 import rich.table
 
 from structcredit.cli._messages import as_flags, console, invocation, note, printable, say
-from structcredit.core import Block, Notes, Table, Values
+from structcredit.core import TERMINAL_WIDTH, Block, Notes, Table, Values, counted
 from structcredit.tables import write_table
 
 _MESSAGE_FIELDS = ("notes", "error", "remedy", "reason", "failures")
-_WIDEST_PARAGRAPH = 100
+_NARROWEST_WRAPPED_COLUMN = 20
 
 
 def present(
@@ -41,7 +41,7 @@ def print_result(result: Any, blocks: Iterable[Block], as_json: bool) -> None:
 def export_table(table: pd.DataFrame, path: Path | None) -> None:
     """Write the table to the path of --export, if one was given."""
     if path:
-        note(f"Exported {len(table):,} rows to {write_table(table, path)}.")
+        note(f"Exported {counted(len(table), 'row')} to {write_table(table, path)}.")
 
 
 def print_json(result: Any) -> None:
@@ -64,6 +64,10 @@ def print_blocks(blocks: Iterable[Block]) -> None:
                     note(line)
 
 
+def table_width() -> int:
+    return max(console().width, TERMINAL_WIDTH)
+
+
 def _print_values(block: Values) -> None:
     if block.title:
         say(block.title)
@@ -77,7 +81,7 @@ def _print_table(block: Table) -> None:
         say(block.caption("; --top shows more"))
     screen = console()
     if block.wrap:
-        width = min(screen.width, _WIDEST_PARAGRAPH)
+        width = min(screen.width, TERMINAL_WIDTH)
         for row in block.cells():
             say(
                 textwrap.fill("  ".join(row), width, subsequent_indent="  ", break_on_hyphens=False)
@@ -88,8 +92,12 @@ def _print_table(block: Table) -> None:
     )
     for heading, form in block.columns.values():
         table.add_column(heading, justify="left" if form is str else "right", no_wrap=True)
-    for row in block.cells():
-        table.add_row(*map(printable, row))
+    # Text in the last column is wrapped at its spaces, if that makes the table fit.
+    room = table_width() - sum(list(block.widths().values())[:-1]) - 2
+    for *cells, last in block.cells():
+        if len(last) > room >= _NARROWEST_WRAPPED_COLUMN:
+            last = textwrap.fill(last, room, break_long_words=False, break_on_hyphens=False)
+        table.add_row(*map(printable, [*cells, last]))
     screen.width = 10_000  # so that no number is ever truncated
     screen.print(table)
 

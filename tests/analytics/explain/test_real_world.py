@@ -110,7 +110,7 @@ def test_a_users_map_is_traced_on_mertons_distance(mapped_out, cli):
     assert real.change.parts["driver"].tolist() == list(DRIVERS)
     assert real.change.parts["before"].tolist() == result.change.parts["before"].tolist()
     printed = cli("explain", "PLAIN", "--out", mapped_out).out
-    assert printed.index("== Merton's") < printed.index("From your own map")
+    assert printed.index("From your own map") < printed.index("== Merton's")
 
 
 def test_without_a_model_it_says_why_there_is_no_real_world_pd(unscored_out, cli):

@@ -43,7 +43,7 @@ def test_firms_are_ranked_by_real_world_pd_and_placed_among_trading_peers(out):
         "LOW": 0,
     }
     assert show("mid", out=out)["sector_percentile"][0] == 50
-    assert "no longer trading: 1 firms" in rows.attrs["notes"][0]
+    assert "no longer trading: 1 firm." in rows.attrs["notes"][0]
 
 
 def test_changes_are_over_a_calendar_week_and_month(out):
