@@ -11,7 +11,8 @@ from structcredit.cli._app import app
 COMMANDS = get_command(app).commands
 OTHER_NAMES = {"inspect": "inspect_files", "report": "write_report", "validate": "validate_panel"}
 # The command saves its fit unless told otherwise, and the function only when asked to.
-DIFFERENT = {("fit-map", "save")}
+# `explain` always returns the solver's rounds, and its flag only prints them.
+DIFFERENT = {("fit-map", "save"), ("explain", "rounds")}
 
 
 @pytest.mark.parametrize("name", sorted(COMMANDS.keys() - {"demo", "serve", "compile"}))

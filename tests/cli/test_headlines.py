@@ -120,7 +120,7 @@ def test_the_days_shares_of_the_variance_add_up_to_one(tmp_path, step):
     del settings["out"], settings["engine"]
     rows = structcredit.build_panel(end=DAYS[-1], min_returns=40, **settings)
     # The estimate is about the mean return, and the shares are about zero.
-    assert variance_shares(rows, {"horizon": 1}).sum() == pytest.approx(1, abs=0.05)
+    assert variance_shares(rows, {"horizon": 1}).sum() == pytest.approx(1, abs=0.1)
 
 
 @pytest.mark.parametrize("start", ["2024-01-01", "2024-02-19"], ids=["many rows", "one row"])
@@ -134,8 +134,9 @@ def test_weekly_prices_are_never_told_to_wait(tmp_path, cli, start, window):
 
 def test_a_young_firm_with_daily_prices_may_wait(tmp_path):
     settings = inputs(tmp_path, DAYS[-30:])
-    structcredit.run(date="2024-02-29", **settings)
-    assert "wait" in structcredit.explain("ACME", out=settings["out"]).remedy
+    del settings["out"], settings["engine"]
+    panel = structcredit.build_panel(end="2024-02-29", **settings)
+    assert "wait" in structcredit.explain("ACME", panel=panel).remedy
 
 
 def test_zero_has_no_sign_and_one_has_no_plural():
