@@ -7,16 +7,17 @@ import pandas as pd
 
 from structcredit.core import ESTIMATED, MAX_ROW_AGE, Floats, RunError, serious_flags
 from structcredit.models import Merton
-from structcredit.scoring import Scorer, stored_scorer
+from structcredit.report._basis import KMV, MERTON, in_dollars
+from structcredit.scoring import Scorer, firm_size, stored_scorer
 from structcredit.store import open_folder, read_alerts, read_panel, read_settings
 
-_DISTANCE = "distance_to_default"
 _COLUMNS = [
-    *("ticker", "date", "status", "flags", "currency", "equity", "default_point"),
-    *("balance_sheet_date", "asset_value", "asset_vol", "leverage", "pd", "pd_empirical"),
-    *("implied_rating", "credit_spread", _DISTANCE, f"{_DISTANCE}_lower", f"{_DISTANCE}_upper"),
-    *("implied_rating_notch", "model_flags", "default_point_kmv", f"{_DISTANCE}_kmv"),
+    *("ticker", "date", "status", "flags", "model_flags", "currency", "equity"),
+    *("pd_empirical", "implied_rating", "implied_rating_notch", "fair_spread", *KMV, *MERTON),
+    *("pd", "credit_spread", f"{MERTON.distance}_lower", f"{MERTON.distance}_upper"),
+    "balance_sheet_date",
 ]
+_COMPARED = ["pd_empirical", KMV.distance, MERTON.distance]
 _PERIODS = {"month": 1, "quarter": 3, "year": 12}
 ALERT_DAYS = 30
 _MERTON_HORIZONS = np.array([0.25, 0.5, 1, 2, 3, 5, 7, 10])
@@ -26,26 +27,41 @@ _FINDINGS_A_FIRM, _MOST_FINDINGS = 10, 50_000
 def firm_table(
     out: str, latest: pd.DataFrame, known: pd.DataFrame, day: pd.Timestamp
 ) -> pd.DataFrame:
-    """The firms' newest rows, each in a `group`: watchlist, no_figure or not_priced."""
-    firms = latest[_COLUMNS].merge(known[["ticker", "name", "sector"]], on="ticker", how="left")
+    """The firms' newest rows, each in a `group`: watchlist, no_figure, not_priced or defaulted."""
+    facts = known.reindex(columns=["ticker", "name", "sector", "default_date"])
+    firms = latest[_COLUMNS].assign(market_cap=_market_cap(latest))
+    firms = firms.merge(facts, on="ticker", how="left")
+    # A report of an earlier day knows no later default.
+    default_date = pd.to_datetime(firms["default_date"])
+    firms["default_date"] = default_date.where(default_date <= day)
     priced = firms["date"] >= day - MAX_ROW_AGE
     firms["group"] = np.select(
-        [~priced, firms["status"].isin(ESTIMATED)], ["not_priced", "watchlist"], "no_figure"
+        [firms["default_date"].notna(), ~priced, firms["status"].isin(ESTIMATED)],
+        ["defaulted", "not_priced", "watchlist"],
+        "no_figure",
     )
     firms["serious_flags"] = firms["flags"].map(lambda cell: ",".join(serious_flags(cell)))
     scored_by = stored_scorer(read_settings(out, day))
-    for period, months in _PERIODS.items():
-        then = day - pd.DateOffset(months=months)
-        measures = [_DISTANCE, "pd_empirical"]
-        rows = read_panel(out, start=then - MAX_ROW_AGE, end=then, columns=["ticker", *measures])
+    for period, then in period_starts(day).items():
+        rows = read_panel(out, start=then - MAX_ROW_AGE, end=then, columns=["ticker", *_COMPARED])
         earlier = rows.drop_duplicates("ticker", keep="last").set_index("ticker")
-        change = firms[measures] - earlier.reindex(firms["ticker"]).to_numpy()
-        firms[f"change_{period}"] = change[_DISTANCE].where(priced)
+        change = firms[_COMPARED] - earlier.reindex(firms["ticker"]).to_numpy()
         # PDs from different models or maps cannot be compared.
-        comparable = stored_scorer(read_settings(out, then)) == scored_by
-        firms[f"rise_{period}"] = change["pd_empirical"].where(priced & comparable)
-        firms[f"since_{period}"] = then
+        if stored_scorer(read_settings(out, then)) != scored_by:
+            change["pd_empirical"] = np.nan
+        firms = firms.join(change[priced].add_suffix(f"_change_{period}"))
     return firms
+
+
+def period_starts(day: pd.Timestamp) -> dict[str, pd.Timestamp]:
+    """The earlier days with which the report compares its own."""
+    return {period: day - pd.DateOffset(months=months) for period, months in _PERIODS.items()}
+
+
+def _market_cap(rows: pd.DataFrame) -> pd.Series:
+    """Equity in dollars, at the exchange rate that the run used for the firm's `size`."""
+    dollars_per_unit = np.exp(rows["size"] - firm_size(rows.assign(currency="USD")))
+    return (rows["equity"] * dollars_per_unit.mask(in_dollars(rows), 1)).round()
 
 
 def recent_alerts(out: str, day: pd.Timestamp) -> dict[str, Any]:

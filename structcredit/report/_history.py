@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import log_ndtr
 
+from structcredit.core import ESTIMATED
+from structcredit.report._basis import KMV, MERTON, Basis
 from structcredit.store import read_panel, stored_months
 
 ALL_FIRMS = ""
-_DISTANCE = "distance_to_default"
 _COLUMNS = [
-    *("date", "ticker", "status", "asset_value", "default_point", "pd_empirical"),
-    *(_DISTANCE, f"{_DISTANCE}_lower", f"{_DISTANCE}_upper", f"{_DISTANCE}_kmv"),
+    *("date", "ticker", "status", "pd_empirical", KMV.distance, MERTON.distance),
+    *(f"{MERTON.distance}_lower", f"{MERTON.distance}_upper"),
 ]
 # Each point of history takes about 12 bytes in the page.
 _MOST_POINTS = 800_000
@@ -29,12 +30,13 @@ class ChartHistory:
     coverage: pd.DataFrame  # for each month, the share of all its rows with each status
 
 
-def read_history(out: str, day: pd.Timestamp, firms: int) -> ChartHistory:
+def read_history(out: str, day: pd.Timestamp, firms: int, basis: Basis) -> ChartHistory:
+    columns = [*_COLUMNS, basis.asset_value, basis.default_point]
     months = [month for month in stored_months(out) if month <= f"{day:%Y-%m}"]
     thinned, coverage = [], {}
     for month, step in _steps(months, max(_MOST_POINTS // firms, 2)):
         end = min(day, pd.Timestamp(month) + pd.offsets.MonthEnd())
-        rows = read_panel(out, start=f"{month}-01", end=end, columns=_COLUMNS)
+        rows = read_panel(out, start=f"{month}-01", end=end, columns=columns)
         if len(rows):
             coverage[month] = rows["status"].value_counts(normalize=True)
             rows["period"] = rows.groupby(rows["date"].dt.to_period(step))["date"].transform("max")
@@ -56,7 +58,7 @@ def _steps(months: list[str], points: int) -> Iterator[tuple[str, str]]:
         yield month, step
 
 
-def pack_series(rows: pd.DataFrame) -> tuple[dict[str, Any], bytes]:
+def pack_series(rows: pd.DataFrame, basis: Basis) -> tuple[dict[str, Any], bytes]:
     """The charts' series, in the layout that `unpackSeries` in page/data.js reads.
 
     Each is rounded to integers, delta encoded, zigzag encoded and byte-shuffled, so that it
@@ -65,13 +67,13 @@ def pack_series(rows: pd.DataFrame) -> tuple[dict[str, Any], bytes]:
     with np.errstate(divide="ignore"):
         series = {
             "day": (rows["date"].to_numpy("datetime64[D]").astype(float), 1),
-            "log_assets": (np.log10(rows["asset_value"]), 5000),
-            "log_default_point": (np.log10(rows["default_point"]), 5000),
-            "distance": (rows[_DISTANCE], 100),
-            "kmv_distance": (rows[f"{_DISTANCE}_kmv"], 100),
-            "lower": (rows[f"{_DISTANCE}_lower"], 100),
-            "upper": (rows[f"{_DISTANCE}_upper"], 100),
-            "log_pd": (log_ndtr(-rows[_DISTANCE]) / np.log(10), 500),
+            "log_assets": (np.log10(rows[basis.asset_value]), 5000),
+            "log_default_point": (np.log10(rows[basis.default_point]), 5000),
+            "distance": (rows[MERTON.distance], 100),
+            "kmv_distance": (rows[KMV.distance], 100),
+            "lower": (rows[f"{MERTON.distance}_lower"], 100),
+            "upper": (rows[f"{MERTON.distance}_upper"], 100),
+            "log_pd": (log_ndtr(-rows[MERTON.distance]) / np.log(10), 500),
             "log_pd_empirical": (np.log10(rows["pd_empirical"]), 500),
         }
     scaled = np.array([values * scale for values, scale in series.values()]).ravel()
@@ -83,9 +85,10 @@ def pack_series(rows: pd.DataFrame) -> tuple[dict[str, Any], bytes]:
     return layout, zigzag.view(np.uint8).reshape(-1, 4).T.tobytes()
 
 
-def sector_trends(rows: pd.DataFrame, sectors: pd.Series) -> pd.DataFrame:
-    """Quartiles of distance by sector and period. A firm without debt counts as the safest."""
-    distance = rows[_DISTANCE].mask(rows["status"] == "no_debt", np.inf)
+def sector_trends(rows: pd.DataFrame, sectors: pd.Series, basis: Basis) -> pd.DataFrame:
+    """Quartiles of distance by sector and period. A firm that owes nothing counts as the safest."""
+    owes_nothing = rows["status"].isin(ESTIMATED) & (rows[basis.default_point] == 0)
+    distance = rows[basis.distance].mask(owes_nothing, np.inf)
     rated = pd.DataFrame({"period": rows["period"], "distance": distance}).dropna()
     # A day on which only a few firms traded, or were run, is not representative of the market.
     firms = rated.groupby("period").size()

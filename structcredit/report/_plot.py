@@ -1,6 +1,6 @@
 """A few firms' PD and distance over time, as a plotly chart for a notebook."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from html import escape
 from itertools import cycle
@@ -16,24 +16,32 @@ from plotly.subplots import make_subplots
 from structcredit.core import (
     MAX_ROW_AGE,
     InputError,
+    count,
+    day,
+    money,
     number,
     probability,
     serious_flags,
     some,
     split_flags,
 )
-from structcredit.scoring import extrapolations
-from structcredit.store import read_as_of, read_panel
+from structcredit.report._basis import KMV, MERTON, Basis, basis_of, why_no_spread
+from structcredit.scoring import extrapolations, stored_scorer
+from structcredit.store import read_as_of, read_panel, read_settings
+
+Row = Mapping[Any, Any]
 
 _REAL_WORLD, _RISK_NEUTRAL = "pd_empirical", "pd"
-_DISTANCE, _KMV_DISTANCE = "distance_to_default", "distance_to_default_kmv"
 _TITLES = {
     _REAL_WORLD: "Real-world PD",
     _RISK_NEUTRAL: "Risk-neutral PD",
-    _DISTANCE: "Distance to default",
-    _KMV_DISTANCE: "KMV distance",
+    MERTON.distance: "Distance to default",
+    KMV.distance: "KMV distance",
 }
-_TEXT_COLUMNS = ["implied_rating", "implied_rating_notch", "flags", "model_flags", "status"]
+_NUMBER_COLUMNS = [*_TITLES, "fair_spread", MERTON.default_point, KMV.default_point]
+_TEXT_COLUMNS = [
+    *("implied_rating", "implied_rating_notch", "flags", "model_flags", "status", "currency")
+]
 _COLORS = qualitative.D3
 _SMALLEST_PERCENT = 1e-8  # below this, a percentage is a run of zeros
 
@@ -41,7 +49,7 @@ _SMALLEST_PERCENT = 1e-8  # below this, a percentage is a run of zeros
 def plot(
     panel: pd.DataFrame | str | PathLike[str], tickers: str | Iterable[str] | None = None
 ) -> go.Figure:
-    """Chart firms' real-world PD over time, with their distance to default below it.
+    """Chart firms' real-world PD over time, with the distance to default behind it below.
 
     Parameters
     ----------
@@ -55,8 +63,9 @@ def plot(
     plotly.graph_objects.Figure
         A notebook shows it, and its `write_html` saves it. The PD is on a log axis, and a line
         breaks where there is no estimate. If none of the firms has a real-world PD, the chart has
-        Merton's risk-neutral PD, and says so. Extrapolation and serious data flags are named
-        under the title, and on each day's hover label.
+        Merton's risk-neutral PD, and says so. Each firm's newest PD, rating, fair spread, distance
+        and default point are under the title, with any extrapolation or serious data flag. The
+        hover labels give the same for each day.
 
     Raises
     ------
@@ -71,29 +80,35 @@ def plot(
     ('Real-world PD', 'log')
     """
     rows = _read(panel, tickers)
-    pd_column, distance = _choose_columns(rows)
+    pd_column, basis = _choose_columns(rows, _stored_basis(panel))
     figure = make_subplots(2, 1, shared_xaxes=True, row_heights=[0.6, 0.4], vertical_spacing=0.05)
     firms = rows.groupby("ticker", sort=False)
     for (ticker, own), color in zip(firms, cycle(_COLORS)):
         own = _with_breaks(own.sort_values("date"))
-        for place, column in enumerate((pd_column, distance), 1):
-            line = _line(own, column, color)
+        days = own.to_dict("records")
+        labels = {
+            pd_column: [_pd_label(row, pd_column) for row in days],
+            basis.distance: [_distance_label(row, basis) for row in days],
+        }
+        for place, (column, text) in enumerate(labels.items(), 1):
+            line = _line(own, column, text, color)
             line.update(name=_escaped(ticker), legendgroup=ticker, showlegend=place == 1)
             figure.add_trace(line, place, 1)
 
-    notes = _notes(rows, pd_column)
+    notes = _notes(rows, pd_column, basis)
     title = f"{_TITLES[pd_column]} of {some(list(firms.groups))}"
     small_print = "".join(f"<br><span style='font-size:12px'>{_escaped(n)}</span>" for n in notes)
+    height = 560 + 22 * len(notes)
     figure.update_layout(
-        title={"text": _escaped(title) + small_print, "y": 0.95, "yanchor": "top"},
+        title={"text": _escaped(title) + small_print, "y": 1 - 28 / height, "yanchor": "top"},
         template="plotly_white",
         hovermode="x unified",
-        height=560,
+        height=height,
         margin={"t": 70 + 22 * len(notes), "b": 40},
         xaxis_hoverformat="%Y-%m-%d",
         xaxis2_hoverformat="%Y-%m-%d",
         yaxis={"title": _TITLES[pd_column], "type": "log", "exponentformat": "power"},
-        yaxis2={"title": _TITLES[distance], "rangemode": "tozero"},
+        yaxis2={"title": _TITLES[basis.distance], "rangemode": "tozero"},
     )
     if rows[pd_column].min() >= _SMALLEST_PERCENT:
         figure.update_layout(yaxis_tickformat=".2~p")
@@ -117,9 +132,9 @@ def _read(panel: Any, tickers: Any) -> pd.DataFrame:
         rows = rows[rows["ticker"].astype(str).isin(chosen)]
     else:
         raise InputError(f"`panel` is a data frame or a folder, not a {type(panel).__name__}.")
-    rows = rows.reset_index(drop=True).reindex(columns=["ticker", "date", *_TITLES, *_TEXT_COLUMNS])
-    kinds = {"ticker": str} | dict.fromkeys(_TITLES, float) | dict.fromkeys(_TEXT_COLUMNS, object)
-    rows = rows.astype(kinds)
+    kinds = dict.fromkeys(_NUMBER_COLUMNS, float) | dict.fromkeys(_TEXT_COLUMNS, object)
+    rows = rows.reset_index(drop=True).reindex(columns=["ticker", "date", *kinds])
+    rows = rows.astype({"ticker": str} | kinds)
     try:
         rows["date"] = pd.to_datetime(rows["date"].astype(str).str[:10], format="ISO8601")
     except ValueError:
@@ -151,19 +166,38 @@ def _choose_firms(known: list[str], tickers: Any) -> list[str]:
     return chosen
 
 
-def _choose_columns(rows: pd.DataFrame) -> tuple[str, str]:
-    """The PD to chart, and the distance that goes with it."""
+def _stored_basis(panel: Any) -> Basis | None:
+    """A folder and a frame from `build_panel` record what gave their PDs. Other frames do not."""
+    is_frame = isinstance(panel, pd.DataFrame)
+    settings = panel.attrs.get("settings") if is_frame else read_settings(panel)
+    scorer = stored_scorer(settings or {})
+    return basis_of(scorer) if scorer else None
+
+
+def _inferred_basis(scored: pd.DataFrame) -> Basis:
+    """A map's PD follows Merton's distance exactly, and its ratings have no notches."""
+    if scored[KMV.distance].count() < max(scored[MERTON.distance].count(), 1):
+        return MERTON
+    in_order = scored.sort_values([MERTON.distance, _REAL_WORLD])
+    follows = (
+        in_order[MERTON.distance].nunique() > 2 and in_order[_REAL_WORLD].is_monotonic_decreasing
+    )
+    has_notches = scored["implied_rating_notch"].astype(str).str.endswith(("+", "-")).any()
+    return MERTON if follows and not has_notches else KMV
+
+
+def _choose_columns(rows: pd.DataFrame, stored: Basis | None) -> tuple[str, Basis]:
+    """The PD to chart, and the estimate behind it."""
     scored = rows[rows[_REAL_WORLD].notna()]
     if len(scored):
-        has_kmv = scored[_KMV_DISTANCE].count() >= max(scored[_DISTANCE].count(), 1)
-        return _REAL_WORLD, _KMV_DISTANCE if has_kmv else _DISTANCE
-    if rows[[_RISK_NEUTRAL, _DISTANCE]].isna().all(axis=None):
+        return _REAL_WORLD, stored or _inferred_basis(scored)
+    if rows[[_RISK_NEUTRAL, MERTON.distance]].isna().all(axis=None):
         why = some(rows["status"].dropna().unique().tolist()) or "blank"
         raise InputError(
             f"There is no estimate to plot for {some(rows['ticker'].unique().tolist())}: the "
             f"rows' status is {why}. `explain` says what a firm lacks."
         )
-    return _RISK_NEUTRAL, _DISTANCE
+    return _RISK_NEUTRAL, MERTON
 
 
 def _with_breaks(rows: pd.DataFrame) -> pd.DataFrame:
@@ -176,17 +210,40 @@ def _with_breaks(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([rows, blanks]).sort_values("date", ignore_index=True)
 
 
-def _line(rows: pd.DataFrame, column: str, color: str) -> go.Scatter:
+def _pd_label(row: Row, column: str) -> str:
+    parts = [probability(row[column])]
+    if column == _REAL_WORLD:
+        parts += [*_rating_and_spread(row), *extrapolations(row["model_flags"])]
+    return " · ".join([*parts, *serious_flags(row["flags"])])
+
+
+def _distance_label(row: Row, basis: Basis) -> str:
+    parts = [] if pd.isna(row[basis.distance]) else [number(row[basis.distance])]
+    if pd.notna(row[basis.default_point]):
+        parts.append(f"default point {money(row[basis.default_point])}")
+    return " · ".join(parts)
+
+
+def _rating_and_spread(row: Row) -> list[str]:
+    parts = split_flags(row["implied_rating_notch"]) or split_flags(row["implied_rating"])
+    if pd.isna(row["fair_spread"]):
+        return list(parts)
+    return [*parts, f"fair spread {count(1e4 * row['fair_spread'])} bp"]
+
+
+def _summary(row: Row, pd_column: str, basis: Basis) -> str:
+    parts = [f"{row['ticker']} on {day(row['date'])}: PD {probability(row[pd_column])}"]
+    if pd_column == _REAL_WORLD:
+        parts += _rating_and_spread(row)
+    if pd.notna(row[basis.distance]):
+        parts.append(
+            f"{'KMV distance' if basis == KMV else 'distance'} {_distance_label(row, basis)}"
+        )
+    return " · ".join(parts)
+
+
+def _line(rows: pd.DataFrame, column: str, labels: list[str], color: str) -> go.Scatter:
     values = rows[column]
-    is_distance = column in (_DISTANCE, _KMV_DISTANCE)
-    labels = values.map(number if is_distance else probability).tolist()
-    if not is_distance:
-        remarks = [rows["flags"].map(serious_flags)]
-        if column == _REAL_WORLD:
-            rating = rows["implied_rating_notch"].fillna(rows["implied_rating"])
-            remarks = [rating.map(split_flags), rows["model_flags"].map(extrapolations), *remarks]
-        each_day = zip(labels, *remarks, strict=True)
-        labels = [" · ".join(sum(words, [label])) for label, *words in each_day]
     # A line does not show a point that has no neighbour.
     alone = values.notna() & values.shift(1).isna() & values.shift(-1).isna()
     return go.Scatter(
@@ -200,10 +257,13 @@ def _line(rows: pd.DataFrame, column: str, color: str) -> go.Scatter:
     )
 
 
-def _notes(rows: pd.DataFrame, pd_column: str) -> list[str]:
-    """The cautions to print under the chart's title."""
+def _notes(rows: pd.DataFrame, pd_column: str, basis: Basis) -> list[str]:
+    """The lines under the chart's title: each firm's newest estimates, and then the cautions."""
     shown = rows[rows[pd_column].notna()]
-    notes = []
+    newest = shown.loc[shown.groupby("ticker", sort=False)["date"].idxmax()].head(len(_COLORS))
+    notes = [_summary(row, pd_column, basis) for row in newest.to_dict("records")]
+    if no_spread := why_no_spread(newest):
+        notes.append(no_spread)
     if pd_column == _RISK_NEUTRAL:
         notes.append("These rows have no real-world PD. Merton's ranks firms; it is no forecast.")
     if absent := rows["ticker"][~rows["ticker"].isin(shown["ticker"])].unique().tolist():
@@ -216,8 +276,8 @@ def _notes(rows: pd.DataFrame, pd_column: str) -> list[str]:
     for what, marked in marks.items():
         days = marked.groupby(shown["ticker"], sort=False).agg(["sum", "size"])
         firms = [
-            ticker if count == of else f"{ticker} (on {count:,} of {of:,} days)"
-            for ticker, count, of in days[days["sum"] > 0].itertuples()
+            ticker if on == of else f"{ticker} (on {on:,} of {of:,} days)"
+            for ticker, on, of in days[days["sum"] > 0].itertuples()
         ]
         if firms:
             notes.append(f"{what}: {some(firms, len(_COLORS))}.")

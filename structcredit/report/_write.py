@@ -24,23 +24,25 @@ from structcredit.core import (
     probability,
     status_meanings,
 )
+from structcredit.report._basis import basis_of, why_no_spread
 from structcredit.report._firms import (
     ALERT_DAYS,
     findings,
     firm_table,
+    period_starts,
     recent_alerts,
     term_structures,
 )
 from structcredit.report._history import pack_series, read_history, sector_trends
-from structcredit.scoring import read_defaults, stored_scorer
+from structcredit.scoring import NOTCHES, read_defaults, stored_scorer
 from structcredit.settings import Settings, load_settings
 from structcredit.store import read_as_of, read_firms, read_settings
 
 _PAGE = files(__package__) / "page"
 _VALIDATION = ("summary", "calibration", "curves", "defaulters")  # the tables that it shows
 _SCRIPTS = [
-    *("format", "data", "elements", "charts", "firm", "headline", "download", "watchlist"),
-    *("alerts", "market", "validation", "main"),
+    *("format", "data", "elements", "charts", "firm", "filters", "headline", "download"),
+    *("watchlist", "alerts", "market", "validation", "main"),
 ]
 
 
@@ -114,16 +116,20 @@ def write_page(
 
     model, known = read_settings(out, day), read_firms(out)
     scorer = stored_scorer(model)
+    basis = basis_of(scorer)
     firms = firm_table(out, latest, known, day)
-    history = read_history(out, day, len(firms))
-    layout, series = pack_series(history.rows)
+    history = read_history(out, day, len(firms), basis)
+    layout, series = pack_series(history.rows, basis)
     places = history.rows.reset_index().groupby("ticker")["index"]
     firms = firms.join(places.agg(first_point="min", points="size"), on="ticker")
     data = {
         "firms": firms,
+        "basis": basis._asdict(),
+        "notches": NOTCHES,
+        "since": {period: f"{then:%Y-%m-%d}" for period, then in period_starts(day).items()},
         "series": layout,
         "curves": term_structures(out, latest, day, scorer),
-        "sectors": sector_trends(history.rows, firms.set_index("ticker")["sector"]),
+        "sectors": sector_trends(history.rows, firms.set_index("ticker")["sector"], basis),
         "coverage": history.coverage.rename_axis("month").reset_index(),
         "statuses": status_meanings(model),
         "flags": {name: flag._asdict() for name, flag in (FLAGS | MODEL_FLAGS).items()},
@@ -137,6 +143,7 @@ def write_page(
         first_day=history.rows["date"].min(),
         model=model,
         scorer=scorer,
+        no_spread=why_no_spread(firms[firms["group"] == "watchlist"]),
         alert_days=ALERT_DAYS,
         probability=probability,
         sources=_sources(known),

@@ -34,6 +34,28 @@ def test_the_real_world_pd_leads_on_a_log_axis_with_its_distance_below():
     pd.testing.assert_frame_equal(panel, untouched)
 
 
+def test_the_newest_estimates_are_under_the_title_and_each_days_on_its_label():
+    rows = firm("A", implied_rating="B", implied_rating_notch="B-", default_point_kmv=1.6e9)
+    figure = plot(rows.assign(fair_spread=0.04126, default_point=25e6)[::-1])
+    assert (
+        "A on 2024-03-22: PD 5.00% · B- · fair spread 413 bp · KMV distance 1.00 · "
+        "default point 1.60bn<"
+    ) in figure.layout.title.text
+    assert figure.data[0].text[0] == "1.00% · B- · fair spread 413 bp"
+    assert figure.data[1].text[0] == "3.00 · default point 1.60bn"
+    assert "market_spreads" not in figure.layout.title.text
+    assert plot(pd.concat([rows, rows.assign(ticker="B")])).to_json().count("market_spreads") == 1
+    assert "only for dollar borrowers" in plot(rows.assign(currency="EUR")).layout.title.text
+
+
+def test_a_users_map_is_charted_with_the_distance_that_it_reads(mapped_out):
+    rows = read_panel(mapped_out, tickers="PLAIN")
+    for panel in (mapped_out, rows):
+        figure = plot(panel, "PLAIN")
+        assert figure.layout.yaxis2.title.text == "Distance to default"
+        np.testing.assert_array_equal(figure.data[1].y, rows["distance_to_default"])
+
+
 def test_a_folder_and_its_frame_give_the_same_figure(small_out):
     frame = read_panel(small_out)
     stored = plot(small_out, "plain")

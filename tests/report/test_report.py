@@ -13,11 +13,13 @@ from structcredit import InputError
 from structcredit.analytics.validation._commands import read_validation
 from structcredit.core._calendar import still_trading
 from structcredit.report import _firms, _history
+from structcredit.report._basis import KMV, MERTON
 from structcredit.report._write import write_report
+from structcredit.scoring import firm_size
 from structcredit.store import ALERTS, AlertMonth, open_folder, write_alerts
 from structcredit.store._read import read_as_of, read_firms, read_panel
 
-DISTANCE = "distance_to_default"
+DISTANCE, KMV_DISTANCE = "distance_to_default", "distance_to_default_kmv"
 
 
 @pytest.fixture(scope="module")
@@ -26,18 +28,34 @@ def small(small_out, open_report, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def demo(demo_out, open_report, tmp_path_factory):
-    html = write_report(
+def demo_html(demo_out, tmp_path_factory):
+    return write_report(
         str(demo_out),
         tmp_path_factory.mktemp("demo") / "report.html",
         defaults=demo_out / "inputs" / "defaults.csv",
         observation_end=date(2024, 12, 31),
     )
-    return open_report(html, "#firm=SIM002")
+
+
+@pytest.fixture(scope="module")
+def demo(demo_html, open_report):
+    return open_report(demo_html, "#firm=SIM002")
 
 
 def cells(page, table, column):
     return page.locator(f"{table} tbody td:nth-child({column})").all_text_contents()
+
+
+def listed(page, heading, table="#firms"):
+    """The cells under a heading, by the first cell of their row."""
+    headings = [" ".join(each.split()) for each in page.locator(f"{table} th").all_text_contents()]
+    under = cells(page, table, headings.index(heading) + 1)
+    return dict(zip(cells(page, table, 1), under, strict=True))
+
+
+def metrics(page, among):
+    labels, values = (page.locator(f"{among} {tag}").all_text_contents() for tag in ("dt", "dd"))
+    return dict(zip(labels, map(str.strip, values), strict=True))
 
 
 def numbers(texts):
@@ -63,19 +81,76 @@ def test_a_link_opens_its_firm_and_a_simulated_market_says_so(demo, small):
 
 
 def test_the_watchlist_is_riskiest_first_and_sorts_and_pages(demo, demo_out):
-    latest = still_trading(read_as_of(demo_out)).sort_values("pd_empirical", ascending=False)
+    latest = live(demo_out).sort_values("pd_empirical", ascending=False)
     assert cells(demo, "#firms", 1) == latest["ticker"][:16].tolist()
-    assert (
-        numbers(cells(demo, "#firms", 3)) == (100 * latest["pd_empirical"][:16]).round(2).tolist()
-    )
-    ratings = [text.rstrip("*") for text in cells(demo, "#firms", 4)]
+    pds = 100 * latest["pd_empirical"][:16]
+    assert numbers(listed(demo, "PD").values()) == pds.round(2).tolist()
+    ratings = [text.rstrip("*") for text in listed(demo, "Rating").values()]
     assert ratings == latest["implied_rating_notch"][:16].tolist()
     demo.click("#firms button:text-is('Next')")
     assert cells(demo, "#firms", 1) == latest["ticker"][16:32].tolist()
     for _ in range(2):
-        demo.click("#firms th button:text-is('Distance')")
-    assert demo.inner_text("#firms th[aria-sort=descending]") == "Distance"
-    assert cells(demo, "#firms", 1) == latest.nlargest(16, DISTANCE)["ticker"].tolist()
+        demo.click("#firms th button:has-text('distance')")
+    assert demo.inner_text("#firms th[aria-sort=descending]") == "KMV\ndistance"
+    assert cells(demo, "#firms", 1) == latest.nlargest(16, KMV_DISTANCE)["ticker"].tolist()
+
+
+def live(out):
+    return still_trading(read_as_of(out))
+
+
+def test_the_distance_and_default_point_that_lead_are_those_behind_the_pd(small, small_out):
+    firms = read_as_of(small_out).set_index("ticker")
+    small.click("#groups [value=watchlist]")
+    # 40% of PLAIN's liabilities are current, so its KMV default point is 70% of 3,900 million.
+    assert listed(small, "Default point")["PLAIN"] == "2.73bn"
+    # CASH has no debt, and so no Merton distance, but its other liabilities give it a PD.
+    assert listed(small, "KMV distance")["CASH"] == f"{firms.at['CASH', KMV_DISTANCE]:.2f}"
+    pick(small, "PLAIN")
+    lead, second = metrics(small, "#firm-lead"), metrics(small, "#firm-merton")
+    assert list(lead) == ["Real-world PD", "Implied rating", "KMV distance", "KMV default point"]
+    assert lead["KMV distance"] == f"{firms.at['PLAIN', KMV_DISTANCE]:.2f}"
+    assert (lead["KMV default point"], second["Default point"]) == ("2.73bn", "1.82bn")
+    assert 10 ** traces(small, "assets-chart")["Default point"]["y"][-1] == pytest.approx(
+        2.73e9, rel=1e-3
+    )
+    assert small.inner_text("main").count("market_spreads") == 1
+
+
+def test_a_users_map_leads_with_the_distance_on_debt(mapped_out, open_report, tmp_path):
+    page = open_report(write_report(mapped_out, tmp_path / "report.html"), "#firm=PLAIN")
+    distance = read_as_of(mapped_out).set_index("ticker").at["PLAIN", DISTANCE]
+    assert listed(page, "Distance")["PLAIN"] == f"{distance:.2f}"
+    assert metrics(page, "#firm-lead")["Default point"] == "1.82bn"
+    point = traces(page, "assets-chart")["Default point"]["y"][-1]
+    assert 10**point == pytest.approx(1.82e9, rel=1e-3)
+    assert "KMV" not in page.inner_text("main")
+
+
+def test_the_filters_narrow_the_front_page_and_a_link_keeps_them(demo_html, demo_out, open_report):
+    firms = live(demo_out).merge(read_firms(demo_out)[["ticker", "sector"]])
+    firms = firms.query("equity >= 2e9").sort_values("pd_empirical", ascending=False)
+    page = open_report(demo_html, "#size=2bn")
+    assert cells(page, "#firms", 1) == firms["ticker"][:16].tolist()
+    assert page.inner_text("#firm-name").startswith(firms["ticker"].iloc[0])
+    assert set(page.locator("#falls strong").all_text_contents()[::2]) <= set(firms["ticker"])
+    assert set(cells(page, "#alert-table", 1)) <= set(firms["ticker"])
+
+    page.select_option("[name=rating]", "investment-grade")
+    firms = firms[firms["implied_rating"].isin(["AAA", "AA", "A", "BBB"])]
+    assert metrics(page, "#headline")["Firms with an estimate"].startswith(f"{len(firms)} of")
+    page.select_option("[name=sector]", "Banks")
+    assert set(cells(page, "#firms", 1)) == set(firms.query("sector == 'Banks'")["ticker"][:16])
+    assert page.url.endswith("#size=2bn&sector=Banks&rating=investment-grade")
+    page.fill("#search", "Energy")
+    assert "The filters above leave out" in page.inner_text("#firms")
+
+
+def test_market_cap_is_in_dollars_whatever_the_currency():
+    rows = pd.DataFrame({"currency": ["USD", None, "JPY", "XXX"], "equity": 3e11})
+    rows = rows.assign(date=pd.Timestamp("2024-06-28"), default_point_kmv=1e9)
+    caps = _firms._market_cap(rows.assign(size=firm_size(rows, {"JPY": 150})))
+    np.testing.assert_allclose(caps, [3e11, 3e11, 2e9, np.nan])
 
 
 def by_day(out, column):
@@ -84,7 +159,7 @@ def by_day(out, column):
 
 def test_the_largest_deteriorations_are_the_panels_largest_rises_in_pd(demo, demo_out):
     wide = by_day(demo_out, "pd_empirical")
-    now = still_trading(read_as_of(demo_out)).set_index("ticker")["pd_empirical"]
+    now = live(demo_out).set_index("ticker")["pd_empirical"]
     for period, then in (("month", "2024-11-29"), ("year", "2023-12-29")):
         rises = 100 * (now - wide.loc[then]).nlargest(6)
         demo.select_option("#period", period)
@@ -117,10 +192,7 @@ def test_a_format_1_folder_leads_with_its_maps_pd(open_report, tmp_path):
 
 def test_extrapolation_and_serious_flags_are_marked_apart_from_minor_ones(small):
     small.click("#groups [value=watchlist]")
-    tickers = cells(small, "#firms", 1)
-    pds, ratings, marks = (
-        dict(zip(tickers, cells(small, "#firms", column), strict=True)) for column in (3, 4, 8)
-    )
+    pds, ratings, marks = (listed(small, heading) for heading in ("PD", "Rating", "Flags"))
     assert pds["BANK"][-1] == ratings["BANK"][-1] == "*"
     assert "*" not in pds["PLAIN"] + ratings["PLAIN"]
     assert [marks[ticker] for ticker in ("<SCRIPT>", "HALF", "PLAIN")] == ["!", "○", ""]
@@ -178,9 +250,9 @@ def test_a_damaged_month_of_alerts_is_named_and_does_not_stop_the_report(small_o
 
 
 def test_python_takes_a_frame_of_defaults_and_refuses_a_misspelt_setting(small_out, tmp_path):
-    listed = pd.DataFrame({"ticker": ["dead"], "default_date": ["2024-02-26"]})
+    dead = pd.DataFrame({"ticker": ["dead"], "default_date": ["2024-02-26"]})
     html = write_report(
-        small_out, str(tmp_path / "new" / "a.html"), defaults=listed, observation_end="2024-12-31"
+        small_out, str(tmp_path / "new" / "a.html"), defaults=dead, observation_end="2024-12-31"
     )
     assert 'id="capture-chart"' in html.read_text("utf-8")
     with pytest.raises(InputError, match="observation_end"):
@@ -188,25 +260,25 @@ def test_python_takes_a_frame_of_defaults_and_refuses_a_misspelt_setting(small_o
 
 
 def test_a_firms_charts_hold_its_stored_estimates(demo, demo_out):
-    latest = still_trading(read_as_of(demo_out))
-    firm = latest.iloc[-1]
+    firm = live(demo_out).iloc[-1]
     pick(demo, firm["ticker"])
     rows = read_panel(demo_out, tickers=[firm["ticker"]]).set_index("date")
     distance = traces(demo, "distance-chart")
-    shown = rows.loc[distance["Distance"]["x"]]
+    shown = rows.loc[distance["KMV"]["x"]]
     assert shown.index[-1] == firm["date"]
     assert len(shown) > 200
-    np.testing.assert_allclose(distance["Distance"]["y"], shown[DISTANCE], atol=0.0051)
+    merton = distance["Merton's, with its 90% interval"]
+    np.testing.assert_allclose(merton["y"], shown[DISTANCE], atol=0.0051)
     outline = [*shown[f"{DISTANCE}_lower"], *shown[f"{DISTANCE}_upper"][::-1]]
     np.testing.assert_allclose(distance["band"]["y"][:-1], outline, atol=0.0051)
     logarithms = traces(demo, "assets-chart") | traces(demo, "pd-chart")
-    columns = ["asset_value", "default_point", "pd_empirical", "pd"]
+    columns = ["asset_value_kmv", "default_point_kmv", "pd_empirical", "pd"]
     np.testing.assert_allclose(distance["KMV"]["y"], shown[f"{DISTANCE}_kmv"], atol=0.0051)
     for trace, column in zip(logarithms.values(), columns, strict=True):
         np.testing.assert_allclose(10 ** np.array(trace["y"], float), shown[column], rtol=0.003)
-    curve = traces(demo, "curve-chart")["merton"]
+    curve = traces(demo, "curve-chart")["Merton's risk-neutral"]
     assert curve["y"][curve["x"].index(1)] == pytest.approx(firm["pd"], rel=1e-3, abs=0)
-    curve = traces(demo, "curve-chart")["real-world"]
+    curve = traces(demo, "curve-chart")["Real-world"]
     assert curve["x"] == [1, 2, 3]
     assert curve["y"][0] == pytest.approx(firm["pd_empirical"], rel=1e-3)
 
@@ -214,7 +286,7 @@ def test_a_firms_charts_hold_its_stored_estimates(demo, demo_out):
 def test_a_sectors_trend_is_its_firms_median(demo, demo_out):
     demo.click("#sector-table button:text-is('Banks')")
     banks = read_firms(demo_out).query("sector == 'Banks'")["ticker"]
-    medians = read_panel(demo_out, tickers=banks).groupby("date")[DISTANCE].median()
+    medians = read_panel(demo_out, tickers=banks).groupby("date")[KMV_DISTANCE].median()
     trend = traces(demo, "sector-chart")["Banks"]
     np.testing.assert_allclose(trend["y"][-30:], medians[trend["x"][-30:]])
 
@@ -240,19 +312,19 @@ def test_a_narrow_page_does_not_scroll_sideways(demo):
             break
         demo.wait_for_timeout(100)
     assert demo.evaluate(fits)
-    assert demo.locator("#firms th :text('Distance')").is_visible()
+    assert demo.locator("#firms th :text('Rating')").is_visible()
     demo.set_viewport_size({"width": 1440, "height": 1000})
 
 
 def test_dead_firms_and_those_without_an_estimate_are_kept_off_the_watchlist(small):
-    listed = {}
+    groups = {}
     for group in ("no_figure", "not_priced", "watchlist"):
         small.click(f"#groups [value={group}]")
-        listed[group] = cells(small, "#firms", 1)
-    assert sorted(listed["no_figure"]) == ["DARK", "YOUNG"]
-    assert listed["not_priced"] == ["DEAD"]
-    assert len(listed["watchlist"]) == 6
-    assert listed["watchlist"][-1] == "CASH"
+        groups[group] = cells(small, "#firms", 1)
+    assert sorted(groups["no_figure"]) == ["DARK", "YOUNG"]
+    assert groups["not_priced"] == ["DEAD"]
+    assert len(groups["watchlist"]) == 6
+    assert groups["watchlist"][-1] == "CASH"
     statuses = dict(zip(*(cells(small, "#status-table", column) for column in (1, 2)), strict=True))
     assert statuses == {"ok": "5", "no debt": "1", "no balance sheet": "1", "short history": "1"}
 
@@ -262,7 +334,6 @@ def test_dead_firms_and_those_without_an_estimate_are_kept_off_the_watchlist(sma
     [
         ("DEAD", "Last priced on 2024-02-23"),
         ("DARK", "No balance sheet"),
-        ("CASH", "The default point is zero"),
         ("BANK", "* extrapolated_financial"),
         ("<SCRIPT>", "! bad_current_liabilities"),
     ],
@@ -278,9 +349,10 @@ def test_stored_curves_and_findings_are_shown(small, small_out):
     pick(small, "PLAIN")
     stored = read_panel(small_out, table="term_structure", tickers=["PLAIN"], start="2024-06-28")
     curves = traces(small, "curve-chart")
+    stored = stored.replace({"model": {"merton": "Merton's risk-neutral"}})
     for model, points in stored.groupby("model"):
         np.testing.assert_allclose(curves.pop(model)["y"], points["pd"], rtol=1e-3)
-    assert list(curves) == ["real-world"]
+    assert list(curves) == ["Real-world"]
     assert "bad_price" in cells(small, "#firm-findings", 2)
     assert "bad_price" in cells(small, "#check-table", 1)
 
@@ -322,7 +394,7 @@ def test_a_report_of_the_panels_first_day_knows_nothing_later(small_out, open_re
 def test_history_is_thinned_to_fit_and_keeps_each_firms_last_row(small_out, monkeypatch, points):
     monkeypatch.setattr(_history, "_MOST_POINTS", 9 * points)
     latest = read_as_of(small_out)
-    rows = _history.read_history(small_out, latest["date"].max(), firms=9).rows
+    rows = _history.read_history(small_out, latest["date"].max(), 9, KMV).rows
     assert 0.8 * points <= rows["ticker"].value_counts().max() <= points
     assert rows.groupby("ticker")["date"].max().tolist() == latest["date"].tolist()
 
@@ -330,7 +402,7 @@ def test_history_is_thinned_to_fit_and_keeps_each_firms_last_row(small_out, monk
 def test_a_day_with_only_a_few_firms_is_left_out_of_the_trend(small_out):
     rows = read_panel(small_out, start="2024-06-17").assign(period=lambda rows: rows["date"])
     rows = rows[(rows["date"] < "2024-06-28") | (rows["ticker"] == "PLAIN")]
-    trend = _history.sector_trends(rows, pd.Series(dtype=str))
+    trend = _history.sector_trends(rows, pd.Series(dtype=str), MERTON)
     assert trend["period"].max() == pd.Timestamp("2024-06-27")
     last = rows[rows["date"] == "2024-06-27"][DISTANCE].dropna()
     assert trend["median"].iloc[-1] == np.median([*last, np.inf])  # CASH has no debt

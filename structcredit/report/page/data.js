@@ -38,11 +38,20 @@ async function loadData() {
   const series = await (await inflate("series")).arrayBuffer();
   data.seriesOf = unpackSeries(new Uint8Array(series), data.series);
   data.firmOf = new Map(data.firms.map((firm) => [firm.ticker, firm]));
+  data.kmv = data.basis.distance !== "distance_to_default";
+  data.distanceHeading = data.kmv ? "KMV\ndistance" : "Distance";
   for (const firm of data.firms) {
-    // A firm without debt has no distance, and is the safest.
-    firm.safety = firm.status === "no_debt" ? Infinity : firm.distance_to_default;
+    // The distance, default point and assets that lead are those behind the real-world PD.
+    firm.safety = firm[data.basis.distance];
+    firm.owed = firm[data.basis.default_point];
+    // A firm that owes nothing has no distance, and is the safest.
+    if (firm.owed === 0 && ["ok", "no_debt"].includes(firm.status)) firm.safety = Infinity;
+    for (const period of Object.keys(data.since)) {
+      firm[`change_${period}`] = firm[`${data.basis.distance}_change_${period}`];
+      firm[`rise_${period}`] = firm[`pd_empirical_change_${period}`];
+    }
     firm.rating = firm.implied_rating_notch ?? firm.implied_rating;
-    firm.grade = firm.rating && gradeOf(firm.rating);
+    firm.grade = firm.rating && data.notches.indexOf(firm.rating);
     // A sort on flags puts the serious ones first, and firms with none last.
     firm.trust = firm.serious_flags ? 0 : firm.flags ? 1 : null;
   }
@@ -59,12 +68,7 @@ async function loadData() {
   return data;
 }
 
-// A number that rises as the rating falls.
-function gradeOf(rating) {
-  const letter = ["AAA", "AA", "A", "BBB", "BB", "B", "CCC"].indexOf(rating.replace(/[+-]$/, ""));
-  return 3 * letter + ({ "+": 0, "-": 2 }[rating.at(-1)] ?? 1);
-}
-
+const isLive = (firm) => firm.group === "watchlist" || firm.group === "no_figure";
 const flagOf = (data, name) => (Object.hasOwn(data.flags, name) ? data.flags[name] : null);
 const split = (flags) => flags?.split(",").filter(Boolean) ?? [];
 const compare = (a, b) => (a < b ? -1 : a > b ? 1 : 0);

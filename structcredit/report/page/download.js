@@ -5,11 +5,13 @@ const DOWNLOADED = [
   ...["model_flags", "distance_to_default_kmv", "default_point_kmv", "distance_to_default", "pd"],
   ...["credit_spread", "currency", "equity", "default_point", "asset_value", "asset_vol"],
   ...["balance_sheet_date", "status", "flags", "serious_flags"],
-].map((name) => [name, name]);
-for (const period of ["month", "quarter", "year"]) {
-  DOWNLOADED.push([`pd_empirical_change_${period}`, `rise_${period}`]);
-  DOWNLOADED.push([`distance_to_default_change_${period}`, `change_${period}`]);
-}
+  ...["month", "quarter", "year"].flatMap((period) => [
+    `pd_empirical_change_${period}`,
+    `distance_to_default_change_${period}`,
+  ]),
+  ...["month", "quarter", "year"].map((period) => `distance_to_default_kmv_change_${period}`),
+  ...["fair_spread", "asset_value_kmv", "asset_vol_kmv", "default_date"],
+];
 
 // As in `write_table`: a spreadsheet treats text that starts like this as a formula.
 const FORMULA = /^(?=\s*[=+\-@]|[\t\r])/;
@@ -20,8 +22,8 @@ function csvCell(value) {
 }
 
 function download(firms, name) {
-  const rows = firms.map((firm) => DOWNLOADED.map(([, key]) => csvCell(firm[key])));
-  const lines = [column(DOWNLOADED, 0), ...rows].map((cells) => `${cells.join(",")}\r\n`);
+  const rows = firms.map((firm) => DOWNLOADED.map((key) => csvCell(firm[key])));
+  const lines = [DOWNLOADED, ...rows].map((cells) => `${cells.join(",")}\r\n`);
   // With the byte-order mark, Excel reads the file as UTF-8.
   const href = URL.createObjectURL(new Blob(["\ufeff", ...lines], { type: "text/csv" }));
   element("a", { href, download: name }).click();

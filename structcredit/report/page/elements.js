@@ -27,6 +27,9 @@ function starred(text, row) {
   return element("span", { title: limited || "" }, text, star);
 }
 
+// A table's column that a phone leaves out.
+const wide = (shown) => ({ ...shown, style: `${shown.style ?? ""} wide-only` });
+
 const SERIOUS = "!";
 const MINOR = "○";
 const mark = (isSerious, title = "") =>

@@ -1,6 +1,7 @@
 // One firm: its estimates, its charts and what the checks found in its data.
 
 const LONGEST_JOINED_DAYS = 100;
+const CURVES = { "real-world": "Real-world", merton: "Merton's risk-neutral" };
 
 function showFirm(data, firm) {
   byId("firm-name").textContent = [firm.ticker, firm.name].filter(Boolean).join(" · ");
@@ -10,45 +11,71 @@ function showFirm(data, firm) {
   const { serious, minor } = warningsOf(data, firm, findings);
   byId("firm-warnings").replaceChildren(...serious.map((text) => element("p", {}, text)));
   byId("firm-remarks").replaceChildren(...minor.map(aside));
-  const realWorld = [
-    ["Real-world PD", starred(probability(firm.pd_empirical), firm)],
-    ["Implied rating", starred(firm.rating ?? BLANK, firm)],
-    ["KMV distance", twoPlaces(firm.distance_to_default_kmv)],
-    ["KMV default point", money(firm.default_point_kmv)],
-  ];
-  const hasKmv = firm.default_point_kmv != null;
-  const scored = firm.pd_empirical != null || firm.rating != null;
-  showMetrics(byId("firm-lead"), scored ? realWorld.slice(0, hasKmv ? 4 : 2) : []);
-  showMetrics(byId("firm-metrics"), [
-    ["Risk-neutral PD", riskNeutralPd(firm)],
-    ["Merton spread", basisPoints(firm.credit_spread)],
-    ["Distance", distanceOf(firm), interval(firm, "distance_to_default", twoPlaces)],
-    ["Default point", money(firm.default_point)],
-    ["Equity", money(firm.equity)],
-    ["Assets", money(firm.asset_value)],
-    ["Asset volatility", percent(firm.asset_vol)],
-    ["Balance sheet", firm.balance_sheet_date ?? BLANK],
-  ]);
-  drawHistory(withBreaks(data.seriesOf(firm)));
+  showEstimates(data, firm);
+  drawHistory(withBreaks(data.seriesOf(firm)), data.kmv);
   drawCurves(Object.hasOwn(data.curves, firm.ticker) ? data.curves[firm.ticker] : {});
   showFirmAlerts(data.alerts.filter((alert) => alert.ticker === firm.ticker));
   showFindings(findings);
 }
 
-const distanceOf = (firm) => (firm.status === "no_debt" ? "no debt" : twoPlaces(firm.safety));
+// First the real-world PD and what is behind it, and then Merton's risk-neutral estimates.
+function showEstimates({ basis, kmv }, firm) {
+  const mertons = [
+    [
+      "Distance",
+      distanceText(firm.status === "no_debt" ? Infinity : firm.distance_to_default),
+      interval(firm, "distance_to_default", twoPlaces),
+    ],
+    ["Default point", money(firm.default_point)],
+  ];
+  const kmvs = [
+    ["KMV distance", distanceText(firm.safety)],
+    ["KMV default point", money(firm.owed)],
+  ];
+  const scores = [
+    ["Real-world PD", starred(probability(firm.pd_empirical), firm)],
+    ["Implied rating", starred(firm.rating ?? BLANK, firm)],
+  ];
+  if (firm.fair_spread != null) {
+    scores.push(["Fair spread", starred(basisPoints(firm.fair_spread), firm)]);
+  }
+  const scored = firm.pd_empirical != null || firm.rating != null;
+  showMetrics(byId("firm-lead"), [...(scored ? scores : []), ...(kmv ? kmvs : mertons)]);
+  showMetrics(byId("firm-metrics"), [
+    ["Equity", money(firm.equity)],
+    ["Assets", money(firm[basis.asset_value])],
+    ["Asset volatility", percent(firm[basis.asset_vol])],
+    ["Balance sheet", firm.balance_sheet_date ?? BLANK],
+  ]);
+  showMetrics(byId("firm-merton"), [
+    ["Risk-neutral PD", riskNeutralPd(firm)],
+    ["Merton spread", basisPoints(firm.credit_spread)],
+    ...(kmv ? mertons : []),
+  ]);
+}
+
+const distanceText = (distance) => (distance === Infinity ? "no debt" : twoPlaces(distance));
 const riskNeutralPd = (firm) =>
   firm.status === "ok" && firm.pd === 0 ? "<1e-300%" : probability(firm.pd);
 
 function warningsOf(data, firm, findings) {
   const [warnings, minor] = [[], []];
-  if (firm.group === "not_priced") {
+  if (firm.group === "defaulted") {
+    warnings.push(`It defaulted on ${firm.default_date}. What follows is of ${firm.date}.`);
+  } else if (firm.group === "not_priced") {
     warnings.push(`Last priced on ${firm.date}. What follows is of that day, and is not current.`);
   } else if (firm.date < data.day) {
     warnings.push(`It has no price since ${firm.date}, and its estimates are of that day.`);
   }
   const listed = data.validation?.defaulters.find((row) => row.ticker === firm.ticker);
-  if (listed) warnings.push(`The list of defaults has this ticker, on ${listed.default_date}.`);
-  if (firm.status !== "ok") warnings.push(data.statuses[firm.status] ?? words(firm.status));
+  if (listed && !firm.default_date) {
+    warnings.push(`The list of defaults has this ticker, on ${listed.default_date}.`);
+  }
+  if (firm.status === "no_debt" && firm.owed > 0) {
+    minor.push("It has no debt, so its real-world PD comes from its other liabilities.");
+  } else if (firm.status !== "ok") {
+    warnings.push(data.statuses[firm.status] ?? words(firm.status));
+  }
   const say = (...parts) => parts.filter(Boolean).join(" ");
   for (const flag of split(firm.flags)) {
     const found = findings.find((row) => row.check === flag);
@@ -75,7 +102,7 @@ function withBreaks(series) {
   return Object.fromEntries(Object.entries(series).map(([name, all]) => [name, broken(name, all)]));
 }
 
-function drawHistory(series) {
+function drawHistory(series, kmv) {
   const days = series.day.map((day) => isoDate(day * DAY));
   // The days before the first estimate would leave the charts mostly empty.
   const first = series.log_assets.findIndex((value) => value != null);
@@ -89,32 +116,44 @@ function drawHistory(series) {
     ],
     { xaxis, yaxis: logAxis([...series.log_assets, ...series.log_default_point], logMoney) },
   );
-  const distance = line("Distance", days, series.distance, BLUE, twoPlaces);
-  distance.text = distance.text.map((text, i) => {
-    const bounds = { at_lower: series.lower[i], at_upper: series.upper[i] };
-    return `${text} ${interval(bounds, "at", twoPlaces)}`;
-  });
-  const distances = [band(days, series.lower, series.upper), distance];
-  if (hasAny(series.kmv_distance)) {
-    distances.push(line("KMV", days, series.kmv_distance, AMBER, twoPlaces));
-  }
-  chart("distance-chart", distances, { xaxis, yaxis: { rangemode: "tozero" } });
+  drawDistances(series, days, xaxis, kmv);
 
-  const realWorld = line("Real-world", days, series.log_pd_empirical, AMBER, powerOfTen);
-  const riskNeutral = line("Risk-neutral", days, series.log_pd, BLUE, powerOfTen);
+  const realWorld = line("Real-world", days, series.log_pd_empirical, BLUE, powerOfTen);
+  const color = hasAny(realWorld.y) ? GREY : BLUE;
+  const riskNeutral = line("Merton's risk-neutral", days, series.log_pd, color, powerOfTen);
   const pds = [realWorld, riskNeutral].filter((trace) => hasAny(trace.y));
   // A safe firm's risk-neutral PD may be 1e-80. It leaves the chart, or it would flatten both.
   const known = realWorld.y.filter((value) => value != null);
   const least = known.length ? Math.min(...known) - 1 : -Infinity;
   const inView = pds.flatMap((trace) => trace.y).filter((y) => y != null && y >= least);
+  const isBelow = hasAny(riskNeutral.y) && riskNeutral.y.every((y) => y == null || y < least);
+  if (isBelow) riskNeutral.name = "Merton's is far below";
   chart("pd-chart", pds, { xaxis, yaxis: logAxis(inView, powerOfTen, 0) });
 }
 
+function drawDistances(series, days, xaxis, kmv) {
+  const leadsWithKmv = kmv && hasAny(series.kmv_distance);
+  const [name, color] = kmv ? ["Merton's, with its 90% interval", GREY] : ["Distance", BLUE];
+  const distance = line(name, days, series.distance, color, twoPlaces);
+  distance.text = distance.text.map((text, i) => {
+    const bounds = { at_lower: series.lower[i], at_upper: series.upper[i] };
+    return `${text} ${interval(bounds, "at", twoPlaces)}`;
+  });
+  // With little debt, Merton's distance would flatten the KMV one. A click on the legend adds it.
+  const second = { legendgroup: "merton", visible: leadsWithKmv ? "legendonly" : true };
+  const traces = [band(days, series.lower, series.upper), distance].map((trace) => ({
+    ...trace,
+    ...second,
+  }));
+  if (leadsWithKmv) traces.unshift(line("KMV", days, series.kmv_distance, BLUE, twoPlaces));
+  chart("distance-chart", traces, { xaxis, yaxis: { rangemode: "tozero" } });
+}
+
 function drawCurves(curves) {
-  const colors = PALETTE.filter((color) => color !== AMBER);
+  const colors = [GREY, AMBER, GREEN, PURPLE, RED];
   const traces = Object.entries(curves).map(([model, points]) => {
-    const color = model === "real-world" ? AMBER : colors.shift();
-    return line(words(model), column(points, 0), column(points, 1), color, probability, {
+    const color = model === "real-world" ? BLUE : colors.shift();
+    return line(CURVES[model] ?? words(model), column(points, 0), column(points, 1), color, probability, {
       mode: "lines+markers",
     });
   });

@@ -10,13 +10,13 @@ function showHeadline({ firms, watchlist, realWorld, alerts, no_alerts: problem,
     const share = `(${percent(found / among.length)} of ${count(among.length)})`;
     return among.length ? [count(found), share] : [BLANK];
   };
-  const priced = firms.filter((firm) => firm.group !== "not_priced").length;
+  const priced = firms.filter(isLive).length;
   const scored = watchlist.filter((firm) => firm.pd_empirical != null);
   const pds = column(scored, "pd_empirical");
   const mean = pds.reduce((sum, pd) => sum + pd, 0) / pds.length;
   const risk = realWorld
     ? [
-        ["Median real-world PD", probability(median(pds)), `mean ${probability(mean)}`],
+        ["Median real-world PD", probability(median(pds)), pds.length ? `mean ${probability(mean)}` : ""],
         [
           `Real-world PD of ${100 * HIGH_PD}% or more`,
           ...having((firm) => firm.pd_empirical >= HIGH_PD, scored),
@@ -31,7 +31,7 @@ function showHeadline({ firms, watchlist, realWorld, alerts, no_alerts: problem,
   showMetrics(byId("headline"), [
     ...risk,
     ["Recent alerts", ...(problem ? [BLANK] : [count(alerts.length), newest])],
-    ["Firms with an estimate", count(watchlist.length), `of ${count(priced)} priced`],
+    ["Firms with an estimate", count(watchlist.length), `of ${count(priced)} active`],
     ["With a serious data flag", ...having((firm) => firm.serious_flags)],
   ]);
 }
@@ -62,14 +62,14 @@ const BY_DISTANCE = {
     `${twoPlaces(firm.safety - firm[`change_${period}`])} → ${twoPlaces(firm.safety)}`,
 };
 
-function showFalls({ watchlist, findings }, pick) {
+function showFalls({ watchlist, findings, since }, pick) {
   const period = byId("period").value;
   const by = hasAny(column(watchlist, `rise_${period}`)) ? BY_PD : BY_DISTANCE;
   // A fault in the data can look like a fall.
   const caution = (firm) => {
-    const lately = (row) => row.ticker === firm.ticker && row.date > firm[`since_${period}`];
-    if (firm.serious_flags) return `${SERIOUS} Has a serious data flag`;
-    return findings.some(lately) ? `${MINOR} Has data findings` : "";
+    const lately = (row) => row.ticker === firm.ticker && row.date > since[period];
+    if (firm.serious_flags) return `${SERIOUS} Serious data flag`;
+    return findings.some(lately) ? `${MINOR} Data findings` : "";
   };
   const card = (firm) =>
     element(
@@ -80,8 +80,9 @@ function showFalls({ watchlist, findings }, pick) {
       element("span", { className: "aside" }, by.path(firm, period)),
       element("span", { className: "aside" }, caution(firm)),
     );
+  const compared = !watchlist.length || hasAny(column(watchlist, `change_${period}`));
   const none = aside(
-    hasAny(column(watchlist, `change_${period}`))
+    compared
       ? "None got worse."
       : "The panel has no estimates from that long ago; structcredit backfill adds them.",
   );

@@ -1,8 +1,21 @@
 async function main() {
   const data = await loadData();
-  showHeadline(data);
-  const pick = setUpWatchlist(data);
-  showAlerts(data, pick);
+  const { narrow, pick } = setUpWatchlist(data);
+  const link = new URLSearchParams(location.hash.slice(1));
+  const filtered = setUpFilters(data, link);
+  function showFront(opened) {
+    const chosen = filtered();
+    showHeadline(chosen);
+    showFalls(chosen, pick);
+    narrow(chosen, opened);
+    showAlerts(chosen, pick);
+  }
+  byId("filters").onchange = () => {
+    showFront();
+    writeLink();
+  };
+  byId("period").onchange = () => showFalls(filtered(), pick);
+  showFront(data.firmOf.get(link.get("firm")));
   byId("loading").hidden = true;
   // Let the first screen paint before the charts below it are drawn.
   await new Promise((resolve) => setTimeout(resolve, 30));

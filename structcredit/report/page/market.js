@@ -13,7 +13,8 @@ const STATUS_COLORS = {
 
 const sectorName = (sector) => (sector === ALL_FIRMS ? "All firms" : sector);
 
-function showSectors({ sectors, watchlist, realWorld }) {
+function showSectors(data) {
+  const { sectors, watchlist, realWorld, distanceHeading } = data;
   const summaries = distinct(sectors, "sector").map((sector) => {
     const firms = watchlist.filter((firm) => sector === ALL_FIRMS || firm.sector === sector);
     const limited = firms.filter((firm) => firm.pd_empirical != null && firm.limits);
@@ -28,7 +29,7 @@ function showSectors({ sectors, watchlist, realWorld }) {
       near: firms.filter((firm) => firm.safety < NEAR_DEFAULT).length,
     };
   });
-  if (summaries.length < 2) return drawSector(sectors, ALL_FIRMS);
+  if (summaries.length < 2) return drawSector(data, ALL_FIRMS);
 
   const rank = (row) => (row.sector === ALL_FIRMS ? -Infinity : (row.median ?? Infinity));
   const pdOrder = (row) => (row.sector === ALL_FIRMS ? Infinity : (row.medianPd ?? -1));
@@ -37,14 +38,14 @@ function showSectors({ sectors, watchlist, realWorld }) {
   const table = new Table(byId("sector-table"), { label: "Sectors", pageSize: 13, onPick: pick });
   function pick(row) {
     table.mark(row);
-    drawSector(sectors, row.sector);
+    drawSector(data, row.sector);
   }
   table.show(summaries, [
-    { heading: "Sector", key: "sector", show: sectorName, style: "text" },
+    { heading: "Sector", key: "sector", show: sectorName, style: "text elastic" },
     { heading: "Firms", key: "firms", show: count },
-    ...(realWorld ? [{ heading: "Real-world PD", key: "medianPd", show: showPd }] : []),
-    { heading: "Distance", key: "median", show: twoPlaces },
-    { heading: "Δ month", key: "change_month", show: change },
+    ...(realWorld ? [{ heading: "PD", key: "medianPd", show: showPd }] : []),
+    { heading: distanceHeading, key: "median", show: twoPlaces },
+    wide({ heading: "Δ month", key: "change_month", show: change }),
     { heading: "Δ year", key: "change_year", show: change, style: "wide-only" },
     { heading: `Under ${NEAR_DEFAULT}`, key: "near", show: count, style: "wide-only" },
   ]);
@@ -52,7 +53,7 @@ function showSectors({ sectors, watchlist, realWorld }) {
   pick(summaries[0]);
 }
 
-function drawSector(sectors, chosen) {
+function drawSector({ sectors, kmv }, chosen) {
   const trend = (sector, name) =>
     column(
       sectors.filter((row) => row.sector === sector),
@@ -72,8 +73,9 @@ function drawSector(sectors, chosen) {
     medians(chosen, BLUE),
   ];
   if (chosen !== ALL_FIRMS) traces.push(medians(ALL_FIRMS, GREY, { dash: "dot" }));
+  const measure = kmv ? "KMV distance" : "distance to default";
   byId("sector-caption").textContent =
-    `${sectorName(chosen)}: median distance to default, and the middle half of the firms`;
+    `${sectorName(chosen)}: median ${measure}, and the middle half of the firms`;
   chart("sector-chart", traces, {
     xaxis: dateAxis(trend(ALL_FIRMS, "period")),
     yaxis: { rangemode: "tozero" },
@@ -81,7 +83,7 @@ function drawSector(sectors, chosen) {
 }
 
 function showCoverage({ firms, statuses, coverage, checks }) {
-  const priced = firms.filter((firm) => firm.group !== "not_priced");
+  const priced = firms.filter(isLive);
   const counts = distinct(priced, "status").map((status) => ({
     status,
     firms: priced.filter((firm) => firm.status === status).length,

@@ -95,7 +95,7 @@ function drawCalibration(bands) {
   const shown = bands.filter((row) => row.default_rate > 0 && row.predicted_rate > 1e-9);
   const logs = (rows, name) => rows.map((row) => Math.log10(row[name]));
   const traces = distinct(shown, "probability").map((name) => {
-    const color = name === "pd" ? BLUE : AMBER;
+    const color = name === "pd" ? AMBER : BLUE;
     const rows = shown.filter((row) => row.probability === name);
     const [x, y] = [logs(rows, "predicted_rate"), logs(rows, "default_rate")];
     const reach = (end) =>

@@ -1,9 +1,14 @@
 // The table of firms.
 
-const GROUPS = { watchlist: "Watchlist", no_figure: "No estimate", not_priced: "No longer priced" };
+const GROUPS = {
+  watchlist: "Watchlist",
+  no_figure: "No estimate",
+  not_priced: "No longer priced",
+  defaulted: "Defaulted",
+};
 const SEARCHED = ["ticker", "name", "sector", "flags", "model_flags", "status"];
 
-function firmColumns({ firms, realWorld }) {
+function firmColumns({ firms, realWorld, distanceHeading }) {
   const flags = {
     heading: "Flags",
     key: "flags",
@@ -11,7 +16,7 @@ function firmColumns({ firms, realWorld }) {
     show: (flags, firm) => (flags ? mark(firm.serious_flags, flags) : ""),
   };
   const pdColumn = {
-    heading: "Real-world\nPD",
+    heading: "PD",
     key: "pd_empirical",
     show: (value, firm) => starred(probability(value), firm),
   };
@@ -22,42 +27,35 @@ function firmColumns({ firms, realWorld }) {
     show: (value, firm) => starred(value ?? BLANK, firm),
     style: "text",
   };
-  const riskNeutral = { heading: "Risk-neutral\nPD", key: "pd", show: (_, f) => riskNeutralPd(f) };
-  const wide = (shown) => ({ ...shown, style: `${shown.style ?? ""} wide-only` });
   const who = [
     { heading: "Ticker", key: "ticker", style: "text" },
     { heading: "Name", key: "name", style: "text elastic wide-only" },
   ];
-  const distance = {
-    heading: "Distance",
-    key: "safety",
-    show: (_, firm) => distanceOf(firm),
-  };
+  const distance = { heading: distanceHeading, key: "safety", show: distanceText };
   const status = { heading: "Status", key: "status", show: words, style: "text" };
+  const lastPriced = { heading: "Last priced", key: "date" };
+  const lastPd = { ...pdColumn, heading: "Last PD" };
   const byGroup = {
     watchlist: realWorld
       ? [
           pdColumn,
           rating,
-          wide({ heading: "Δ month,\npoints", key: "rise_month", show: rise }),
+          { heading: "Fair\nspread", key: "fair_spread", show: basisPoints },
+          wide({ heading: "Δ PD,\nmonth", key: "rise_month", show: rise }),
           distance,
-          wide(riskNeutral),
+          wide({ heading: "Default\npoint", key: "owed", show: money }),
           flags,
         ]
       : [
           distance,
           { heading: "Δ month", key: "change_month", show: change },
           wide({ heading: "Δ year", key: "change_year", show: change }),
-          riskNeutral,
+          { heading: "Risk-neutral\nPD", key: "pd", show: (_, firm) => riskNeutralPd(firm) },
           flags,
         ],
     no_figure: [status, { heading: "Equity", key: "equity", show: money }, flags],
-    not_priced: [
-      { heading: "Last priced", key: "date" },
-      { ...pdColumn, heading: "Last real-\nworld PD" },
-      wide({ ...distance, heading: "Last distance" }),
-      wide(status),
-    ],
+    not_priced: [lastPriced, lastPd, wide(distance), wide(status)],
+    defaulted: [{ heading: "Defaulted on", key: "default_date" }, wide(lastPriced), lastPd],
   };
   const filled = ({ key }) => firms.some((firm) => firm[key] != null && firm[key] !== "");
   const entry = ([group, columns]) => [group, [...who, ...columns].filter(filled)];
@@ -80,20 +78,27 @@ function matching(firms, query) {
   return exactFirst(found);
 }
 
-// Returns the function that shows a firm.
+// `narrow` lists the firms that the filters chose. `pick` opens a firm and scrolls to it.
 function setUpWatchlist(data) {
-  const others = data.firms.filter((firm) => firm.group !== "watchlist");
-  const ordered = [...data.watchlist, ...others.sort((a, b) => compare(b.date, a.date))];
   const columns = firmColumns(data);
   const empty = "No firm here matches.";
   const table = new Table(byId("firms"), { label: "Firms", pageSize: 16, empty, onPick: pick });
-  const buttons = Object.keys(GROUPS).map((value) =>
-    element("button", { value, onclick: () => list(value) }),
-  );
-  let group = ordered[0].group;
+  const buttons = Object.keys(GROUPS)
+    .filter((name) => name !== "defaulted" || data.firms.some((firm) => firm.group === name))
+    .map((value) => element("button", { value, onclick: () => list(value) }));
+  let [ordered, group] = [[], "watchlist"];
+
+  function narrow({ firms, watchlist }, opened) {
+    const left = (firm) => firm.default_date ?? firm.date;
+    const others = firms.filter((firm) => firm.group !== "watchlist");
+    ordered = [...watchlist, ...others.sort((a, b) => compare(left(b), left(a)))];
+    list();
+    show(opened ?? table.shown[0] ?? table.picked ?? data.firms[0]);
+  }
 
   function list(chosen) {
-    const found = matching(ordered, byId("search").value.trim());
+    const query = byId("search").value.trim();
+    const found = matching(ordered, query);
     const inGroup = (name) => found.filter((firm) => firm.group === name);
     // If a search finds firms only in another group, switch to that group.
     group = chosen ?? (inGroup(group).length ? group : (found[0]?.group ?? group));
@@ -101,6 +106,8 @@ function setUpWatchlist(data) {
       button.textContent = `${GROUPS[button.value]} (${count(inGroup(button.value).length)})`;
       button.ariaPressed = button.value === group;
     }
+    const hidden = !found.length && matching(data.firms, query).length;
+    table.empty = hidden ? "The filters above leave out every firm that matches." : empty;
     table.show(inGroup(group), columns[group]);
   }
 
@@ -111,7 +118,7 @@ function setUpWatchlist(data) {
 
   function pick(firm) {
     show(firm);
-    history.replaceState(null, "", `#firm=${encodeURIComponent(firm.ticker)}`);
+    writeLink(firm);
     const { top } = byId("firm").getBoundingClientRect();
     if (top < 0 || top > innerHeight / 2) byId("firm").scrollIntoView();
   }
@@ -122,10 +129,5 @@ function setUpWatchlist(data) {
     if (event.key === "Enter" && table.shown.length) pick(table.shown[0]);
   };
   byId("download").onclick = () => download(table.rows, `${group}-${data.day}.csv`);
-  byId("period").onchange = () => showFalls(data, pick);
-  list();
-  showFalls(data, pick);
-  const linked = new URLSearchParams(location.hash.slice(1)).get("firm");
-  show(data.firmOf.get(linked) ?? ordered[0]);
-  return pick;
+  return { narrow, pick };
 }
