@@ -29,6 +29,7 @@ from structcredit.pipeline._job import Job
 from structcredit.pipeline._load import SOURCE_SETTINGS, Inputs
 from structcredit.pipeline._model import stored_settings
 from structcredit.pipeline._plan import DATED_MANIFEST, NEW_FIRM_DAYS
+from structcredit.pipeline._spreads import remote_spreads
 from structcredit.pipeline._staging import Chunk, Result, rows_by_ticker
 from structcredit.pipeline._summary import Summary
 from structcredit.store import MONTHLY, Folder, Writer, month_hashes
@@ -196,9 +197,12 @@ def _files_hash(job: Job) -> str | None:
     settings = job.settings
     if job.frames.keys() - _NOT_IN_KEY or any(map(job.remote, SOURCE_SETTINGS)):
         return None
+    if remote_spreads(job):
+        return None
     if settings.balance_sheets.lower().endswith(".json"):
         return None  # a lone file of the SEC's is read with the map of tickers beside it
-    sources = [getattr(settings, name) for name in (*SOURCE_SETTINGS, "universe", "exchange_rates")]
+    names = (*SOURCE_SETTINGS, "universe", "exchange_rates", "market_spreads", "overrides")
+    sources = [getattr(settings, name) for name in names]
     total = hashlib.sha256(json.dumps(job.tickers).encode())
     for source in map(Path, filter(None, [*sources, *settings.currency_rates.values()])):
         for path in sorted(source.rglob("*")) if source.is_dir() else [source]:
@@ -215,8 +219,8 @@ def _files_hash(job: Job) -> str | None:
 def _firm_hashes(inputs: Inputs, watermark: date) -> dict[str, int]:
     """For each firm, the hash of its balance sheets, its description, and its earlier prices.
 
-    The rates before the watermark count for every firm. Rows' hashes are added up, so neither
-    their order nor the way that they are divided among files matters.
+    The rates and spreads before the watermark count for every firm. Rows' hashes are added up, so
+    neither their order nor the way that they are divided among files matters.
     """
     tickers, day = inputs.price_rows.index, pd.Timestamp(watermark)
     prices, balance_sheets = inputs.prices, inputs.balance_sheets
@@ -231,7 +235,8 @@ def _firm_hashes(inputs: Inputs, watermark: date) -> dict[str, int]:
     for found in (prices.findings, balance_sheets.findings):
         found = found[(found["date"] < day) & found["ticker"].isin(tickers)]
         np.add.at(total, tickers.get_indexer(found["ticker"]), row_hashes(found, "finding"))
-    for name, rates in {**inputs.rates, "exchange": inputs.exchange_rates}.items():
+    shared = {**inputs.rates, "exchange": inputs.exchange_rates, "spreads": inputs.market_spreads}
+    for name, rates in shared.items():
         if isinstance(rates, pd.DataFrame):  # a constant rate is a setting
             total += row_hashes(rates[rates["date"] < day], name).sum()
     return dict(zip(tickers, total.tolist(), strict=True))

@@ -29,6 +29,7 @@ from structcredit.pipeline._row_flags import (
     set_flag,
 )
 from structcredit.pipeline._rows import curve_rows, panel_rows
+from structcredit.pipeline._spreads import spread_hashes
 from structcredit.pipeline._staging import (
     Result,
     Selection,
@@ -70,6 +71,7 @@ class Batch:
     balance_sheets: tuple[Selection, ...]
     rates: Rates
     exchange_rates: pd.DataFrame
+    market_spreads: pd.DataFrame | None
     findings: pd.DataFrame  # those that the sources reported
 
     def check(self) -> Checked:
@@ -116,6 +118,7 @@ def batches(job: Job, inputs: Inputs, tickers: list[str], since: date | None = N
             select(balance_sheets.chunks, firms["ticker"]),
             inputs.rates,
             inputs.exchange_rates,
+            inputs.market_spreads if len(inputs.market_spreads) else None,
             findings[findings["ticker"].isin(firms["ticker"])],
         )
         for _, firms in inputs.firms[inputs.firms["ticker"].isin(tickers)].groupby(number)
@@ -175,6 +178,9 @@ def estimate_batch(task: _Task) -> Outcome:
         scope,
         first_dates=batch.firms.set_index("ticker")["first_date"],
         has_finding=np.bincount(finding_rows, minlength=len(observations)) > 0,
+        same_day_hashes=spread_hashes(
+            batch.market_spreads, observations["date"], settings.rate_stale_after_days
+        ),
         window=_reach(settings, batch.scorer),
     )
     outcome = Outcome(
@@ -203,7 +209,7 @@ def estimate_batch(task: _Task) -> Outcome:
             observations = set_flag(observations, rows, flag)
         curves = partial(curve_rows, settings=settings, scorer=batch.scorer)
         outcome.result.save(
-            panel_rows(observations, plan.wanted, settings, batch.scorer),
+            panel_rows(observations, plan.wanted, settings, batch.scorer, batch.market_spreads),
             findings[plan.wanted[finding_rows]],
             curves if settings.term_structure_models else None,
         )

@@ -1,7 +1,7 @@
 """Completing a run's input files from the folder's input history, and adding them to it.
 
 `_merge` does that for each table. Remote sources are left out, since their cache already keeps all
-that they sent.
+that they sent. `_spreads` does it for the market's spreads, whatever their source.
 """
 
 import json
@@ -16,6 +16,7 @@ from structcredit.core import InputError, some
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._load import Inputs
 from structcredit.pipeline._merge import Merge, Missing, as_frame
+from structcredit.pipeline._spreads import coverage_notes, with_stored_spreads
 from structcredit.pipeline._staging import Chunk, rows_by_ticker, stage, to_arrow
 from structcredit.pipeline._summary import Summary
 from structcredit.sources import FIRMS
@@ -68,8 +69,18 @@ def complete(
         pairs = {"/".join(pair): rows for pair, rows in exchange_rates.groupby(["base", "quote"])}
         exchange_rates = pd.concat(completion.rates("exchange_rates", pairs), ignore_index=True)
 
-    described, price_rows = completion.firms(inputs.firms), rows_by_ticker(prices.chunks)
-    completed = Inputs(prices, balance_sheets, rates, exchange_rates, described, price_rows)
+    spreads = with_stored_spreads(job, inputs.market_spreads, history, summary.notes)
+    summary.notes += coverage_notes(job, spreads, prices.earliest, prices.newest)
+    completed = replace(
+        inputs,
+        prices=prices,
+        balance_sheets=balance_sheets,
+        rates=rates,
+        exchange_rates=exchange_rates,
+        firms=completion.firms(inputs.firms),
+        price_rows=rows_by_ticker(prices.chunks),
+        market_spreads=spreads,
+    )
     return completed, completion.missing
 
 

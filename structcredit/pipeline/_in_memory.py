@@ -15,6 +15,7 @@ from structcredit.pipeline._job import Job
 from structcredit.pipeline._load import check_sources, load
 from structcredit.pipeline._model import stored_settings, with_model
 from structcredit.pipeline._rows import panel_rows
+from structcredit.pipeline._spreads import coverage_notes
 from structcredit.pipeline._status import no_prices
 from structcredit.pipeline._summary import Summary
 from structcredit.store import FINDINGS, PANEL, conform, to_frame
@@ -32,6 +33,8 @@ def panel_in_memory(job: Job) -> pd.DataFrame:
     summary, engine = Summary(job.kind, "", job.settings.horizon), LocalEngine(job.workers)
     job = with_model(check_sources(job, summary.notes), {})
     inputs = load(job, engine, None, summary)
+    prices = inputs.prices
+    summary.notes += coverage_notes(job, inputs.market_spreads, prices.earliest, prices.newest)
     todo = batches(job, inputs, list(inputs.price_rows.index))
     advance, panels, findings = track("Calibrating firms", len(inputs.firms)), [], []
     done = engine.map(partial(_rows_in_range, job), todo)
@@ -63,5 +66,5 @@ def _rows_in_range(job: Job, batch: Batch) -> tuple[pa.Table, pa.Table, list[str
     wanted = observations["date"].between(*span).to_numpy()
     if not wanted.any():
         return PANEL.empty_table(), FINDINGS.empty_table(), notes
-    rows = panel_rows(observations, wanted, job.settings, job.scorer)
+    rows = panel_rows(observations, wanted, job.settings, job.scorer, batch.market_spreads)
     return conform(rows, PANEL), conform(findings[wanted[finding_rows]], FINDINGS), notes

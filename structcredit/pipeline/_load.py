@@ -18,10 +18,20 @@ import pyarrow as pa
 from structcredit.core import InputError, RunError, track
 from structcredit.pipeline._engine import Engine
 from structcredit.pipeline._job import Job
+from structcredit.pipeline._spreads import NO_SPREADS, load_market_spreads, remote_spreads
 from structcredit.pipeline._staging import Chunk, rows_by_ticker, select, stage, to_arrow, within
 from structcredit.pipeline._status import no_balance_sheets, no_prices
 from structcredit.pipeline._summary import Summary
-from structcredit.sources import EXCHANGE_RATES, FINDINGS, FIRMS, Fetched, files, live, source_names
+from structcredit.sources import (
+    EXCHANGE_RATES,
+    FINDINGS,
+    FIRMS,
+    MARKET_SPREADS,
+    Fetched,
+    files,
+    live,
+    source_names,
+)
 from structcredit.store import open_folder, read_firms, unfetched_firms
 from structcredit.tables import complete, empty
 
@@ -58,13 +68,18 @@ class Inputs:
     exchange_rates: pd.DataFrame
     firms: pd.DataFrame  # those that have prices
     price_rows: pd.Series  # how many each of them has
+    market_spreads: pd.DataFrame
 
 
 def check_sources(job: Job, notes: list[str]) -> Job:
     """Refuse a mistyped source before any slow work is done, and choose the job's firms."""
     names = {}
-    for setting in SOURCE_SETTINGS:
+    for setting in (*SOURCE_SETTINGS, "market_spreads"):
         value, choices = getattr(job.settings, setting), source_names(setting)
+        if value is None:
+            continue
+        if setting == "market_spreads":
+            choices += (NO_SPREADS,)
         if (name := value.strip().lower()) in choices:
             names[setting] = name
         elif setting == "rates" and _constant_rate(value, setting) is not None:
@@ -102,6 +117,10 @@ def load(job: Job, engine: Engine, staging: Path | None, summary: Summary) -> In
     settings, asked = job.settings, job.firms
     assert asked is not None
     rates, rate_notes = engine.call(settings.rates, load_rates, job)
+    spreads, spread_notes = empty(MARKET_SPREADS), list[str]()
+    if settings.market_spreads or remote_spreads(job):
+        subject = settings.market_spreads or settings.rates
+        spreads, spread_notes = engine.call(subject, load_market_spreads, job)
     balance_sheets = None
     if job.remote("prices"):
         prices, balance_sheets = engine.call(settings.prices, fetch_firms, job, asked, staging)
@@ -131,9 +150,9 @@ def load(job: Job, engine: Engine, staging: Path | None, summary: Summary) -> In
     exchange_rates, exchange_notes = engine.call(
         str(settings.exchange_rates or settings.prices), load_exchange_rates, job, pairs
     )
-    summary.notes += [*balance_sheets.notes, *rate_notes, *exchange_notes]
+    summary.notes += [*balance_sheets.notes, *rate_notes, *exchange_notes, *spread_notes]
     firms = _described(tickers, firms, balance_sheets.firms)
-    return Inputs(prices, balance_sheets, rates, exchange_rates, firms, price_rows)
+    return Inputs(prices, balance_sheets, rates, exchange_rates, firms, price_rows, spreads)
 
 
 def _record_failures(summary: Summary, prices: Loaded, balance_sheets: Loaded) -> None:

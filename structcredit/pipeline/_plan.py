@@ -70,9 +70,13 @@ def plan_rows(
     *,
     first_dates: pd.Series,
     has_finding: Mask,
+    same_day_hashes: Hashes,
     window: int,
 ) -> RowPlan:
     """Choose the rows to compute. `manifests` holds the firms' stored entries.
+
+    `window` is how many earlier trading days a row depends on. `same_day_hashes` are those of the
+    inputs that affect only their own day's row.
 
     Suppose that a firm is stored up to 14 June, and a daily run on 17 June finds its price of
     3 April corrected. The entries of April, May and June no longer match, so all their rows are
@@ -82,7 +86,7 @@ def plan_rows(
     """
     layout = _Layout(observations)
     usable = observations[["equity", "default_point", "risk_free_rate"]].notna().all(axis=1)
-    hashes = window_hashes(
+    hashes = same_day_hashes + window_hashes(
         row_hashes(observations, scope.model),
         usable.to_numpy(),
         layout.firm_starts[layout.firm_of_row],

@@ -69,6 +69,16 @@ EXCHANGE_RATES = {"date": DATE, "base": TEXT, "quote": TEXT, "rate": NUMBER}
 
 # The market's yield spreads over Treasuries by rating, as decimals. Needs date and two ratings.
 MARKET_SPREADS = {"date": DATE} | dict.fromkeys(("AAA", "AA", "A", "BBB", "BB", "B", "CCC"), NUMBER)
+# FRED's ids of ICE BofA's option-adjusted spreads, which are in percent. The last is "CCC & Lower".
+FRED_SPREADS = {
+    "AAA": "BAMLC0A1CAAA",
+    "AA": "BAMLC0A2CAA",
+    "A": "BAMLC0A3CA",
+    "BBB": "BAMLC0A4CBBB",
+    "BB": "BAMLH0A1HYBB",
+    "B": "BAMLH0A2HYB",
+    "CCC": "BAMLH0A3HYC",
+}
 
 # An analyst's corrections. A blank date leaves that end of the span open.
 OVERRIDES = {

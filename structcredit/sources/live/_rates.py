@@ -1,12 +1,13 @@
-"""Interest and exchange rates, from the sources that give them."""
+"""Interest rates, exchange rates and the market's spreads, from the sources that give them."""
 
+from contextlib import suppress
 from datetime import date
 
 import pandas as pd
 
 from structcredit.core import RunError
 from structcredit.settings import Settings
-from structcredit.sources._tables import EXCHANGE_RATES, RATES
+from structcredit.sources._tables import EXCHANGE_RATES, MARKET_SPREADS, RATES
 from structcredit.sources.live import _clock
 from structcredit.sources.live._cache import Cache
 from structcredit.sources.live._errors import Failure, NoNetwork
@@ -52,6 +53,25 @@ def fetch_rates(settings: Settings, end: date, notes: list[str]) -> pd.DataFrame
         raise RunError(f"No risk-free rate: {reasons}. `rates` also takes a file or a number.")
     notes.extend(f"Rates: {problem}." for problem in problems)
     return complete(rates.assign(currency="USD"), RATES)
+
+
+def fetch_market_spreads(
+    source: Source, settings: Settings, end: date, notes: list[str]
+) -> pd.DataFrame:
+    """The MARKET_SPREADS table up to `end`. A failure gives a note, and whatever is cached."""
+    assert source.market_spreads
+    cache, table = Cache(settings), empty(MARKET_SPREADS)
+    try:
+        table = WaitBudget.brief(settings).run(source.market_spreads, cache, end)
+    except (Failure, NoNetwork) as failure:
+        cache.failures.append(f"{failure.args[0]}. `market_spreads` also takes a file, or none")
+        if isinstance(failure, NoNetwork):
+            with suppress(Failure):
+                offline = Cache(settings.model_copy(update={"offline": True}))
+                table = source.market_spreads(offline, end)
+    notes.extend(cache.notes)
+    notes.extend(f"Market spreads: {problem}." for problem in cache.failures[-1:])
+    return complete(table[table["date"] <= pd.Timestamp(end)], MARKET_SPREADS)
 
 
 def exchange_rate_source(settings: Settings) -> Source:

@@ -44,6 +44,8 @@ class Source:
     """`rates(cache, end)` gives the dollar's risk-free rate, as `date` and `rate`."""
     exchange_rates: Callable[[str, str, Cache, date], pd.DataFrame] | None = None
     """`exchange_rates(base, quote, cache, end)` gives one pair, as `date` and `rate`."""
+    market_spreads: Callable[[Cache, date], pd.DataFrame] | None = None
+    """`market_spreads(cache, end)` gives the spreads by day and rating, as decimals."""
 
     prepare: Callable[..., AbstractContextManager[Any]] | None = None
     """`prepare(firms, kinds, settings, notes)` does the work that all firms share. What it
@@ -86,6 +88,7 @@ SOURCES: dict[str, Source] = {
             title="FRED",
             requests_per_second=1,
             rates=_lazy("._fred", "one_year_rates"),
+            market_spreads=_lazy("._fred", "market_spreads"),
             rate_title="one-year yield",
             rate_fallback="yahoo",
         ),

@@ -16,6 +16,15 @@ from curl_cffi.requests import exceptions as curl
 from structcredit.sources._tables import FIRMS
 from structcredit.tables import complete
 
+SPREADS = {
+    "BAMLC0A1CAAA": 0.4,
+    "BAMLC0A2CAA": 0.5,
+    "BAMLC0A3CA": 0.8,
+    "BAMLC0A4CBBB": 1.2,
+    "BAMLH0A1HYBB": 2.0,
+    "BAMLH0A2HYB": 3.0,
+    "BAMLH0A3HYC": 9.0,
+}
 ERROR_PAGE = b"<html><body>Will be right back</body></html>"
 FAULTS = {
     "429": (429, b"Too Many Requests"),
@@ -292,6 +301,7 @@ class Web(Service):
         super().__init__()
         self.tickers = {}
         self.facts = {}  # cik: body
+        self.spread_days = pd.bdate_range("2023-12-01", "2025-02-28")
         self.dgs1 = b"observation_date,DGS1\n" + b"".join(
             f"{day:%Y-%m-%d},5.00\n".encode() for day in pd.bdate_range("2023-12-01", "2025-02-28")
         )
@@ -300,6 +310,8 @@ class Web(Service):
         name = request.url.path.rpartition("/")[2]
         what = {"fredgraph.csv": "rates", "company_tickers.json": "tickers"}.get(name, "facts")
         what = "index" if "daily-index" in request.url.path else what
+        series = request.url.params.get("id", "")
+        what = "spreads" if series.startswith("BAML") else what
         query = {**request.url.params, "agent": request.headers["user-agent"]}
         fault = self.fault_for(what, name, query)
         if fault == "timeout":
@@ -311,6 +323,9 @@ class Web(Service):
             return httpx.Response(status, content=body, headers=headers)
         if what == "rates":
             return httpx.Response(200, content=self.dgs1)
+        if what == "spreads":
+            lines = [f"{day:%Y-%m-%d},{SPREADS[series]}" for day in self.spread_days]
+            return httpx.Response(200, text="\n".join([f"observation_date,{series}", *lines]))
         if what == "tickers":
             return httpx.Response(200, content=ticker_map(self.tickers))
         body = what == "facts" and self.facts.get(int(name[3:13]))
