@@ -153,7 +153,8 @@ def explain(
         notes += _one_day_caution(*on_kmv_point(rows, model))
     else:
         notes += _one_day_caution(rows, model)
-    notes += why_no_spread(rows[-1:])
+    if "spread_dollars_only" not in split_flags(row["model_flags"]):  # that flag says why itself
+        notes += why_no_spread(rows[-1:])
 
     findings = source.findings(ticker, day).drop(columns="ticker")
     flags, remedy = flag_table(row, findings), STATUSES[status].remedy
@@ -165,6 +166,7 @@ def explain(
                 f"{_NEEDS_DAILY_PRICES} For Merton's risk-neutral figures alone, raise `window` "
                 "and lower `min_returns`."
             )
+    overrides = _overrides(rows, findings, model, notes)
     return Explanation(
         ticker=ticker,
         name=firm["name"] if pd.notna(firm["name"]) else None,
@@ -189,7 +191,7 @@ def explain(
         ],
         settings=model,
         notes=tuple(dict.fromkeys(notes)),
-        overrides=_overrides(row, findings),
+        overrides=overrides,
     )
 
 
@@ -228,9 +230,28 @@ def _one_day_caution(rows: pd.DataFrame, model: Mapping[str, Any]) -> list[str]:
     return [note]
 
 
-def _overrides(row: pd.Series, findings: pd.DataFrame) -> pd.DataFrame:
-    found = findings[findings["check"] == "overridden"]
-    return found if "overridden" in split_flags(row["flags"]) else found[:0]
+def _overrides(
+    rows: pd.DataFrame, findings: pd.DataFrame, model: Mapping[str, Any], notes: list[str]
+) -> pd.DataFrame:
+    """The findings of the overrides that touch the last row, however long ago they began."""
+    row, found = rows.iloc[-1], findings[findings["check"] == "overridden"]
+    is_flagged = rows["flags"].str.contains(r"\boverridden\b", na=False)
+    if not is_flagged.iloc[-1]:
+        return found[:0]
+    # A detail begins with what it overrides: one balance sheet, one day's return, or the shares.
+    period_end = found["seen"].str.extract(r"^balance sheet of ([\d-]+)", expand=False)
+    is_distribution = found["seen"].str.startswith("ex-date")
+    applies = pd.to_datetime(period_end) == row["balance_sheet_date"]
+    applies |= is_distribution & (found["date"] >= rows["date"].tail(_longest_window(model)).min())
+    applies |= found.index.isin(found.index[period_end.isna() & ~is_distribution][-1:])
+    # An override that began before a row without the flag has ended.
+    found = found[applies & ~(found["date"] < rows["date"][~is_flagged].max())]
+    if found.empty:
+        notes.append(
+            "An override touches this row, but began before the panel's first row, so its original "
+            "value and reason are not stored. A backfill from its first day stores them."
+        )
+    return found
 
 
 def _longest_window(model: Mapping[str, Any]) -> int:

@@ -133,7 +133,8 @@ def _why_no_pd(rows: pd.DataFrame) -> list[str]:
         return [BEFORE_SHIPPED_MODEL]
     words = split_flags(",".join(rows["model_flags"].dropna().unique()))
     flags = [flag for word, flag in MODEL_FLAGS.items() if word in words]
-    return [f"{flag.meaning} {flag.remedy}" for flag in flags if flag.severity == "minor"]
+    minor = [flag for flag in flags if flag.severity == "minor" and flag.remedy]
+    return [f"{flag.meaning} {flag.remedy}" for flag in minor]
 
 
 def _listed(words: str | Iterable[str] | None) -> list[str]:
