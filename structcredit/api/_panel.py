@@ -16,6 +16,7 @@ from structcredit.core import Advance, InputError, RunError, to_day, watcher
 from structcredit.flows import launch
 from structcredit.pipeline import Job, Summary, clean_tickers, local_day
 from structcredit.settings import Settings, load_settings
+from structcredit.sources import files
 from structcredit.store import open_folder, remove_firms, stored_months
 
 Table: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame] | str | PathLike[str]
@@ -29,8 +30,8 @@ _FIRST_DAY, _LAST_DAY = dt.date(1700, 1, 1), dt.date(2261, 12, 31)
 
 def build_panel(
     prices: Table,
-    balance_sheets: Table,
-    rates: float | pd.Series | pd.DataFrame | str | PathLike[str],
+    balance_sheets: Table | None = None,
+    rates: float | pd.Series | pd.DataFrame | str | PathLike[str] | None = None,
     *,
     start: str | dt.date | None = None,
     end: str | dt.date | None = None,
@@ -51,9 +52,10 @@ def build_panel(
         index, as from `yfinance.download` or `Ticker.history`. It is never changed.
     balance_sheets
         Debt and liabilities by period, in any of the same forms, as from `Ticker.balance_sheet`.
+        Leave it out if `prices` has the debt too.
     rates
         The risk-free rate: a continuous yearly decimal such as 0.04, a series by date, a frame or
-        a file.
+        a file. Leave it out if `prices` has the rate too.
     start, end
         The first and the last day; by default those of the prices. Earlier prices serve as history.
     universe
@@ -98,7 +100,10 @@ def build_panel(
     given |= {"universe": universe, "market_spreads": market_spreads, "overrides": overrides}
     for name in ("prices", "balance_sheets", "rates"):
         if given[name] is None:  # None would select the default, which is a live source
-            raise InputError(f"`{name}` is None. Give a data frame or a file's path.")
+            chosen, _ = _settings_and_frames(config, given)
+            if prices is None or name not in files.kinds_in(prices, chosen):
+                raise InputError(f"`{name}` is None. Give a data frame or a file's path.")
+            given[name] = prices
     chosen, frames = _settings_and_frames(config, given)
     first, last = to_day(start) or _FIRST_DAY, to_day(end) or _LAST_DAY
     job = Job(chosen, first, last, clean_tickers(tickers), frames=frames)

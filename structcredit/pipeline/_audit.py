@@ -17,7 +17,7 @@ from structcredit.pipeline._merge import MAX_DATE_CORRECTION, Missing
 from structcredit.pipeline._model import stored_settings
 from structcredit.pipeline._publish import NewRows
 from structcredit.pipeline._revisions import Revisions, largest_first
-from structcredit.pipeline._row_flags import has_flag
+from structcredit.pipeline._row_flags import OVERRIDDEN, has_flag
 from structcredit.store import PANEL, Writer, matching_rows, to_frame
 
 _LINES = ["short_term_debt", "long_term_debt", "total_liabilities", "current_liabilities"]
@@ -44,7 +44,11 @@ _MATERIAL_CHANGE = 0.01
 
 _LATE_RATE, _MODEL, _SPREADS = "a rate that came late", "the model", "market_spreads"
 _FLAGS_ONLY, _EARLIER = "flags only", "earlier inputs or a new release"
-_CAUSES = [*dict.fromkeys(_INPUTS.values()), _MODEL, _SPREADS, _LATE_RATE, _EARLIER, _FLAGS_ONLY]
+_OVERRIDES, _OVERRIDES_OR_INPUTS = "overrides", "overrides or the inputs of overridden rows"
+_CAUSES = [
+    *dict.fromkeys(_INPUTS.values()),
+    *(_OVERRIDES, _OVERRIDES_OR_INPUTS, _MODEL, _SPREADS, _LATE_RATE, _EARLIER, _FLAGS_ONLY),
+]
 
 
 def audit(job: Job, writer: Writer, outcomes: list[Outcome], missing: Missing) -> Revisions:
@@ -93,6 +97,7 @@ def _lost_newest_balance_sheet(writer: Writer, new: NewRows) -> pd.Series:
 def _lost_values(before: pd.DataFrame, after: pd.DataFrame) -> dict[str, pd.Series]:
     """The rows that had an input which is now blank, by a description of that input."""
     lost = before.notna() & after.isna()
+    lost.loc[has_flag(before, {OVERRIDDEN})] = False  # the value may have been the override's
     # A line that was carried forward, or that belongs to another period, was never in the source.
     same_balance_sheet = before["balance_sheet_date"] == after["balance_sheet_date"]
     same_balance_sheet &= ~has_flag(before, {"debt_carried"})
@@ -121,7 +126,14 @@ def _revised_firms(before: pd.DataFrame, after: pd.DataFrame, model_differs: boo
     # The lines of another period, and a default point that follows from lines, add no cause.
     differs["default_point"] &= ~differs[_LINES].any(axis="columns") & (not model_differs)
     differs.loc[differs["balance_sheet_date"], [*_LINES, "total_assets", "default_point"]] = False
-    causes: dict[str, pd.Series | bool] = {}
+    # A row shows that it is overridden, but not which of its inputs is.
+    was, now = (has_flag(each, {OVERRIDDEN}) for each in (before, after))
+    own = [name for name in _INPUTS if name != "risk_free_rate"]
+    causes: dict[str, pd.Series | bool] = {
+        _OVERRIDES: pd.Series(was != now, differs.index),
+        _OVERRIDES_OR_INPUTS: differs[own].any(axis="columns") & was & now,
+    }
+    differs.loc[was | now, own] = False
     for name, cause in _INPUTS.items():
         causes[cause] = differs[name] | causes.get(cause, False)
     explained = pd.DataFrame(causes).any(axis="columns") | model_differs

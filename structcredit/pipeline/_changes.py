@@ -121,6 +121,10 @@ class ChangeDetector:
         # With `duplicates`, the order of the rows matters, and the hashes do not see it.
         hashable = self._job.settings.duplicates == "refuse"
         self._firm_hashes = _firm_hashes(inputs, self._watermark) if hashable else {}
+        # A firm with overrides gets no hash. It is then checked in full in this run and the next,
+        # so every run reports an override that matches nothing, and sees one that has gone.
+        for ticker in self._job.overrides["ticker"]:
+            self._firm_hashes.pop(ticker, None)
 
         unchanged = [firm for firm, now in self._firm_hashes.items() if known.get(firm) == now]
         full = sorted(set(inputs.price_rows.index).difference(unchanged))

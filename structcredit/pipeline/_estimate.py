@@ -17,7 +17,8 @@ from structcredit.core import TRADING_DAYS, RunError, track
 from structcredit.inputs import firm_days, observe, to_days
 from structcredit.pipeline._changes import Outcome, Plan
 from structcredit.pipeline._engine import Engine
-from structcredit.pipeline._hashes import short_hash
+from structcredit.pipeline._former_tickers import superseded_rows
+from structcredit.pipeline._hashes import row_hashes, short_hash
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._load import Inputs, Rates
 from structcredit.pipeline._model import stored_settings
@@ -25,6 +26,7 @@ from structcredit.pipeline._plan import DATED_MANIFEST, Scope, plan_rows
 from structcredit.pipeline._row_flags import (
     HISTORY_INCOMPLETE,
     INPUT_MISSING,
+    OVERRIDDEN,
     flag_later_windows,
     set_flag,
 )
@@ -72,6 +74,7 @@ class Batch:
     rates: Rates
     exchange_rates: pd.DataFrame
     market_spreads: pd.DataFrame | None
+    overrides: pd.DataFrame
     findings: pd.DataFrame  # those that the sources reported
 
     def check(self) -> Checked:
@@ -85,6 +88,7 @@ class Batch:
             self.firms,
             self.settings,
             notes,
+            overrides=self.overrides,
         )
         observations = flag_later_windows(observations, _reach(self.settings, self.scorer))
         findings = pd.concat([self.findings, findings])
@@ -119,6 +123,7 @@ def batches(job: Job, inputs: Inputs, tickers: list[str], since: date | None = N
             inputs.rates,
             inputs.exchange_rates,
             inputs.market_spreads if len(inputs.market_spreads) else None,
+            job.overrides[job.overrides["ticker"].isin(firms["ticker"])],
             findings[findings["ticker"].isin(firms["ticker"])],
         )
         for _, firms in inputs.firms[inputs.firms["ticker"].isin(tickers)].groupby(number)
@@ -172,15 +177,21 @@ def estimate_batch(task: _Task) -> Outcome:
     observations, findings, finding_rows, notes = batch.check()
     if observations.empty:
         return Outcome(len(batch.firms), notes)
+    same_day = spread_hashes(
+        batch.market_spreads, observations["date"], settings.rate_stale_after_days
+    )
+    # An override's reason and the value that it replaces are stored only in its finding.
+    overridden = (findings["check"] == OVERRIDDEN).to_numpy()
+    np.add.at(
+        same_day, finding_rows[overridden], row_hashes(findings[overridden][["seen"]], "seen")
+    )
     plan = plan_rows(
         observations,
         gather(task.manifests, DATED_MANIFEST.empty_table().to_pandas()),
         scope,
         first_dates=batch.firms.set_index("ticker")["first_date"],
         has_finding=np.bincount(finding_rows, minlength=len(observations)) > 0,
-        same_day_hashes=spread_hashes(
-            batch.market_spreads, observations["date"], settings.rate_stale_after_days
-        ),
+        same_day_hashes=same_day,
         window=_reach(settings, batch.scorer),
     )
     outcome = Outcome(
@@ -244,6 +255,8 @@ def _tasks(
     latest = writer.latest.select(["ticker", "date"]).to_pydict()
     stored_until = dict(zip(latest["ticker"], latest["date"], strict=True))
     replaced_since = {} if job.start else writer.replaced_since()
+    for ticker, day in superseded_rows(job, writer, inputs.tenures).since.items():
+        replaced_since[ticker] = min(day, replaced_since.get(ticker, day))
     # A source that failed has not corrected anything.
     balance_sheets = inputs.balance_sheets
     failed = frozenset(balance_sheets.failures) - set(rows_by_ticker(balance_sheets.chunks).index)

@@ -11,8 +11,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from structcredit.core import InputError, some
+from structcredit.pipeline._former_tickers import join_former_tickers
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._load import Inputs
 from structcredit.pipeline._merge import Merge, Missing, as_frame
@@ -45,17 +47,20 @@ def complete(
     firms = inputs.price_rows.index
     completion = _Completion(job, history, firms, summary.notes)
     prices, balance_sheets, rates = inputs.prices, inputs.balance_sheets, dict(inputs.rates)
+    stored_prices: list[pa.Table] = []
     if not job.remote("prices"):
+        stored_prices = completion.stored_prices([s for s in job.joined_symbols if s not in firms])
         chunks = completion.table("prices", prices.chunks, firms, staging / "completed")
         if chunks is not prices.chunks:
             # A file of recent prices lacks the firms that have stopped trading. Their source has
             # not failed, and the run's status judges them as it would with the full history.
             for ticker in completion.known_firms.intersection(list(prices.failures)):
-                del summary.failures[ticker]
+                summary.failures.pop(ticker, None)
         prices = replace(prices, chunks=chunks, monthly_hashes=completion.monthly_hashes)
     if not job.remote("balance_sheets"):
         # A firm whose saved filings could not be read is among the run's failures already.
-        readable = firms.difference(list(balance_sheets.failures))
+        readable = firms.union(pd.Index(job.joined_symbols, "str"))
+        readable = readable.difference(list(balance_sheets.failures))
         chunks = completion.table("balance_sheets", balance_sheets.chunks, readable)
         balance_sheets = replace(balance_sheets, chunks=chunks)
 
@@ -81,7 +86,10 @@ def complete(
         price_rows=rows_by_ticker(prices.chunks),
         market_spreads=spreads,
     )
-    return completed, completion.missing
+    joined = join_former_tickers(job, completed, staging, summary, stored_prices)
+    # The history stands in for whatever a source drops under a symbol that is no longer a firm's.
+    former = set(job.joined_symbols).difference(joined.price_rows.index)
+    return joined, completion.missing.without(former)
 
 
 class _Completion:
@@ -118,12 +126,7 @@ class _Completion:
         forget = rescaled if job.replace else set()
         chunks = merge.run(directory, self._notes, forget=forget, delisted=self._delisted)
         if mixed := sorted(rescaled & merge.completed):
-            raise InputError(
-                f"The {table} of {some(mixed)} need rows from the folder's input history, which "
-                f"were read with the settings {other_units.iloc[0]}. This run has "
-                f"{self._units[table]}, so their units may differ. Run once on files with the full "
-                "history, or add `replace=True` to drop the stored history."
-            )
+            raise self._other_units(table, mixed, other_units.iloc[0])
         if table == "prices":
             self._delisted, self.monthly_hashes = merge.stopped_trading(), merge.monthly_hashes()
             if rolled := merge.completed - merge.missing.frozen:
@@ -142,6 +145,33 @@ class _Completion:
         if is_by_firm:
             self.missing.frozen |= merge.missing.frozen
         return chunks
+
+    def stored_prices(self, symbols: list[str]) -> list[pa.Table]:
+        """What the history has up to the run's last day, for symbols that the files lack."""
+        job, history = self._job, self._history
+        units = self._stored["prices"].reindex(symbols).dropna()
+        if units.empty:
+            return []
+        other_units = units[units != self._units["prices"]]
+        if len(other_units) and not job.replace:
+            raise self._other_units("prices", list(other_units.index), other_units.iloc[0])
+        theirs = pc.field("ticker").isin(
+            pa.array(units.index.difference(other_units.index), pa.string())
+        )
+        last = pa.scalar(pd.Timestamp(job.end), pa.timestamp("s"))
+        return [
+            rows.filter(theirs & (pc.field("date") <= last))
+            for partition in history.partitions("prices")
+            if len(history.entries(partition).filter(theirs)) and (rows := history.read(partition))
+        ]
+
+    def _other_units(self, table: str, firms: list[str], units: str) -> InputError:
+        return InputError(
+            f"The {table} of {some(firms)} need rows from the folder's input history, which were "
+            f"read with the settings {units}. This run has {self._units[table]}, so their units "
+            "may differ. Run once on files with the full history, or add `replace=True` to drop "
+            "the stored history."
+        )
 
     def rates(self, table: str, series: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
         """Complete some series of rates. Each currency or pair takes the place of a firm."""

@@ -11,6 +11,7 @@ import pyarrow as pa
 from structcredit.core import RunError, track
 from structcredit.pipeline._engine import LocalEngine
 from structcredit.pipeline._estimate import Batch, batches
+from structcredit.pipeline._former_tickers import join_former_tickers
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._load import check_sources, load
 from structcredit.pipeline._model import stored_settings, with_model
@@ -32,7 +33,7 @@ def panel_in_memory(job: Job) -> pd.DataFrame:
     """The job's rows. Their `attrs` hold what else a backfill would store or report."""
     summary, engine = Summary(job.kind, "", job.settings.horizon), LocalEngine(job.workers)
     job = with_model(check_sources(job, summary.notes), {})
-    inputs = load(job, engine, None, summary)
+    inputs = join_former_tickers(job, load(job, engine, None, summary), None, summary)
     prices = inputs.prices
     summary.notes += coverage_notes(job, inputs.market_spreads, prices.earliest, prices.newest)
     todo = batches(job, inputs, list(inputs.price_rows.index))

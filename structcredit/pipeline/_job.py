@@ -11,8 +11,9 @@ import pandas as pd
 
 from structcredit.core import InputError, allowed_cores
 from structcredit.settings import Settings
-from structcredit.sources import Source, remote_source
+from structcredit.sources import OVERRIDES, Source, remote_source
 from structcredit.store import month_span
+from structcredit.tables import empty
 
 if TYPE_CHECKING:
     from structcredit.scoring import Scorer
@@ -39,6 +40,10 @@ class Job:
     # `check_job` sets the firms that were asked for, with what the universe file says of them.
     # A table without rows stands for every firm in the price files.
     firms: pd.DataFrame | None = field(default=None, compare=False)
+    # It also sets the earlier symbols of those firms, and of any firm whose symbol one has reused.
+    # A firm comes after the one that had its symbol before. And it reads the overrides.
+    former_tickers: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False)
+    overrides: pd.DataFrame = field(default_factory=lambda: empty(OVERRIDES), compare=False)
     scorer: "Scorer | None" = None  # set by `with_model`
 
     def __post_init__(self) -> None:
@@ -53,6 +58,18 @@ class Job:
     def read_until(self) -> date:
         """Stored days are checked a month at a time, so the inputs are read to the month's end."""
         return month_span(str(self.end)[:7])[1]
+
+    @property
+    def joined_symbols(self) -> list[str]:
+        """The current and the former symbols of the firms that have changed theirs."""
+        return sorted(set(self.former_tickers).union(*self.former_tickers.values()))
+
+    @property
+    def other_symbols(self) -> set[str]:
+        """Those of `joined_symbols` that are loaded only for the sake of the run's firms."""
+        return set(self.joined_symbols).difference(
+            [] if self.firms is None else self.firms["ticker"]
+        )
 
     @property
     def workers(self) -> int:

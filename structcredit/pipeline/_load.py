@@ -9,13 +9,15 @@ from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from datetime import date
+from graphlib import TopologicalSorter
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from structcredit.core import InputError, RunError, track
+from structcredit.core import InputError, RunError, some, track
 from structcredit.pipeline._engine import Engine
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._spreads import NO_SPREADS, load_market_spreads, remote_spreads
@@ -33,7 +35,7 @@ from structcredit.sources import (
     source_names,
 )
 from structcredit.store import open_folder, read_firms, unfetched_firms
-from structcredit.tables import complete, empty
+from structcredit.tables import TableError, complete, empty
 
 SOURCE_SETTINGS = ("prices", "balance_sheets", "rates")
 _HIGHEST_PLAUSIBLE_RATE = 0.5
@@ -60,6 +62,15 @@ class Loaded:
     monthly_hashes: dict[str, np.ndarray] | None = None
 
 
+class Tenure(NamedTuple):
+    """A former symbol of a firm, and the days on which rows under it are that firm's."""
+
+    symbol: str
+    ticker: str
+    since: pd.Timestamp
+    until: pd.Timestamp  # not included
+
+
 @dataclass(frozen=True)
 class Inputs:
     prices: Loaded
@@ -69,6 +80,7 @@ class Inputs:
     firms: pd.DataFrame  # those that have prices
     price_rows: pd.Series  # how many each of them has
     market_spreads: pd.DataFrame
+    tenures: tuple[Tenure, ...] = ()  # set by `join_former_tickers`
 
 
 def check_sources(job: Job, notes: list[str]) -> Job:
@@ -81,7 +93,8 @@ def check_sources(job: Job, notes: list[str]) -> Job:
         if setting == "market_spreads":
             choices += (NO_SPREADS,)
         if (name := value.strip().lower()) in choices:
-            names[setting] = name
+            if name != value:  # an update would make a default count as stated
+                names[setting] = name
         elif setting == "rates" and _constant_rate(value, setting) is not None:
             continue
         elif setting not in job.frames and not Path(value).exists():
@@ -90,13 +103,39 @@ def check_sources(job: Job, notes: list[str]) -> Job:
                 f"`{setting}={value!r}`: there is no such file or folder. "
                 f"Give one, or {' or '.join([*choices, *number])}."
             )
-    job = replace(job, settings=job.settings.model_copy(update=names))
+    job = _with_one_table(replace(job, settings=job.settings.model_copy(update=names)), notes)
     for source in filter(None, map(job.remote, SOURCE_SETTINGS)):
         source.check(job.settings)
-    return replace(job, firms=_choose_firms(job, notes))
+    if job.settings.overrides:
+        overrides = files.read_overrides(job.file("overrides"), job.settings, notes)
+        job = replace(job, overrides=overrides)
+    return _with_firms(job, notes)
 
 
-def _choose_firms(job: Job, notes: list[str]) -> pd.DataFrame:
+def _with_one_table(job: Job, notes: list[str]) -> Job:
+    """A table of prices that also has debt serves for the inputs that the user has not stated."""
+    settings = job.settings
+    if job.remote("prices") or "balance_sheets" in settings.model_fields_set:
+        return job
+    path = job.file("prices")
+    if isinstance(path, Path) and not (path.is_file() or path.is_dir()):
+        return job  # a pipe, which can be read only once
+    kinds = files.kinds_in(path, settings)
+    if not kinds >= {"prices", "balance_sheets"}:
+        return job
+    taken = sorted(kinds - {"prices", *settings.model_fields_set})
+    notes.append(
+        f"The {' and the '.join(taken).replace('_', ' ')} were read from {settings.prices} too. "
+        f"To use others, give {' or '.join(f'`{name}`' for name in taken)}."
+    )
+    return replace(
+        job,
+        settings=settings.model_copy(update=dict.fromkeys(taken, settings.prices)),
+        frames={**job.frames, **{name: path for name in taken if "prices" in job.frames}},
+    )
+
+
+def _with_firms(job: Job, notes: list[str]) -> Job:
     settings, universe = job.settings, empty(FIRMS)
     if settings.universe:
         universe = complete(files.read_universe(job.file("universe"), settings, notes), FIRMS)
@@ -109,13 +148,57 @@ def _choose_firms(job: Job, notes: list[str]) -> pd.DataFrame:
                 "No firms were named. Give tickers (structcredit run F AAPL JPM), `universe=FILE` "
                 "or `prices=FILE`, or try `structcredit demo`."
             )
-    return _described(tickers, universe)
+    former = universe.set_index("ticker")["former_tickers"].dropna().str.split().to_dict()
+    owners = {symbol: ticker for ticker, symbols in former.items() for symbol in symbols}
+    for symbol in sorted(owners.keys() & set(tickers) - set(universe["ticker"])):
+        notes.append(
+            f"{symbol} is a former ticker of {owners[symbol]}, which was run in its place."
+        )
+        tickers = list({*tickers, owners[symbol]} - {symbol})
+    # A reused symbol's earlier rows are known only from the firm that had it before.
+    needed = set(tickers)
+    while more := {owners[each] for each in needed & owners.keys()} - needed:
+        needed |= more
+    order = TopologicalSorter({symbol: [ticker] for symbol, ticker in sorted(owners.items())})
+    chains = {
+        each: tuple(former[each]) for each in order.static_order() if each in needed & former.keys()
+    }
+    return replace(job, firms=described(tickers, universe), former_tickers=chains)
+
+
+def _with_other_symbols(job: Job, firms: pd.DataFrame) -> pd.DataFrame:
+    """The firms, and a row for each other symbol whose rows a firm's history needs."""
+    if not job.former_tickers:
+        return firms
+    assert job.firms is not None
+    former = job.firms.assign(ticker=job.firms["former_tickers"].str.split()).explode("ticker")
+    former = former[~former["ticker"].isin(job.firms["ticker"])].dropna(subset="ticker")
+    return described(list({*firms["ticker"], *job.joined_symbols}), firms, job.firms, former)
 
 
 def load(job: Job, engine: Engine, staging: Path | None, summary: Summary) -> Inputs:
     """Load every source of a checked job. Without `staging`, the large tables stay in memory."""
-    settings, asked = job.settings, job.firms
-    assert asked is not None
+    try:
+        return _load(job, engine, staging, summary)
+    except TableError as error:
+        if error.diagnosis.missing:  # the other inputs may lack headings too
+            files.check_headings(_users_tables(job), job.settings)
+        raise
+
+
+def _users_tables(job: Job) -> dict[str, Any]:
+    """The files or frames of prices, balance sheets and rates, by setting."""
+    tables = {name: job.file(name) for name in SOURCE_SETTINGS if not job.remote(name)}
+    if live.is_companyfacts(job.settings.balance_sheets):
+        del tables["balance_sheets"]
+    if _constant_rate(job.settings.rates, "rates") is not None:
+        del tables["rates"]
+    return tables
+
+
+def _load(job: Job, engine: Engine, staging: Path | None, summary: Summary) -> Inputs:
+    assert job.firms is not None
+    settings, asked = job.settings, _with_other_symbols(job, job.firms)
     rates, rate_notes = engine.call(settings.rates, load_rates, job)
     spreads, spread_notes = empty(MARKET_SPREADS), list[str]()
     if settings.market_spreads or remote_spreads(job):
@@ -128,22 +211,29 @@ def load(job: Job, engine: Engine, staging: Path | None, summary: Summary) -> In
         prices = engine.call(settings.prices, load_prices, job, asked, within(staging, "prices"))
     price_rows = rows_by_ticker(prices.chunks)
     tickers = list(price_rows.index)
-    summary.firms = len(asked) or len(tickers)
+    summary.firms = len(job.firms) or len(tickers)
     summary.notes += prices.notes
     summary._pending = prices.pending
-    _record_failures(summary, prices, balance_sheets or Loaded())
+    _record_failures(job, summary, prices, balance_sheets or Loaded())
     if prices.newest < (job.start or prices.earliest):
         raise RunError(no_prices(job, summary, prices.newest))
 
     summary.newest_price, summary._tickers = prices.newest, tickers
-    firms = _described(tickers, asked, prices.firms)
+    in_run = job.firms["ticker"] if len(job.firms) else tickers
+    if len(unused := job.overrides[~job.overrides["ticker"].isin(in_run)]):
+        names = (unused["field"] + " for " + unused["ticker"]).unique().tolist()
+        summary.notes.append(
+            f"These overrides match nothing, since the run has no such ticker: {some(names, 20)}."
+        )
+    firms = described(tickers, asked, prices.firms)
     if balance_sheets is None:
         by_firm = job.remote("balance_sheets") or live.is_companyfacts(settings.balance_sheets)
         step = fetch_balance_sheets if by_firm else load_balance_sheets
         directory = within(staging, "balance_sheets")
-        balance_sheets = engine.call(settings.balance_sheets, step, job, firms, directory)
-        _record_failures(summary, prices, balance_sheets)
-    if not price_rows.index.isin(rows_by_ticker(balance_sheets.chunks).index).any():
+        wanted = _with_other_symbols(job, firms)
+        balance_sheets = engine.call(settings.balance_sheets, step, job, wanted, directory)
+        _record_failures(job, summary, prices, balance_sheets)
+    if not rows_by_ticker(balance_sheets.chunks).index.isin(tickers + job.joined_symbols).any():
         raise RunError(no_balance_sheets(job, summary, tickers[0]))
 
     pairs = _currency_pairs(prices, balance_sheets)
@@ -151,16 +241,17 @@ def load(job: Job, engine: Engine, staging: Path | None, summary: Summary) -> In
         str(settings.exchange_rates or settings.prices), load_exchange_rates, job, pairs
     )
     summary.notes += [*balance_sheets.notes, *rate_notes, *exchange_notes, *spread_notes]
-    firms = _described(tickers, firms, balance_sheets.firms)
+    firms = described(tickers, firms, balance_sheets.firms)
     return Inputs(prices, balance_sheets, rates, exchange_rates, firms, price_rows, spreads)
 
 
-def _record_failures(summary: Summary, prices: Loaded, balance_sheets: Loaded) -> None:
-    summary.failures = dict(sorted((balance_sheets.failures | prices.failures).items()))
-    summary._not_fetched = sorted({*prices.not_fetched, *balance_sheets.not_fetched})
+def _record_failures(job: Job, summary: Summary, prices: Loaded, balance_sheets: Loaded) -> None:
+    failures, others = balance_sheets.failures | prices.failures, job.other_symbols
+    summary.failures = {ticker: failures[ticker] for ticker in sorted(failures.keys() - others)}
+    summary._not_fetched = sorted({*prices.not_fetched, *balance_sheets.not_fetched} - others)
 
 
-def _described(tickers: list[str], *facts: pd.DataFrame) -> pd.DataFrame:
+def described(tickers: list[str], *facts: pd.DataFrame) -> pd.DataFrame:
     """A row for each ticker, each cell from the first table that has it."""
     index = pd.Index(sorted(tickers), dtype="str", name="ticker")
     known: dict[str, pd.Series] = {}
@@ -201,8 +292,9 @@ def _stage_prices(
 
     loaded.chunks = stage(in_range(), directory)
     if later:  # a firm with no price in the range stays out of the run
-        priced = list(rows_by_ticker(loaded.chunks).index)
-        tables = (each.read() for each in select(later, priced))
+        priced = set(rows_by_ticker(loaded.chunks).index)
+        priced |= {each for each, former in job.former_tickers.items() if priced & set(former)}
+        tables = (each.read() for each in select(later, sorted(priced)))
         loaded.chunks += stage(tables, within(directory, "later"))
     return loaded
 

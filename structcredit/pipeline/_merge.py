@@ -49,6 +49,10 @@ class Missing:
     # The firms whose new rows may be affected too. Those rows are flagged, and stored ones stay.
     frozen: set[str] = field(default_factory=set)
 
+    def without(self, firms: set[str]) -> "Missing":
+        rest = {what: lost - firms for what, lost in self.firms.items() if lost - firms}
+        return Missing(defaultdict(set, rest), self.frozen - firms)
+
 
 class _Given:
     """One table of the run's inputs, divided into partitions as the history is.

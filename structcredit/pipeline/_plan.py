@@ -42,7 +42,8 @@ class Scope:
     watermark: date | None
     model: str  # every setting that moves a stored value, as text
     stored_until: Mapping[str, date]  # each firm's last stored day
-    replaced_since: Mapping[str, date]  # and its first among the rows made with another model
+    # And its first among the rows that were made with another model, or under a former ticker.
+    replaced_since: Mapping[str, date]
     failed: frozenset[str]  # the firms whose source failed; their stored rows stay as they are
     frozen: frozenset[str]  # and those whose inputs have lost something; new rows are flagged too
     replace: bool

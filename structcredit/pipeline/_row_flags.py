@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from structcredit.core import split_flags
 
 INPUT_MISSING, HISTORY_INCOMPLETE = "input_missing", "history_incomplete"
+OVERRIDDEN = "overridden"  # the data checks set this one
 
 Mask = NDArray[np.bool_]
 

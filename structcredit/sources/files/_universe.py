@@ -1,7 +1,10 @@
 """The universe file, which lists the firms and what the user knows about them."""
 
+import re
+
 import pandas as pd
 
+from structcredit.core import bad_cell
 from structcredit.settings import Settings
 from structcredit.sources._tables import FIRMS
 from structcredit.sources.files._layouts._layout import require_filled
@@ -13,6 +16,7 @@ from structcredit.tables import (
     TEXT,
     YES_NO,
     Column,
+    Named,
     Source,
     key,
     named,
@@ -56,11 +60,35 @@ def read_universe(path: Source, settings: Settings, notes: list[str] | None = No
         refuse(path, wrong, column, problem, "Correct it, or leave it empty.")
     for name in rows.columns.intersection(["sector", "industry"]):
         rows[name] = _one_spelling(rows[name])
+    if "former_tickers" in rows:
+        rows["former_tickers"] = _former_tickers(rows, path)
     if "cik" in rows:
         rows["cik"] = rows["cik"].map("{:010.0f}".format, na_action="ignore")
     return combine_files(
         [(str(path), rows)], FIRMS, ["ticker"], settings, empty=f"{path} lists no firm"
     )
+
+
+def _former_tickers(rows: pd.DataFrame, path: Named) -> pd.Series:
+    """Each firm's other symbols, separated by spaces. A symbol can be only one firm's."""
+    symbols: dict[object, str] = {}
+    owners: dict[str, str] = {}
+    for row, ticker, cell in rows[["ticker", "former_tickers"]].dropna().itertuples():
+        former = dict.fromkeys(normalise_ticker(re.sub("[,;]", " ", cell)).split())
+        former.pop(ticker, None)
+        for symbol in former:
+            if owners.setdefault(symbol, ticker) != ticker:
+                problem = f"{symbol} is a former ticker of {owners[symbol]} too"
+                raise bad_cell(path, row, "former_tickers", problem, "Give it to one firm only.")
+        owner = ticker
+        while owner in owners:
+            if (owner := owners[owner]) == ticker:
+                problem = f"{ticker} and {owners[ticker]} would each be the other's later symbol"
+                remedy = "Put each firm's rows under its current ticker in your files instead."
+                raise bad_cell(path, row, "former_tickers", problem, remedy)
+        if former:
+            symbols[row] = " ".join(former)
+    return pd.Series(symbols, rows.index, TEXT)
 
 
 def _one_spelling(sectors: pd.Series) -> pd.Series:

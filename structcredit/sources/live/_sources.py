@@ -56,6 +56,8 @@ class Source:
     """Raises InputError, before any slow work, if the settings cannot work with this source."""
     short_history: bool = False
     """Whether its balance sheets reach back only a few years."""
+    finds_firms_by_id: bool = False
+    """Whether a firm's current symbol gives all its balance sheets, and a former one may not."""
     is_saved_copy: Callable[[Path], bool] | None = None
     """Whether a path holds its balance sheets as it sends them. Its functions then read those."""
     rate_title: str = "rate"
@@ -114,6 +116,7 @@ SOURCES: dict[str, Source] = {
             # A new firm needs its facts and its industry. Later, only those that filed are asked.
             requests_per_firm=lambda kinds, is_new: 2 if is_new else 0.1,
             check=_lazy("._sec._client", "check_contact"),
+            finds_firms_by_id=True,
             is_saved_copy=_lazy("._sec._archive", "holds_companyfacts"),
         ),
     )
@@ -136,6 +139,12 @@ def saved_source(path: str | PathLike[str]) -> Source | None:
         if source.is_saved_copy and source.is_saved_copy(Path(path)):
             return source
     return None
+
+
+def finds_firms_by_id(balance_sheets: str) -> bool:
+    """Whether the setting `balance_sheets` names such a source, or a saved copy of one."""
+    source = remote_source("balance_sheets", balance_sheets) or saved_source(balance_sheets)
+    return source is not None and source.finds_firms_by_id
 
 
 def is_companyfacts(path: str | PathLike[str]) -> bool:

@@ -119,3 +119,14 @@ assert len(fetched.table) == 305
     # The child has no tripwire, so importing yfinance is made an error there.
     barred = "import sys; sys.modules['yfinance'] = None"
     subprocess.run([sys.executable, "-c", barred + code, fetch.cache], check=True)
+
+
+def test_a_former_ticker_joins_the_history_and_its_absence_is_no_failure(cli, yahoo, tmp_path):
+    whole = yahoo["F"].value
+    yahoo["OLD"], yahoo["NEW"] = Listing(whole[:"2025-01-31"]), Listing(whole["2025-02-01":])
+    (tmp_path / "firms.csv").write_text("ticker,former_tickers\nNEW,OLD GONE\nF,\n")
+    summary = cli("run", "NEW", "F", "--universe", "firms.csv", "--date", DAY, "--json").json
+    assert not summary["failures"]
+    by_firm = read_panel(OUT).pivot(index="date", columns="ticker", values="distance_to_default")
+    assert list(by_firm) == ["F", "NEW"] and by_firm["F"].count() > 40
+    np.testing.assert_allclose(by_firm["NEW"], by_firm["F"], rtol=1e-6)

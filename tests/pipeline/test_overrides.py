@@ -1,0 +1,43 @@
+"""Overrides in runs: any change to them reaches the stored rows, and is reported."""
+
+import pandas as pd
+
+from structcredit import build_panel, read_panel, run
+from tests.market import Desk, assert_same_figures
+
+START = "2023-06-01"
+HEADINGS = "ticker,start_date,end_date,field,value,reason\n"
+
+
+def test_adding_changing_and_removing_an_override_revises_the_stored_rows(tmp_path):
+    desk, path = Desk(tmp_path, n_firms=2), tmp_path / "overrides.csv"
+    path.write_text(HEADINGS)
+    desk.backfill(START, overrides=path)
+
+    def causes_after(rows):
+        path.write_text(HEADINGS + rows)
+        revisions = desk.run(overrides=path).revisions
+        expected = build_panel(**desk.sources, start=START, overrides=path)
+        assert_same_figures(read_panel(desk.out), expected)
+        assert revisions["tickers"] == ["SIM001"] and revisions["material_firms"] == 1
+        return list(revisions["causes"])
+
+    assert causes_after("SIM001,,,long_term_debt,9e11,A guarantee") == ["overrides"]
+    assert read_panel(desk.out, tickers="SIM001")["long_term_debt"].eq(9e11).all()
+    assert "overrides" in causes_after("SIM001,,,long_term_debt,1e9,A guarantee")[0]
+
+    path.write_text(HEADINGS + "SIM001,,,long_term_debt,1e9,A lease")
+    desk.run(overrides=path)
+    seen = read_panel(desk.out, table="findings").query("check == 'overridden'")["seen"]
+    assert len(seen) and seen.str.endswith("A lease").all()
+    assert causes_after("") == ["overrides"]
+
+
+def test_every_run_reports_the_overrides_that_match_nothing(tmp_path):
+    desk = Desk(tmp_path, n_firms=2)
+    overrides = pd.DataFrame({"ticker": ["SIM001", "NONE1"], "field": "shares", "value": 1e6})
+    overrides = overrides.assign(start_date="2001-01-01", end_date="2001-12-31", reason="A test")
+    for day in ("2023-06-29", "2023-06-30"):
+        notes = " ".join(run(date=day, out=desk.out, overrides=overrides, **desk.sources).notes)
+        assert "no such ticker: shares for NONE1" in notes
+        assert "shares for SIM001 from 2001-01-01 to 2001-12-31 matches nothing" in notes
