@@ -19,7 +19,7 @@ def with_model(job: Job, stored: Mapping[str, Any], notes: list[str] | None = No
     scoring = stored.get("pd_model") or {}
     known = {name: stored[name] for name in (_PANEL | _CURVES) & stored.keys()}
     known |= {name: scoring[key] for name, key in _SCORING.items() if key in scoring}
-    # Format 1 has no such entry, and so gains the shipped model.
+    # Format 1 has no such entry, and so gains the newest shipped model.
     if "pd_model" in stored and not scoring:
         known["pd_map"] = "none"
     unstated = sorted(known.keys() - job.settings.model_fields_set)
@@ -29,12 +29,12 @@ def with_model(job: Job, stored: Mapping[str, Any], notes: list[str] | None = No
         for name in unstated
         if getattr(settings, name) != getattr(job.settings, name)
     ]
-    scorer = None if settings.pd_map else stored_scorer(stored)
-    if scorer and not scorer.shipped:
+    scorer = stored_scorer(stored)
+    if scorer and not scorer.shipped and not settings.pd_map:
         scorer = scorer.with_settings(settings)
         taken.append("the map or model behind pd_empirical")
     else:
-        scorer = choose_scorer(settings)
+        scorer = choose_scorer(settings, scorer)
     if taken and notes is not None:
         notes.append(f"Taken from the folder: {', '.join(taken)}.")
     return replace(job, settings=settings, scorer=scorer)

@@ -21,10 +21,13 @@ from structcredit.store import PANEL, conform, to_frame
 
 
 class Rescore:
-    """Gives stored rows the PD and rating of the job's model, which need no inputs."""
+    """Gives stored rows the PD and rating of the job's model, as far as they need no inputs."""
 
     def __init__(self, job: Job, before: Scorer | None) -> None:
         self._job = job
+        # A rating that depends on earlier days cannot be computed from one month's rows. It stays
+        # if only the factor on the odds has changed, and is otherwise left blank.
+        self._keeps_rating = bool(job.scorer and before and job.scorer.rates_like(before))
         self._needs_facts = bool(job.scorer and job.scorer.marks_extrapolation)
         # A stored row says whether its firm is financial or foreign only if its model marked that.
         # Without those facts, the row is left blank until a run recomputes it.
@@ -48,7 +51,12 @@ class Rescore:
         if scorer and scorer.uses_size:
             size = firm_size(rows, settings.units_per_dollar)
             rows["size"] = rows["size"].mask(scorable & rows["status"].isin(ESTIMATED), size)
-        scored = pd.concat([scored_columns(rows, scorer)[scorable], rows["size"]], axis=1)
+        stored, score = rows["implied_rating_score"].to_numpy(), None
+        if scorer and scorer.lookback:
+            score = stored if self._keeps_rating else np.full(len(rows), np.nan)
+        scored = scored_columns(rows, scorer, score)
+        scored["fair_spread"] = rows["fair_spread"].where(scored["implied_rating_score"] == stored)
+        scored = pd.concat([scored[scorable], rows["size"]], axis=1)
         changed = conform(scored.reindex(rows.index), PANEL)
         for name in scored:
             panel = panel.set_column(PANEL.get_field_index(name), PANEL.field(name), changed[name])

@@ -8,7 +8,7 @@ from structcredit.analytics import curves
 from structcredit.calibration import SOLVER_STATUSES, Estimates, estimate
 from structcredit.core import ESTIMATED
 from structcredit.inputs import as_of_histories
-from structcredit.scoring import Scorer, firm_size, scored_columns
+from structcredit.scoring import Scorer, fair_spread, firm_size, scored_columns
 from structcredit.settings import KMV_SETTINGS, EstimateSettings, Settings
 from structcredit.store import TERM_STRUCTURE, conform, to_frame
 
@@ -32,7 +32,38 @@ def panel_rows(
     scorer: Scorer | None,
     market_spreads: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
-    """The wanted observations with their estimates, and with a scorer their PD and rating."""
+    """The wanted observations with their estimates, and with a scorer their PD and rating.
+
+    A rating may depend on the firm's earlier estimates. Those are solved again, so that a row is
+    the same whichever run computes it.
+    """
+    needed = _with_earlier_rows(observations, wanted, scorer.lookback if scorer else 0)
+    rows = _estimated_rows(observations, needed, settings)
+    other_currency = ~rows["currency"].isin(["USD", ""]) & rows["currency"].notna()
+    has_spreads = market_spreads is not None and len(market_spreads) > 0
+    scored = scored_columns(rows.assign(spread_dollars_only=other_currency & has_spreads), scorer)
+    scored["fair_spread"] = np.nan
+    if market_spreads is not None and has_spreads:
+        score = np.where(other_currency, np.nan, scored["implied_rating_score"])
+        scored["fair_spread"] = fair_spread(score, rows["date"], market_spreads)
+    rows = pd.concat([rows.drop(columns="kmv_short_history"), scored], axis=1)
+    kept = wanted[needed]
+    return rows if kept.all() else rows[kept].reset_index(drop=True)
+
+
+def _with_earlier_rows(observations: pd.DataFrame, wanted: np.ndarray, count: int) -> np.ndarray:
+    """The wanted rows, and the `count` rows of the same firm before each."""
+    if not count or wanted.all() or not wanted.any():
+        return wanted
+    row, firm = np.arange(len(wanted)), observations["ticker"].cat.codes.to_numpy()
+    positions = np.flatnonzero(wanted)
+    following = positions[np.minimum(np.cumsum(wanted) - wanted, len(positions) - 1)]
+    return (row <= following) & (following - row <= count) & (firm[following] == firm)
+
+
+def _estimated_rows(
+    observations: pd.DataFrame, wanted: np.ndarray, settings: Settings
+) -> pd.DataFrame:
     inputs = observations if wanted.all() else observations[wanted].reset_index(drop=True)
     columns = _estimates(observations, wanted, settings)
     # A row to which the data checks gave a status is not solved, and keeps that status.
@@ -52,7 +83,7 @@ def panel_rows(
 
     size = firm_size(rows, settings.units_per_dollar)
     rows["size"] = np.where(status.isin(ESTIMATED), size, np.nan)
-    return pd.concat([rows.drop(columns="kmv_short_history"), scored_columns(rows, scorer)], axis=1)
+    return rows
 
 
 def _estimates(

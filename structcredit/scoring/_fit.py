@@ -10,12 +10,14 @@ from scipy.special import ndtr
 
 from structcredit.core import Floats, InputError, __version__
 from structcredit.scoring import _outcomes as outcomes
+from structcredit.scoring._leverage import firm_leverage
 from structcredit.scoring._metrics import FEWEST_DEFAULTERS, firm_weights, observed_rate
 from structcredit.scoring._model_fit import common_range, fit_periods, period_rows
 from structcredit.scoring._monotone_fit import fit_curve
 from structcredit.scoring._pd_map import DISTANCE, PdMap
 from structcredit.scoring._pd_model import KMV_DISTANCE, PdModel
-from structcredit.settings import PD_CAP, PD_FLOOR
+from structcredit.scoring._scorer import Scorer
+from structcredit.settings import PD_CAP, PD_FLOOR, SHIPPED_MODELS
 
 _FEW_DEFAULTERS = 100
 _DEFAULT_YEARS = 3  # years; a logit is fitted to each year up to this, or to a longer horizon
@@ -117,23 +119,29 @@ def fit_pd_model(
     floor: float = PD_FLOOR,
     cap: float = PD_CAP,
     provenance: Mapping[str, Any] | None = None,
+    scorer: Scorer | None = None,
 ) -> PdModel:
-    """`fit_pd_map` for the shipped model's form, on `distance_to_default_kmv` and `size`.
+    """`fit_pd_map` for a shipped model's form: that of the panel's `scorer`, or else the newest.
 
     A whole `horizon` is fitted year by year, and on to three years if the history allows. The
-    rating stays the shipped one, since a default history says nothing of agency ratings.
+    rating's coefficients stay the shipped ones, since defaults say nothing of agency ratings.
     """
     _check_bounds(floor, cap)
     outcomes.require_columns(panel, ["size"], "The panel")
+    is_first_form = scorer is not None and scorer.is_logit and not scorer.lookback
+    shipped = PdModel.shipped(SHIPPED_MODELS[0 if is_first_form else -1])
+    if shipped.uses_leverage and not np.isnan(leverage := firm_leverage(panel)).all():
+        panel = panel.assign(market_leverage=leverage)
     sample = _sample(panel, defaults, KMV_DISTANCE, observation_end, horizon, dates)
-    ends, shipped = _period_ends(sample), PdModel.shipped()
+    ends = _period_ends(sample)
 
     def fit(until: pd.Timestamp, ends: list[float]) -> PdModel:
         periods = fit_periods(sample.ranked, ends, until, floor, cap)
         return replace(shipped, periods=periods, floor=floor, cap=cap)
 
     def forecast(day: pd.Timestamp, later: pd.DataFrame) -> Floats:
-        return fit(day, ends[: ends.index(horizon) + 1]).pd(-later["risk"], later["size"], horizon)
+        model = fit(day, ends[: ends.index(horizon) + 1])
+        return model.pd(-later["risk"], later["size"], horizon, firm_leverage(later))
 
     # The ranges are those in which both this PD and the shipped rating were fitted. The upper end
     # of the distance range is kept, because the rating caps the distance there.

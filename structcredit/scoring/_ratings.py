@@ -1,5 +1,7 @@
 """The rating scale, and the grade whose long-run default rate is nearest to a probability."""
 
+from typing import Any
+
 import numpy as np
 import pandas
 from numpy.typing import ArrayLike
@@ -28,9 +30,12 @@ def to_notch(steps: Floats) -> pandas.Categorical:
     return pandas.Categorical.from_codes(codes, NOTCHES, ordered=True, validate=False)
 
 
-def grade_of(notch: pandas.Categorical) -> pandas.Categorical:
+def rating_columns(score: Floats) -> dict[str, Any]:
+    """The panel's three columns of the rating: its letter grade, its notch and its score."""
+    notch = to_notch(score)
     grades = np.array([*(GRADES.index(each.rstrip("+-")) for each in NOTCHES), -1], np.int8)
-    return pandas.Categorical.from_codes(grades[notch.codes], GRADES, ordered=True, validate=False)
+    grade = pandas.Categorical.from_codes(grades[notch.codes], GRADES, ordered=True, validate=False)
+    return {"implied_rating": grade, "implied_rating_notch": notch, "implied_rating_score": score}
 
 
 def implied_rating(pd: ArrayLike, horizon: float = 1.0) -> pandas.Categorical:

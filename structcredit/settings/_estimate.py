@@ -16,6 +16,8 @@ KMV_SETTINGS: dict[str, Any] = {
     "min_returns": 126,
     "horizon": 1.0,
 }
+# Oldest first. A new folder uses the last, and keeps it until its user names another.
+SHIPPED_MODELS = ("shipped-1", "shipped-2")
 # No default history is long enough to show a yearly rate much below three in ten thousand.
 PD_FLOOR, PD_CAP = 0.0003, 0.5
 
@@ -86,9 +88,12 @@ class ValidationSettings(Group):
     observation_end: date | None = None
     """The last day up to which a list of defaults is complete. By default, its last default."""
 
-    pd_map: Literal["none", "shipped"] | Path | None = Field(None, union_mode="left_to_right")
-    """What fills pd_empirical and the rating: a file that fit-map saved, a table of distances and
-    PDs, "none", or "shipped" (the default)."""
+    pd_map: Literal["none", "shipped", "shipped-1", "shipped-2"] | Path | None = Field(
+        None, union_mode="left_to_right"
+    )
+    """What fills pd_empirical and the rating: "shipped-2", "shipped-1", a file that fit-map saved,
+    a table of distances and PDs, or "none". Unset, a folder keeps its own, and a new one uses
+    "shipped-2". "shipped" is the folder's shipped model, or the newest if it has none."""
 
     pd_odds_scale: float = Field(1.0, ge=0.01, le=100)
     """A factor on the odds of pd_empirical, for a wider definition of default or another long-run
@@ -111,7 +116,7 @@ class ValidationSettings(Group):
     def _word_or_path(cls, value: Any) -> Any:
         # The command line hands over a word as a path.
         word = str(value).lower() if isinstance(value, str | Path) else None
-        return word if word in ("none", "shipped") else value
+        return word if word in ("none", "shipped", *SHIPPED_MODELS) else value
 
     @field_validator("units_per_dollar")
     @classmethod

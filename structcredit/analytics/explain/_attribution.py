@@ -11,7 +11,7 @@ import pandas as pd
 from structcredit import calibration  # lazy, so a run with no alert does not load the solver
 from structcredit.core import Floats
 from structcredit.models import Merton
-from structcredit.scoring import Scorer
+from structcredit.scoring import Scorer, market_leverage, non_current_liabilities
 
 DRIVERS = ("equity", "default_point", "asset_vol", "risk_free_rate")
 _DISTANCE, _KMV_DISTANCE = "distance_to_default", "distance_to_default_kmv"
@@ -91,18 +91,24 @@ def split_pd_change(
 ) -> PdChange | None:
     """Each driver's part of the change in PD, or None if `scorer` does not give both rows' PDs.
 
-    Equity counts both through the distance and through size. A fifth driver, `size_unit`, is the
-    equity that has a size of zero: it moves with GDP and the exchange rate.
+    Equity counts through the distance, size and leverage. The driver `size_unit` is the equity that
+    has a size of zero: it moves with GDP and the exchange rate. A model with a leverage term also
+    has the driver `non_current_liabilities`.
     """
     ends = pd.DataFrame([before, after])
     values = ends[scorer.drivers].astype(float).set_axis(DRIVERS, axis="columns")
-    uses_size = scorer.uses_size and ends["size"].notna().any()
-    if uses_size:
+    if scorer.uses_leverage:
+        values["non_current_liabilities"] = non_current_liabilities(ends)
+    if scorer.uses_size and ends["size"].notna().any():
         values["size_unit"] = values["equity"] / np.exp(ends["size"].to_numpy(float))
     then, now = values.to_numpy()
     combinations = _combinations(then[None], now[None])
-    distance = _distances(combinations[: len(DRIVERS)], scorer.distance, method, horizon)
-    pds = scorer.pd(distance, np.log(combinations[0] / combinations[-1]) if uses_size else np.nan)
+    moved = dict(zip(values.columns, combinations, strict=True))
+    pds = scorer.pd(
+        _distances(combinations[: len(DRIVERS)], scorer.distance, method, horizon),
+        np.log(moved["equity"] / moved.get("size_unit", np.nan)),
+        leverage=market_leverage(moved.get("non_current_liabilities", np.nan), moved["equity"]),
+    )
     stored = ends[["pd_empirical"]].to_numpy(float)
     effects = _shapley(pds, stored)[0]
     if np.isnan(effects).any():

@@ -47,7 +47,7 @@ from structcredit.core import (
     some,
 )
 from structcredit.models import Merton
-from structcredit.scoring import Scorer
+from structcredit.scoring import Scorer, market_leverage, non_current_liabilities, rating_columns
 from structcredit.settings import Settings, load_settings
 from structcredit.tables import NUMBER, TEXT, Column, Named, Source, named, read_checked, refuse
 
@@ -58,6 +58,7 @@ _TARGET = Range(1e-12, 0.9999, "a decimal between 0 and 1 (0.05 for 5%)")
 _DISTANCE = "distance_to_default"
 # With `_kmv` added, the panel's columns for Merton's model on KMV's default point.
 _KMV = ["asset_value", "default_point", "asset_vol", _DISTANCE]
+_LIABILITIES = ["short_term_debt", "long_term_debt", "total_liabilities", "current_liabilities"]
 _MIN_EQUITY_SHARE = 1e-30  # as a share of today's; it keeps the size of a wiped-out firm finite
 _WIDEST_FALL, _BISECTIONS = 1000, 60  # in distance; enough steps to reach a float's precision
 
@@ -355,6 +356,7 @@ class _PdResponse:
     scorer: Scorer | None
     distance: Floats
     size: Numbers
+    liabilities_to_equity: Floats  # the non-current ones, for a model's leverage term
     # What the drift adds to the distance. It stays fixed, like a constant market price of risk.
     drift_shift: Numbers
     # The user's PD, or NaN. The model says only how far it moves.
@@ -364,9 +366,9 @@ class _PdResponse:
         """Size is the logarithm of equity, less that of a deflator, which no shock moves."""
         return self.size + np.log(np.maximum(equity_left, _MIN_EQUITY_SHARE))
 
-    def pd(self, distance: Floats, equity_left: Floats) -> Floats:
-        """The PD at this distance, with this share of today's equity."""
-        modelled, own = self._modelled(distance, equity_left), self.own_pd
+    def pd(self, distance: Floats, equity_left: Floats, growth: Numbers = 1.0) -> Floats:
+        """The PD at this distance, with this share of today's equity and growth in liabilities."""
+        modelled, own = self._modelled(distance, equity_left, growth), self.own_pd
         with np.errstate(invalid="ignore"):  # a firm without debt has an infinite distance
             if self.scorer and self.scorer.is_logit:
                 change = logit(modelled) - logit(self._modelled(self.distance, 1.0))
@@ -380,7 +382,7 @@ class _PdResponse:
     def smallest_fall(self, now: Merton, horizon: float, target_pd: float) -> Floats:
         """The smallest share of equity whose loss takes the PD to the target; NaN if none does.
 
-        A fall lowers both distance and size, and neither lowers a PD, so bisection finds it.
+        A fall lowers distance and size and raises leverage, so the PD rises and bisection finds it.
         """
 
         def reached(distance: Floats) -> Numbers:
@@ -396,10 +398,21 @@ class _PdResponse:
             low, high = np.where(there, middle, low), np.where(there, high, middle)
         return fall_to(now, low, horizon)
 
-    def _modelled(self, distance: Floats, equity_left: Numbers) -> Floats:
+    def _modelled(self, distance: Floats, equity_left: Numbers, growth: Numbers = 1.0) -> Floats:
         if self.scorer:
-            return self.scorer.pd(distance, self.size_at(equity_left))
+            leverage = market_leverage(self.liabilities_to_equity * growth, equity_left)
+            return self.scorer.pd(distance, self.size_at(equity_left), leverage=leverage)
         return ndtr(-distance - self.drift_shift)
+
+
+def _shocked_rows(
+    firms: pd.DataFrame, solved: pd.DataFrame, scorer: Scorer, growth: Floats
+) -> pd.DataFrame:
+    """What a scorer reads of the firms after a shock. All liabilities grow as the default point."""
+    owed = firms.reindex(columns=_LIABILITIES).mul(growth, axis="index")
+    suffix = "_kmv" if scorer.uses_kmv_distance else ""
+    estimates = solved[["asset_value", "default_point", "asset_vol", _DISTANCE]].add_suffix(suffix)
+    return estimates.join([owed, solved["equity"], firms.reindex(columns=["total_assets"])])
 
 
 def _stress_table(
@@ -430,6 +443,7 @@ def _stress_table(
         scorer,
         distance=start.to_numpy(),
         size=firms["size"].to_numpy() if scorer and scorer.uses_size else np.nan,
+        liabilities_to_equity=non_current_liabilities(firms) / firms["equity"].to_numpy(),
         drift_shift=np.nan_to_num(drift_shift),
         own_pd=own.to_numpy(float),
     )
@@ -440,12 +454,13 @@ def _stress_table(
         distance = solved[_DISTANCE].to_numpy()
         equity_left = (solved["equity"] / firms["equity"]).to_numpy()
         estimates = getattr(merton, when).drop(columns=["ticker", "risk_free_rate"])
-        estimates["pd"], size = response.pd(distance, equity_left), response.size_at(equity_left)
+        growth = (solved["default_point"] / driver.before["default_point"]).fillna(1).to_numpy()
+        estimates["pd"] = response.pd(distance, equity_left, growth)
+        size = response.size_at(equity_left)
         if scorer:
-            scored = scorer.score(
-                pd.DataFrame({scorer.distance: distance, "size": size}, own.index)
-            )
-            estimates[RATINGS] = scored[RATINGS].astype("str")[own.isna()]
+            shocked = _shocked_rows(firms, solved, scorer, growth).assign(size=size)
+            ratings = rating_columns(scorer.shocked_rating_score(firms, shocked))
+            estimates[RATINGS] = pd.DataFrame(ratings, own.index)[RATINGS].astype("str")[own.isna()]
         if on_kmv:
             estimates = estimates.join(solved[_KMV].add_suffix("_kmv")).assign(size=size)
         table = table.join(estimates.add_suffix(f"_{when}"))

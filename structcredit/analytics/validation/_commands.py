@@ -4,6 +4,7 @@ import dataclasses
 import json
 from collections.abc import Sequence
 from datetime import date
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,15 @@ from structcredit.analytics._panels import AnyPanel, FolderPanel, FramePanel, Pa
 from structcredit.analytics.validation._measures import PROBABILITIES
 from structcredit.analytics.validation._validation import Validation, at_horizon, validate
 from structcredit.core import Day, Default, InputError, RunError, check_choice, to_day
-from structcredit.scoring import Dates, PdMap, PdModel, fit_pd_map, fit_pd_model, read_defaults
+from structcredit.scoring import (
+    LEVERAGE_COLUMNS,
+    Dates,
+    PdMap,
+    PdModel,
+    fit_pd_map,
+    fit_pd_model,
+    read_defaults,
+)
 from structcredit.settings import Settings, load_settings
 from structcredit.store import open_folder, read_settings
 
@@ -23,7 +32,7 @@ File = str | PathLike[str]
 _SCORER_ENTRIES = ("pd_map", "pd_model")
 
 _SAVED_AS, FORMAT_VERSION = "validation.json", 1
-_KMV_INPUTS = ["distance_to_default_kmv", "default_point_kmv", "size"]
+_KMV_INPUTS = ["distance_to_default_kmv", "size", *LEVERAGE_COLUMNS]
 
 
 def validate_panel(
@@ -133,7 +142,7 @@ def fit_map(
         A frame from `build_panel` or `read_panel`, in place of the panel in `out`.
     form
         "curve", a falling curve of `distance_to_default`; or "logit", the shipped model's form, on
-        the KMV distance and size.
+        the KMV distance, size and leverage. A panel of `shipped-1` is fitted without leverage.
     save
         The JSON file to write, for the setting `pd_map`. By default nothing is written.
     replace
@@ -182,7 +191,8 @@ def fit_map(
             "settings": {name: model[name] for name in model if name not in _SCORER_ENTRIES},
         }
     inputs = _KMV_INPUTS if form == "logit" else ["distance_to_default"]
-    fitted = (fit_pd_model if form == "logit" else fit_pd_map)(
+    fit = partial(fit_pd_model, scorer=source.scorer()) if form == "logit" else fit_pd_map
+    fitted = fit(
         _rows_from(source, start, ["date", "ticker", "status", *inputs]),
         listed,
         observation_end=chosen.observation_end,
@@ -249,11 +259,11 @@ def _read(
     if others or score == _KMV_INPUTS[0]:
         columns += _KMV_INPUTS
     rows = _rows_from(panel, start, columns)
+    # Some months may be another scorer's, whose other horizons are not known.
     if scorer and others and "pd_empirical" in rows:
-        # Some months may be another scorer's, whose other horizons are not known.
-        if np.allclose(scorer.pd_of(rows), rows["pd_empirical"], 1e-9, 0, equal_nan=True):
-            for horizon in others:
-                rows[at_horizon("pd_empirical", horizon)] = scorer.pd_of(rows, horizon)
+        same = np.allclose(scorer.pd_of(rows), rows["pd_empirical"], 1e-9, 0, equal_nan=True)
+        for horizon in others if same else ():
+            rows[at_horizon("pd_empirical", horizon)] = scorer.pd_of(rows, horizon)
     return rows
 
 
