@@ -1,5 +1,6 @@
 """Showing how files would be read, by calling the same readers as a run."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
@@ -12,8 +13,11 @@ from structcredit.core import InputError, Shown, some, split_flags
 from structcredit.settings import Settings, load_settings
 from structcredit.sources._tables import BALANCE_SHEETS, PRICES, RATES
 from structcredit.sources.files._balance_sheets import balance_sheets_of
+from structcredit.sources.files._evidence import Evidence, is_owed
 from structcredit.sources.files._kinds import FINDERS, kinds_in
+from structcredit.sources.files._layouts._fields import DEBT_LINES
 from structcredit.sources.files._layouts._find import (
+    price_tables,
     unmatched_table,
 )
 from structcredit.sources.files._layouts._layout import (
@@ -30,17 +34,24 @@ from structcredit.sources.files._rates import (
     read_exchange_rates,
 )
 from structcredit.sources.files._rows import no_rows
-from structcredit.sources.files._suggest import Suggestion, as_toml, guess_columns, suggest
+from structcredit.sources.files._suggest import (
+    Suggestion,
+    as_toml,
+    guess_columns,
+    states_a_rate,
+    suggest,
+)
 from structcredit.sources.files._universe import UNIVERSE_FIELDS, read_universe
 from structcredit.tables import (
     Diagnosis,
     Frames,
+    Header,
     Named,
     Source,
     TableError,
     best_header,
     headers,
-    looks_like_debt,
+    is_full_date,
     named,
 )
 
@@ -114,7 +125,7 @@ class Inspection(Shown):
     Attributes
     ----------
     files : list of Reading
-        One for each file, or two for a file that holds both prices and balance sheets.
+        One for each file, or for each kind of table in a file that holds several.
     settings : str
         Lines to paste into structcredit.toml; empty if none are needed. Headings in them are
         guesses, to be checked.
@@ -175,7 +186,7 @@ def inspect_files(
         one for each in files for one in (each if isinstance(each, list | tuple) else [each])
     ]
     readings = []
-    suggestions = []
+    suggestions: list[Suggestion] = []
     for path in map(named, sources):
         if not isinstance(path, Frames) and not Path(path).expanduser().exists():
             raise InputError(f"{path} does not exist. Give the path of a saved file or a folder.")
@@ -184,10 +195,13 @@ def inspect_files(
         except InputError as error:
             readings.append(Reading(str(path), "unknown", problem=str(error)))
             continue
-        for kind in kinds:
-            reading, needed = _read_with_suggestions(path, kind, given)
-            readings.append(reading)
-            suggestions.append(needed)
+        # A run that takes prices and debt from one file does not call its debt unread.
+        both = {"prices", "balance sheets"} <= {*kinds}
+        used = given.model_copy(update={"balance_sheets": str(path)} if both else {})
+        own, needed = zip(*(_read_with_suggestions(path, k, used) for k in kinds), strict=True)
+        read = {heading for reading in own for heading in reading.fields["heading"]}
+        readings += [replace(r, unread=[h for h in r.unread if h not in read]) for r in own]
+        suggestions += needed
     return Inspection(readings, as_toml(suggestions, given))
 
 
@@ -221,8 +235,13 @@ def check_headings(inputs: Mapping[str, Source], settings: Settings) -> None:
         problems.append(
             f"For {kind}, {header.worksheet.name} lacks {', '.join(names)}. Its "
             f"{'items' if header.worksheet.is_transposed else 'headings'} are: "
-            f"{some([heading[:40] for heading in header.headings if heading], 15)}."
+            f"{some([heading[:80] for heading in header.headings if heading], 15)}."
         )
+        if "ticker" in missing and "ticker" in needed.columns:
+            problems[-1] += (
+                f" The column {needed.columns['ticker']!r} tells its firms apart, and will do if "
+                "the other inputs name them in that way too."
+            )
         suggestions.append(Suggestion(columns=needed.columns))
         unsettled |= {name: _TO_FILL_IN for name in lacks if name not in needed.columns}
     if problems:
@@ -246,16 +265,13 @@ def _kinds(path: Named, settings: Settings) -> list[str]:
     for command, signature in _OTHER_COMMANDS.items():
         if any(header.has(heading) for header in headers(worksheets[0]) for heading in signature):
             raise _other_kind(path, f"looks like a table for structcredit {command}")
-    if known := kinds_in(path, settings):
-        return [kind.replace("_", " ") for kind in FINDERS if kind in known]
-    statement, prices = (
-        next(_FINDERS[kind](path, settings, [])) for kind in ("balance sheets", "prices")
-    )
-    words = [*statement.header.headings, *statement.unread]
-    guesses = guess_columns("balance sheets", statement, missing=["long_term_debt"])
-    if any(map(looks_like_debt, words)) or "long_term_debt" in guesses:
-        return ["balance sheets"]
-    dated = "date" in prices.fields or "date" in guess_columns("prices", prices, missing=["date"])
+    known = {kind.replace("_", " ") for kind in kinds_in(path, settings)}
+    guessed = set() if known and len(worksheets) > 1 else _guessed_kinds(path, known, settings)
+    # Beside a rate, a heading such as "Bond" is no sign of debt unless there is equity too.
+    if kinds := known if known == {"rates"} and "prices" not in guessed else known | guessed:
+        return [kind for kind in _FINDERS if kind in kinds]
+    prices = next(price_tables(path, settings, []))
+    dated = "date" in {*prices.fields, *guess_columns("prices", prices, ["date"], settings)}
     universe = best_header(worksheets, UNIVERSE_FIELDS, settings).find(UNIVERSE_FIELDS, settings)
     names = {column.name for column in universe.values()}
     if "ticker" in names and (not dated or names & {"first_date", "last_date"}):
@@ -264,10 +280,45 @@ def _kinds(path: Named, settings: Settings) -> list[str]:
         raise _other_kind(path, "looks like a list of defaults")
     if not dated:
         raise _other_kind(path, "has no column of dates or of tickers")
-    mentions_rates = any(
-        word in " ".join(words).lower() for word in ("rate", "yield", "zins", "bor", "利率")
+    return ["rates" if any(map(states_a_rate, prices.header.headings)) else "prices"]
+
+
+def _guessed_kinds(path: Named, known: set[str], settings: Settings) -> set[str]:
+    """The kinds that a table would give once its headings were mapped, given those it does."""
+    if known >= {*_FINDERS}:
+        return known
+    kinds = known - {"rates"}
+    try:
+        prices = next(price_tables(path, settings, []))
+        if "prices" in kinds:
+            if any(map(is_owed, prices.unread)):
+                kinds.add("balance sheets")
+        elif not kinds:
+            statement = next(_FINDERS["balance sheets"](path, settings, []))
+            words = [*statement.header.headings, *statement.unread]
+            guesses = guess_columns("balance sheets", statement, DEBT_LINES, settings)
+            if any(map(is_owed, words)) or guesses.keys() & {*DEBT_LINES, "default_point"}:
+                kinds.add("balance sheets")
+        if kinds == {"balance sheets"} and _has_daily_rows(prices.header):
+            fields = {*prices.fields, *guess_columns("prices", prices, ["price"], settings)}
+            if "date" in fields and fields & {"price", "market_cap"}:
+                kinds.add("prices")
+    except InputError:  # a layout matched, and the reading will say why it refused the table
+        return kinds
+    if len(kinds) == 2 and any(map(states_a_rate, prices.unread)):
+        kinds.add("rates")
+    return kinds
+
+
+def _has_daily_rows(header: Header) -> bool:
+    """Whether the first rows have dates in mid-month. "Equity" at a period's end is book value."""
+    dates = [
+        cell for row in header.worksheet.top[header.body :] for cell in row if is_full_date(cell)
+    ]
+    ends = sum(
+        bool(re.search(r"(?<!\d)(2[89]|3[01])(?!\d)|(2[89]|3[01])$", cell)) for cell in dates
     )
-    return ["rates" if mentions_rates else "prices"]
+    return not dates or ends < len(dates) / 2
 
 
 def _other_kind(path: Named, problem: str) -> InputError:
@@ -327,6 +378,10 @@ def _read(
         problem = str(error)
         if isinstance(error, TableError):
             diagnosis = error.diagnosis
+    for table in tables[:1] if settings.columns and kind in _FINDERS else ():
+        for doubt in Evidence(table, settings).doubts({}):
+            if mapped := [name for name in doubt.fields if name in settings.columns]:
+                notes.append(f"Check the mapping of {' and '.join(mapped)}: {doubt.reason}.")
     mapping = dict.fromkeys(entry for table in tables for entry in table.mapping)
     output_fields = {*PRICES, *BALANCE_SHEETS, *RATES}
     layouts = (PLAIN.name if table.is_plain else table.description for table in tables)

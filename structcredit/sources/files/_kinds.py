@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 from structcredit.core import InputError
 from structcredit.settings import Settings
-from structcredit.sources.files._layouts._balance_sheets import row_per_period
 from structcredit.sources.files._layouts._crsp import Crsp
+from structcredit.sources.files._layouts._daily import row_per_period_or_day
 from structcredit.sources.files._layouts._fields import DEBT_LINES
 from structcredit.sources.files._layouts._find import balance_sheet_tables, price_tables
 from structcredit.sources.files._layouts._layout import (
@@ -36,11 +36,13 @@ def kinds_in(source: Source, settings: Settings) -> set[str]:
     try:
         worksheets = next(non_empty_files(path, settings), [])
         # A long table of prices may be huge, and some finders read all of a file's rows.
-        header = len(worksheets) == 1 and first_match(worksheets[0], [_of_long_prices], settings)
+        header = None
+        if len(worksheets) == 1:
+            header = first_match(worksheets[0], [_of_long_prices], settings)
         if not header:
             return _kinds_by_finders(path, settings)
         kinds = {"prices"}
-        if (statement := row_per_period(header, settings)) and statement.fields & _OWED:
+        if (statement := row_per_period_or_day(header, settings)) and statement.fields & _OWED:
             kinds.add("balance_sheets")
         if states_risk_free_rate(header, settings):
             kinds.add("rates")

@@ -13,6 +13,7 @@ from structcredit.settings import Settings
 from structcredit.sources import live
 from structcredit.sources._tables import PRICES
 from structcredit.sources.files._balance_sheets import read_balance_sheets
+from structcredit.sources.files._identity import refuse_shared_tickers
 from structcredit.sources.files._layouts._find import price_tables
 from structcredit.sources.files._layouts._layout import DetectedTable, require_filled
 from structcredit.sources.files._rows import (
@@ -83,7 +84,7 @@ def _rows(
     balance_sheet_tickers = cache(partial(_balance_sheet_tickers, settings))
 
     def of_wanted(table: DetectedTable) -> Iterator[pd.DataFrame]:
-        for rows in filter(len, table.frames):
+        for rows in _whole_if_unnamed(filter(len, table.frames)):
             rows = with_tickers(rows, table, path, wanted, notes)
             if not wanted and any(name.endswith(US) for name in rows["ticker"].array.categories):
                 rows["ticker"] = _spelt_as_in_balance_sheets(
@@ -100,13 +101,20 @@ def _rows(
     read_elsewhere = [DEBT] if str(path) == settings.balance_sheets else []
     for table in with_notes(tables, path, notes, read_elsewhere):
         for rows in _rechunked(of_wanted(table)):
-            rows = _cleaned(rows, table.header.worksheet.name, settings)
+            rows = _cleaned(rows, table, settings)
             _warn_of_adjusted_prices(rows, path, settings, notes)
             yield rows
     if not found:
         raise no_rows(f"{path} holds no prices")
     if wanted and not wanted & found:
         add_note(notes, f"The tickers in {path} are {some(sorted(found), 5)}.")
+
+
+def _whole_if_unnamed(frames: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    """The frames, joined if they have no ticker. Only all the rows show whether it is one firm."""
+    for rows in frames:
+        rest = [] if "ticker" in rows else list(frames)
+        yield pd.concat([rows, *rest]) if rest else rows
 
 
 def _balance_sheet_tickers(settings: Settings) -> set[str] | None:
@@ -126,7 +134,8 @@ def _spelt_as_in_balance_sheets(tickers: pd.Series, known: set[str] | None) -> p
     return respelt(tickers, known)
 
 
-def _cleaned(rows: pd.DataFrame, file: str, settings: Settings) -> pd.DataFrame:
+def _cleaned(rows: pd.DataFrame, table: DetectedTable, settings: Settings) -> pd.DataFrame:
+    file = table.header.worksheet.name
     require_filled(rows, ["date"], file)
     rows = _in_whole_units(rows, file, settings)
     if "split" in rows:  # Yahoo writes 0 for a day without one
@@ -134,6 +143,7 @@ def _cleaned(rows: pd.DataFrame, file: str, settings: Settings) -> pd.DataFrame:
     if settings.split_adjusted is not None:
         rows["split_adjusted"] = settings.split_adjusted
     if _has_duplicates(rows):
+        refuse_shared_tickers(table, rows)
         rows = without_duplicates(concat_files([(file, rows)]), ["ticker", "date"], settings)
         rows = rows.droplevel(0)
     # A split column with no split in it still states that there was none.

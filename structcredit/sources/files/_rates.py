@@ -244,7 +244,10 @@ def _fred(header: Header, settings: Settings) -> DetectedTable | None:
     if not series or not found_names(header, [DAY], settings):
         return None
     (day,) = header.find([DAY], settings)
-    columns = {day: DAY, header.keys.index(series.lower()): replace(_RATE, scale=PERCENT)}
+    at = header.keys.index(series.lower())
+    if at == day:
+        return None
+    columns = {day: DAY, at: replace(_RATE, scale=PERCENT)}
 
     def converted(rows: pd.DataFrame) -> pd.DataFrame:
         _refuse_implausible(header, series, rows["rate"])
@@ -265,6 +268,7 @@ def _par_curve(header: Header, settings: Settings) -> DetectedTable | None:
         for at, heading in enumerate(header.headings)
         if (tenor := _TENOR.fullmatch(heading.removesuffix("(%)").strip()))
         and not heading.isdigit()
+        and at not in dated
     }
     if not dated or not tenors:
         return None

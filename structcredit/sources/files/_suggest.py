@@ -7,8 +7,24 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from structcredit.settings import Settings
+from structcredit.sources.files._evidence import (
+    CAPITALISATION,
+    EQUITY,
+    LIABILITIES,
+    LONG,
+    NOT_AN_AMOUNT,
+    SHARE_PRICE,
+    SHORT,
+    TOTAL,
+    Evidence,
+    has,
+    headings_read,
+    is_owed,
+)
+from structcredit.sources.files._identity import UNNAMED, rank_of
 from structcredit.sources.files._layouts._fields import DEBT_LINES
 from structcredit.sources.files._layouts._layout import DetectedTable
+from structcredit.sources.files._layouts._wide import are_tickers
 from structcredit.tables import (
     A_CURRENCY,
     A_DATE,
@@ -23,19 +39,21 @@ from structcredit.tables import (
 )
 
 _PUBLISHED = r"fil+(ed|ing)|publi|announc|releas|veröffentl|公告|披露"
-_LONG = r"long|\blt|debtnc|non.?curr|lang|largo|\blp\b|非流动|长期"
-_SHORT = (
-    r"short|\bst|debtc$|paper|overdraft|(?<!non.)(?<!non)curr"
-    r"|kurz|court|corto|curto|\bcp\b|(?<!非)流动|短期"
-)
 _LESS_CURRENT = r"(net of|less|excl\w*\.?) curr"
 _NOT_DEBT = (
-    r"asset|tax|other|defer|accru|receiv|cash|invest|deriv|ratio|equity"
-    r"|^(?!.*debt).*lease|\bnet(?! of)"
+    r"asset|\ba[ck]?t+i[vf]|tax|other|defer|accru|receiv|cash|invest|deriv|interest(?!.bearing)"
+    rf"|^(?!.*debt).*lease|\bnet(?! of)|{EQUITY}|{NOT_AN_AMOUNT}"
 )
-_TICKER = r"tick|symbol|code|kürzel|\bric\b|isin|(\b|_)id\b|代码|name|compan|firm|issuer|empresa"
-_PRICE = r"clos|schluss|kurs|preis|pri[cxz]|precio|preço|cierre|last|letzt|[úu]ltimo|收盘|終値|종가"
-_CAP = r"cap|market|\bmv|equity|wert|valor|valeur|市值"
+_CAP = rf"{CAPITALISATION}|market.?val|mkt.?val|\bmv|equity|^e$|(markt|börsen)wert|valor|valeur"
+_BARRIER = r"^dp?$|barrier|^face value"
+_NOT_A_PRICE = r"\bvol|umsatz|turnover|return|change|spread|\bcds|shares|%|open|high|\blow"
+_RATE = (
+    r"\brates?\b|yield|zins|bor\b|^r$|\brf|risk.?free|t.?bill|treasury|\b(taux|tasa|taxa|sofr)\b"
+    r"|selic|利率"
+)
+_OTHER_RATE = r"spread|exchange|\bfx|growth|\btax\b|coupon|default|dividend|recovery|hazard|return"
+_LACKS_SHORT_TERM_DEBT = {"long_term_debt", "current_liabilities"}
+_MOST_TICKER_LIKE = 12  # a table with more headings, all like tickers, has a column for each firm
 _NUMERIC = re.compile(r"\W*\d[\d.,' ]*(e|[KMBT]?\W*$)")
 
 
@@ -68,16 +86,15 @@ def suggest(
     kind: str, table: DetectedTable | None, diagnosis: Diagnosis, settings: Settings
 ) -> Suggestion:
     """The settings to try next, given the last table reached and why it was refused."""
-    if table and "duplicates" in diagnosis.choices:
-        # Rows also conflict when the column that distinguishes their firms is not read.
-        guesses = guess_columns(kind, table, missing=["ticker"])
-        if "ticker" in guesses:
-            return Suggestion(columns={"ticker": guesses["ticker"]})
-    if diagnosis.choices or not table:
+    if diagnosis.choices or not table or "ticker" in diagnosis.example_mapping:
         return Suggestion(diagnosis.choices, diagnosis.example_mapping)
-    guesses = guess_columns(kind, table, diagnosis.missing)
+    guesses = guess_columns(kind, table, diagnosis.missing, settings)
     if guesses or _has_several_debt_lines(table):
         return Suggestion(columns=guesses)
+    # Once the user names the only debt line, it is read and flagged as the only one.
+    lines = {name: h for name, h in headings_read(table).items() if name in DEBT_LINES}
+    if len(lines) == 1 and {*diagnosis.missing} & {*DEBT_LINES}:
+        return Suggestion(columns=lines)
     return Suggestion(columns=diagnosis.example_mapping)
 
 
@@ -90,66 +107,90 @@ def _has_several_debt_lines(table: DetectedTable) -> bool:
     return bool(table.mapping) and sum(map(looks_like_debt, lines)) > 1
 
 
-def guess_columns(kind: str, table: DetectedTable, missing: Collection[str]) -> dict[str, str]:
-    """Guess from their words and first cells which unread headings hold which fields.
+def guess_columns(
+    kind: str, table: DetectedTable, missing: Collection[str], settings: Settings
+) -> dict[str, str]:
+    """Guess which unread headings hold which fields, keeping the guesses that fit the numbers.
 
     Optional fields are always guessed, and required ones only if some are `missing`.
     """
     dates, numbers, texts = _by_content(table)
-    have = table.fields
+    if len(numbers) > _MOST_TICKER_LIKE and are_tickers(numbers):
+        numbers = [heading for heading in numbers if "_" in heading or len(heading) > 6]
+    have, evidence = table.fields, Evidence(table, settings)
     guesses: dict[str, str] = {}
 
-    def guess(name: str, among: list[str], pattern: str = "") -> None:
-        free = (h for h in among if h not in guesses.values() and _has(pattern, h))
-        if name not in {*have, *guesses} and (heading := next(free, None)):
-            guesses[name] = heading
+    def guess(name: str, among: Iterable[str], pattern: str = "", unless: str = "^$") -> None:
+        taken = {term for heading in guesses.values() for term in heading.split(" + ")}
+        for heading in among if name not in {*have, *guesses} else ():
+            if heading not in taken and has(pattern, heading) and not has(unless, heading):
+                doubts = evidence.doubts({**guesses, name: heading})
+                if not any(name in doubt.fields for doubt in doubts):
+                    guesses[name] = heading
+                    return
+
+    def guess_sums_of_borrowings() -> None:
+        for name, terms in _debt_lines(filter(is_borrowing, numbers)).items():
+            parts = {term: [other for other in terms if other != term] for term in terms}
+            subtotals = (t for t in terms if parts[t] and evidence.is_sum(t, *parts[t]))
+            guess(name, [next(subtotals, " + ".join(terms))])
 
     if kind == "balance sheets":
         guess("publish_date", dates, _PUBLISHED)
     guess("currency", [heading for heading in texts if looks_like(heading) == A_CURRENCY])
-    borrowings = [heading for heading in numbers if is_borrowing(heading)]
     if kind == "balance sheets" and table.is_plain and not have & {*DEBT_LINES, "default_point"}:
-        guesses |= _debt_lines(borrowings)
+        guess_sums_of_borrowings()
     if not missing:
         return guesses
     guess("period_end" if kind == "balance sheets" else "date", dates)
     if kind == "rates":
-        guess("rate", numbers)
+        guess("rate", numbers, _RATE if len(numbers) > 1 else "", _OTHER_RATE)
     elif "ticker" in missing:
-        guess("ticker", texts + numbers, _TICKER)
+        ranks = {heading: rank_of(heading) for heading in texts + numbers}
+        for rank in range(UNNAMED):
+            guess("ticker", [heading for heading in ranks if ranks[heading] == rank])
     elif kind == "prices" and not have & {"price", "market_cap"}:
-        guess("market_cap", numbers, _CAP)
-        guess("price", numbers, _PRICE if len(numbers) > 1 else "")
+        guess("market_cap", numbers, _CAP, "book|total|assets")
+        guess("price", numbers, SHARE_PRICE, _NOT_A_PRICE)
+        if len(numbers) == 1 and not looks_like(numbers[0]):
+            guess("price", numbers, "", f"{_NOT_A_PRICE}|{_CAP}|{_RATE}")
     elif kind == "balance sheets":
-        lines = [heading for heading in numbers if not re.search(_NOT_DEBT, heading.lower())]
-        debts = list(filter(looks_like_debt, lines))
-        guesses |= {
-            name: sum_ for name, sum_ in _debt_lines(borrowings).items() if name not in have
-        }
-        guess("long_term_debt", debts or lines, _LONG)
-        guess("short_term_debt", debts or lines, _SHORT)
-        read = {entry.field: entry.heading for entry in table.mapping}
-        if "long_term_debt" in {*have, *guesses}:
-            guess("short_term_debt", [read.get("current_liabilities", "")])
-        guess("total_liabilities", debts, r"total.*(liab|passiv)|(liab|passiv).*total")
+        lines = [heading for heading in numbers if not has(_NOT_DEBT, heading)]
+        debts = list(filter(is_owed, lines))
+        liabilities = [heading for heading in debts if has(LIABILITIES, heading)]
+        guess("total_liabilities", liabilities, TOTAL if len(debts) > 1 else "", f"{SHORT}|{LONG}")
+        guess_sums_of_borrowings()
+        # Words of maturity alone, with none of debt, count only as a pair.
+        if not debts and all(any(has(words, line) for line in lines) for words in (SHORT, LONG)):
+            debts = lines
+        others = [heading for heading in debts if heading not in liabilities]
+        guess("long_term_debt", others, LONG)
+        guess("short_term_debt", others, SHORT)
+        guess("current_liabilities", liabilities, SHORT)
+        guess("non_current_liabilities", liabilities, LONG)
+        known = headings_read(table) | guesses
+        if known.keys() & {*DEBT_LINES, "current_liabilities"} == _LACKS_SHORT_TERM_DEBT:
+            guesses["short_term_debt"] = known["current_liabilities"]
+        if not debts and any(has(_CAP, heading) for heading in table.header.headings):
+            guess("default_point", numbers, _BARRIER)
         if "total_assets" in have and not debts:
-            guess("book_equity", numbers, "equity")
+            guess("book_equity", numbers, EQUITY, f"market|{LIABILITIES}|{NOT_AN_AMOUNT}")
     return guesses
 
 
-def _has(pattern: str, heading: str) -> bool:
-    return bool(re.search(pattern, heading.lower().replace("_", " ")))
-
-
-def _debt_lines(borrowings: list[str]) -> dict[str, str]:
-    """Short-term and long-term debt, each as a sum of the headings that state that maturity."""
+def _debt_lines(borrowings: Iterable[str]) -> dict[str, list[str]]:
+    """The headings that state a short and a long maturity, by the debt line that they belong to."""
     lines: dict[str, list[str]] = {}
     for heading in dict.fromkeys(borrowings):
-        if _has(_SHORT, heading) and not _has(_LESS_CURRENT, heading):
+        if has(SHORT, heading) and not has(_LESS_CURRENT, heading):
             lines.setdefault("short_term_debt", []).append(heading)
-        elif _has(_LONG, heading):
+        elif has(LONG, heading):
             lines.setdefault("long_term_debt", []).append(heading)
-    return {name: " + ".join(headings) for name, headings in lines.items()}
+    return lines
+
+
+def states_a_rate(heading: str) -> bool:
+    return has(_RATE, heading) and not has(f"{_OTHER_RATE}|^yield$", heading)
 
 
 def _by_content(table: DetectedTable) -> tuple[list[str], list[str], list[str]]:

@@ -7,6 +7,16 @@ from pathlib import Path, PurePath
 import numpy as np
 import pandas as pd
 
+from structcredit.core import some
+from structcredit.sources.files._identity import (
+    CODE,
+    PERMANENT,
+    UNNAMED,
+    Identifier,
+    identifiers,
+    refuse_shared_tickers,
+    several_firms,
+)
 from structcredit.sources.files._layouts._layout import DetectedTable, require_filled
 from structcredit.sources.files._rows import add_note, map_labels
 from structcredit.tables import (
@@ -20,12 +30,13 @@ from structcredit.tables import (
 )
 
 US = ".US"
+_GVKEY_DIGITS = 6
 _TICKER = re.compile(r"[A-Z]{1,6}([.-][A-Z]{1,3}){0,2}|[A-Z0-9&-]{1,12}\.[A-Z]{1,3}")
 _WHOLE_NAME_TICKER = re.compile(r"\d{4,6}|[A-Z][A-Z0-9]{0,9}")  # not accepted as part of a name
 _ORDINARY_WORD = re.compile(
     r"(PRICE|QUOTE|STOCK|SHARE|SHEET|EXPORT|TABLE|FILE|INPUT|FIRM|DEBT|BOOK|SAMPLE|TEST)S?\d*|DATA"
     r"|DAILY|WEEKLY|ANNUAL|YEARLY|CLOSE|EQUITY|MARKET|YAHOO|YF|NASDAQ|CRSP|WRDS|COM|CSV|OHLCV?"
-    r"|HIST|COPY|FINAL|RAW|PART|BS|PX|US|OF|MY"
+    r"|SEC|GLOBAL|HIST|COPY|FINAL|RAW|PART|BS|PX|US|OF|MY"
 )
 
 
@@ -51,21 +62,98 @@ def with_tickers(
     requested: Collection[str] | None,
     notes: list[str],
 ) -> pd.DataFrame:
-    """The rows with a categorical ticker, from their own column or else from the file's name."""
-    worksheet = table.header.worksheet
-    requested = {normalise_ticker(ticker) for ticker in requested or ()}
+    """The rows with a categorical ticker, from a column or else from the file's name.
 
+    If the table has no ticker column, `rows` must be all of its rows.
+    """
+    requested = {normalise_ticker(ticker) for ticker in requested or ()}
     if "ticker" not in rows:
-        ticker = worksheet.ticker or _implied_ticker(table, path, requested, notes)
-        tickers = categorical([normalise_ticker(ticker)], np.zeros(len(rows), int))
-        rows["ticker"] = respelt(pd.Series(tickers), requested)
-        return rows
+        rows["ticker"] = _without_ticker_column(rows, table, path, requested, notes)
     rows["ticker"] = respelt(pd.Series(map_labels(rows["ticker"], normalise_ticker)), requested)
+    if "period_end" in rows:  # prices are too many to be read twice without cause
+        if requested and requested.isdisjoint(rows["ticker"].array.categories):
+            for column in identifiers(table, rows, CODE):
+                if not requested.isdisjoint(codes := _codes(column, requested)):
+                    rows["ticker"] = _used(column, codes, path, notes)
+                    break
+        refuse_shared_tickers(table, rows)
     if table.layout.allows_blank_tickers and rows["ticker"].hasnans:
         add_note(notes, f"Rows of {path} with no ticker are left out.")
         return rows.dropna(subset="ticker")
-    require_filled(rows, ["ticker"], worksheet.name)
+    require_filled(rows, ["ticker"], table.header.worksheet.name)
     return rows
+
+
+def _without_ticker_column(
+    rows: pd.DataFrame, table: DetectedTable, path: Named, requested: set[str], notes: list[str]
+) -> pd.Categorical:
+    """The rows' firms by an identifier, or the ticker of the one firm that the table holds."""
+    worksheet = table.header.worksheet
+    gvkey, several = None, None
+    # The columns of a wide table are firms or fields, and never identifiers.
+    for column in () if table.firm else identifiers(table, rows):
+        gvkey = gvkey or (column if column.is_gvkey and column.values else None)
+        if several or column.separates_firms():
+            several = several or column
+        elif column.rank > CODE:
+            continue
+        if column.rank < UNNAMED or column is several:
+            codes = _codes(column, requested)
+            if not worksheet.ticker and not requested.isdisjoint(codes):
+                return _used(column, codes, path, notes)
+        if not several and column.rank == PERMANENT and column.values:
+            break  # it is one firm, whatever else changes
+        if several and (not requested or column.rank == UNNAMED):
+            break
+    if several and _is_renamed_firm(several, worksheet, path):
+        add_note(notes, f"A change of {several.heading!r} in {path} is taken as a firm's renaming.")
+        several = None
+    if not several:
+        said: list[str] = []
+        try:
+            ticker = worksheet.ticker or _implied_ticker(table, path, requested, said)
+        except TableError:
+            if not gvkey:
+                raise
+        else:
+            # A requested number that the file's name lacks is another firm's gvkey.
+            if not (gvkey and re.fullmatch(r"\d{6}", ticker) and ticker not in worksheet.name):
+                for sentence in said:
+                    add_note(notes, sentence)
+                return categorical([ticker], np.zeros(len(rows), int))
+    chosen = several or gvkey
+    assert chosen
+    if chosen.is_gvkey and not requested:
+        return _used(chosen, _codes(chosen, requested), path, notes)
+    problem = "has no ticker column"
+    if requested:
+        problem += f" in which to find {some(sorted(requested), 3)}"
+    raise several_firms(worksheet.name, chosen.heading, chosen.values, problem)
+
+
+def _codes(column: Identifier, requested: set[str]) -> pd.Series:
+    """An identifier's labels as tickers. A spreadsheet drops the leading zeros of a number."""
+    spelt = {ticker.lstrip("0"): ticker for ticker in requested if ticker.isdigit()}
+    width = _GVKEY_DIGITS if column.is_gvkey else 0
+    padded = {v: spelt.get(v.lstrip("0"), v.zfill(width)) for v in column.values}
+    codes = column.labels.ffill().map(padded)
+    return codes + column.rows["issue"] if column.is_gvkey and "issue" in column.rows else codes
+
+
+def _used(column: Identifier, codes: pd.Series, path: Named, notes: list[str]) -> pd.Categorical:
+    add_note(notes, f"The firms in {path} are named by its column {column.heading!r}.")
+    return pd.Categorical(codes)
+
+
+def _is_renamed_firm(column: Identifier, worksheet: Worksheet, path: Named) -> bool:
+    """Whether a table that is named after one firm goes on unbroken when a name or code changes."""
+    if column.rank == PERMANENT or not column.is_sequential() or column.behaves_as_firms():
+        return False
+    if worksheet.ticker or isinstance(path, Frames):
+        return bool(worksheet.ticker)
+    ticker = _ticker_of_file(worksheet.path, True, None)
+    is_one_of_several = Path(path).expanduser() != worksheet.path
+    return bool(ticker and (is_one_of_several or ticker in worksheet.path.name))
 
 
 def _implied_ticker(
@@ -134,6 +222,7 @@ def _ticker_of_file(
     while PurePath(name).suffix.lower() in SUFFIXES:
         name = PurePath(name).stem
     name = re.sub(r" ?\(\d+\)$", "", name)  # a browser's second download
+    name = re.sub(r"(?i)\b(comp[._])?(g_)?(fund[aq]|sec[dm])(?![a-z])", "", name)  # WRDS's tables
     if stooq := re.fullmatch(r"([a-z0-9-]+)_(us|uk|de|jp|hk)_[dwm]", name):
         bare = stooq[1].upper()
         return bare if bare in (requested or ()) else f"{bare}.{stooq[2].upper()}"

@@ -39,7 +39,7 @@ NEED_SETTINGS = [
     ),
     ("ticker,date,Debt\nA,2023-12-31,4\n", "default_point", 4),
     ("ticker,year,assets,Equity\nA,2023,9,4\n", "total_liabilities", 5),
-    ("Name,A - SHORT TERM DEBT & CURRENT PORT\n2023,4\n", "default_point", 4000),
+    ("Name,A - SHORT TERM DEBT & CURRENT PORT\n2023,4\n", "short_term_debt", 4000),
     ("date,Shibor\n2024-01-15,2.5\n", "rate", 0.025),
     ("date,close\n2024-01-15,5\n2024-01-15,6\n", "price", 5),
     (

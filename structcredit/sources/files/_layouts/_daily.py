@@ -7,14 +7,26 @@ import numpy as np
 import pandas as pd
 
 from structcredit.settings import Settings
+from structcredit.sources.files._layouts._balance_sheets import row_per_period
 from structcredit.sources.files._layouts._datastream import DATASTREAM
-from structcredit.sources.files._layouts._fields import MONEY
+from structcredit.sources.files._layouts._fields import MONEY, PRICE_FIELDS
 from structcredit.sources.files._layouts._layout import DetectedTable
 from structcredit.sources.files._rows import add_note
-from structcredit.tables import Named
+from structcredit.tables import Header, Named
 
 _FEWEST_GAPS = 3  # a closing and an opening balance are a day apart too
 _DAILY_SHARE = 0.75  # of the gaps between a firm's dates; the others are holidays and halts
+
+
+def row_per_period_or_day(header: Header, settings: Settings) -> DetectedTable | None:
+    """As `row_per_period`. Beside prices, a table with no period is dated by its trading days."""
+    if table := row_per_period(header, settings):
+        return table
+    found = {column.name: at for at, column in header.find(PRICE_FIELDS, settings).items()}
+    if "date" not in found or not found.keys() & {"price", "market_cap"}:
+        return None
+    columns = {**settings.columns, "period_end": header.headings[found["date"]] or "date"}
+    return row_per_period(header, settings.model_copy(update={"columns": columns}))
 
 
 def with_daily_rows_known(

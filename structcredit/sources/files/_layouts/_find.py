@@ -8,11 +8,13 @@ import pandas as pd
 
 from structcredit.core import InputError, some
 from structcredit.settings import Settings
+from structcredit.sources.files._evidence import Evidence, is_owed
+from structcredit.sources.files._identity import refuse_firms_beside_items
 from structcredit.sources.files._layouts import _datastream as datastream
 from structcredit.sources.files._layouts import _wide as wide
 from structcredit.sources.files._layouts._balance_sheets import row_per_period
 from structcredit.sources.files._layouts._crsp import Crsp
-from structcredit.sources.files._layouts._daily import with_daily_rows_known
+from structcredit.sources.files._layouts._daily import row_per_period_or_day, with_daily_rows_known
 from structcredit.sources.files._layouts._fields import (
     BALANCE_SHEET_FIELDS,
     DAY,
@@ -84,17 +86,17 @@ def balance_sheet_tables(
     path: Named, settings: Settings, notes: list[str]
 ) -> Iterator[DetectedTable]:
     def long(worksheet: Worksheet) -> list[DetectedTable]:
-        if table := first_match(worksheet, [row_per_period], settings):
+        if table := first_match(worksheet, [row_per_period_or_day], settings):
             return [table]
-        found = (row_per_period(header, settings) for header in _reshaped(worksheet, settings))
-        return list(filter(None, found))
+        reshaped = (row_per_period(header, settings) for header in _reshaped(worksheet, settings))
+        return [_of_one_firm(table, worksheet, settings) for table in filter(None, reshaped)]
 
     tables: list[wide.Wide] = []
     for worksheets, found in _by_shape(
         path, "balance sheets", long, PERIOD_END, BALANCE_SHEET_FIELDS, tables, settings, notes
     ):
         for table in found or [_no_balance_sheets(worksheets, settings)]:
-            yield with_daily_rows_known(table, path, settings, notes)
+            yield with_daily_rows_known(_with_tested_hint(table, settings), path, settings, notes)
     if tables:
         tables = wide.named_by_title(tables, BALANCE_SHEET_FIELDS, settings)
         others = [table for table in tables if "" in table.firms]
@@ -103,7 +105,7 @@ def balance_sheet_tables(
             yield _unidentified(tables, "debt or liabilities", "default_point")
             return
         joined = _wide_balance_sheets(kept, [table.title for table in others], settings)
-        yield with_daily_rows_known(joined, path, settings, notes)
+        yield with_daily_rows_known(_with_tested_hint(joined, settings), path, settings, notes)
         _note_unread(notes, path, "balance sheets", _not_yet_noted(others))
 
 
@@ -160,6 +162,40 @@ def _reshaped(worksheet: Worksheet, settings: Settings) -> Iterator[Header]:
         return
     for each in transposed(worksheet, PERIOD_END, BALANCE_SHEET_FIELDS, settings):
         yield Header(each, _HEADINGS)
+
+
+def _of_one_firm(table: DetectedTable, original: Worksheet, settings: Settings) -> DetectedTable:
+    """A reshaped statement that refuses to be read if it lost a column that names its firms."""
+    reshaped = table.header.worksheet
+    if reshaped.ticker != original.ticker or "ticker" in table.fields:
+        return table
+    if reshaped.is_transposed:
+        if reshaped.file_rows[0] > len(original.top):
+            return table  # a later section, whose columns are those of the first
+        header = Header(original, reshaped.file_rows[0] - 1)
+    else:
+        header = best_header([original], LABELS, settings)
+
+    def frames() -> Iterator[pd.DataFrame]:
+        refuse_firms_beside_items(header, list(header.find([*LABELS, QUARTER], settings)))
+        yield from table.frames
+
+    return replace(table, frames=frames())
+
+
+def _with_tested_hint(table: DetectedTable, settings: Settings) -> DetectedTable:
+    """The table, whose refusal offers a line as the default point only if it can be one."""
+
+    def frames() -> Iterator[pd.DataFrame]:
+        try:
+            yield from table.frames
+        except TableError as error:
+            line = error.diagnosis.example_mapping.get("default_point")
+            if line and not Evidence(table, settings).may_be_default_point(line):
+                raise table.header.missing_error(error.diagnosis.missing) from None
+            raise
+
+    return replace(table, frames=frames())
 
 
 def _wide_balance_sheets(
@@ -229,7 +265,7 @@ def _no_prices(worksheets: list[Worksheet], settings: Settings) -> DetectedTable
 
 def _no_balance_sheets(worksheets: list[Worksheet], settings: Settings) -> DetectedTable:
     def debt_headings(header: Header) -> list[str]:
-        return list(filter(looks_like_debt, header.headings))
+        return list(filter(is_owed, header.headings))
 
     across = [header for worksheet in worksheets for header in _reshaped(worksheet, settings)]
     candidates = [best_header(worksheets, BALANCE_SHEET_FIELDS, settings), *across]

@@ -140,7 +140,7 @@ class Layout:
         """The table, in chunks or `whole`. No rows are read until its frames are iterated."""
         found = header.find(columns, settings)
         header = header.with_label_rows(found)
-        copies = _copies(header, columns, found, settings)
+        copies = _copies(header, columns, self.extra, found, settings)
         stated = stated_names(header, found, settings) - {"ticker"}
 
         def frames() -> Iterator[pd.DataFrame]:
@@ -196,7 +196,11 @@ def column_mapping(header: Header, found: Mapping[int, Column]) -> list[MappedCo
 
 
 def _copies(
-    header: Header, columns: Sequence[Column], found: Mapping[int, Column], settings: Settings
+    header: Header,
+    columns: Sequence[Column],
+    extra: Sequence[Column],
+    found: Mapping[int, Column],
+    settings: Settings,
 ) -> dict[str, str]:
     """The fields that share a heading with another field, as {field: the field to copy}.
 
@@ -207,7 +211,8 @@ def _copies(
     taken = [column.name for column in found.values()]
     for column in columns if settings.columns else ():
         mapped = header.is_mapped(column, settings)
-        if not mapped and (column.name in (*taken, *_NOT_SHARED) or column.kind != NUMBER):
+        may_share = column.kind == NUMBER or column in extra
+        if not mapped and (column.name in (*taken, *_NOT_SHARED) or not may_share):
             continue
         places = list(header.find([column], settings))
         other = found.get(places[0], column) if len(places) == 1 else column

@@ -14,6 +14,7 @@ from structcredit.sources.files._layouts._fields import (
     alternatives,
     price_scales,
     quote,
+    text,
 )
 from structcredit.sources.files._layouts._layout import (
     PLAIN,
@@ -47,7 +48,7 @@ LAYOUTS = [
         "Compustat daily prices (as traded)",
         signature="datadate + prccd",
         headings={"date": "datadate", "price": "prccd", "shares": "cshoc", "currency": "curcdd"},
-        extra=[quote("gvkey")],
+        extra=[text("gvkey"), text("iid")],
         constants=AS_TRADED,
         finish=with_classes_flagged,
         assumed=US_CONVENTIONS,

@@ -1,0 +1,145 @@
+"""A column that tells firms apart is used or offered as the ticker, and never ignored."""
+
+import io
+import tomllib
+
+import pandas as pd
+import pytest
+
+from structcredit.core import InputError
+from structcredit.settings import Settings
+from structcredit.sources.files import inspect_files, read_balance_sheets
+from tests.tables.conftest import small_blocks  # noqa: F401
+
+
+def two_firms(heading, one, other, other_ends=("2023-03-31", "2024-03-31")):
+    return (
+        f"{heading},period_end,short_term_debt,long_term_debt\n"
+        f"{one},2022-12-31,400,800\n{one},2023-12-31,420,850\n"
+        f"{other},{other_ends[0]},30,140\n{other},{other_ends[1]},33,150\n"
+    )
+
+
+def debts(path, tickers=None, **settings):
+    rows = read_balance_sheets(path, Settings(**settings), [], tickers=tickers)
+    return rows.groupby("ticker")["short_term_debt"].last().to_dict()
+
+
+SEVERAL = {
+    "Instrument": two_firms("Instrument", "ALP.N", "BET.N"),
+    "ISIN": two_firms("ISIN", "DE0000000011", "FI0000000022", ("2022-12-31", "2023-12-31")),
+    "Company Name": two_firms("Company Name", "Alpha", "Beta", ("2018-12-31", "2019-12-31")),
+    "Yritys": two_firms("Yritys", "Alpha", "Beta"),
+    "Spółka": two_firms("Spółka", "Alpha", "Beta", ("2018-12-31", "2019-12-31")),
+    "Nr": two_firms("Nr", "17", "23", ("2022-12-31", "2023-12-31")),
+    "firm_id": two_firms("firm_id", "1", "2"),
+    "Issuer": two_firms("Issuer", "Alpha", "Beta").replace("Alpha,2023", "Alpha ,2023"),
+    "Entity": "Entity,Item,2023-12-31,2022-12-31\nAlpha,Short-term debt,420,400\n"
+    ",Long-term debt,850,800\nBeta,Short-term debt,33,30\n,Long-term debt,150,140\n",
+    "Bolag": "Bolag,date,item,value\nAlpha,2023-12-31,Short-term debt,420\n"
+    "Alpha,2023-12-31,Long-term debt,850\nBeta,2024-03-31,Short-term debt,33\n"
+    "Beta,2024-03-31,Long-term debt,150\n",
+}
+
+
+@pytest.mark.parametrize("heading", SEVERAL)
+def test_a_column_of_firms_is_offered_as_the_ticker(write, heading):
+    path = write(SEVERAL[heading], "ACME.csv")
+    with pytest.raises(InputError, match=f'ticker = "{heading}"'):
+        debts(path, ["ACME"], duplicates="first")
+    settings = tomllib.loads(inspect_files(path).settings)
+    assert settings == {"columns": {"ticker": heading}}
+    assert sorted(debts(path, **settings).values()) == [33, 420]
+
+
+def test_frames_and_parquet_are_searched_too(tmp_path):
+    frame = pd.read_csv(io.StringIO(SEVERAL["Yritys"]))
+    frame.to_parquet(tmp_path / "ACME.parquet")
+    for source in (frame, tmp_path / "ACME.parquet"):
+        with pytest.raises(InputError, match='ticker = "Yritys"'):
+            debts(source, ["ACME"])
+
+
+def test_a_column_without_a_heading_needs_one(write):
+    text = two_firms("", "ALP", "BET")
+    with pytest.raises(InputError, match='Give it the heading "ticker"'):
+        debts(write(text), ["ACME"])
+    assert debts(write("ticker" + text)) == {"ALP": 420, "BET": 33}
+
+
+def test_a_column_that_holds_the_requested_tickers_is_used(write):
+    assert debts(write(SEVERAL["Instrument"]), ["ALP.N"]) == {"ALP.N": 420, "BET.N": 33}
+    assert debts(write(SEVERAL["Yritys"]), ["BETA"]) == {"ALPHA": 420, "BETA": 33}
+
+
+@pytest.mark.parametrize(
+    ("heading", "labels"),
+    [
+        ("Form", ["10-Q", "10-Q", "10-K", "10-Q"]),
+        ("Kind", ["Interim", "Interim", "Annual", "Interim"]),
+        ("Prüfer", ["Smith", "Smith", "Jones", "Jones"]),
+        ("Auditor", ["Smith Ltd", "Smith Ltd", "Jones Ltd", "Jones Ltd"]),
+        ("id", [1, 2, 3, 4]),
+        ("", [0, 1, 2, 3]),
+        ("Employees", [900, 900, 950, 950]),
+        ("Name", ["Acme", "Acme", "New Acme", "New Acme"]),
+        ("Company", ["Acme", "ACME", "Acme", "Acme"]),
+    ],
+)
+def test_other_columns_leave_one_firm_whole(write, heading, labels):
+    ends = ["2023-06-30", "2023-09-30", "2023-12-31", "2024-03-31"]
+    lines = [f"{labels[n]},{end},{400 + 10 * n},800\n" for n, end in enumerate(ends)]
+    text = f"{heading},period_end,short_term_debt,long_term_debt\n" + "".join(lines)
+    assert debts(write(text, "ACME.csv")) == {"ACME": 430}
+
+
+@pytest.mark.parametrize("second_year", [2023, 2024])
+def test_prices_of_two_firms_are_not_one_series(write, prices, small_blocks, second_year):  # noqa: F811
+    lines = [
+        f"{name},{year}-03-{day:02},{level + day / 10}\n"
+        for name, year, level in (("Alpha", 2023, 20), ("Beta", second_year, 45))
+        for day in range(1, 25)
+    ]
+    path = write("Papper,date,close\n" + "".join(lines), "ACME.csv")
+    with pytest.raises(InputError, match='ticker = "Papper"'):
+        prices(path)
+    rows = prices(path, columns={"ticker": "Papper"})
+    assert rows.groupby("ticker")["price"].first().to_dict() == {"ALPHA": 20.1, "BETA": 45.1}
+
+
+def test_two_firms_under_one_ticker(write, prices):
+    path = write("symbol,ISIN,date,close\nA,X1,2024-01-15,5\nA,X2,2024-01-15,60\n")
+    with pytest.raises(InputError, match=r'under the ticker A.*ticker = "ISIN"'):
+        prices(path, duplicates="last")
+    assert prices(path, columns={"ticker": "ISIN"})["price"].tolist() == [5, 60]
+    with pytest.raises(InputError, match=r'under the ticker A.*ticker = "cik"'):
+        debts(write(two_firms("ticker,cik", "A,1", "A,2")))
+
+
+FUNDA = "gvkey,datadate,dlc,dltt\n1004,2023-12-31,4,8\n20777,2024-03-31,1,2\n"
+SECD = "gvkey,iid,datadate,prccd,cshoc\n"
+
+
+@pytest.mark.parametrize("settings", [{}, {"columns": {"ticker": "gvkey"}}])
+def test_compustat_prices_go_by_gvkey(write, prices, settings):
+    lines = "001004,02W,20240115,7,1\n001004,01W,20240115,5,9\n020777,01W,20240115,6,9\n"
+    rows = prices(write(SECD + lines, "g_secd.csv"), **settings)
+    assert dict(rows[["ticker", "price"]].to_numpy()) == {"001004": 5, "001004.02W": 7, "020777": 6}
+
+
+def test_compustat_balance_sheets_go_by_gvkey(write):
+    assert debts(write(FUNDA)) == debts(write(FUNDA), ["001004"]) == {"001004": 4e6, "020777": 1e6}
+    with_tic = FUNDA.replace("gvkey,", "gvkey,tic,").replace("4,2023", "4,A,2023")
+    assert debts(write(with_tic.replace("7,2024", "7,B,2024")), ["001004"])["001004"] == 4e6
+    with pytest.raises(InputError, match=r'find ACME.*ticker = "gvkey"'):
+        debts(write(FUNDA), ["ACME"])
+
+
+def test_one_gvkey_gives_way_to_a_ticker_but_not_to_another_gvkey(write):
+    one = FUNDA.rpartition("20777")[0]
+    assert debts(write(one, "funda.csv")) == {"001004": 4e6}
+    assert (
+        debts(write(one, "funda.csv"), ["ACME"]) == debts(write(one, "acme.csv")) == {"ACME": 4e6}
+    )
+    with pytest.raises(InputError, match="find 020777"):
+        debts(write(one, "funda.csv"), ["020777"])
