@@ -255,7 +255,14 @@ def _tasks(
     latest = writer.latest.select(["ticker", "date"]).to_pydict()
     stored_until = dict(zip(latest["ticker"], latest["date"], strict=True))
     replaced_since = {} if job.start else writer.replaced_since()
-    for ticker, day in superseded_rows(job, writer, inputs.tenures).since.items():
+    # A firm takes over the stored days of its former symbols, whichever model made them.
+    inherited = [*superseded_rows(job, writer, inputs.tenures).since.items()]
+    inherited += [
+        (each.ticker, replaced_since[each.symbol])
+        for each in inputs.tenures
+        if each.symbol in replaced_since
+    ]
+    for ticker, day in inherited:
         replaced_since[ticker] = min(day, replaced_since.get(ticker, day))
     # A source that failed has not corrected anything.
     balance_sheets = inputs.balance_sheets

@@ -7,9 +7,11 @@ A symbol serves the firm until its next symbol has a price. Any later rows under
 copy of the firm's own, or those of another firm that has taken the symbol over.
 """
 
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -200,29 +202,20 @@ class Superseded:
 
 def superseded_rows(job: Job, writer: Writer, tenures: tuple[Tenure, ...]) -> Superseded:
     found, stored = Superseded(), set(writer.latest["ticker"].to_pylist())
+    if not (tenures := tuple(each for each in tenures if each.symbol in stored)):
+        return found
     spans = {
-        each.symbol: (
-            each.ticker,
-            max(each.since.date(), job.start or date.min),
-            min(each.until.date() - timedelta(1), job.end),
-        )
+        each: (pc.field("ticker") == each.symbol)
+        & (pc.field("date") >= max(each.since.date(), job.start or date.min))
+        & (pc.field("date") <= min(each.until.date() - timedelta(1), job.end))
         for each in tenures
-        if each.symbol in stored
     }
-    symbols = set()
-    for month in writer.months() if spans else ():
-        entries = writer.manifest(month).filter(pc.field("ticker").isin(list(spans)))
-        for entry in entries.to_pylist():
-            ticker, first, last = spans[entry["ticker"]]
-            numbers = (bit + 1 for bit in range(31) if entry["days"] >> bit & 1)
-            days = (date.fromisoformat(f"{month}-{number:02}") for number in numbers)
-            if day := min((each for each in days if first <= each <= last), default=None):
-                symbols.add(entry["ticker"])
+    in_any_span = reduce(operator.or_, spans.values())
+    for month in writer.months():
+        rows = writer.previous_rows(month, ["ticker", "date"])[0].filter(in_any_span)
+        for tenure, span in spans.items() if len(rows) else ():
+            if day := pc.min(rows.filter(span)["date"]).as_py():
+                found.rows = in_any_span
                 found.months.add(month)
-                found.since[ticker] = min(day, found.since.get(ticker, day))
-    for symbol in sorted(symbols):
-        _, first, last = spans[symbol]
-        rows = (pc.field("ticker") == symbol) & (pc.field("date") >= first)
-        rows &= pc.field("date") <= last
-        found.rows = rows if found.rows is None else found.rows | rows
+                found.since[tenure.ticker] = min(day, found.since.get(tenure.ticker, day))
     return found
