@@ -36,6 +36,14 @@ LINES = (
     "TotalEquityGrossMinorityInterest",
     "WorkingCapital",
 )
+_NEVER_ZERO = [
+    "TotalLiabilitiesNetMinorityInterest",
+    "CurrentLiabilities",
+    "TotalAssets",
+    "CurrentAssets",
+    "TotalEquityGrossMinorityInterest",
+    "WorkingCapital",
+]
 
 
 def balance_sheet_from_lines(lines: pd.DataFrame, include_leases: bool) -> pd.DataFrame:
@@ -51,6 +59,8 @@ def balance_sheet_from_lines(lines: pd.DataFrame, include_leases: bool) -> pd.Da
         .astype("float64")
         .sort_index()
     )
+    # Other sites' copies of Yahoo's lines have zeros for what is not reported.
+    line[_NEVER_ZERO] = line[_NEVER_ZERO].replace(0, np.nan)
     short, long, unsplit = _debt(line, include_leases)
     liabilities = total_liabilities(line)
     non_current = line["TotalNonCurrentLiabilitiesNetMinorityInterest"]
@@ -94,28 +104,35 @@ def _stated_current(line: pd.DataFrame) -> pd.Series:
     return line["CurrentLiabilities"].fillna(derived.where(derived >= 0))
 
 
+def _excess(total: pd.Series, part: pd.Series) -> pd.Series:
+    return (total - part).clip(lower=0).fillna(0)
+
+
 def _debt(line: pd.DataFrame, include_leases: bool) -> tuple[pd.Series, pd.Series, pd.Series]:
     """Short-term debt, long-term debt, and where only their total is known."""
     leases = line["CapitalLeaseObligations"]
     short_leases = line["CurrentCapitalLeaseObligation"]
     long_leases = line["LongTermCapitalLeaseObligation"]
+    short_all = line["CurrentDebtAndCapitalLeaseObligation"]
+    long_all = line["LongTermDebtAndCapitalLeaseObligation"]
     leases = leases.fillna(short_leases.add(long_leases, fill_value=0))
-    if leases.isna().all():
-        leases = short_leases = long_leases = leases.fillna(0)
+    # A period that lists no leases has those that its other lines imply, or else none.
+    unlisted = leases.isna()
+    short_leases = short_leases.mask(unlisted, _excess(short_all, line["CurrentDebt"]))
+    long_leases = long_leases.mask(unlisted, _excess(long_all, line["LongTermDebt"]))
+    leases = leases.fillna(short_leases + long_leases)
     short_leases, long_leases = (
         short_leases.fillna(leases - long_leases),
         long_leases.fillna(leases - short_leases),
     )
     parts = line[list(_CURRENT_DEBT_PARTS)].sum(axis=1, min_count=1)
-    short_all = line["CurrentDebtAndCapitalLeaseObligation"]
-    long_all = line["LongTermDebtAndCapitalLeaseObligation"]
     short = line["CurrentDebt"].fillna(short_all - short_leases).fillna(parts)
     long = line["LongTermDebt"].fillna(long_all - long_leases)
     if include_leases:
         # The larger, since Yahoo's combined line sometimes omits leases that it lists beside it.
         short = np.fmax(short_all, short.add(short_leases.where(short_leases > 0), fill_value=0))
         long = np.fmax(long_all, long.add(long_leases.where(long_leases > 0), fill_value=0))
-    total = line["TotalDebt"] if include_leases else line["TotalDebt"] - leases
+    total = line["TotalDebt"].fillna(short_all + long_all) - (0 if include_leases else leases)
     # A total with neither side, as some banks have, is taken as long-term.
     neither = short.isna() & long.isna()
     long = long.fillna(total - short.fillna(0))

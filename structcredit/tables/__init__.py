@@ -29,19 +29,19 @@ if TYPE_CHECKING:
         A_CURRENCY,
         A_DATE,
         DEBT,
-        PERCENT,
         is_borrowing,
         key,
         looks_like,
         looks_like_debt,
         split_unit,
         stated_currency,
-        unit,
         unread_note,
     )
     from ._read import CURRENCY, one_currency, one_for_each, read_checked, read_table, refuse
     from ._reshape import pivoted, transposed
     from ._table import Table
+    from ._text_rows import passed_over_note
+    from ._units import MONEY_AMOUNT, PERCENT, SHARE_COUNT, SHARE_PRICE, unit
     from ._worksheet import Worksheet
     from ._write import check_export, write_table
 

@@ -58,6 +58,11 @@ class ParsedCells:
     by_convention: dict[str | None, np.ndarray]
     own_unit: np.ndarray | None = None  # true where the cell states a unit, as in 45% or 1.2M
 
+    @property
+    def invalid(self) -> np.ndarray:
+        """True where a cell is not blank, and has no value under any convention."""
+        return np.all([np.isnan(each) for each in self.by_convention.values()], 0) & ~self.blank
+
 
 def clean_text(text: str) -> str:
     """The text without invisible characters, and with single ordinary spaces."""

@@ -29,7 +29,7 @@ from structcredit.tables._errors import (
 )
 from structcredit.tables._frames import Frames, Named, frame_worksheets
 from structcredit.tables._text import open_text
-from structcredit.tables._worksheet import TOP_ROWS, Batch, Worksheet, batch_size, cell_text
+from structcredit.tables._worksheet import Batch, Worksheet, batch_size, cell_text, top_length
 
 SUFFIXES = (
     *(".csv", ".tsv", ".tab", ".txt", ".parquet", ".pq"),
@@ -195,7 +195,8 @@ def _from_grid(
         }
         yield Batch(np.arange(len(body)) + skip + 1, cells)
 
-    top = [[cell_text(cell) for cell in row] for row in grid[:TOP_ROWS]]
+    length = top_length("\t".join(map(cell_text, row)) for row in grid)
+    top = [[cell_text(cell) for cell in row] for row in grid[:length]]
     return Worksheet(name, path, top, batches, workbook_titles=workbook_titles)
 
 

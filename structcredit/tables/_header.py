@@ -4,22 +4,22 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
 from itertools import accumulate
 
 from structcredit.core import InputError, some
 from structcredit.settings import Settings
-from structcredit.tables._cells import DATE, NUMBER, clean_text, is_blank
+from structcredit.tables._cells import DATE, NUMBER, clean_text
 from structcredit.tables._dates import is_date, is_period
 from structcredit.tables._encoding import UNDECODED
 from structcredit.tables._errors import TableError, needs_setting
-from structcredit.tables._headings import IN_SECTION, key, split_unit, stated_currency, unit
+from structcredit.tables._headings import IN_SECTION, key, other_keys, stated_currency, unit_in
+from structcredit.tables._text_rows import NUMERIC, is_label_row
+from structcredit.tables._titles import Titles
+from structcredit.tables._units import unit
 from structcredit.tables._worksheet import Worksheet
-
-_MAX_LABEL_ROWS = 3
-_NUMERIC = re.compile(r"\W*\d[\d.,' ]*(e[-+]?\d+)?\W*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,10 @@ class Column:
         Whether a date may be a year, quarter or month, which stands for its last day.
     amounts
         Whether a number may be abbreviated, as in 109.7B. In other columns 6M may be six months.
+    measure
+        MONEY_AMOUNT, SHARE_COUNT or SHARE_PRICE, if a title's unit for those applies to it.
+    scale_setting
+        The setting that gives its scale, where a title leaves that unclear.
     """
 
     name: str
@@ -51,6 +55,8 @@ class Column:
     scale: float | None = None
     periods: bool = False
     amounts: bool = False
+    measure: str = ""
+    scale_setting: str = ""
 
 
 @dataclass(frozen=True)
@@ -61,6 +67,7 @@ class Header:
     row: int
     depth: int = 1
     label_rows: int = 0  # rows of descriptions or units between the headings and the data
+    columns: Mapping[int, Column] = field(default_factory=dict)  # those found, once they are known
 
     @cached_property
     def _written(self) -> list[str]:
@@ -99,7 +106,7 @@ class Header:
         if len(self.worksheet.sections) == width:
             return self.worksheet.sections
         above = [*self.below(-1), *[""] * width][:width] if self.row else []
-        if not any(above[1:]) or any(_NUMERIC.fullmatch(cell) for cell in above):
+        if not any(above[1:]) or any(NUMERIC.fullmatch(cell) for cell in above):
             return [""] * width
         return list(accumulate(above, lambda last, cell: cell or last))
 
@@ -114,7 +121,8 @@ class Header:
 
     @cached_property
     def _places(self) -> dict[str, int]:
-        return {name: at for at, name in reversed(list(enumerate(self.keys)))}
+        places = {name: at for at, name in reversed(list(enumerate(self.keys)))}
+        return other_keys(self._written) | places
 
     @cached_property
     def _units(self) -> list[float | None] | None:
@@ -127,39 +135,77 @@ class Header:
         return units if all(units) else None
 
     @cached_property
+    def titles(self) -> Titles:
+        """What the text above and below the table says about its units."""
+        measures = {at: column.measure for at, column in self.columns.items()}
+        return Titles.around(self.worksheet, self.row, measures)
+
+    @cached_property
+    def own_units(self) -> list[str]:
+        """The unit that each column's heading states, or a label under or over it does, or ""."""
+        labels = [row for row in self._rows_under if not _names_firms(row)]
+        rows = [self._written, *labels, *self.titles.unit_rows]
+        units = [""] * len(self._written)
+        for cells in rows:
+            for at, cell in enumerate(cells[: len(units)]):
+                # A heading such as "M" or "USD" is a name, and a unit only below one.
+                stated = "" if cells is self._written and unit(cell) else unit_in(cell)
+                if stated and unit(units[at]) == 1:
+                    units[at] = f"{units[at]} {stated}".strip()
+        return units
+
+    @cached_property
     def scales(self) -> list[float]:
-        """Each column's scale, as stated in its heading or in the rows under the heading."""
-        scales = [split_unit(heading)[1] for heading in self._written]
-        for cells in self._rows_under:
-            for at, cell in enumerate(cells[: len(scales)]):
-                if scales[at] == 1:
-                    scales[at] = unit(cell) or split_unit(cell)[1]
+        """Each column's scale, as stated in its heading, in a label or in a title."""
+        scales = [unit(text) or 1.0 for text in self.own_units]
+        for at, column in self.columns.items():
+            if scales[at] == 1 and column.measure:
+                scales[at] = self.scale_from_titles(at) or 1.0
+        if {"GBp", "GBX"} & {*self.first_data_row}:  # the currency column converts pence
+            return [
+                1.0 if self.currency(at) == "GBP" and x < 1 else x for at, x in enumerate(scales)
+            ]
         return scales
 
+    def scale_from_titles(self, at: int) -> float | None:
+        """The scale that the titles give one of the `columns`, or None if they leave it unclear."""
+        if not self.titles.stated:
+            return 1.0
+        cells = [row[at] for row in self.worksheet.top[self.body :] if at < len(row)]
+        return self.titles.scale(self.columns[at].measure, self._unscaled, cells)
+
+    @cached_property
+    def _unscaled(self) -> set[str]:
+        """What the columns measure that have no scale from a setting, a layout or a label."""
+        return {
+            column.measure
+            for at, column in self.columns.items()
+            if not column.scale and unit(self.own_units[at]) == 1
+        }
+
     def currency(self, at: int) -> str | None:
-        """The currency that a column's heading or unit states."""
-        cells = [self._written[at], *(row[at] for row in self._rows_under if at < len(row))]
-        return next(filter(None, map(stated_currency, cells)), None)
+        """The currency that a column's heading or unit states, or else the titles do."""
+        return stated_currency(self.own_units[at]) or self.titles.currency
 
     @property
     def _rows_under(self) -> list[list[str]]:
         return [self.below(rows) for rows in range(self.depth, self.body - self.row)]
 
     def with_label_rows(self, found: Mapping[int, Column]) -> "Header":
-        """This header, extended over any rows of descriptions or units under it.
+        """This header with its `found` columns, extended over any rows of labels under it.
 
-        Such a row has words in the `found` columns that should hold dates and numbers.
+        Such a row has words in the columns that should hold dates and numbers.
         """
-        if not any(column.kind == DATE for column in found.values()):
-            return self
         rows = 0
-        for count in range(1, _MAX_LABEL_ROWS + 1):
+        is_dated = any(column.kind == DATE for column in found.values())
+        for count in range(1, len(self.worksheet.top) - self.row if is_dated else 0):
             cells = self.below(self.depth + count - 1)
-            if _are_labels(cells, found):
+            read = [(cells[at], column.kind) for at, column in found.items() if at < len(cells)]
+            if is_label_row(read):
                 rows = count
-            elif any(cells):
+            elif any(text for text, _ in read):
                 break
-        return replace(self, label_rows=rows) if rows else self
+        return replace(self, label_rows=rows, columns=found)
 
     def unread(self, found: Mapping[int, Column]) -> list[str]:
         """The headings not in `found`. A numeric code is replaced by its description."""
@@ -239,7 +285,7 @@ class Header:
         }
         places |= {key(self.headings[at]): at for each in self._repeated.values() for at in each}
         labels = self.below(self.depth)[: len(self.keys)]
-        if all(labels[1:]) and not any(_NUMERIC.fullmatch(c) or is_date(c) for c in labels):
+        if all(labels[1:]) and not any(NUMERIC.fullmatch(c) or is_date(c) for c in labels):
             places |= {key(label): at for at, label in enumerate(labels)}
         return places | self._places
 
@@ -289,7 +335,7 @@ class Header:
 
     def missing_error(self, names: Sequence[str], joiner: str = "and") -> TableError:
         """The error for a table that has no column for these fields."""
-        present = some([heading[:40] for heading in self.headings if heading], 15)
+        present = some([heading[:80] for heading in self.headings if heading], 15)
         noun = "columns" if len(names) > 1 and joiner == "and" else "column"
         wanted = f" {joiner} ".join(map(repr, names))
         what = "items" if self.worksheet.is_transposed else "headings"
@@ -309,17 +355,10 @@ class Header:
         )
 
 
-def _are_labels(cells: list[str], found: Mapping[int, Column]) -> bool:
-    typed = [
-        (cells[at], column.kind)
-        for at, column in found.items()
-        if column.kind in (DATE, NUMBER) and at < len(cells) and not is_blank(cells[at])
-    ]
-    is_value = (
-        is_date(cell) or is_period(cell) or (_NUMERIC.fullmatch(cell) and not unit(cell))
-        for cell, _ in typed
-    )
-    return any(kind == NUMBER for _, kind in typed) and not any(is_value)
+def _names_firms(labels: list[str]) -> bool:
+    """Whether this row of labels has tickers, among which K and M are not units."""
+    is_tickers = bool(labels) and key(labels[0]) in ("ticker", "symbol", "code")
+    return is_tickers and all(" " not in label for label in labels)
 
 
 def mapped_to(name: str, settings: Settings) -> tuple[str, ...]:

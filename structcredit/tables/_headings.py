@@ -1,33 +1,30 @@
 """Interpreting a heading: its key for matching, its unit, and what it seems to hold."""
 
 import re
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 from structcredit.core import some
 from structcredit.tables._cells import normalised
-from structcredit.tables._numbers import CURRENCY
+from structcredit.tables._units import currency_of, names_currency, split_trailing_unit, unit
 
-PERCENT = 0.01
-_SCALES = {
-    "%|percent|pct": PERCENT,
-    "k|thousands?|'?000'?s?": 1e3,
-    "mm?|mn|mio|mln|millions?": 1e6,
-    "bn?|billions?": 1e9,
-    "lakhs?": 1e5,
-    "crores?|cr": 1e7,
-    "千": 1e3,
-    "万": 1e4,
-    "百万": 1e6,
-    "亿": 1e8,
-}
-# Currency codes match in upper case only, so that GBp (pence) is not mistaken for pounds.
-_FILLER = re.compile(
-    rf"{CURRENCY}|(?i:\b(?:in|of|shares|units|date|text|yyyy.mm.dd|rs)\b|p\.a\.)|[-.,: ]"
-    r"|(?:没有)?单位|人民币|[元股]"
-)
-_CURRENCY_SYMBOLS = {"€": "EUR", "£": "GBP", "₹": "INR", "US$": "USD", "HK$": "HKD"}
 _BRACKETS = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]*)[)\]]|(%))")
+_CODE = r"[A-Za-z][\w.]+"
+_CODED = [
+    re.compile(pattern)
+    for pattern in (
+        rf"[(\[](?P<code>{_CODE})[)\]] ?(?P<label>.+)",
+        rf"(?P<label>.+?) ?\[(?P<code>{_CODE})\]",
+        rf"(?P<label>.+?) ?\((?P<code>{_CODE})\)",
+        rf"(?P<code>{_CODE})(?: -+|:) (?P<label>.+)",
+    )
+]
+# These change what a label means, so they are not codes.
+_QUALIFIER = re.compile(
+    r"(?i)(un)?adj\w*|net|gross|(non)?_?curr(ent)?|nc|st|lt|short|long|other|avg|ttm|yoy|qoq|chg"
+    r"|py|prev|prior|log|est|parent"
+)
 
 DEBT, A_DATE, A_CURRENCY, A_PD = "debt", "a date", "a currency", "a PD"
 _KEYWORDS = {
@@ -57,22 +54,58 @@ IN_SECTION = " / "  # joins a section and a heading, as in "Current liabilities 
 _WORD_BOUNDARY = re.compile(r"_|(?<=[a-z])(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])")
 
 
-def unit(text: str) -> float | None:
-    """The scale of a unit such as "$m" or "in thousands". It is 1 for "USD", None for no unit."""
-    words = _FILLER.sub("", normalised(text).strip("()[]")).lower()
-    scales = (scale for pattern, scale in _SCALES.items() if re.fullmatch(pattern, words))
-    return next(scales, None) if words else 1.0
-
-
 def stated_currency(heading: str) -> str | None:
     """The currency that a heading such as "Debt (EUR m)" or a unit such as "€m" names."""
+    return currency_of(unit_in(heading))
+
+
+@lru_cache(maxsize=2**12)
+def unit_in(heading: str) -> str:
+    """The part of a heading or a label that is a unit, or ""."""
     heading = normalised(heading)
+    if unit(heading):
+        return heading
+    brackets = re.findall(r"[(\[]([^()\[\]]*)[)\]]", heading)
+    stated = " ".join(filter(unit, brackets)) or split_trailing_unit(heading)[1]
+    return stated or ("%" if heading.endswith("%") else "")
+
+
+def other_keys(headings: Sequence[str]) -> dict[str, int]:
+    """The positions of headings by their parts: a code, a label, or all but a trailing unit.
+
+    In "(lt) Liabilities - Total" and "Total liabilities [LT]" the brackets hold a code. Other
+    forms count only if all the headings have them, since "Debt (secured)" is not "Debt".
+    """
+    named = {at: normalised(heading) for at, heading in enumerate(headings) if heading}
+    if all(map(str.isalnum, named.values())):
+        return {}
+    names = [(split_trailing_unit(heading)[0], at) for at, heading in named.items()]
+    names = [(name, at) for name, at in names if name != named[at]]
+    for form, pattern in enumerate(_CODED):
+        coded = {at: parts for at in named if (parts := pattern.fullmatch(_before_unit(named[at])))}
+        everywhere = len(coded) == len(named) > 1
+        for at, parts in coded.items():
+            code, label = parts["code"], parts["label"]
+            if unit(code) or (names_currency(code) and len(code) < 8):
+                continue
+            if everywhere or not form or (form < 3 and not code.istitle()):
+                names.append((code, at))
+            is_qualifier = _QUALIFIER.fullmatch(code) and not _is_total_liabilities(code, label)
+            if (everywhere or not form or (form == 1 and code.isupper())) and not is_qualifier:
+                names.append((label, at))
+    places = {(key(name), at) for name, at in names}
+    counts = Counter(name for name, _ in places)
+    return {name: at for name, at in places if counts[name] == 1}
+
+
+def _before_unit(heading: str) -> str:
     parts = _BRACKETS.fullmatch(heading)
-    words = parts[2] or "" if parts else heading
-    named = re.search(CURRENCY, words) if unit(words) else None
-    if not named:
-        return None
-    return named[0] if re.fullmatch("[A-Z]{3}", named[0]) else _CURRENCY_SYMBOLS.get(named[0])
+    return parts[1] if parts and unit(parts[2] or "") else heading
+
+
+def _is_total_liabilities(code: str, label: str) -> bool:
+    """Whether LT is Compustat's code here, and does not mean long-term."""
+    return code.lower() == "lt" and key(label) in ("totalliabilities", "liabilitiestotal")
 
 
 @lru_cache(maxsize=2**12)

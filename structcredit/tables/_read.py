@@ -13,6 +13,7 @@ from structcredit.tables._frames import Source, named
 from structcredit.tables._header import Column, best_header
 from structcredit.tables._headings import unread_note
 from structcredit.tables._table import Table
+from structcredit.tables._text_rows import passed_over_note
 
 CURRENCY = Column("currency", TEXT, required=False, aliases=("ccy",))
 
@@ -38,9 +39,11 @@ def read_table(
     found = header.require(columns, settings)
     if not found:
         raise header.missing_error([column.name for column in columns], "or")
-    if notes is not None and (note := unread_note(header.worksheet.name, header.unread(found))):
-        notes.append(note)
-    return Table(header, found, settings).read()
+    rows, name = Table(header, found, settings).read(), header.worksheet.name
+    if notes is not None:
+        passed_over = passed_over_note(name, {name: header.worksheet.passed_over})
+        notes += filter(None, [unread_note(name, header.unread(found)), passed_over])
+    return rows
 
 
 def read_checked(

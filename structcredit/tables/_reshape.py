@@ -19,8 +19,9 @@ from structcredit.tables._headings import (
     is_liability_section,
     key,
     looks_like_debt,
-    unit,
+    unit_in,
 )
+from structcredit.tables._units import split_trailing_unit, unit
 from structcredit.tables._worksheet import TOP_ROWS, Batch, Worksheet, cell_text
 
 _UNIT = Column("unit", TEXT, aliases=("units", "单位"))
@@ -87,7 +88,15 @@ def transposed(
 
 
 def _periods(cells: Sequence[str]) -> list[int]:
-    return [at for at, cell in enumerate(cells) if is_full_date(cell) or is_period(cell)]
+    return [at for at, cell in enumerate(cells) if _period_in(cell)]
+
+
+def _period_in(cell: str) -> str:
+    """The period that a cell such as "2023" or "31 Dec 2023 £m" names, or ""."""
+    if is_full_date(cell) or is_period(cell):
+        return cell
+    period, stated = split_trailing_unit(cell) if re.search(r"\d\d \D", cell) else (cell, "")
+    return period if stated and (is_full_date(period) or is_period(period)) else ""
 
 
 def _period_score(cells: Sequence[str]) -> tuple[int, int]:
@@ -176,7 +185,8 @@ def _transpose(
     item become the title.
     """
     across = _periods(head.cells)
-    title = [head.cells[label]]
+    periods = [_period_in(head.cells[at]) for at in across]
+    title = [cell.removeprefix(_period_in(cell)) for cell in head.cells]
     # Row numbers and sections, by name and values, so that exact duplicates are dropped.
     items: dict[tuple[str, tuple[str, ...], str], tuple[int, str]] = {}
     lines = [*above, *lines]
@@ -205,7 +215,7 @@ def _transpose(
         items.setdefault((name, values, _maturity(section, name)), (line.number, section))
     headings = [head.cells[label], *(name for name, _, _ in items)]
     rows = [
-        _Line(at + 1, [head.cells[at], *(values[place] for _, values, _ in items)])
+        _Line(at + 1, [periods[place], *(values[place] for _, values, _ in items)])
         for place, at in enumerate(across)
     ]
     return replace(
@@ -264,8 +274,10 @@ def pivoted(worksheet: Worksheet, keys: Sequence[Column], settings: Settings) ->
         for number, values in versions
     ]
     columns = [*(("", header.headings[at] or name) for name, at in places.items()), *names.values()]
+    title = [cell for row in worksheet.top[: header.row] for cell in row]
+    title.append(unit_in(header.headings[value]))
     sections, headings = map(list, zip(*columns, strict=True))
-    return replace(_from_lines(worksheet, [[header.title], headings], rows), sections=sections)
+    return replace(_from_lines(worksheet, [title, headings], rows), sections=sections)
 
 
 def _from_lines(worksheet: Worksheet, head: list[list[str]], lines: list[_Line]) -> Worksheet:

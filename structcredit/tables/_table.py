@@ -1,7 +1,8 @@
 """Reading the columns under a known header as typed values."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
+from functools import cached_property
 from itertools import chain, pairwise
 from typing import Any
 
@@ -19,6 +20,7 @@ from structcredit.tables._cells import (
     YES_NO,
     Convention,
     ParsedCells,
+    as_strings,
     clean_text,
     read_text,
     read_yes_no,
@@ -27,8 +29,9 @@ from structcredit.tables._dates import read_dates
 from structcredit.tables._encoding import UNDECODED
 from structcredit.tables._errors import CELL_BYTES, ambiguous_cell, needs_setting, readable
 from structcredit.tables._header import Column, Header
-from structcredit.tables._headings import PERCENT
 from structcredit.tables._numbers import read_numbers
+from structcredit.tables._text_rows import is_event, is_footer, is_text_row
+from structcredit.tables._units import PERCENT, stated_units, unit
 from structcredit.tables._worksheet import Batch
 
 _EXPECTED = {
@@ -36,8 +39,9 @@ _EXPECTED = {
     DATE: ("a date", "Write it like 2024-01-31."),
     YES_NO: ("yes or no", "Write true or false, or leave the cell empty."),
 }
-_TOTAL = re.compile(r"(grand )?totals?:?", re.IGNORECASE)
-_FOOTNOTE = re.compile(r"(#|```|\*|©|(sources?|notes?) ?:).*|(\S+ ){4}.*", re.IGNORECASE)
+_CONTROL = r"[\x00-\x08\x0b\x0c\x0e-\x1f]"
+_BETWEEN_DIGITS = re.compile(rf"[\d.,]{_CONTROL}+[\d.,]")
+_MAX_FOOTER_ROWS = 100
 
 
 class Table:
@@ -53,7 +57,7 @@ class Table:
         settings: Settings,
         assumed: Mapping[str, str] | None = None,
     ) -> None:
-        self._header = header if header.label_rows else header.with_label_rows(columns)
+        self._header = header.with_label_rows(columns)
         self._columns, self._settings = columns, settings
         self._assumed = assumed or {}
         self._name = header.worksheet.name
@@ -62,6 +66,10 @@ class Table:
             NUMBER: Convention("decimal_mark"),
             YES_NO: Convention(""),
         }
+        self._passed_over = header.worksheet.passed_over
+        # In a table without dates and numbers, nothing sets a row of text apart from the data.
+        kinds = {column.kind for column in columns.values()}
+        self._may_hold_text = kinds >= {DATE, NUMBER} and not header.worksheet.is_transposed
 
     def read(self) -> pd.DataFrame:
         """All rows, with text as plain strings."""
@@ -72,8 +80,11 @@ class Table:
     def chunks(self) -> Iterator[pd.DataFrame]:
         """The rows in chunks of bounded size, with categorical text and no empty rows."""
         with readable(self._name):
+            self._check_titles()
             for batch in self._batches():
-                columns = self._typed(batch)
+                self._check_controls(batch)
+                batch, parsed = self._without_text_rows(batch)
+                columns = self._typed(batch, parsed)
                 frame = pd.DataFrame(columns, index=batch.rows, copy=False)
                 empty = np.ones(len(frame), bool)
                 for values in columns.values():
@@ -85,11 +96,108 @@ class Table:
     def _batches(self) -> Iterator[Batch]:
         header = self._header
         kinds = {at: column.kind for at, column in self._columns.items()}
+        # Yahoo's page writes dividends and splits in the column of opening prices.
+        if self._may_hold_text and "open" in header.keys[:2] and header.worksheet.top[1:]:
+            kinds.setdefault(header.keys.index("open"), NUMBER)
         batches = header.worksheet.batches(header.body, len(header.headings), kinds)
         for batch, following in pairwise(chain(batches, [None])):
             assert batch
             self._check_lengths(batch)
-            yield batch if following else _without_footer(batch, list(kinds.values()))
+            yield batch if following else self._without_footer(batch)
+
+    def _cells(self, batch: Batch, place: int) -> list[tuple[str, str]]:
+        return [(clean_text(batch.text(at, place)), c.kind) for at, c in self._columns.items()]
+
+    def _pass_over(self, batch: Batch, place: int) -> None:
+        """Record a row of text for the note, unless it states a unit that is not applied."""
+        texts = [clean_text(batch.text(at, place)) for at in sorted(batch.cells)]
+        text, row = ", ".join(dict.fromkeys(filter(None, texts))), int(batch.rows[place])
+        if text:
+            self._passed_over[row] = text
+        if tuple(text.casefold() for text, _ in self._cells(batch, place)) in self._head:
+            return
+        for stated in stated_units(texts):
+            for at, column in self._columns.items():
+                differs = stated.scale not in (1, self._header.scales[at])
+                if column.measure == stated.subject and differs and not column.scale:
+                    problem = f"{self._name}, row {row} says {stated.text!r}, but no title does."
+                    raise needs_setting(problem, column.scale_setting, int(stated.scale or 1000))
+
+    @cached_property
+    def _head(self) -> set[tuple[str, ...]]:
+        """The cells that are read of each row above the data, in lower case."""
+        return {
+            tuple(clean_text("".join(row[at : at + 1])).casefold() for at in self._columns)
+            for row in self._header.worksheet.top[: self._header.body]
+        }
+
+    def _check_titles(self) -> None:
+        """Record the titles and labels for the note, and refuse a unit that is left unclear."""
+        header = self._header
+        for at, column in self._columns.items():
+            is_open = column.measure and not column.scale and unit(header.own_units[at]) == 1
+            if is_open and not header.scale_from_titles(at):
+                said, choices = header.titles.doubt(column.measure)
+                problem = (
+                    f"{self._name} says {said}, which leaves the unit of {header.headings[at]!r} "
+                    "unclear."
+                )
+                raise needs_setting(problem, column.scale_setting, *choices)
+        if header.worksheet.sections:  # it was reshaped, so its rows are not the file's
+            return
+        takes_units = any(column.measure for column in self._columns.values())
+        for row in (*range(header.row), *range(header.row + header.depth, header.body)):
+            cells = list(filter(None, header.below(row - header.row)))
+            if cells and not (takes_units and stated_units(cells)):
+                self._passed_over[row + 1] = ", ".join(cells)
+
+    def _check_controls(self, batch: Batch) -> None:
+        """Refuse a control character among digits, where it may hide one, and note any other."""
+        for at, column in self._columns.items():
+            cells = batch.cells[at]
+            data = cells.buffers()[2] if pa.types.is_string(cells.type) else None
+            if not data or np.frombuffer(data, np.uint8).min() >= ord(" "):
+                continue
+            for place in pc.indices_nonzero(pc.match_substring_regex(cells, _CONTROL)).to_pylist():
+                if column.kind != TEXT and _BETWEEN_DIGITS.search(batch.text(at, place)):
+                    raise self._bad_cell(batch, at, place, "has a control character", "Retype it.")
+                controls = "".join(re.findall(_CONTROL, batch.text(at, place)))
+                self._passed_over[int(self._locate(batch, at, place)[0])] = controls
+
+    def _without_footer(self, batch: Batch) -> Batch:
+        """The batch without any row of totals or footnotes at its end."""
+        end = len(batch.rows)
+        while end > max(len(batch.rows) - _MAX_FOOTER_ROWS, 0):
+            if not is_footer(self._cells(batch, end - 1)):
+                break
+            end -= 1
+            self._pass_over(batch, end)
+        return Batch(batch.rows[:end], {at: cells[:end] for at, cells in batch.cells.items()})
+
+    def _without_text_rows(self, batch: Batch) -> tuple[Batch, dict[int, ParsedCells]]:
+        """The batch without events, repeated headings and remarks, and its parsed columns."""
+        # Any column may decide a convention, so all are parsed before values are taken from one.
+        parsed = {at: self._parse(batch, at) for at, c in self._columns.items() if c.kind != TEXT}
+        if not self._may_hold_text:
+            return batch, parsed
+        invalid = np.any([cells.invalid for cells in parsed.values()], axis=0)
+        undated = np.all([cells.blank for cells in parsed.values()], axis=0)
+        undated = _with_words(batch, self._columns.keys() - parsed.keys(), undated)
+        keep = np.ones(len(batch.rows), bool)
+        for place in np.flatnonzero(invalid | undated).tolist():
+            keep[place] = not is_text_row(self._cells(batch, place), self._head)
+            if keep[place] and invalid[place]:
+                break  # this row is refused
+        for at in batch.cells.keys() - self._columns.keys():
+            numbers = [parsed[n].blank for n, c in self._columns.items() if c.kind == NUMBER]
+            for place in np.flatnonzero(_with_words(batch, [at], np.all(numbers, axis=0))).tolist():
+                keep[place] &= not is_event(clean_text(batch.text(at, place)))
+        if keep.all():
+            return batch, parsed
+        for place in np.flatnonzero(~keep).tolist():
+            self._pass_over(batch, place)
+        batch = Batch(batch.rows[keep], {at: c.filter(keep) for at, c in batch.cells.items()})
+        return batch, {at: self._parse(batch, at) for at in parsed}
 
     def _check_lengths(self, batch: Batch) -> None:
         for at, cells in batch.cells.items():
@@ -101,9 +209,7 @@ class Table:
                         batch, at, pc.index(long, True).as_py(), problem, "Shorten it."
                     )
 
-    def _typed(self, batch: Batch) -> dict[str, Any]:
-        # Any column may decide a convention, so all are parsed before values are taken from one.
-        parsed = {at: self._parse(batch, at) for at, c in self._columns.items() if c.kind != TEXT}
+    def _typed(self, batch: Batch, parsed: Mapping[int, ParsedCells]) -> dict[str, Any]:
         typed: dict[str, Any] = {}
         for at, column in self._columns.items():
             values = self._values(batch, at, parsed[at]) if at in parsed else self._text(batch, at)
@@ -209,15 +315,11 @@ class Table:
         return row, self._header.headings[at] or f"number {at + 1}", text
 
 
-def _without_footer(batch: Batch, kinds: Sequence[str]) -> Batch:
-    """The batch without any row of totals or footnotes at its end."""
-    end = len(batch.rows)
-    while end > max(len(batch.rows) - 100, 0):
-        texts = [clean_text(batch.text(at, end - 1)) for at in batch.cells]
-        filled = [text for text in texts if text]
-        labels = [text for text, kind in zip(texts, kinds, strict=True) if text and kind != NUMBER]
-        total = len(labels) == 1 and _TOTAL.fullmatch(labels[0])
-        if filled and not total and not (len(filled) == 1 and _FOOTNOTE.fullmatch(filled[0])):
-            break
-        end -= 1
-    return Batch(batch.rows[:end], {at: cells[:end] for at, cells in batch.cells.items()})
+def _with_words(batch: Batch, columns: Iterable[int], among: np.ndarray) -> np.ndarray:
+    """Which of the rows marked in `among` have a letter in one of these columns."""
+    found = np.zeros(len(among), bool)
+    for at in columns if among.any() else ():
+        cells = as_strings(batch.cells[at].filter(among))
+        has_letter = pc.match_substring_regex(cells, r"\pL").fill_null(False)
+        found[among] |= has_letter.to_numpy(zero_copy_only=False)
+    return found

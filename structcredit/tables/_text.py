@@ -28,7 +28,8 @@ from structcredit.tables._errors import (
     check_line,
     check_unpacked,
 )
-from structcredit.tables._worksheet import TOP_ROWS, Batch, Worksheet
+from structcredit.tables._text_rows import NUMERIC, is_prose
+from structcredit.tables._worksheet import MAX_TOP_ROWS, TOP_ROWS, Batch, Worksheet, top_length
 
 FIRST_BYTES, BLOCK_BYTES = 2**18, 2**24
 _SEPARATORS = "\t;|,"
@@ -53,12 +54,15 @@ def open_text(
             break
     detected = None if encoding or start.isascii() else code_page_from_headings(start)
     start = next(as_utf8([start], encoding or detected))
-    if _BINARY.search(start, 0, 4096) or _MARKUP.match(start):
+    # A stray control character is left to the reader of its cell, which names the row.
+    controls = len(_BINARY.findall(start, 0, 4096))
+    if controls > max(1, min(len(start), 4096) / 50) or _MARKUP.match(start):
         raise InputError(
             f"{name} is not a table: it looks like a web page, JSON or a binary file. "
             "Save the table as CSV, xlsx or Parquet."
         )
-    lines = [line.decode() + "\n" for line in start.split(b"\n", TOP_ROWS)[:TOP_ROWS]]
+    first = start.split(b"\n", MAX_TOP_ROWS)
+    lines = [line.decode() + "\n" for line in first[: top_length(map(bytes.decode, first))]]
     separator = _separator(name, lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     top, lines_before = [], [0]
@@ -186,6 +190,8 @@ def _parse_irregular(
     row = first_row
     try:
         for cells in csv.reader(text, delimiter=separator, skipinitialspace=True, strict=True):
+            if len(cells) > width and is_prose(cells[0]) and not _has_amounts(cells):
+                cells = [f"{separator} ".join(cells)]  # a sentence with commas in it
             if any(cell.strip() for cell in islice(cells, width, None)):
                 raise InputError(
                     f"{name}, row {row} has {len(cells)} cells, but the headings have {width}. "
@@ -202,6 +208,11 @@ def _parse_irregular(
             "truncated. Save it again, or end that row with a line break if it is complete."
         )
     return {at: pa.array(column, pa.string()) for at, column in columns.items()}
+
+
+def _has_amounts(cells: list[str]) -> bool:
+    """Whether any cell is a number, other than the year that ends a copyright or a date."""
+    return any(NUMERIC.fullmatch(cell) and not re.fullmatch(r"20\d\d\.?", cell) for cell in cells)
 
 
 def _bad_record(name: str, row: int, error: csv.Error) -> InputError:

@@ -1,16 +1,21 @@
 """A grid of cells, whatever file format it came from."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from itertools import islice
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-TOP_ROWS = 40  # the header is searched for in this many rows
+TOP_ROWS = 40  # the header is searched for in this many rows, or in more if they hold few numbers
+MAX_TOP_ROWS = 500
+_MIN_DATA_ROWS = 10
+_NUMBER_CELL = re.compile(r'(^|[,;\t|])[" $-]*\d[\d.,:/ -]*"?([;\t|,]|$)', re.MULTILINE)
 _BATCH_ROWS, _BATCH_CELLS = 1_000_000, 8_000_000
 
 
@@ -41,10 +46,22 @@ class Worksheet:
     file_rows: Sequence[int] = ()
     file_columns: Mapping[int, str] = field(default_factory=dict)
     sections: Sequence[str] = ()  # the section of a reshaped statement that each column was in
+    # Reading fills this with the text that is not data, by row number.
+    passed_over: dict[int, str] = field(default_factory=dict)
 
     @property
     def is_transposed(self) -> bool:
         return bool(self.file_rows)
+
+
+def top_length(lines: Iterable[str]) -> int:
+    """How many of the first lines it takes to get past the titles and labels, and into the data."""
+    count = with_numbers = 0
+    for count, line in enumerate(islice(lines, MAX_TOP_ROWS), 1):
+        with_numbers += with_numbers < _MIN_DATA_ROWS and bool(_NUMBER_CELL.search(line))
+        if count >= TOP_ROWS and with_numbers == _MIN_DATA_ROWS:
+            break
+    return count
 
 
 def batch_size(columns: int) -> int:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from structcredit.core import InputError, bad_cell
+from structcredit.core import InputError, bad_cell, some
 from structcredit.settings import Settings
 from structcredit.sources._tables import HUNDREDTHS
 from structcredit.sources.files._layouts._layout import UNKNOWN, DetectedTable
@@ -17,6 +17,7 @@ from structcredit.tables import (
     looks_like,
     needs_setting,
     normalised,
+    passed_over_note,
     unread_note,
 )
 
@@ -52,15 +53,19 @@ def with_notes(
     Columns that look like one of `read_elsewhere` are left out, because another reader uses them.
     """
     unread: dict[str, None] = {}
+    passed_over: dict[str, dict[int, str]] = {}
     for table in tables:
         remarks = list(table.remarks)
         if encoding := table.header.worksheet.encoding:
             remarks.append(f'Its headings show that its encoding is "{encoding}".')
+        if said := list(dict.fromkeys(repr(each.text) for each in table.header.titles.stated)):
+            remarks.append(f"Its text states a unit: {some(said, 3)}.")
         if table.layout is not UNKNOWN:
             add_note(notes, " ".join([f"Read {path} as {table.description}.", *remarks]))
         unread |= {name: None for name in table.unread if looks_like(name) not in read_elsewhere}
         yield table
-    if remark := unread_note(path, unread):
+        passed_over[table.header.worksheet.name] = table.header.worksheet.passed_over
+    for remark in filter(None, [passed_over_note(path, passed_over), unread_note(path, unread)]):
         add_note(notes, remark)
 
 

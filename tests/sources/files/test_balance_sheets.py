@@ -43,7 +43,7 @@ def test_conflicting_rows_without_a_publish_date(write, balance_sheets):
         ),
         (HEAD + "A,,,1,2\n", "row 2, column 'period_end'"),
         (HEAD + "A,2023-12-31,,inf,2\n", "row 2, column 'short_term_debt'"),
-        ("In millions of dollars\n" + HEAD, "balance_sheet_scale = 1000000"),
+        ("In millions\nIn thousands\n" + HEAD, "balance_sheet_scale = 1000000"),
     ],
 )
 def test_refusals(write, balance_sheets, text, message):

@@ -67,10 +67,9 @@ def test_pasted_settings_give_the_whole_debt(statement, items):
     assert read(path, **tomllib.loads(inspect_files(path).settings)) == (3, 9, "")
 
 
-def test_a_stated_scale_over_yahoos_lines_is_asked_for(write):
+def test_a_stated_scale_over_yahoos_lines_is_applied(write):
     lines = ",2023-12-31\nTotal Liabilities Net Minority Interest,20\nTotal Debt,9\n"
-    with pytest.raises(InputError, match="balance_sheet_scale = 1000 "):
-        read(write("All numbers in thousands\n" + lines, "A.csv"))
+    assert read(write("All numbers in thousands\n" + lines, "A.csv"))[1] == 9000
 
 
 @pytest.mark.parametrize(

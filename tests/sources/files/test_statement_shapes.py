@@ -251,10 +251,9 @@ def test_a_currency_in_the_headings(balance_sheets):
 @pytest.mark.parametrize(
     ("corner", "scale"), [("USD in millions", 10**6), ("单位：万元", 10**4), ("Rs. Cr", 10**7)]
 )
-def test_a_unit_in_the_corner_needs_its_setting(balance_sheets, corner, scale):
+def test_a_unit_in_the_corner_is_applied_once(balance_sheets, corner, scale):
     text = f"{corner},2023\nShort term debt,1\nLong term debt,2\n"
-    with pytest.raises(InputError, match=f"balance_sheet_scale = {scale} "):
-        balance_sheets(text)
+    assert balance_sheets(text)["long_term_debt"][0] == 2 * scale
     assert balance_sheets(text, balance_sheet_scale=scale)["long_term_debt"][0] == 2 * scale
 
 

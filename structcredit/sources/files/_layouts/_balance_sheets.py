@@ -12,6 +12,7 @@ from structcredit.sources.files._layouts._fields import (
     QUARTER,
     YEARS,
     alternatives,
+    amount,
     balance_sheet_scales,
     number,
     text,
@@ -123,7 +124,7 @@ LAYOUTS = [
         "Alpha Vantage balance sheets",
         signature="shortLongTermDebtTotal | fiscalDateEnding + reportedCurrency",
         headings={"long_term_leases": "capitalLeaseObligations"},
-        extra=list(map(number, _ALPHA_VANTAGE_DEBT)),
+        extra=list(map(amount, _ALPHA_VANTAGE_DEBT)),
         transform=_alpha_vantage,
     ),
     Layout(
@@ -209,6 +210,8 @@ def row_per_period(header: Header, settings: Settings) -> DetectedTable | None:
             break
     else:
         return None
+    if layout is PLAIN and _has_compustat_codes_below(header.with_label_rows(found), settings):
+        return None  # that row is tried as the header next
     stated = stated_names(header, found, settings)
     stated |= {column.name for column in columns if header.is_mapped(column, settings)}
     redundant = _redundant_fields(set(places), stated, settings) - stated
@@ -216,6 +219,13 @@ def row_per_period(header: Header, settings: Settings) -> DetectedTable | None:
     if header.keys[places["period_end"]] in _YEARS:
         columns.append(QUARTER)
     return with_derived_lines(layout.read(header, columns, settings, whole=True), stated, settings)
+
+
+def _has_compustat_codes_below(header: Header, settings: Settings) -> bool:
+    """Whether a label row has Compustat's codes, which tell the unit as descriptions do not."""
+    rows = range(header.row + 1, header.row + 1 + header.label_rows)
+    is_mapped = any(header.is_mapped(column, settings) for column in BALANCE_SHEET_FIELDS)
+    return not is_mapped and any(LAYOUTS[0].matches(Header(header.worksheet, at)) for at in rows)
 
 
 def _redundant_fields(found: set[str], stated: set[str], settings: Settings) -> set[str]:

@@ -1,11 +1,29 @@
 """The fields that a file may hold, and the common headings for each."""
 
+from dataclasses import replace
+
 from structcredit.settings import Settings
-from structcredit.tables import DATE, NUMBER, TEXT, YES_NO, Column
+from structcredit.tables import (
+    DATE,
+    MONEY_AMOUNT,
+    NUMBER,
+    SHARE_COUNT,
+    SHARE_PRICE,
+    TEXT,
+    YES_NO,
+    Column,
+)
 
 # An infinite price is read as blank, so it loses that day's estimate and does not stop the run.
 _INFINITE = ("inf", "-inf", "infinity", "-infinity")
 _MAY_BE_ABBREVIATED = ("shares", "market_cap")  # a price of 1.2K is too imprecise to give a return
+# What each field of a price file measures, and the setting that scales it.
+_QUOTE_UNITS = {
+    "price": (SHARE_PRICE, "price_scale"),
+    "dividend": (SHARE_PRICE, "price_scale"),
+    "shares": (SHARE_COUNT, "shares_scale"),
+    "market_cap": (MONEY_AMOUNT, "market_cap_scale"),
+}
 
 
 def alternatives(headings: str) -> tuple[str, ...]:
@@ -16,10 +34,24 @@ def number(name: str, headings: str = "") -> Column:
     return Column(name, NUMBER, False, alternatives(headings), amounts=True)
 
 
+def amount(name: str, headings: str = "") -> Column:
+    """An amount of money in a balance sheet."""
+    column = number(name, headings)
+    return replace(column, measure=MONEY_AMOUNT, scale_setting="balance_sheet_scale")
+
+
+def share_count(name: str, headings: str = "") -> Column:
+    """The shares outstanding in a balance sheet."""
+    column = number(name, headings)
+    return replace(column, measure=SHARE_COUNT, scale_setting="balance_sheet_shares_scale")
+
+
 def quote(name: str, headings: str = "") -> Column:
     """A numeric column of a price file."""
-    return Column(
-        name, NUMBER, False, alternatives(headings), _INFINITE, amounts=name in _MAY_BE_ABBREVIATED
+    measure, setting = _QUOTE_UNITS.get(name, ("", ""))
+    column = Column(name, NUMBER, False, alternatives(headings), _INFINITE)
+    return replace(
+        column, amounts=name in _MAY_BE_ABBREVIATED, measure=measure, scale_setting=setting
     )
 
 
@@ -72,39 +104,43 @@ PERIOD_END = Column(
 )
 DEBT_LINES = ("short_term_debt", "long_term_debt")
 AMOUNTS = [
-    number(
+    amount(
         "short_term_debt",
         "st debt | current debt | debt current | short term borrowings | current borrowings"
         "| short long term debt | commercial paper",
     ),
-    number(
+    amount(
         "long_term_debt",
         "lt debt | non current debt | debt non current | long term borrowings"
         "| non current borrowings | long term debt non current"
         "| long term debt net of current portion | long term debt less current portion",
     ),
-    number(
-        "total_liabilities", "liabilities | total liab | total liabilities net minority interest"
+    amount(
+        "total_liabilities",
+        "liabilities | liabilities total | total liab | total liabilities net minority interest",
     ),
-    number("total_assets", "assets"),
-    number("current_liabilities", "total current liabilities | liabilities current"),
-    number("default_point", "default barrier | default threshold | dpt | 违约点"),
+    amount("total_assets", "assets | assets total"),
+    amount(
+        "current_liabilities",
+        "total current liabilities | liabilities current | current liabilities total",
+    ),
+    amount("default_point", "default barrier | default threshold | dpt | 违约点"),
     # The following are only used to derive or check the fields above.
-    number("non_current_liabilities", "total non current liabilities"),
+    amount("non_current_liabilities", "total non current liabilities"),
     # "equity" alone is not a synonym, because in credit models it often means the market value.
-    number(
+    amount(
         "book_equity",
         "total equity | total shareholders equity | total stockholders equity | shareholders equity"
         "| stockholders equity | total shareholder equity | book value of equity | net assets",
     ),
-    number("total_debt"),
-    number(
+    amount("total_debt"),
+    amount(
         "current_portion",
         "current portion of long term debt | current portion of lt debt"
         "| current maturities of long term debt",
     ),
-    number("short_term_leases", "current portion of leases | current lease liabilities"),
-    number("long_term_leases", "non current lease liabilities"),
+    amount("short_term_leases", "current portion of leases | current lease liabilities"),
+    amount("long_term_leases", "non current lease liabilities"),
 ]
 MONEY = tuple(column.name for column in AMOUNTS)
 LABELS = [
@@ -128,7 +164,7 @@ BALANCE_SHEET_FIELDS = [
     *LABELS,
     text("unit", "units | 单位"),
     *AMOUNTS,
-    number(
+    share_count(
         "shares",
         "shares outstanding | total common shares outstanding | common stock shares outstanding"
         "| ordinary shares number",

@@ -20,7 +20,6 @@ from structcredit.tables import (
     is_period,
     looks_like_debt,
     mapped_to,
-    needs_setting,
     stated_currency,
     unit,
 )
@@ -28,11 +27,8 @@ from structcredit.tables import (
 _PARENT_ONLY = (
     r"(?i)parent.*|company|stand.?alone|(un|non.?)consolidated|separate|no|n|false|0|母公司.*"
 )
-_STATED_SCALE = re.compile(
-    r"(?i:\b(?:in|[$€£]|[A-Z]{3})\s*(?:\S+ )?(thousand|million|billion|crore|lakh)s?\b)"
-    r"|(千|百万|万|亿)元"
-)
 _OF_MONEY = re.compile(r"[A-Z]{3}|[\d$€£¥元]|(?i:thous|tsd|mil|bil|mrd)")
+_LEASES = ("short_term_leases", "long_term_leases")
 # If the debt lines add up to less than this share of the stated total debt, a line is missing.
 _MIN_SHARE_OF_TOTAL = 0.5
 
@@ -44,17 +40,32 @@ def with_derived_lines(table: DetectedTable, stated: set[str], settings: Setting
     """
 
     def frames() -> Iterator[pd.DataFrame]:
-        refuse_unapplied_scale(table, settings)
         for rows in table.frames:
             rows = _in_stated_units(_with_quarters(rows), table, settings)
-            rows = _with_debt(_with_liabilities(rows), stated, settings)
+            rows = _with_debt(_with_liabilities(_without_false_zeros(rows)), stated, settings)
             if _has_only_total_debt(table):
                 rows = _as_long_term(rows)
             rows = with_flag(rows, "debt_line_unread", _has_unread_borrowings(table, stated))
             yield _consolidated(_require_debt(rows, table, stated & settings.columns.keys()))
 
+    remarks = (*table.remarks, *_remarks(table, stated, settings))
+    return replace(_without_unused_lines(table), frames=frames(), remarks=remarks)
+
+
+def _without_unused_lines(table: DetectedTable) -> DetectedTable:
+    """The table with the lines that were found but add to no field listed as unread."""
+    names, unused = table.fields, set()
+    if not names & {*DEBT_LINES, "current_portion"}:
+        unused = {*_LEASES} if _has_only_total_debt(table) else {*_LEASES, "total_debt"}
+    if "total_assets" not in names:
+        unused.add("book_equity")
     return replace(
-        table, frames=frames(), remarks=(*table.remarks, *_remarks(table, stated, settings))
+        table,
+        mapping=[entry for entry in table.mapping if entry.field not in unused],
+        unread=[
+            *table.unread,
+            *(entry.heading for entry in table.mapping if entry.field in unused),
+        ],
     )
 
 
@@ -86,24 +97,6 @@ def _remarks(table: DetectedTable, stated: set[str], settings: Settings) -> Iter
     for name in MONEY:
         if (headings := mapped_to(name, settings)) and name not in stated:
             yield f"It has no {headings[0]!r}, which the columns setting names for {name}."
-
-
-def refuse_unapplied_scale(table: DetectedTable, settings: Settings) -> None:
-    """Refuse a table whose title states a unit, such as "in millions", that nothing applies."""
-    header = table.header
-    if settings.balance_sheet_scale or any(f.scale != 1 for f in table.mapping if f.field in MONEY):
-        return
-    cells = [cell for row in header.worksheet.top[: header.row] for cell in row if len(cell) > 1]
-    for cell in cells:
-        words = _STATED_SCALE.search(cell)
-        scale = unit((words[1] or words[2]) if words else cell) or 1
-        if scale > 1:
-            problem = (
-                f"{header.worksheet.name} says {words[0] if words else cell!r} above its "
-                "headings, and whole units are expected."
-            )
-            error = needs_setting(problem, "balance_sheet_scale", int(scale))
-            raise error.followed_by("For shares outstanding, set balance_sheet_shares_scale.")
 
 
 def _in_stated_units(rows: pd.DataFrame, table: DetectedTable, settings: Settings) -> pd.DataFrame:
@@ -139,6 +132,24 @@ def _with_quarters(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(period_end=(months.astype("datetime64[D]") - 1).astype(DATE))
 
 
+def _without_false_zeros(rows: pd.DataFrame) -> pd.DataFrame:
+    """Blank the zeros that stand for "not reported" in the lines from which others are derived."""
+    line = rows.reindex(columns=MONEY).astype(float)
+    short, long = (line[name] > 0 for name in DEBT_LINES)
+    has_no_debt = (line[list(DEBT_LINES)] == 0).all(axis=1)
+    is_impossible = {
+        "total_assets": line["book_equity"].notna(),
+        "book_equity": True,
+        "total_liabilities": (line[["non_current_liabilities", "book_equity"]] > 0).any(axis=1),
+        "current_liabilities": line["non_current_liabilities"].notna(),
+        "non_current_liabilities": long | (line["current_liabilities"] == 0),
+        "total_debt": short | long | (line["current_portion"] > 0),
+        **dict.fromkeys(DEBT_LINES, has_no_debt & (line["total_debt"] > 0)),
+    }
+    names = [name for name in is_impossible if name in rows]
+    return rows.assign(**{n: line[n].mask((line[n] == 0) & is_impossible[n]) for n in names})
+
+
 def _with_liabilities(rows: pd.DataFrame) -> pd.DataFrame:
     """Derive total or current liabilities from the other lines, where they are not given."""
     has_non_current = "non_current_liabilities" in rows
@@ -165,23 +176,32 @@ def _with_debt(rows: pd.DataFrame, stated: set[str], settings: Settings) -> pd.D
     def total(*names: str) -> pd.Series:
         return rows.filter(names).sum(axis="columns", min_count=1).astype(float)
 
-    leases = ("short_term_leases", "long_term_leases")
     if "current_portion" in rows:
         # If the two lines already add up to the total, short-term debt includes the portion.
         within = total(*DEBT_LINES) >= total("total_debt")
         short = total("short_term_debt", "current_portion")
         rows["short_term_debt"] = short.mask(within, total("short_term_debt"))
     present = [name for name in DEBT_LINES if name in rows]
-    if "total_debt" in rows and len(present) == 1:
-        rest = rows["total_debt"] - rows[present[0]] - total(*leases).fillna(0)
-        rows[DEBT_LINES[1 - DEBT_LINES.index(present[0])]] = rest.where(rest >= 0)
-    elif "total_debt" in rows and present and not stated >= {*DEBT_LINES}:
-        missed = total(*DEBT_LINES, *leases) < _MIN_SHARE_OF_TOTAL * rows["total_debt"]
+    # Lines that the user has mapped may be defined otherwise than the total is.
+    if "total_debt" in rows and present and not stated & settings.columns.keys() >= {*DEBT_LINES}:
+        rows = _with_rest_of_total(rows, rows["total_debt"] - total(*_LEASES).fillna(0))
+    if "total_debt" in rows and len(present) == 2 and not stated >= {*DEBT_LINES}:
+        missed = total(*DEBT_LINES, *_LEASES) < _MIN_SHARE_OF_TOTAL * rows["total_debt"]
         rows = with_flag(rows, "debt_below_total", missed)
-    for name, lease in zip(DEBT_LINES, leases, strict=True):
+    for name, lease in zip(DEBT_LINES, _LEASES, strict=True):
         if settings.include_leases and name in rows and lease in rows:
             rows[name] = total(name, lease)
     return rows
+
+
+def _with_rest_of_total(rows: pd.DataFrame, total: pd.Series) -> pd.DataFrame:
+    """Give a blank debt line the rest of the total. If both are blank, it is all long-term."""
+    short, long = (line for _, line in rows.reindex(columns=DEBT_LINES).astype(float).items())
+    unsplit = short.isna() & long.isna() & (total > 0)
+    long = long.fillna((total - short.fillna(0)).where(lambda rest: rest >= 0))
+    short = short.fillna((total - long).where(lambda rest: rest >= 0))
+    rows = rows.assign(short_term_debt=short, long_term_debt=long)
+    return with_flag(rows, "debt_maturity_unknown", unsplit)
 
 
 def _has_only_total_debt(table: DetectedTable) -> bool:

@@ -10,9 +10,16 @@ import pandas as pd
 
 from structcredit.core import InputError, some
 from structcredit.settings import Settings
-from structcredit.sources.files._layouts._fields import DAY, TICKER, price_scales, quote
+from structcredit.sources.files._layouts._fields import (
+    BALANCE_SHEET_FIELDS,
+    DAY,
+    TICKER,
+    price_scales,
+    quote,
+)
 from structcredit.sources.files._layouts._layout import DetectedTable, Layout, MappedColumn
 from structcredit.tables import (
+    MONEY_AMOUNT,
     NUMBER,
     Column,
     Header,
@@ -28,6 +35,7 @@ from structcredit.tables import (
 
 _TICKER = re.compile(r"\^?[A-Z0-9][A-Z0-9.=&/-]{0,14}( [A-Z]{2}( EQUITY)?)?")
 _MIN_MARKET_CAP = 5e6  # values whose median is above this are market caps, not share prices
+_BALANCE_SHEET_FIELDS = {column.name: column for column in BALANCE_SHEET_FIELDS}
 COLUMN_PER_TICKER = Layout("one column for each ticker")
 # Titles by which a worksheet or file may name a field, besides the field's usual headings.
 _TITLES = {"price": ("prices",), "market_cap": ("market caps", "market value", "mv")}
@@ -54,30 +62,41 @@ class Wide:
     def title(self) -> str:
         return title_of(self.header.worksheet)
 
-    def scale(self, name: str, at: int, scales: Mapping[str, float | None]) -> float:
-        stated = self.header.scales[at] * split_unit(self.title)[1]
-        return scales.get(name) or self.scales.get(at) or stated
+    def columns(self, day: Column, scales: Mapping[str, float | None]) -> dict[int, Column]:
+        """The columns to read. Each firm's is named by its position."""
+        columns = {self.date_at: day}
+        in_name = split_unit(self.title)[1]
+        for name, firms in self.firms.items():
+            like = quote(name) if day is DAY else _BALANCE_SHEET_FIELDS.get(name, quote(name))
+            column = replace(quote(""), measure=like.measure, scale_setting=like.scale_setting)
+            for at in firms:
+                stated = in_name * self.header.scales[at] if in_name != 1 else None
+                scale = scales.get(name) or self.scales.get(at) or stated
+                columns[at] = replace(column, name=str(at), scale=scale)
+        return columns
 
     def mapping(self, day: Column, scales: Mapping[str, float | None]) -> list[MappedColumn]:
         mapping = [MappedColumn(day.name, self.header.headings[self.date_at])]
+        columns = self.columns(day, scales)
+        stated = self.header.with_label_rows(columns).scales
         for name, firms in self.firms.items():
             headings = some(list(dict.fromkeys(self.header.headings[at] for at in firms)), 3)
             if self.header.worksheet.workbook_titles:
                 headings = f"worksheet {self.title}: {headings}"
-            mapping.append(
-                MappedColumn(name, headings, self.scale(name, next(iter(firms)), scales))
-            )
+            first = next(iter(firms))
+            mapping.append(MappedColumn(name, headings, columns[first].scale or stated[first]))
         return mapping
 
     def stacked(
         self, day: Column, scales: Mapping[str, float | None], settings: Settings
     ) -> Iterator[pd.DataFrame]:
         """The table as long rows of ticker, date and fields. Blank cells give no row."""
-        columns = {self.date_at: day}
+        columns = self.columns(day, scales)
+        header = self.header.with_label_rows(columns)
+        money = {at: t for name, f in self.firms.items() if name != "shares" for at, t in f.items()}
+        stated = {ticker: code for at, ticker in money.items() if (code := header.currency(at))}
+        currencies = {**stated, **self.currencies}
         for name, firms in self.firms.items():
-            columns |= {
-                at: replace(quote(str(at)), scale=self.scale(name, at, scales)) for at in firms
-            }
             if len(set(firms.values())) < len(firms):
                 duplicate = pd.Series(firms).mode()[0]
                 raise InputError(
@@ -98,8 +117,8 @@ class Wide:
                 "ticker": categorical([*tickers], firm),
                 day.name: frame[day.name].to_numpy()[row],
             }
-            if self.currencies:
-                rows["currency"] = categorical(list(map(self.currencies.get, tickers)), firm)
+            if currencies:
+                rows["currency"] = categorical(list(map(currencies.get, tickers)), firm)
             values = {name: grid[firm, row] for name, grid in grids.items()}
             yield pd.DataFrame({**rows, **values, **self.constants}, index=frame.index[row])
 
@@ -194,13 +213,18 @@ def _is_of_debt(title: str) -> bool:
 
 
 def _prices_or_caps(table: Wide, name: str, settings: Settings) -> str:
-    if settings.market_cap_scale:
+    # Share prices may be quoted in thousands, but not in millions.
+    in_title = any(
+        each.subject == MONEY_AMOUNT
+        and (each.scale or 1) >= (1e3 if re.search("(?i)cap|value", each.text) else 1e6)
+        for each in table.header.titles.stated
+    )
+    if settings.market_cap_scale or in_title:
         return "market_cap"
     sample = {at: quote(str(at)) for at in list(table.firms[name])[:50]}
-    first = next(Table(table.header, sample, settings).chunks(), None)
-    return (
-        "market_cap" if first is not None and first.stack().median() > _MIN_MARKET_CAP else "price"
-    )
+    first = next(Table(table.header, {table.date_at: DAY, **sample}, settings).chunks(), None)
+    is_large = first is not None and first.drop(columns="date").stack().median() > _MIN_MARKET_CAP
+    return "market_cap" if is_large else "price"
 
 
 def _refuse_conflicting_worksheets(tables: Sequence[Wide], settings: Settings) -> None:

@@ -1,7 +1,6 @@
 """The tables that yfinance gives: downloads of prices, and balance sheets with Yahoo's lines."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
@@ -13,13 +12,13 @@ from structcredit.sources.files._layouts._fields import (
     BALANCE_SHEET_FIELDS,
     DAY,
     LABELS,
+    amount,
     balance_sheet_scales,
-    number,
     price_scales,
+    share_count,
 )
 from structcredit.sources.files._layouts._layout import DetectedTable, Layout, found_names
 from structcredit.sources.files._layouts._prices import ADJUSTED, YFINANCE, as_dividend_adjusted
-from structcredit.sources.files._layouts._statement import refuse_unapplied_scale
 from structcredit.sources.files._layouts._wide import Wide, are_tickers, as_detected
 from structcredit.tables import Header, is_date, key, looks_like_debt, mapped_to, unit
 
@@ -42,19 +41,22 @@ _STATEMENT = Layout(
         "TotalLiabilitiesNetMinorityInterest": "Total Liabilities",
         "CurrentLiabilities": "Total Current Liabilities",
     },
-    extra=list(map(number, LINES)),
+    extra=[(share_count if line == "OrdinarySharesNumber" else amount)(line) for line in LINES],
 )
 # The keys of all Yahoo's lines, and of those among them that other vendors use too.
 _NAMES = set(map(key, (*LINES, "NetDebt")))
 _COMMON_NAMES = set(map(key, ("TotalDebt", "CurrentDebt", "LongTermDebt", "NetDebt")))
-_FIELD_OF_LINE = {
-    "TotalDebt": "total_debt",
-    "CapitalLeaseObligations": "leases",
-    "TotalLiabilitiesNetMinorityInterest": "total_liabilities",
-    "CurrentLiabilities": "current_liabilities",
-    "TotalAssets": "total_assets",
-    "CurrentAssets": "is_financial",
-    "OrdinarySharesNumber": "shares",
+# The lines that give a field directly, in order of preference. Any other line goes by its own name.
+_LINES_OF_FIELD = {
+    "short_term_debt": ("CurrentDebt", "CurrentDebtAndCapitalLeaseObligation"),
+    "long_term_debt": ("LongTermDebt", "LongTermDebtAndCapitalLeaseObligation"),
+    "leases": ("CapitalLeaseObligations",),
+    "short_term_leases": ("CurrentCapitalLeaseObligation",),
+    "long_term_leases": ("LongTermCapitalLeaseObligation",),
+    "total_liabilities": ("TotalLiabilitiesNetMinorityInterest",),
+    "non_current_liabilities": ("TotalNonCurrentLiabilitiesNetMinorityInterest",),
+    "book_equity": ("TotalEquityGrossMinorityInterest",),
+    "shares": ("OrdinarySharesNumber",),
 }
 
 
@@ -137,20 +139,14 @@ def yahoo_statement(header: Header, settings: Settings) -> DetectedTable | None:
         return None
     leases = "included in" if settings.include_leases else "left out of"
     remark = f"Leases are {leases} its debt (include_leases)."
-    if "currency" not in names:
+    if "currency" not in names and not header.titles.currency:
         remark += " It names no currency, so that of the prices is assumed."
     layout = replace(
         _STATEMENT, transform=partial(_derive_fields, settings=settings), remark=remark
     )
     table = layout.read(header, columns, settings, whole=True)
-    mapping = [entry._replace(field=_field_of_line(entry.field)) for entry in table.mapping]
-    table = replace(table, mapping=mapping)
-
-    def frames() -> Iterator[pd.DataFrame]:
-        refuse_unapplied_scale(table, settings)
-        yield from table.frames
-
-    return replace(table, frames=frames())
+    mapping = [entry._replace(field=_field_of_line(entry.field, names)) for entry in table.mapping]
+    return replace(table, mapping=mapping)
 
 
 def _has_only_yahoo_debt_lines(header: Header) -> bool:
@@ -162,10 +158,15 @@ def _has_only_yahoo_debt_lines(header: Header) -> bool:
     return debts <= _NAMES and not debts <= _COMMON_NAMES
 
 
-def _field_of_line(line: str) -> str:
+def _field_of_line(line: str, found: set[str]) -> str:
+    """The field that a line gives, or the line's own name if it only helps to derive one."""
     if line not in LINES:
         return line
-    return _FIELD_OF_LINE.get(line, "long_term_debt" if "LongTerm" in line else "short_term_debt")
+    for name, lines in _LINES_OF_FIELD.items():
+        if line == next((each for each in (name, *lines) if each in found), None):
+            return name
+    name = re.sub(r"(?<!^)(?=[A-Z])", "_", line).lower()
+    return f"yahoo_{name}" if name in found or name in _LINES_OF_FIELD else name
 
 
 def _derive_fields(rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:

@@ -1,0 +1,246 @@
+"""Titles, labels, codes and rows of text, in files as users save them."""
+
+import random
+
+import pandas as pd
+import pytest
+
+from structcredit.core import InputError
+from structcredit.settings import Settings
+from structcredit.sources.files import read_balance_sheets
+from tests.tables.test_reader import workbook
+
+DOWN = "date,Total liabilities,Shares outstanding\n2023-12-31,1800,{}\n"
+ACROSS = "{},2023\nTotal liabilities,1800\n"
+
+
+@pytest.fixture
+def balance_sheet(write, notes):
+    def read(content, **settings):
+        rows = read_balance_sheets(write(content, "ACME.csv"), Settings(**settings), notes)
+        return rows.iloc[-1].dropna()
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("text", "scale", "currency"),
+    [
+        ("(in thousands of EUR)", 1e3, "EUR"),
+        ("Rs crore", 1e7, "INR"),
+        ("Rs. in Lakhs", 1e5, "INR"),
+        ("Rs '000", 1e3, None),
+        ("£'000", 1e3, "GBP"),
+        ("TEUR", 1e3, "EUR"),
+        ("MSEK", 1e6, "SEK"),
+        ("Mio. €", 1e6, "EUR"),
+        ("US$ bn", 1e9, "USD"),
+        ("$ in millions", 1e6, None),
+        ("RMB million", 1e6, "CNY"),
+        ("in millions of Canadian dollars", 1e6, "CAD"),
+        ("单位：万元", 1e4, None),
+        ("EUR", 1, "EUR"),
+    ],
+)
+def test_a_unit_is_read_wherever_it_stands(balance_sheet, text, scale, currency):
+    plain = "date,Total liabilities\n2023-12-31,1800\n"
+    for content in (
+        f"Acme Ltd balance sheet {text}\n\n{plain}",
+        f",{text}\n{plain}",
+        f"{plain}\nAll amounts {text}\n",
+        plain.replace("ies\n", f"ies {text}\n"),
+        plain.replace("ies\n", f"ies\nPeriod,What is owed\n,{text}\n"),
+        plain.replace("ies\n", f"ies\nAll amounts {text}\n"),
+        ACROSS.format(text),
+        ACROSS.format("").replace("2023\n", f"2023\n,{text}\n"),
+        ACROSS.format("").replace("2023", f"31 Dec 2023 {text}"),
+        f"{text}\nDate,item,value\n2023,Total liabilities,1800\n",
+        workbook(Liabilities=[[text], ["Date", "ACME"], [2023, 1800]], Other=[["x"]]),
+    ):
+        row = balance_sheet(content)
+        assert (row["total_liabilities"], row.get("currency")) == (1800 * scale, currency), content
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Million Air Holdings",
+        "Dollar General",
+        "Firms with debt over 10 million",
+        "Firms with debt over USD 10 billion",
+        "Revenue in billions",
+        "STERLING BANCORP",
+        "Acme Paper Mill",
+        "Portfolio K",
+        "S&P 1000",
+    ],
+)
+def test_a_title_without_a_unit_scales_nothing(balance_sheet, title):
+    row = balance_sheet(f"{title}\n{DOWN.format(5)}")
+    assert row["total_liabilities"] == 1800 and row.get("currency", "") in title
+
+
+@pytest.mark.parametrize(
+    ("title", "written", "money"),
+    [
+        ('"USD ($) shares in Thousands, $ in Millions"', 50_000, 1e6),
+        ('"(In millions, except number of shares, which are in thousands)"', 50_000, 1e6),
+        ('"In thousands, except share and per share data"', 50_000_000, 1e3),
+        ('"(in millions, except per share amounts)"', 50, 1e6),
+        ("Dollars and shares in thousands", 50_000, 1e3),
+        ("All numbers in thousands", 50_000, 1e3),
+        ("Figures in Rs crore", 50_000_000, 1e7),
+        (",EUR m,thousands", 50_000, 1e6),
+    ],
+)
+def test_shares_have_their_own_unit(balance_sheet, title, written, money):
+    row = balance_sheet(f"{title}\n{DOWN.format(written)}")
+    assert (row["total_liabilities"], row["shares"]) == (1800 * money, 5e7)
+
+
+def test_a_setting_beats_a_title(balance_sheet):
+    row = balance_sheet(f"In thousands\n{DOWN.format(5e7)}", balance_sheet_scale=1)
+    assert (row["total_liabilities"], row["shares"]) == (1800, 5e7)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("Market cap in EUR m\ndate,close,market cap\n2024-01-15,5,7\n", (5, 7e6, "EUR")),
+        ("Volume in thousands\ndate,close,market cap\n2024-01-15,5,7\n", (5, 7, None)),
+        ("date,Close (GBp),Market cap (£m)\n2024-01-15,500,7\n", (5, 7e6, "GBP")),
+        ("date,Close (GBp),currency\n2024-01-15,500,GBp\n", (5, None, "GBP")),
+        ("Prices in pence\ndate,close\n2024-01-15,500\n", (5, None, "GBP")),
+        ("Prices in thousand VND\ndate,close\n2024-01-15,5\n", (5000, None, "VND")),
+        ("Market value (USD millions)\ndate,A,B\n2024-01-15,7,8\n", (None, 7e6, "USD")),
+        ("date,A,B\nName,Acme plc,Bolt AG\n,GBp,EUR\n2024-01-15,500,8\n", (5, None, "GBP")),
+    ],
+)
+def test_units_of_prices(write, prices, text, expected):
+    row = prices(write(text, "A.csv")).iloc[0].dropna()
+    assert (row.get("price"), row.get("market_cap"), row.get("currency")) == expected
+
+
+@pytest.mark.parametrize(
+    ("headings", "scale"),
+    [
+        ("(datadate) Data Date,(lt) Liabilities - Total", 1e6),
+        ("Data Date [DATADATE],Total liabilities [LT]", 1e6),
+        ("Data Date (datadate),Liabilities - Total (lt)", 1e6),
+        ("datadate -- Data Date,lt -- Liabilities - Total", 1e6),
+        ("datadate,Liabilities (LT)", 1e6),
+        ("Date,Total liabilities\ndatadate,lt", 1e6),
+        ("date,Total liabilities [LT]", 1),
+        ("date,Total liabilities [BS_TOT_LIAB2] (EUR m)", 1e6),
+        ("date,(WC03351) Total liabilities", 1),
+    ],
+)
+def test_a_code_beside_a_label(balance_sheet, headings, scale):
+    assert balance_sheet(f"{headings}\n2023-12-31,18\n")["total_liabilities"] == 18 * scale
+
+
+@pytest.mark.parametrize(
+    "heading",
+    ["Liabilities (current)", "Liabilities [LT]", "Other (Liabilities)", "Liabilities [XEUR]"],
+)
+def test_a_qualifier_is_not_a_code(balance_sheet, heading):
+    with pytest.raises(InputError, match="lacks the column"):
+        balance_sheet(f"date,{heading}\n2023-12-31,18\n")
+
+
+DAYS = ["2024-01-15,30.5", "2024-01-16,31", "2024-01-17,29"]
+TEXT_ROWS = [
+    "2024-01-16,0.03 Dividend",
+    "2024-01-16,2:1 Stock Splits",
+    "2024-01-16,4/1 Stock Split",
+    "2024-01-18,Market closed",
+    "Date,Close",
+    "Page 2 of 7,",
+    "Average,30.2",
+    "Highest: 31,Lowest: 29",
+    "*Close price adjusted for splits.,",
+    "Downloaded on 2024-06-28",
+    "Data provided by Acme, Inc., all rights reserved, 2024",
+]
+
+
+@pytest.mark.parametrize("text", TEXT_ROWS)
+def test_a_row_of_text_is_passed_over_with_a_note(write, prices, notes, text):
+    for place in range(len(DAYS) + 1):
+        lines = ["Date,Close", *DAYS[:place], text, *DAYS[place:], ""]
+        notes.clear()
+        assert prices(write("\n".join(lines), "A.csv"))["price"].tolist() == [30.5, 31, 29]
+        assert f"passed over: row {place + 2} (" in notes[-1]
+
+
+def test_yahoos_page_has_its_events_under_the_opening_price(write, prices, notes):
+    text = (
+        'Date,Open,High,Low,Close*,Adj Close**,Volume\n"Jan 17, 2024",1,1,1,29,28,"1,000"\n'
+        '"Jan 16, 2024",0.24 Dividend\n"Jan 15, 2024",1,1,1,30,29,"1,000"\n'
+    )
+    assert prices(write(text, "A.csv"))["price"].tolist() == [30, 29]
+    assert any("row 3 ('Jan 16, 2024, 0.24 Dividend')" in note for note in notes)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2024-01-18,3O.5",
+        "2024-01-18,thirty",
+        "2024-01-18,30.5 est",
+        "2024-01-18,#DIV/0!",
+        "2024-13-45,30.5",
+        "2O24-01-18,3O.5",
+        "today,30.5",
+        "2024-01-18;30.5",
+        "Jan 18 2024 30.5",
+        "18 Jna 2024,",
+    ],
+)
+def test_a_data_row_with_a_typo_is_refused(write, prices, text):
+    for place in (0, 1, len(DAYS)):
+        lines = ["Date,Close", *DAYS[:place], text, *DAYS[place:], ""]
+        with pytest.raises(InputError, match=f"row {place + 2}"):
+            prices(write("\n".join(lines), "A.csv"))
+
+
+@pytest.mark.parametrize("text", ["Date,Shares,Close", "Date,Adj Close,Shares", "MSFT,,"])
+def test_a_row_that_may_change_what_follows_is_refused(write, prices, text):
+    with pytest.raises(InputError, match="row 3"):
+        prices(write(f"Date,Close,Shares\n2024-01-15,1,2\n{text}\n2024-01-16,2,1\n", "A.csv"))
+
+
+def test_no_single_typo_loses_a_row(write, prices):
+    chance = random.Random(1)
+    for _ in range(60):
+        lines = ["A,15 Jan 2024,30.5", "A,16 Jan 2024,31.5", "A,17 Jan 2024,29.5"]
+        row, at = chance.randrange(3), chance.randrange(18)
+        lines[row] = lines[row][:at] + chance.choice("Ox :*#;,") + lines[row][at + 1 :]
+        try:
+            rows = prices(write("\n".join(["ticker,date,close", *lines, ""])))
+        except InputError:
+            continue
+        assert len(rows) == 3, lines
+
+
+@pytest.mark.parametrize("count", [5, 70])
+def test_any_number_of_label_rows(write, prices, notes, count):
+    labels = ["Field,Last price", "Start date,2020-01-01", "Frequency,Daily", ",", "Source,Acme"]
+    over = [f"Disclaimer line {n} of the export" for n in range(count)]
+    text = "\n".join([*over, "Date,Close", *(labels * count)[:count], *DAYS, ""])
+    assert prices(write(text, "A.csv"))["price"].tolist() == [30.5, 31, 29]
+    assert "row 1 ('Disclaimer line 0 of the export')" in notes[-1]
+
+
+def test_a_control_character_names_its_row(write, prices, notes):
+    text = "ticker,date,close\nA,2024-01-15,30.5\nA,2024-01-16,{}\n"
+    with pytest.raises(InputError, match=r"row 3, column 'close': '31\\x025' has a control char"):
+        prices(write(text.format("31\x025")))
+    assert prices(write(text.format("31.5\x02")))["price"].tolist() == [30.5, 31.5]
+    assert "row 3 ('\\x02')" in notes[-1]
+
+
+def test_a_frame_of_a_web_page_repeats_an_event_in_every_column(prices):
+    cells = [["Jan 16, 2024", "31", "31"], ["Jan 16, 2024", *["0.2 Dividend"] * 2], ["*Note"] * 3]
+    rows = prices({"A": pd.DataFrame(cells, columns=["Date", "Open", "Close"])})
+    assert rows["price"].tolist() == [31]
