@@ -5,7 +5,7 @@ Text and booleans are parsed here, numbers in `_numbers` and dates in `_dates`.
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from functools import cache
 
@@ -74,6 +74,14 @@ def clean_text(text: str) -> str:
 def normalised(text: str) -> str:
     """As `clean_text`, and with full-width letters and digits converted to ASCII."""
     return clean_text(unicodedata.normalize("NFKC", text))
+
+
+def unmerged(cells: Iterable[str]) -> list[str]:
+    """The cells, with each blank filled from the cell before it, as a merged cell would be."""
+    filled = [""]
+    for cell in cells:
+        filled.append(cell or filled[-1])
+    return filled[1:]
 
 
 def is_blank(text: str, blanks: Collection[str] = ()) -> bool:

@@ -7,11 +7,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import cached_property
-from itertools import accumulate
 
 from structcredit.core import InputError, some
 from structcredit.settings import Settings
-from structcredit.tables._cells import DATE, NUMBER, clean_text
+from structcredit.tables._cells import DATE, NUMBER, clean_text, unmerged
 from structcredit.tables._dates import is_date, is_period
 from structcredit.tables._encoding import UNDECODED
 from structcredit.tables._errors import TableError, needs_setting
@@ -108,7 +107,7 @@ class Header:
         above = [*self.below(-1), *[""] * width][:width] if self.row else []
         if not any(above[1:]) or any(NUMERIC.fullmatch(cell) for cell in above):
             return [""] * width
-        return list(accumulate(above, lambda last, cell: cell or last))
+        return unmerged(above)
 
     @cached_property
     def keys(self) -> list[str]:

@@ -3,14 +3,13 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from structcredit.settings import Settings
-from structcredit.tables._cells import DATE, NUMBER, TEXT, clean_text, is_blank
+from structcredit.tables._cells import DATE, NUMBER, TEXT, clean_text, is_blank, unmerged
 from structcredit.tables._dates import is_full_date, is_period
 from structcredit.tables._errors import readable
 from structcredit.tables._header import Column, Header, headers
@@ -198,11 +197,11 @@ def _transpose(
     ]
     sections = _sections(names, list(map(any, cells)))
     for at in (at for at, column in beside.items() if column is _SECTION):
-        sections = _unmerged([line.cells[at] for line in lines])
+        sections = unmerged([line.cells[at] for line in lines])
     for line, name, values, section in zip(lines, names, cells, sections, strict=True):
         if not name and _are_groups(values):
             # A merged cell such as "Group" or "Parent" is written in its first column only.
-            name, values = "scope", tuple(_unmerged(values))
+            name, values = "scope", tuple(unmerged(values))
         if not name or not any(values) or (line.number < head.number and not all(values)):
             title += filter(None, line.cells if line.number < head.number else (name, *values))
             continue
@@ -224,11 +223,6 @@ def _transpose(
         file_columns={at + 1: head.cells[at] for at in across},
         sections=["", *(section for _, section in items.values())],
     )
-
-
-def _unmerged(cells: Sequence[str]) -> list[str]:
-    """The cells, with each blank filled from the cell before it."""
-    return list(accumulate(cells, lambda last, cell: cell or last))
 
 
 def _are_groups(cells: Sequence[str]) -> bool:

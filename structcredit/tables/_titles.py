@@ -1,5 +1,6 @@
 """The units that the text above and below a table states, and the columns that they apply to."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -12,6 +13,7 @@ from structcredit.tables._text_rows import NUMERIC, is_prose
 from structcredit.tables._units import (
     MONEY_AMOUNT,
     SHARE_COUNT,
+    SHARE_PRICE,
     StatedUnit,
     currency_of,
     is_clear_unit,
@@ -54,11 +56,12 @@ class Titles:
             stated += stated_units(_remarks(below, measures))
             if len(worksheet.top) < TOP_ROWS:  # these are all its rows, so the footnotes are here
                 stated += stated_units(_remarks(below[::-1], measures))
-        return cls(stated, unit_rows)
+        headings = " ".join(worksheet.top[row]).lower()
+        return cls([each for found in stated for each in _for_table(found, headings)], unit_rows)
 
     @property
     def currency(self) -> str | None:
-        codes = {each.currency for each in self.stated if each.subject != "other"} - {None}
+        codes = {each.currency for each in self.stated} - {None}
         return codes.pop() if len(codes) == 1 else None
 
     def _scales(self, measure: str) -> set[float | None]:
@@ -85,6 +88,15 @@ class Titles:
         scales = [each.scale for each in stated if each.scale] or [1e3, 1e6]
         choices = dict.fromkeys(int(x) if x >= 1 else x for x in (*scales, *([] if own else [1])))
         return " and ".join(dict.fromkeys(repr(each.text) for each in stated)), list(choices)
+
+
+def _for_table(stated: StatedUnit, headings: str) -> list[StatedUnit]:
+    """Drop a unit that is for another column, such as volume. With no such column it is unclear."""
+    if stated.subject in (MONEY_AMOUNT, SHARE_COUNT, SHARE_PRICE):
+        return [stated]
+    if re.search(rf"\b{stated.subject[:3]}", headings) or stated.scale == 1:
+        return []
+    return [StatedUnit(MONEY_AMOUNT, None, None, stated.text)]
 
 
 def _remarks(rows: Sequence[list[str]], measures: Mapping[int, str]) -> Iterator[str]:

@@ -58,17 +58,18 @@ _WORDS = re.compile(r"[^\s()\[\];:：,]+|[()\[\];:,]")
 _MAX_UNIT_WORDS = 6
 # These are units even without a currency beside them, as "Mill", "K" and "000" are not.
 _CLEAR_SCALE = re.compile(
-    r"(?i:^(?:in|en|em) |thousand|illion|crore|lakh|['’]000|000['’]?s)|\b(?:mn|bn|mln|[Mm]io)\b|[千万亿]"
+    r"(?i:^(?:in|en|em) |thousand|illion|crore|lakh|['’]000|000['’]?s)"
+    r"|\b(?:mn|bn|mln|[Mm]io)\b|[千万亿]"
 )
 _SCALE_WORD = re.compile(
     r"(?i)(?<![\d.] )\b(thousand|million|billion|crore|lakh)s?\b|(?<!\d)[千万亿]元|\$ mil\b"
 )
-# The last of these before a unit says what it is for. The unit of another subject is not used.
+# The last of these before a unit says what it is for.
 _SUBJECTS = re.compile(
-    r"(?i)\b(?:(?P<both>all numbers|(?:dollars|amounts) and shares|shares and (?:dollars|amounts))"
-    r"|(?P<price>prices?|closes?)|(?P<shares>shares?(?! prices?| capital))"
-    r"|(?P<other>volumes?|turnover|revenues?|sales|employees|population)"
-    r"|(?P<money>amounts|figures|values?|caps?|capitali[sz]ation|debt|liabilities|balance))\b"
+    r"(?i)\b(?:(?P<price>prices?|closes?)|(?P<shares>shares?(?! prices?| capital))"
+    r"|(?P<other>volume|turnover|revenue|sales|employees)s?"
+    r"|(?P<money>amounts|figures|numbers|values?|caps?|capitali[sz]ation|debt|liabilities|balance"
+    r"|dollars))\b"
 )
 _PER_SHARE = re.compile(r"(?i)per[- ]share(?: \w+)?|par values?")
 _SHARES_EXCEPTED = re.compile(r"(?i)\b(?:except|excluding|other than)\b.*\bshares?\b")
@@ -129,28 +130,44 @@ def stated_units(cells: Iterable[str]) -> list[StatedUnit]:
 
 def _units_in(cell: str) -> Iterator[StatedUnit]:
     text, end, has_shares = _PER_SHARE.sub("", cell), 0, False
+    scale: float | None = 1.0  # the last one stated, which stands before `end`
     for start, stop in _unit_spans(text):
         words, before = text[start:stop], text[end:start]
-        if re.search(r"(?<![\d/-])\d{1,3}(\.\d+)? ?$", before) and not re.search(r"\bin\b", words):
-            continue  # an amount, as in "loans over 10 million"
-        scale, currency = unit(words), currency_of(words)
-        end = end if scale == 1 else stop
-        subject = [None, *(found.lastgroup for found in _SUBJECTS.finditer(before + words))][-1]
-        if _PENCE.search(words):
-            subject = SHARE_PRICE
-        elif subject == SHARE_COUNT and names_currency(words):
-            subject = MONEY_AMOUNT
-        # "Prices (in millions)" is a common title for market caps.
-        elif subject == SHARE_PRICE and scale != 1 and (scale != 1e3 or before.endswith("(")):
-            subject = MONEY_AMOUNT
-        both = [MONEY_AMOUNT] if _SHARES_EXCEPTED.search(text) else [MONEY_AMOUNT, SHARE_COUNT]
-        for each in both if subject == "both" else [subject or MONEY_AMOUNT]:
-            has_shares |= each == SHARE_COUNT
-            yield StatedUnit(each, scale, currency, cell)
-    if not end and _SCALE_WORD.search(text) and re.search(r"(?i)\bin\b|\$|元", text):
-        yield StatedUnit(MONEY_AMOUNT, None, None, cell)
+        is_amount = re.search(r"\b\d{1,3}(\.\d+)? $", before) and re.match("[a-hj-z]", words)
+        if is_amount and not _CURRENCIES.match(words):  # as in "loans over 10 million"
+            continue
+        if unit(words) != 1:
+            end, scale = stop, unit(words)
+        for subject in _subjects(before, words):
+            has_shares |= subject == SHARE_COUNT and unit(words) != 1
+            yield StatedUnit(subject, unit(words), currency_of(words), cell)
     if end and not has_shares and _SHARES_EXCEPTED.search(text):
         yield StatedUnit(SHARE_COUNT, 1.0, None, cell)
+    elif end and not has_shares and "all numbers" in text.lower():
+        yield StatedUnit(SHARE_COUNT, scale, None, cell)
+    mentions_scale = _SCALE_WORD.search(text) and re.search(r"(?i)\bin\b|\$|元", text)
+    if not end and (mentions_scale or (unit(text) or 1) > 1):
+        yield StatedUnit(MONEY_AMOUNT, None, None, cell)
+
+
+def _subjects(before: str, words: str) -> set[str]:
+    """What the unit in `words` is for, by the text before it. Another subject goes by its word."""
+
+    def named(text: str) -> list[str]:
+        found = _SUBJECTS.finditer(text)
+        return [(each["other"] or each.lastgroup or "").lower() for each in found]
+
+    if _PENCE.search(words):
+        return {SHARE_PRICE}
+    last = [MONEY_AMOUNT, *named(before + words)][-1]
+    # "Prices (in millions)" is a common title for market caps.
+    may_be_price = unit(words) == 1 or (unit(words) == 1e3 and not before.endswith("("))
+    if (last == SHARE_PRICE and not may_be_price) or (
+        last == SHARE_COUNT and names_currency(words)
+    ):
+        last = MONEY_AMOUNT
+    clause = re.split(r"[,;]| in ", before)[-1]
+    return {last, *(set(named(clause)) - {SHARE_PRICE} if " and " in clause else ())}
 
 
 def _unit_spans(text: str) -> Iterator[tuple[int, int]]:
@@ -180,4 +197,6 @@ def _is_unit_in_prose(text: str, start: int, stop: int) -> bool:
     # "Million Air" and "STERLING BANCORP" are firms.
     is_set_apart = not re.search(r"\w ?$", text[:start]) and not re.match(r" \w", text[stop:])
     may_be_name = re.fullmatch(r"[A-Z][a-z]+|[A-Z]{5,}|EURO|YEN|YUAN", words) and not is_set_apart
+    if text[start - 1 : start] + text[stop : stop + 1] == "()" and not words.isupper():
+        return (unit(words) or 1) > 1 or is_clear_unit(words)  # such as (000), but no ticker
     return is_clear_unit(words) and not may_be_name
