@@ -88,7 +88,7 @@ class Batch:
             self.firms,
             self.settings,
             notes,
-            overrides=self.overrides,
+            self.overrides,
         )
         observations = flag_later_windows(observations, _reach(self.settings, self.scorer))
         findings = pd.concat([self.findings, findings])
@@ -177,9 +177,7 @@ def estimate_batch(task: _Task) -> Outcome:
     observations, findings, finding_rows, notes = batch.check()
     if observations.empty:
         return Outcome(len(batch.firms), notes)
-    same_day = spread_hashes(
-        batch.market_spreads, observations["date"], settings.rate_stale_after_days
-    )
+    same_day = spread_hashes(batch.market_spreads, observations["date"])
     # An override's reason and the value that it replaces are stored only in its finding.
     overridden = (findings["check"] == OVERRIDDEN).to_numpy()
     np.add.at(

@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from structcredit.core import InputError, some
+from structcredit.core import MAX_ROW_AGE, InputError, some
 from structcredit.pipeline._former_tickers import join_former_tickers
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._load import Inputs
@@ -21,9 +21,10 @@ from structcredit.pipeline._merge import Merge, Missing, as_frame
 from structcredit.pipeline._spreads import coverage_notes, with_stored_spreads
 from structcredit.pipeline._staging import Chunk, rows_by_ticker, stage, to_arrow
 from structcredit.pipeline._summary import Summary
+from structcredit.settings import Settings
 from structcredit.sources import FIRMS
 from structcredit.store import InputHistory
-from structcredit.tables import TEXT
+from structcredit.tables import DATE, TEXT
 from structcredit.tables import complete as with_columns
 
 # The columns of the universe file that move an estimate.
@@ -61,7 +62,8 @@ def complete(
         # A firm whose saved filings could not be read is among the run's failures already.
         readable = firms.union(pd.Index(job.joined_symbols, "str"))
         readable = readable.difference(list(balance_sheets.failures))
-        chunks = completion.table("balance_sheets", balance_sheets.chunks, readable)
+        chunks = completion.with_daily_debt(balance_sheets.chunks)
+        chunks = completion.table("balance_sheets", chunks, readable)
         balance_sheets = replace(balance_sheets, chunks=chunks)
 
     from_files = {name: each for name, each in rates.items() if isinstance(each, pd.DataFrame)}
@@ -145,6 +147,29 @@ class _Completion:
         if is_by_firm:
             self.missing.frozen |= merge.missing.frozen
         return chunks
+
+    def with_daily_debt(self, chunks: list[Chunk]) -> list[Chunk]:
+        """Debt that is given for every trading day counts from that day, as `first_seen` says.
+
+        A file of a day or two is too short to show that its debt is daily, so the history decides.
+        """
+        settings = self._job.settings
+        usual_lag = Settings.model_fields["publish_lag_days"].default
+        if settings.balance_sheets != settings.prices or settings.publish_lag_days != usual_lag:
+            return chunks
+        stored = self._history.read("balance_sheets")
+        if not chunks or stored is None or "first_seen" not in stored.column_names:
+            return chunks
+        last = as_frame([stored]).sort_values("period_end").drop_duplicates("ticker", keep="last")
+        rows = as_frame([each.read() for each in chunks])
+        dates = rows.reindex(columns=["first_seen", "publish_date"]).astype(DATE)
+        daily = rows["ticker"].isin(last["ticker"][last["first_seen"] == last["period_end"]])
+        daily &= dates.isna().all(axis="columns")
+        daily &= rows["period_end"] > last["period_end"].max() - MAX_ROW_AGE
+        if not daily.any():
+            return chunks
+        first_seen = dates["first_seen"].mask(daily, rows["period_end"])
+        return stage([to_arrow(rows.assign(first_seen=first_seen))], None)
 
     def stored_prices(self, symbols: list[str]) -> list[pa.Table]:
         """What the history has up to the run's last day, for symbols that the files lack."""

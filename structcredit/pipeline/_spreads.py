@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from structcredit.core import MAX_ROW_AGE
 from structcredit.pipeline._hashes import Hashes, row_hashes
 from structcredit.pipeline._job import Job
 from structcredit.sources import MARKET_SPREADS, Source, files, live, remote_source
@@ -74,30 +75,30 @@ def coverage_notes(job: Job, spreads: pd.DataFrame, first: date, last: date) -> 
         return []
     # A daily run speaks only of its newest day, so that an old gap is not reported for ever.
     days = pd.bdate_range(max(job.start, first) if job.start else last, last).as_unit("s")
-    blank = days[_as_of(spreads, days.to_numpy(), job.settings.rate_stale_after_days) < 0]
+    blank = days[_as_of(spreads, days.to_numpy()) < 0]
     if blank.empty:
         return []
     since, until = blank[0].date(), blank[-1].date()
     span = f"on {until}" if since == until else f"on {len(blank):,} days from {since} to {until}"
     return [
         f"fair_spread is blank {span}, for lack of market spreads from the "
-        f"{job.settings.rate_stale_after_days} days before (rate_stale_after_days). The spreads "
+        f"{MAX_ROW_AGE.days} days before. The spreads "
         f"run from {spreads['date'].min():%Y-%m-%d} to {spreads['date'].max():%Y-%m-%d}."
     ]
 
 
-def spread_hashes(spreads: pd.DataFrame | None, dates: pd.Series, max_age: int) -> Hashes:
+def spread_hashes(spreads: pd.DataFrame | None, dates: pd.Series) -> Hashes:
     """For each of the dates, the hash of the spreads that apply on it, or 0 if none do."""
     if spreads is None:
         return np.zeros(len(dates), np.uint64)
     days = dates.to_numpy("datetime64[D]")
     calendar = np.arange(days.min(), days.max() + 1)
     hashes = np.append(row_hashes(spreads, "spreads"), np.uint64(0))
-    return hashes[_as_of(spreads, calendar, max_age)][(days - calendar[0]).view(np.int64)]
+    return hashes[_as_of(spreads, calendar)][(days - calendar[0]).view(np.int64)]
 
 
-def _as_of(spreads: pd.DataFrame, days: np.ndarray, max_age: int) -> np.ndarray:
-    """Each day's latest row of spreads, or -1 if that is too old or there is none."""
+def _as_of(spreads: pd.DataFrame, days: np.ndarray) -> np.ndarray:
+    """Each day's row of spreads, or -1 if that is too old or there is none, as in `fair_spread`."""
     dates = spreads["date"].to_numpy()
     row = np.searchsorted(dates, days.astype(dates.dtype), "right") - 1
-    return np.where(days - dates[row] <= np.timedelta64(max_age, "D"), row, -1)
+    return np.where(days - dates[row] <= np.timedelta64(MAX_ROW_AGE), row, -1)

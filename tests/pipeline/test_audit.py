@@ -8,6 +8,7 @@ from itertools import count
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from structcredit import InputError, read_panel
@@ -15,6 +16,8 @@ from structcredit.core import serious_flags
 from structcredit.flows import launch
 from structcredit.pipeline import FailedRun
 from structcredit.store import open_folder, runs_newest_first
+from structcredit.store._parquet import encode, read_file
+from structcredit.store._write import _out_of_date
 from tests.market import Desk, assert_same_figures, stored_bytes
 from tests.pipeline.hooks import webhook
 from tests.store import victims
@@ -329,3 +332,19 @@ def test_a_kill_at_any_step_loses_no_revision_and_no_history(tmp_path):
         if code == 0:
             break
     assert step > 10
+
+
+def test_descriptions_and_the_columns_of_a_new_format_are_no_revision(desk):
+    for path in (desk.out / "panel").iterdir():
+        folder, name = open_folder(str(desk.out)), f"panel/{path.name}"
+        rows, footer = read_file(folder, name)
+        for column in ("implied_rating_score", "total_assets"):
+            rows = rows.set_column(
+                rows.column_names.index(column), column, pa.nulls(len(rows), pa.float64())
+            )
+        folder.write(name, encode(rows, footer.settings, _out_of_date(footer.manifest())))
+    firms = pd.DataFrame({"ticker": desk.market.prices["ticker"].unique(), "industry": "Tools"})
+    firms.to_csv(path := desk.root / "firms.csv", index=False)
+    summary = desk.run(universe=path)
+    assert summary.rows_corrected and not summary.revisions
+    assert read_panel(desk.out)["implied_rating_score"].notna().all()

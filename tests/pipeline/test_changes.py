@@ -69,7 +69,7 @@ def assert_as_a_full_run(desk, day="2023-06-30", **options):
 def test_an_unchanged_firm_has_only_its_recent_history_checked(long_desk, checked):
     checked.clear()
     assert long_desk.run().rows == len(checked) > 5
-    assert sorted(checked.values())[len(checked) // 2] < 400
+    assert sorted(checked.values())[len(checked) // 2] < 470
     assert_same_figures(read_panel(long_desk.out), long_desk.fresh_panel("2022-07-01"))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from structcredit import InputError, backfill, build_panel, read_panel
+from structcredit import InputError, backfill, build_panel, read_panel, run
 from structcredit.pipeline import Job, check_job
 from structcredit.settings import Settings
 from tests.market import assert_same_figures
@@ -27,6 +27,14 @@ def test_one_table_is_given_once(tmp_path):
         panel[["default_point", "risk_free_rate", "status"]].eq([5e8, 0.045, "ok"]).all(axis=None)
     )
     assert_same_figures(build_panel(TABLE, start="2023-09-01"), panel)
+
+
+def test_a_table_of_one_day_continues_the_daily_debt_before_it(tmp_path):
+    table = TABLE.assign(long_term_debt=6e8 + 1e6 * TABLE.index)
+    options = {"out": tmp_path, "offline": True}
+    backfill(start="2023-09-01", end="2023-09-28", prices=table[:-1], **options)
+    run(date="2023-09-29", prices=table[-1:], **options)
+    assert_same_figures(read_panel(tmp_path), build_panel(table, start="2023-09-01"))
 
 
 @pytest.mark.parametrize(

@@ -63,20 +63,11 @@ def read_market_spreads(path: Source, settings: Settings, notes: list[str]) -> p
         parts, MARKET_SPREADS, ["date"], settings, empty=f"{path} holds no spreads"
     )
     rows = complete(rows, MARKET_SPREADS)
-    known = rows[list(_USUAL)].notna()
-    usable = known.sum(axis="columns") >= 2
+    usable = rows[list(_USUAL)].count(axis="columns") >= 2
     if not usable.any():
         raise InputError(
             f"{path} has no day with spreads for two ratings, and `fair_spread` is interpolated "
             f"between ratings. Give at least two of {', '.join(_USUAL)}."
-        )
-    # Without one of its ratings, a day would give some firms the spread of quite another rating.
-    usable &= (known == known.cummax()).all(axis="columns")
-    if not usable.all():
-        first = rows["date"][~usable].iloc[0]
-        notes.append(
-            f"Days on which {path} lacks some of its ratings were left out: "
-            f"{(~usable).sum():,}, from {first:%Y-%m-%d}."
         )
     return rows[usable].reset_index(drop=True)
 

@@ -35,11 +35,11 @@ def test_every_unit_gives_decimals(tmp_path, headings, cells):
 def test_freds_downloads_are_joined_by_day(tmp_path):
     (tmp_path / "a.csv").write_text("DATE,BAMLC0A3CA\n2024-01-01,.\n2024-01-02,0.8\n2024-01-03,0.9")
     (tmp_path / "b.csv").write_text("observation_date,BAMLH0A2HYB\n2024-01-01,\n2024-01-02,3.5")
-    (tmp_path / "c.csv").write_text("DATE,BAMLC0A1CAAA\n2024-01-02,0.4\n2024-01-03,0.4")
+    (tmp_path / "c.csv").write_text("DATE,BAMLC0A1CAAA\n2024-01-02,0.4")
     table = read(tmp_path, notes=(notes := []))
     assert table.index.tolist() == [pd.Timestamp("2024-01-02")]
     assert table.iloc[0].to_dict() == pytest.approx({"AAA": 0.004, "A": 0.008, "B": 0.035})
-    assert "left out: 1, from 2024-01-03" in notes[-1]
+    assert notes == [f"Read {tmp_path} as spreads in percent."]
 
 
 @pytest.mark.parametrize(
