@@ -20,7 +20,7 @@ from structcredit.tables._headings import (
     looks_like_debt,
     unit_in,
 )
-from structcredit.tables._units import split_trailing_unit, unit
+from structcredit.tables._units import split_trailing_unit, states_scale, unit
 from structcredit.tables._worksheet import TOP_ROWS, Batch, Worksheet, cell_text
 
 _UNIT = Column("unit", TEXT, aliases=("units", "单位"))
@@ -202,9 +202,14 @@ def _transpose(
         if not name and _are_groups(values):
             # A merged cell such as "Group" or "Parent" is written in its first column only.
             name, values = "scope", tuple(unmerged(values))
-        if not name or not any(values) or (line.number < head.number and not all(values)):
+        # A row such as "Figures in, EUR m, EUR m" is a title. A row of units is an item.
+        are_units = all(states_scale(name, value) for value in values if value)
+        is_title = not any(values) or (are_units and key(name) not in (_UNIT.name, *_UNIT.aliases))
+        if not name or is_title or (line.number < head.number and not all(values)):
             title += filter(None, line.cells if line.number < head.number else (name, *values))
             continue
+        if line.number < head.number and not any(map(str.isdigit, "".join(values))):
+            title.append(name)
         for at, column in beside.items():
             if column is _UNIT and line.cells[at] and unit(line.cells[at]):
                 name += f" ({line.cells[at]})"

@@ -13,7 +13,8 @@ Cells = Sequence[tuple[str, str]]  # the text and the kind of each cell of a row
 NUMERIC = re.compile(r"\W*\d[\d.,' ]*(e[-+]?\d+)?\W*", re.IGNORECASE)
 _EVENT = re.compile(
     r"(?i)(\W?\d[\d.,:/ -]*(for[ -]\d+)? ?([A-Z]{3} )?)?((cash|special|stock|ex|reverse)[ -])*"
-    r"(dividend[eo]?s?|splits?|aktiensplit|distribution|capital gains?)([ :]+\W?\d[\d.,:/ ]*)?"
+    r"(div\.?|dividend[eo]?s?|(aktien)?splits?|distribution|capital gains?|earnings"
+    r"|(bonus|rights)( issue)?)([ :]+\W?\d[\d.,:/ ]*)?"
     r"|(market |bank |public )?(holiday|closed)|no trad(es|ing)|(trading )?(halt(ed)?|suspended)"
     r"|停牌"
 )
@@ -24,6 +25,7 @@ _SUMMARY = re.compile(
 _TOTAL = re.compile(r"(grand )?totals?:?", re.IGNORECASE)
 _FOOTNOTE = re.compile(r"(#|```|\*|©|(sources?|notes?) ?:).*|(\S+ ){4}.*", re.IGNORECASE)
 _REMARK = re.compile(r"(?i)(#(?![a-z/0]+[!?])|```|\*|©|page \d|[^\W\d]+( [^\W\d]+)* ?:( |$|\D)).*")
+_SENTENCE = re.compile(r"\S [a-z]+ \S|(\S+ ){4}")
 _WORD = re.compile(r"(?<!\S)\W?[^\W\d]{2,}\W{0,2}(?!\S)")
 _MAX_SHOWN = 50  # characters of a row in a note
 
@@ -72,7 +74,7 @@ def is_text_row(cells: Cells, head: Collection[tuple[str, ...]]) -> bool:
     filled = _filled(cells)
     dates = [text for text, kind in filled if kind == DATE]
     numbers = [text for text, kind in filled if kind == NUMBER]
-    if dates and all(map(_SUMMARY.fullmatch, dates)):
+    if dates and all(_SUMMARY.fullmatch(text) or is_event(text) for text in dates):
         return True
     if numbers and all(map(is_event, numbers)):
         return True
@@ -81,10 +83,11 @@ def is_text_row(cells: Cells, head: Collection[tuple[str, ...]]) -> bool:
     (first, kind), *others = filled
     if any(_is_value(text) for text, kind in others if kind != TEXT):
         return False
-    if kind == TEXT:  # a firm's name has several words too
-        return bool(_FOOTNOTE.fullmatch(first) or (" " in first and _REMARK.fullmatch(first)))
-    is_lone_word = not others and is_event(first)
-    return is_lone_word or is_prose(first)
+    if kind == TEXT:  # a firm's name has several words too, but they have capitals
+        return bool(_SENTENCE.search(first) or (" " in first and _REMARK.fullmatch(first)))
+    # A lone word in capitals may be the ticker of the rows that follow.
+    is_subtitle = is_period(first) or (first.isalpha() and first.istitle())
+    return is_prose(first) or (kind == DATE and is_subtitle and not others)
 
 
 def is_footer(cells: Cells) -> bool:

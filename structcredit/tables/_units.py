@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from structcredit.tables._cells import normalised
@@ -18,10 +19,11 @@ _SCALES = {
     "tn|trn|trillions?": 1e12,
     "lakhs?|lacs?": 1e5,
     "crores?|crs?": 1e7,
-    "千": 1e3,
+    "千|тыс": 1e3,
     "万": 1e4,
-    "百万": 1e6,
-    "亿": 1e8,
+    "百万|млн": 1e6,
+    "亿|億": 1e8,
+    "млрд": 1e9,
 }
 _CODES = "|".join([*re.findall("[A-Z]{3}", CURRENCY), "AED|ARS|BDT|CLP|CZK|EGP|HUF|IDR|ILS|KES"])
 _CODES += "|LKR|MYR|NGN|NPR|PKR|RON|RUB|THB|TRY|TWD|VND"
@@ -40,9 +42,12 @@ _NAMES = {
     "TWD": r"NT\$",
     "BRL": r"R\$|(?i:\breais\b)",
     "CHF": r"(?i:\bswiss francs?\b)",
-    "JPY": r"(?i:\b(?:japanese )?yen\b)",
+    "JPY": r"円|(?i:\b(?:japanese )?yen\b)",
+    "MYR": r"\bRM(?!B)",
+    "IDR": r"\bRp\b",
+    "RUB": r"₽|\bруб\b",
     "CNY": r"RMB|人民币|(?i:\b(?:renminbi|yuan)\b)",
-    "": r"[$¥₩₽₺₪元]|zł|\bkr\b|(?i:\b(?:dollars?|rupees?|rs|pounds?)\b)",
+    "": r"[$¥₩₺₪元]|zł|\bkr\b|(?i:\b(?:dollars?|rupees?|rs|pounds?)\b)",
 }
 _ANY_CURRENCY = "|".join([_CODES, *_NAMES.values()])
 _CURRENCIES = re.compile(
@@ -51,14 +56,15 @@ _CURRENCIES = re.compile(
 _PENCE = re.compile(r"\bGB[pX]\b|(?i:\bpence\b)")
 _FILLER = re.compile(
     rf"{_ANY_CURRENCY}|(?i:\b(?:in|of|en|em|de|shares|units|date|text|yyyy.mm.dd)\b|p\.a\.)"
-    r"|[-.,: ]|(?:没有)?单位|股"
+    r"|[-.,: ]|(?:没有)?[单単]位|股"
 )
 _GERMAN_THOUSANDS = re.compile(rf"\bT(?={_CODES}|€)")  # as in TEUR
+_IN_DIGITS = re.compile(r"(?i)(?:^in|\bx|×) ?1(?:[,. ]?000){1,2}\b")  # as in "x 1,000 EUR"
 _WORDS = re.compile(r"[^\s()\[\];:：,]+|[()\[\];:,]")
 _MAX_UNIT_WORDS = 6
 # These are units even without a currency beside them, as "Mill", "K" and "000" are not.
 _CLEAR_SCALE = re.compile(
-    r"(?i:^(?:in|en|em) |thousand|illion|crore|lakh|['’]000|000['’]?s)"
+    r"(?i:^(?:in|en|em) |^x ?1|thousand|illion|crore|lakh|['’]000|000['’]?s)"
     r"|\b(?:mn|bn|mln|[Mm]io)\b|[千万亿]"
 )
 _SCALE_WORD = re.compile(
@@ -71,6 +77,7 @@ _SUBJECTS = re.compile(
     r"|(?P<money>amounts|figures|numbers|values?|caps?|capitali[sz]ation|debt|liabilities|balance"
     r"|dollars))\b"
 )
+_SCALE_LABEL = re.compile(r"(?i)(units?|scal(e|ing)|multiplier|(amounts|figures|values) in):?")
 _PER_SHARE = re.compile(r"(?i)per[- ]share(?: \w+)?|par values?")
 _SHARES_EXCEPTED = re.compile(r"(?i)\b(?:except|excluding|other than)\b.*\bshares?\b")
 
@@ -79,6 +86,7 @@ _SHARES_EXCEPTED = re.compile(r"(?i)\b(?:except|excluding|other than)\b.*\bshare
 def unit(text: str) -> float | None:
     """The scale of a unit such as "$m" or "in thousands". It is 1 for "USD", None for no unit."""
     text = _GERMAN_THOUSANDS.sub("k ", normalised(text))
+    text = _IN_DIGITS.sub(lambda found: "0" * found[0].count("0"), text)
     words = re.sub(r"[()\[\]]", "", _FILLER.sub("", text)).lower()
     scales = (scale for pattern, scale in _SCALES.items() if re.fullmatch(pattern, words))
     if _PENCE.search(text):
@@ -105,6 +113,16 @@ def is_clear_unit(text: str) -> bool:
     return names_currency(text) or (unit(text) != 1 and bool(_CLEAR_SCALE.search(text)))
 
 
+def states_scale(label: str, cell: str) -> bool:
+    """Whether a cell beside this label is a unit with a scale, as in "Scale, 1000"."""
+    text = _beside(label, cell)
+    return is_clear_unit(text) and unit(text) != 1
+
+
+def _beside(label: str, cell: str) -> str:
+    return f"in {cell}" if _SCALE_LABEL.fullmatch(label) else cell
+
+
 def split_trailing_unit(text: str) -> tuple[str, str]:
     """A text such as "Debt in EUR m" or "2023 £m" without its unit, and that unit or ""."""
     spaced = text.replace("_", " ")
@@ -125,7 +143,8 @@ class StatedUnit(NamedTuple):
 
 def stated_units(cells: Iterable[str]) -> list[StatedUnit]:
     """The units that cells such as "USD in millions, except shares in thousands" state."""
-    return [found for cell in cells if len(cell) > 1 for found in _units_in(normalised(cell))]
+    texts = (_beside(label, cell) for label, cell in pairwise(["", *cells]) if len(cell) > 1)
+    return [found for text in texts for found in _units_in(normalised(text))]
 
 
 def _units_in(cell: str) -> Iterator[StatedUnit]:

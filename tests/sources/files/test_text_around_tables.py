@@ -39,6 +39,9 @@ def balance_sheet(write, notes):
         ("RMB million", 1e6, "CNY"),
         ("in millions of Canadian dollars", 1e6, "CAD"),
         ("单位：万元", 1e4, None),
+        ("(単位:百万円)", 1e6, "JPY"),
+        ("RM'000", 1e3, "MYR"),
+        ("x1000 EUR", 1e3, "EUR"),
         ("EUR", 1, "EUR"),
     ],
 )
@@ -52,6 +55,7 @@ def test_a_unit_is_read_wherever_it_stands(balance_sheet, text, scale, currency)
         plain.replace("ies\n", f"ies\nPeriod,What is owed\n,{text}\n"),
         plain.replace("ies\n", f"ies\nAll amounts {text}\n"),
         ACROSS.format(text),
+        f"Balance sheet {text},Restated\n{ACROSS.format('')}",
         ACROSS.format("").replace("2023\n", f"2023\n,{text}\n"),
         ACROSS.format("").replace("2023", f"31 Dec 2023 {text}"),
         f"{text}\nDate,item,value\n2023,Total liabilities,1800\n",
@@ -98,6 +102,13 @@ def test_a_title_without_a_unit_scales_nothing(balance_sheet, title):
 def test_shares_have_their_own_unit(balance_sheet, title, written, money):
     row = balance_sheet(f"{title}\n{DOWN.format(written)}")
     assert (row["total_liabilities"], row["shares"]) == (1800 * money, 5e7)
+
+
+@pytest.mark.parametrize("label", ["Scale,1000", "Figures in,EUR '000", "Currency,EUR thousand"])
+def test_a_unit_beside_its_label(balance_sheet, label):
+    across = ACROSS.format("")
+    for text in (f"{label}\n{DOWN.format(1e3)}", f"{label}\n{across}", f"{across}{label}\n"):
+        assert balance_sheet(text)["total_liabilities"] == 1800e3, text
 
 
 def test_a_setting_beats_a_title(balance_sheet):
@@ -156,6 +167,8 @@ TEXT_ROWS = [
     "2024-01-16,2:1 Stock Splits",
     "2024-01-16,4/1 Stock Split",
     "2024-01-18,Market closed",
+    "Dividend,0.03",
+    "January 2024,",
     "Date,Close",
     "Page 2 of 7,",
     "Average,30.2",
