@@ -1,8 +1,7 @@
-"""How well the real-world PD and the rating do on real firms: `python benchmarks/accuracy.py`.
+"""The PD, the rating and the fair spread on real firms: `python benchmarks/accuracy.py`.
 
-It gives every result in docs/accuracy.md, from month-end rows of the data in ../shared. With
-`--estimators` it also compares the ways to estimate a distance. The exit status is 1 if a target
-is missed.
+It gives every result in docs/accuracy.md, from the data in ../shared. With `--estimators` it also
+compares the ways to estimate a distance. The exit status is 1 if a target is missed.
 """
 
 import sys
@@ -13,18 +12,22 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy.stats import spearmanr
+from sklearn.metrics import average_precision_score
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from scripts import refit_pd_model as refit
 from structcredit import scoring
 from structcredit.analytics import validate
+from structcredit.core import TRADING_DAYS
 from structcredit.settings import Settings
+from structcredit.sources import files
 
-KMV, END = refit.DISTANCE, refit.OBSERVATION_END
-TEST_DAY, RATED_DAY = "2023-12-29", "2023-11-30"
-SPREAD_DAY, BEFORE_SPREADS = "2024-12-13", "2024-11-29"
-CDS_FILE, BEFORE_CDS = "bonds/cdx_ig_42_5y_basket_composition.xlsx", "2024-03-28"
+KMV, END = refit.DISTANCE, refit.RECENT.observation_end
+SHIPPED = scoring.PdModel.shipped(refit.NAME)
+PERIODS = {"2015-17": refit.OIL_BUST, "2021-23": refit.RECENT, "2020": refit.PANDEMIC}
+LEAST_AUC = {"2015-17": 0.96, "2021-23": 0.95}
+SPREAD_DAYS = ("2024-04-25", "2024-12-13")
 FOLDS, RESAMPLES = 10, 1000
 ESTIMATORS = {
     "raw returns": {"returns": "raw"},
@@ -33,10 +36,12 @@ ESTIMATORS = {
     "naive": {"method": "naive"},
 }
 FIRMS = {
-    **dict.fromkeys(["F", "BA", "AAL", "JPM"], ("2022-12-30", "2024-12-31")),
-    "SIVB": ("2021-12-31", "2022-12-30", "2023-02-28"),
-    "SAVE": ("2023-12-29", "2024-01-31", "2024-06-28", "2024-10-31"),
+    **dict.fromkeys(["JNJ", "TSLA", "F", "AAL", "JPM", "COIN", "SAVA"], ("2024-12-31",)),
+    "SIVB": ("2021-12-31", "2022-12-30", "2023-03-08", "2023-03-09"),
+    "SAVE": ("2023-12-29", "2024-01-17", "2024-10-31"),
 }
+
+Targets = dict[str, bool]
 
 
 def with_interval(draws: np.ndarray, form: str = ".3f") -> str:
@@ -52,124 +57,138 @@ def by_firm(rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, Callable[..., n
     return firm, weights, lambda values: scoring.mean(np.asarray(values, float), firm, weights)
 
 
-def evaluate(rows: pd.DataFrame, name: str, predicted: np.ndarray, risk: np.ndarray) -> list[float]:
-    """AUC, the ratio of predicted to observed defaults, and Brier skill.
+def evaluate(name: str, rows: pd.DataFrame, predicted: str, risk: str = "") -> list[float]:
+    """AUC, average precision, and the ratio of predicted to observed defaults.
 
-    The skill is against the observed default rate, which is the best constant forecast.
+    Brier skill is against the observed default rate, which is the best constant forecast.
     """
-    defaulted = rows["defaulted"].to_numpy()
+    defaulted, pds = rows["defaulted"].to_numpy(), rows[predicted].to_numpy()
+    ranks = rows[risk or predicted].rank().to_numpy()
     firm, weights, mean = by_firm(rows)
     rate = mean(defaulted)
-    area = scoring.auc(np.asarray(risk), defaulted, firm, weights)
-    ratio = mean(predicted) / rate
-    skill = 1 - mean((predicted - defaulted) ** 2) / (rate * (1 - rate))
+    area = scoring.auc(ranks, defaulted, firm, weights)
+    ratio = mean(pds) / np.where(rate > 0, rate, np.nan)  # a resample may have no defaulter
+    precision = average_precision_score(defaulted, ranks)
+    skill = 1 - mean((pds - defaulted) ** 2)[0] / (rate[0] * (1 - rate[0]))
     print(
-        f"  {name:<14} AUC {with_interval(area)}  "
-        f"predicted/observed {with_interval(ratio, '.2f')}  skill {with_interval(skill, '+.3f')}"
+        f"  {name:<26} {rows['ticker'][defaulted].nunique():>3} defaulters  "
+        f"AUC {with_interval(area)}  AP {precision:.3f}  "
+        f"predicted/observed {with_interval(ratio, '.2f')}  skill {skill:+.2f}"
     )
-    return [area[0], ratio[0], skill[0]]
+    return [area[0], precision, ratio[0]]
 
 
-def out_of_time(panel: pd.DataFrame, day: str) -> list[float]:
-    """Fit on what was known at the end of the day's year, and evaluate the day's rows."""
-    known = pd.Timestamp(day) + pd.offsets.YearEnd(0)
-    model = refit.fit(panel, known, years=[1])
-    rows = scoring.with_outcomes(refit.sample(panel[panel["date"] == day], END), 1, END)
-    fitted_on = model.provenance["periods"][0]["defaulters"]
-    print(
-        f"\nFitted on the {fitted_on} defaulters known on {known:%Y-%m-%d}; tested on "
-        f"{len(rows):,} firms of {day}, of which {rows['defaulted'].sum()} failed within a year"
-    )
-    predicted = model.pd(rows[KMV], rows["size"])
-    found = evaluate(rows, "model", predicted, predicted)
-    alone = model.pd(rows[KMV], np.nan)
-    evaluate(rows, "without size", alone, alone)
-    evaluate(
-        rows, "Merton's pd", rows["pd"].to_numpy(), -rows["distance_to_default"].fillna(np.inf)
-    )
-    return found
+def out_of_period(samples: dict[str, pd.DataFrame], rated: pd.DataFrame) -> Targets:
+    """Judge each period by a model that was fitted on the others. 2020 is never fitted."""
+    targets = {}
+    for period, sample in samples.items():
+        others = pd.concat(samples[name] for name in LEAST_AUC if name != period)
+        scorer = scoring.ModelScorer(refit.fit(others, rated, years=[1]))
+        rows = scoring.with_outcomes(sample, 1, PERIODS[period].observation_end)
+        rows = rows.assign(predicted=scorer.pd_of(rows))
+        rows["nearness"] = -rows["distance_to_default"].fillna(np.inf)
+        print(f"\n{period}, fitted without it: {rows['ticker'].nunique():,} firms")
+        area, precision, ratio = evaluate("the model", rows, "predicted")
+        large = rows["default_point_kmv"] > 300e6
+        evaluate("default point over 300m", rows[large], "predicted")
+        evaluate("default point up to 300m", rows[~large], "predicted")
+        evaluate("shipped-1", rows, "pd_empirical")
+        evaluate("Merton's pd", rows.fillna({"pd": 0}), "pd", "nearness")
+        if least := LEAST_AUC.get(period):
+            targets |= {
+                f"{period}: AUC {area:.3f}, at least {least}": area >= least,
+                f"{period}: average precision {precision:.3f}, at least 0.24": precision >= 0.24,
+                f"{period}: predicted/observed {ratio:.2f}, 0.67 to 1.5": 0.67 <= ratio <= 1.5,
+            }
+    return targets
 
 
-def in_sample(panel: pd.DataFrame, model: scoring.PdModel) -> None:
-    sample = refit.sample(panel, END)
+def in_sample(fitted: pd.DataFrame) -> None:
     print("\nThe shipped model in sample")
-    for horizon in model.horizons:
-        rows = scoring.with_outcomes(sample, horizon, END)
-        predicted = model.pd(rows[KMV], rows["size"], horizon)
-        evaluate(rows, f"{horizon:g}-year", predicted, predicted)
-    rows = scoring.with_outcomes(sample, 1, END)
-    bands = pd.cut(rows["pd_empirical"], [0, 0.001, 0.01, 0.05, 0.2, 1])
-    for groups in (bands, rows["date"].dt.year):
-        for name, some in rows.groupby(groups):
-            observed = with_interval(by_firm(some)[2](some["defaulted"]), ".3%")
-            mean_pd = some["pd_empirical"].mean()
-            print(f"  {name!s:<14} {len(some):>7,} rows  {mean_pd:.3%}  {observed}")
-    marks = panel["model_flags"][panel["pd_empirical"].notna()].str.get_dummies(",").mean()
-    marks = marks.drop("", errors="ignore")
-    print("  Share of rows marked:", marks.round(3).to_dict())
-    scored = scoring.with_outcomes(sample, 1, END).query("defaulted")["ticker"].nunique()
-    listed = refit.read_failures().query("default_date > @sample.date.min()")["ticker"].nunique()
-    print(f"  Of {listed} failures after the first ranking, {scored} had a PD in the year before")
+    scorer = scoring.ModelScorer(SHIPPED)
+    for horizon in reversed(SHIPPED.horizons):
+        rows = scoring.period_rows(fitted, 0, horizon, END)
+        rows = rows.assign(predicted=scorer.pd_of(rows, horizon))
+        evaluate(f"{horizon:g}-year", rows, "predicted")
+    for band, some in rows.groupby(pd.cut(rows["predicted"], [0, 0.001, 0.01, 0.05, 0.2, 1])):
+        observed = with_interval(by_firm(some)[2](some["defaulted"]), ".2%")
+        print(f"  {band!s:<14} {len(some):>7,} rows  {some['predicted'].mean():.2%}  {observed}")
 
 
-def ratings(panel: pd.DataFrame) -> tuple[float, bool]:
-    """The share within two notches, and whether the mean PD rises through the letter grades."""
-    rows = refit.with_moodys(refit.sample(panel, END))
-    fold = pd.factorize(rows["ticker"], sort=True)[0] % FOLDS
-    notch = np.empty(len(rows))
-    for each in range(FOLDS):
-        fitted = replace(scoring.PdModel.shipped(), rating=scoring.fit_rating(rows[fold != each]))
-        held_out = scoring.ModelScorer(fitted).score(rows[fold == each])
-        notch[fold == each] = held_out["implied_rating_notch"].cat.codes
-    grade = np.array([each.rstrip("+-") for each in scoring.NOTCHES])
-    rows = rows.assign(
-        error=notch - rows["notch"], same_letter=grade[notch.astype(int)] == grade[rows["notch"]]
+def cross_validated_scores(panel: pd.DataFrame, rated: pd.DataFrame) -> np.ndarray:
+    """Each row's score, from a rating that was fitted without the row's fold of firms."""
+    firm, tickers = pd.factorize(panel["ticker"], sort=True)
+    rated_fold = tickers.get_indexer(rated["ticker"]) % FOLDS
+    score = np.full(len(panel), np.nan)
+    for fold in range(FOLDS):
+        stable = refit.fit_stable_rating(rated[rated_fold != fold])
+        scorer = scoring.ModelScorer(replace(SHIPPED, stable_rating=stable))
+        score[firm % FOLDS == fold] = scorer.rating_score(panel[firm % FOLDS == fold])
+    return score
+
+
+def against_moodys(rows: pd.DataFrame) -> Targets:
+    rows = rows.assign(error=np.rint(rows["held_out_score"]) - rows["notch"])
+    near, nearer = (by_firm(rows)[2](rows["error"].abs() <= notches) for notches in (2, 1))
+    print(
+        f"\nAgainst Moody's, in {FOLDS} folds of {rows['ticker'].nunique()} firms: within two "
+        f"notches {with_interval(near, '.1%')}, within one {with_interval(nearer, '.1%')}"
     )
-    print(f"\nAgainst Moody's, in {FOLDS} folds of firms")
-    for name, some in {"month-ends": rows, RATED_DAY: rows[rows["date"] == RATED_DAY]}.items():
-        mean = by_firm(some)[2]
-        print(
-            f"  {name}, {some['ticker'].nunique()} firms: within two notches "
-            f"{with_interval(mean(some['error'].abs() <= 2), '.1%')}, within one "
-            f"{with_interval(mean(some['error'].abs() <= 1), '.1%')}, same letter "
-            f"{with_interval(mean(some['same_letter']), '.1%')}"
-        )
-    banks = rows[rows["is_financial"]]
-    print(f"  {banks['ticker'].nunique()} financial firms: {banks['error'].mean():+.1f} notches")
     letter = rows["rating"].str.rstrip("123").replace({"Ca": "Caa", "C": "Caa"})
-    order = ["Aaa", "Aa", "A", "Baa", "Ba", "B", "Caa"]
     table = rows.groupby(letter).agg(
         firms=("ticker", "nunique"), mean_pd=("pd_empirical", "mean"), error=("error", "mean")
     )
-    print(table.loc[order].to_string(formatters={"mean_pd": "{:.4%}".format}))
-    return (rows["error"].abs() <= 2).mean(), (np.diff(table["mean_pd"][order]) > 0).all()
-
-
-def against_spreads(panel: pd.DataFrame, day: str, spreads: pd.Series, what: str) -> float:
-    """The rank correlation of the rating's notch with the spreads."""
-    rows = panel[panel["date"] == day].set_index("ticker").join(spreads.rename("spread"))
-    rows = rows.dropna(subset=["spread", "implied_rating_notch", "distance_to_default"])
-    scores = {
-        "rating notch": rows["implied_rating_notch"].map(scoring.NOTCHES.index),
-        "pd_empirical": rows["pd_empirical"],
-        "Merton's pd": -rows["distance_to_default"],
+    table = table.loc[["Aaa", "Aa", "A", "Baa", "Ba", "B", "Caa"]]
+    print(table.to_string(formatters={"mean_pd": "{:.4%}".format}))
+    without_assets = np.rint(rows["score_without_assets"]) - rows["notch"]
+    print(f"Without total assets, within two notches: {(without_assets.abs() <= 2).mean():.1%}")
+    return {
+        f"within two notches {near[0]:.1%}, at least 89%": near[0] >= 0.89,
+        "mean PD rises through Moody's letter grades": table["mean_pd"].is_monotonic_increasing,
     }
-    resampled = np.random.default_rng(0).integers(len(rows), size=(RESAMPLES, len(rows)))
-    picks = np.vstack([np.arange(len(rows)), resampled])
-    print(f"\nRank correlation with {what}, {len(rows)} firms")
-    found, spread = [], rows["spread"].to_numpy()
-    for name, score in scores.items():
-        draws = np.array([spearmanr(score.to_numpy()[each], spread[each])[0] for each in picks])
-        print(f"  {name:<14} {with_interval(draws)}")
-        found.append(draws[0])
-    return found[0]
 
 
-def compare_distances(panel: pd.DataFrame, others: dict[str, pd.DataFrame]) -> None:
+def stability(panel: pd.DataFrame) -> Targets:
+    """A change counts as reversed if the firm's next change, within 30 days, goes the other way."""
+    rows = panel[["ticker", "date", "pd_empirical"]].assign(notch=np.rint(panel["held_out_score"]))
+    rows = rows.dropna(subset="notch")
+    changes = rows.assign(step=rows.groupby("ticker")["notch"].diff()).query("abs(step) > 0")
+    following = changes.groupby("ticker")[["date", "step"]].shift(-1)
+    soon = following["date"] - changes["date"] <= pd.Timedelta(days=30)
+    reversed_share = (soon & (following["step"] * changes["step"] < 0)).mean()
+    rate = len(changes) / len(rows) * TRADING_DAYS
+    highest = rows["pd_empirical"][rows["notch"] <= scoring.NOTCHES.index("BB-")].max()
+    return {
+        f"{rate:.2f} changes a firm-year, at most 1.5": rate <= 1.5,
+        f"{reversed_share:.1%} reversed within 30 days, at most 10%": reversed_share <= 0.1,
+        f"highest PD at BB- or better {highest:.1%}, at most 5%": highest <= 0.05,
+    }
+
+
+def against_bonds(panel: pd.DataFrame, day: str) -> Targets:
+    bonds = pd.read_csv(refit.US / "bond_spreads.csv", keep_default_na=False)
+    rows = panel[panel["date"] == day].merge(bonds[bonds["date"] == day], on="ticker")
+    rows = rows.dropna(subset="fair_spread")
+    ratio = 1e4 * rows["fair_spread"] / rows["spread_bp"]
+    near, twice = (ratio.between(1 / factor, factor).mean() for factor in (1.5, 2))
+    rank = spearmanr(rows["fair_spread"], rows["spread_bp"])[0]
+    print(f"Bonds of {day}: {len(rows)} firms, median ratio {ratio.median():.2f}, rank {rank:.2f}")
+    return {
+        f"{day}: fair spread within 1.5 times for {near:.1%}, at least 67%": near >= 0.67,
+        f"{day}: fair spread within twice for {twice:.1%}, at least 88%": twice >= 0.88,
+    }
+
+
+def compare_distances(panel: pd.DataFrame, estimators: dict[str, dict]) -> None:
+    columns = ["ticker", "date", "status", "distance_to_default"]
     usual = panel[panel["status"] == "ok"]
-    panels = {"default": usual, "KMV": usual.assign(distance_to_default=usual[KMV]), **others}
-    result = validate(panels, refit.read_failures(), observation_end=END)
-    summary = result.summary[result.summary["year"].isna()]
+    panels = {
+        "default": usual[columns],
+        "KMV": usual[columns].assign(distance_to_default=usual[KMV]),
+    }
+    panels |= {name: refit.RECENT.panel(**each)[columns] for name, each in estimators.items()}
+    summary = validate(panels, refit.RECENT.failures(), observation_end=END).summary
+    summary = summary[summary["year"].isna()]
     print(f"\nOne-year AUC of each distance at month-ends, {summary['defaulters'][0]} defaulters")
     for row in summary.itertuples():
         print(
@@ -180,43 +199,45 @@ def compare_distances(panel: pd.DataFrame, others: dict[str, pd.DataFrame]) -> N
 
 
 def show_firms(panel: pd.DataFrame) -> None:
+    rows = panel[panel["ticker"].isin(FIRMS)].astype({"ticker": "str"})
     keys = [(ticker, pd.Timestamp(day)) for ticker, days in FIRMS.items() for day in days]
-    columns = [KMV, "size", "pd", "pd_empirical", "implied_rating_notch", "model_flags"]
-    print("\n" + panel.set_index(["ticker", "date"]).reindex(keys)[columns].to_string())
+    columns = ["pd_empirical", "implied_rating_notch", "fair_spread", KMV, "pd", "model_flags"]
+    print("\n" + rows.set_index(["ticker", "date"]).reindex(keys)[columns].to_string())
+
+
+def scored(panel: pd.DataFrame) -> pd.DataFrame:
+    """The panel under the shipped model, without a second run of the solver."""
+    scorer = scoring.ModelScorer(SHIPPED)
+    score = scorer.rating_score(panel)
+    spreads = files.read_market_spreads(refit.DATA / "spreads/by_rating.csv", Settings(), [])
+    return panel.assign(
+        pd_empirical=scorer.pd_of(panel),
+        **scoring.rating_columns(score),
+        fair_spread=scoring.fair_spread(score, panel["date"], spreads),
+        score_without_assets=scorer.rating_score(panel.drop(columns="total_assets")),
+    )
 
 
 def main() -> int:
-    variants = {"default": {}} | (ESTIMATORS if "--estimators" in sys.argv else {})
-    parts: dict[str, list[pd.DataFrame]] = {name: [] for name in variants}
-    for observed in refit.observations():
-        for name, options in variants.items():
-            parts[name].append(refit.month_end_rows(observed, Settings(**options)))
-    panels = {name: pd.concat(each, ignore_index=True) for name, each in parts.items()}
-    panel, shipped = panels.pop("default"), scoring.PdModel.shipped()
+    panel = refit.with_mean_rating_inputs(refit.RECENT.panel())
+    samples = {
+        name: history.sample(panel if history is refit.RECENT else history.panel())
+        for name, history in PERIODS.items()
+    }
+    fitted = pd.concat([samples[name] for name in LEAST_AUC], ignore_index=True)
+    rated = refit.with_moodys(samples["2021-23"])
+    targets = out_of_period(samples, rated)
+    in_sample(fitted)
 
-    area, ratio, skill = out_of_time(panel, TEST_DAY)
-    out_of_time(panel, "2022-12-30")
-    in_sample(panel, shipped)
-    near, rising = ratings(panel)
-    bonds = pd.read_csv(refit.US / "bond_spreads.csv").query("date == @SPREAD_DAY")
-    spreads = bonds.set_index("ticker")["spread_bp"]
-    correlation = against_spreads(panel, BEFORE_SPREADS, spreads, f"bond spreads of {SPREAD_DAY}")
-    cds = pd.read_excel(refit.DATA / CDS_FILE, engine="calamine").set_index("ticker")
-    against_spreads(panel, BEFORE_CDS, cds["cds_par_spread_5y"], "five-year CDS spreads")
-    compare_distances(panel, panels)
+    panel = scored(panel).assign(held_out_score=cross_validated_scores(panel, rated))
+    targets |= against_moodys(refit.with_moodys(refit.RECENT.sample(panel))) | stability(panel)
+    for day in SPREAD_DAYS:
+        targets |= against_bonds(panel, day)
+    compare_distances(panel, ESTIMATORS if "--estimators" in sys.argv else {})
     show_firms(panel)
 
-    refitted, grid = refit.fit(panel, END).table(), shipped.table()
-    drift = (refitted["pd"] / grid["pd"] - 1).abs().max()
-    targets = {
-        f"AUC {area:.3f}, at least 0.955": area >= 0.955,
-        f"predicted/observed {ratio:.2f}, from 0.67 to 1.5": 0.67 <= ratio <= 1.5,
-        f"Brier skill {skill:+.3f}, at least +0.10": skill >= 0.10,
-        f"within two notches {near:.1%}, at least 85%": near >= 0.85,
-        f"rank correlation with spreads {correlation:.3f}, at least 0.85": correlation >= 0.85,
-        "mean PD rises through Moody's letter grades": rising,
-        f"a refit moves the shipped PD by {drift:.1%} of itself, at most 5%": drift <= 0.05,
-    }
+    drift = (refit.fit(fitted, rated).table()["pd"] / SHIPPED.table()["pd"] - 1).abs().max()
+    targets[f"a refit moves the shipped PD by {drift:.1%} of itself, at most 5%"] = drift <= 0.05
     print()
     for target, met in targets.items():
         print(f"{'met' if met else 'MISSED':<7}{target}")

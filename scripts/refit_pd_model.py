@@ -128,7 +128,6 @@ def fit(rows: pd.DataFrame, rated: pd.DataFrame, years: Sequence[int] = YEARS) -
             for path in (*inputs, US / "ratings.csv")
         },
     }
-    mean_inputs = rated.filter(like="mean_").rename(columns=lambda name: name.removeprefix("mean_"))
     return scoring.PdModel(
         scoring.fit_periods(rows, years, until, FLOOR, CAP),
         FLOOR,
@@ -137,8 +136,13 @@ def fit(rows: pd.DataFrame, rated: pd.DataFrame, years: Sequence[int] = YEARS) -
         scoring.common_range(DISTANCE, periods[0], rated),
         scoring.common_range("size", periods[0], rated),
         provenance,
-        scoring.fit_stable_rating(mean_inputs, rated["notch"]),
+        fit_stable_rating(rated),
     )
+
+
+def fit_stable_rating(rated: pd.DataFrame) -> scoring.StableRating:
+    means = rated.filter(like="mean_").rename(columns=lambda name: name.removeprefix("mean_"))
+    return scoring.fit_stable_rating(means, rated["notch"])
 
 
 def _extent(rows: pd.DataFrame) -> dict:

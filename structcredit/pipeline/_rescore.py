@@ -26,7 +26,7 @@ class Rescore:
     def __init__(self, job: Job, before: Scorer | None) -> None:
         self._job = job
         # A rating that depends on earlier days cannot be computed from one month's rows. It stays
-        # if only the factor on the odds has changed, and is otherwise left blank.
+        # if the model and the row's size are the same, and is otherwise left blank.
         self._keeps_rating = bool(job.scorer and before and job.scorer.rates_like(before))
         self._needs_facts = bool(job.scorer and job.scorer.marks_extrapolation)
         # A stored row says whether its firm is financial or foreign only if its model marked that.
@@ -48,12 +48,14 @@ class Rescore:
         if self._needs_facts:
             # A row with neither a PD nor a reason for having none has never been scored.
             scorable &= (rows["pd_empirical"].notna() | rows["model_flags"].notna()).to_numpy()
+        stored_size = rows["size"].to_numpy(copy=True)
         if scorer and scorer.uses_size:
             size = firm_size(rows, settings.units_per_dollar)
             rows["size"] = rows["size"].mask(scorable & rows["status"].isin(ESTIMATED), size)
         stored, score = rows["implied_rating_score"].to_numpy(), None
         if scorer and scorer.lookback:
-            score = stored if self._keeps_rating else np.full(len(rows), np.nan)
+            same_size = np.isclose(rows["size"], stored_size, rtol=0, atol=1e-9)
+            score = np.where(self._keeps_rating & same_size, stored, np.nan)
         scored = scored_columns(rows, scorer, score)
         scored["fair_spread"] = rows["fair_spread"].where(scored["implied_rating_score"] == stored)
         scored = pd.concat([scored[scorable], rows["size"]], axis=1)

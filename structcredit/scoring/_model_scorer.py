@@ -101,7 +101,7 @@ class ModelScorer(Scorer):
         return stable.smoothed(stable.daily(rating_inputs(rows)), self._one_year_pd(rows), firm)
 
     def rates_like(self, other: Scorer) -> bool:
-        return replace(self, odds_scale=other.odds_scale).record() == other.record()
+        return self.record()["pd_model"]["model"] == other.record()["pd_model"].get("model")
 
     def shocked_rating_score(self, rows: pandas.DataFrame, shocked: pandas.DataFrame) -> Floats:
         if not (stable := self.model.stable_rating):

@@ -143,7 +143,7 @@ class Scorer(ABC):
         """
 
     def rates_like(self, other: "Scorer") -> bool:
-        """Whether the two give every row the same rating."""
+        """Whether the two give the same rating to the same inputs."""
         return self == other
 
     def shocked_rating_score(self, rows: pandas.DataFrame, shocked: pandas.DataFrame) -> Floats:

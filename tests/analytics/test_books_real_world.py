@@ -106,7 +106,7 @@ def test_a_fall_in_equity_moves_distance_and_size_even_without_borrowings(frame)
 
     distance = d2(brentq(lambda assets: equity(assets) - 0.2e9, 1e7, 1e11))
     assert found["distance_to_default_kmv_after"] == pytest.approx(distance)
-    right = PdModel.shipped().pd(distance, row["size"] + np.log(0.4))
+    right = PdModel.shipped("shipped-2").pd(distance, row["size"] + np.log(0.4), leverage=0.3 / 0.5)
     assert found["pd_after"] == pytest.approx(right) and right > 2 * found["pd_before"]
 
 

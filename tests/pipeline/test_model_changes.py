@@ -30,7 +30,11 @@ def desk(tmp_path):
 
 @pytest.mark.parametrize(
     "change",
-    [{"pd_odds_scale": 3, "units_per_dollar": {"EUR": 9}}, {"pd_map": "map.csv"}],
+    [
+        {"pd_odds_scale": 3},
+        {"pd_map": "shipped-1", "units_per_dollar": {"EUR": 9}},
+        {"pd_map": "map.csv"},
+    ],
 )
 def test_rows_that_a_run_leaves_out_get_its_model_too(desk, change, monkeypatch):
     monkeypatch.chdir(desk.root)
@@ -48,6 +52,23 @@ def test_rows_that_a_run_leaves_out_get_its_model_too(desk, change, monkeypatch)
         )
     assert_same_figures(read_as_of(desk.out), read_as_of(fresh))
     assert (read_panel(desk.out)["pd_empirical"] != before["pd_empirical"]).all()
+
+
+def test_a_folder_keeps_its_shipped_model_until_it_is_switched(desk):
+    desk.backfill("2023-06-26", "2023-06-28", pd_map="shipped-1")
+    desk.run("2023-06-29")
+    desk.run(pd_map="shipped")
+    assert_same_figures(read_panel(desk.out), desk.fresh_panel("2023-06-26", pd_map="shipped-1"))
+
+    # Rows that the run leaves out get the new PD, but no rating without their earlier days.
+    desk.run(tickers=["SIM001"], pd_map="shipped-2")
+    rows, second = read_panel(desk.out), desk.fresh_panel("2023-06-26")
+    assert list(rows["pd_empirical"]) == pytest.approx(list(second["pd_empirical"]))
+    left_out = rows["ticker"] != "SIM001"
+    assert rows["implied_rating_notch"].isna().equals(left_out)
+    assert rows["model_flags"][left_out].str.contains("rating_not_estimated").all()
+    desk.run()
+    assert_same_figures(read_panel(desk.out), second)
 
 
 def test_a_bank_gets_no_pd_without_its_mark_until_a_run_covers_it(desk):

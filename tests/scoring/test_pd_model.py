@@ -4,6 +4,7 @@ import json
 import math
 import pickle
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -25,13 +26,15 @@ from structcredit.scoring import (
     fit_periods,
     fit_rating,
     load_pd_map,
+    rating_columns,
     stored_scorer,
 )
 from structcredit.scoring._pd_model import Coefficients, Period
 from structcredit.settings import Settings
+from structcredit.store import read_settings
 
 KMV = "distance_to_default_kmv"
-SHIPPED = PdModel.shipped()
+SHIPPED, SECOND = PdModel.shipped(), PdModel.shipped("shipped-2")
 # At this distance asinh(distance / 2) is 1.
 UNIT = 2 * math.sinh(1)
 PLAIN = PdModel(
@@ -48,46 +51,78 @@ PLAIN = PdModel(
 distances, sizes = st.floats(-50, 500), st.floats(-15, 12)
 
 
+def one_firm(distance, size):
+    estimates = {KMV: distance, "distance_to_default": 2.0, "asset_value_kmv": 3.0, "size": size}
+    inputs = {"equity": 2.0, "default_point_kmv": 1.0, "asset_vol_kmv": 0.3}
+    return pd.DataFrame({"ticker": ["A"], **estimates, **inputs})
+
+
+def scored(scorer, rows):
+    rating = rating_columns(scorer.rating_score(rows))
+    return pd.DataFrame({"pd_empirical": scorer.pd_of(rows), **rating})
+
+
 def test_the_pd_and_rating_by_arithmetic():
     # Both periods' scores are 0, so each probability is half-way from floor to cap.
     assert PLAIN.pd(UNIT, 2) == pytest.approx(0.2)
     assert PLAIN.pd(UNIT, np.nan) == pytest.approx(0.2)
     assert PLAIN.pd(UNIT, 2, horizon=2) == pytest.approx(1 - 0.8**2)
     assert np.isnan([PLAIN.pd(UNIT, 2, horizon=1.5), PLAIN.pd(np.nan, 2)]).all()
-    row = ModelScorer(PLAIN).score(pd.DataFrame({KMV: [UNIT], "size": 2.0})).iloc[0]
+    row = scored(ModelScorer(PLAIN), pd.DataFrame({KMV: [UNIT], "size": 2.0})).iloc[0]
     assert (row["implied_rating_notch"], row["implied_rating"]) == ("BBB-", "BBB")
 
 
-def test_the_shipped_file_says_where_it_came_from():
-    origin = SHIPPED.provenance
-    assert SHIPPED.horizons == (1, 2, 3)
+@pytest.mark.parametrize("model", [SHIPPED, SECOND])
+def test_the_shipped_file_says_where_it_came_from(model):
+    origin = model.provenance
+    assert model.horizons == (1, 2, 3)
     assert origin["observation_end"] == "2024-12-31"
     assert origin["early_defaults"]["weight"] > 1
     assert origin["command"] == "python scripts/refit_pd_model.py"
-    assert "defaults_sourced.csv" in origin["sha256"]
-    for period, rows in zip(SHIPPED.periods, origin["periods"], strict=True):
+    assert any(name.endswith("defaults_sourced.csv") for name in origin["sha256"])
+    for period, rows in zip(model.periods, origin["periods"], strict=True):
         assert pd.Timestamp(rows["last_date"]).year + period.end <= 2024
         assert rows["defaulters"] >= 30
         assert period.with_size.distance < 0 and period.without_size.size == 0
-    assert len(json.dumps(SHIPPED.as_record())) < 3000
+    assert len(json.dumps(model.as_record())) < 3000
 
 
-@given(distances, sizes, st.floats(0, 20), st.floats(0, 10))
-def test_the_shipped_model_is_bounded_and_monotone(distance, size, nearer, smaller):
-    by_year = [SHIPPED.pd(distance, size, years) for years in (1, 2, 3)]
-    assert SHIPPED.floor <= by_year[0] <= SHIPPED.cap
+def test_the_first_model_has_the_record_that_released_folders_hold():
+    footer = read_settings(Path(__file__).parents[1] / "store" / "format_2")
+    record = choose_scorer(Settings(pd_map="shipped-1")).record()
+    assert record["pd_model"] == footer["pd_model"]
+
+
+@pytest.mark.parametrize("model", [SHIPPED, SECOND])
+@given(distances, sizes, st.floats(0, 0.5), st.floats(0, 20), st.floats(0, 10), st.floats(0, 0.5))
+def test_a_shipped_model_is_bounded_and_monotone(
+    model, distance, size, leverage, nearer, smaller, more
+):
+    by_year = [model.pd(distance, size, years, leverage) for years in (1, 2, 3)]
+    assert model.floor <= by_year[0] <= model.cap
     assert by_year[0] < by_year[1] < by_year[2] < 1
     for years, probability in enumerate(by_year, 1):
-        assert SHIPPED.pd(distance - nearer, size - smaller, years) >= probability - 1e-15
-    assert SHIPPED.notch(distance - nearer, size - smaller) >= SHIPPED.notch(distance, size)
+        worse = model.pd(distance - nearer, size - smaller, years, leverage + more)
+        assert worse >= probability - 1e-15
+    assert model.notch(distance - nearer, size - smaller) >= model.notch(distance, size)
+
+
+def test_leverage_enters_as_its_square_and_is_a_half_if_unknown():
+    model = replace(
+        PLAIN, periods=(Period(1, Coefficients(-1, 0, 0, 4), Coefficients(-4, 0, 0, 4)),)
+    )
+    assert model.pd(0, 0) == model.pd(0, 0, leverage=np.nan) == pytest.approx(0.2)
+    assert model.pd(0, np.nan, leverage=1) == pytest.approx(0.2)
+    assert PdModel.from_record(model.as_record()) == model
+    assert (model.as_record()["format_version"], PLAIN.as_record()["format_version"]) == (2, 1)
 
 
 @given(distances, sizes, st.sampled_from([1, 2, 3]), st.floats(0.1, 10))
 def test_the_setting_scales_the_odds_and_not_the_rating(distance, size, horizon, scale):
-    rows = pd.DataFrame({KMV: [distance], "size": size})
+    rows = one_firm(distance, size)
     scorer = choose_scorer(Settings(horizon=horizon, pd_odds_scale=scale))
     plain, scaled = (
-        each.score(rows).iloc[0] for each in (choose_scorer(Settings(horizon=horizon)), scorer)
+        scored(each, rows).iloc[0] for each in (choose_scorer(Settings(horizon=horizon)), scorer)
     )
     before, after = plain["pd_empirical"], scaled["pd_empirical"]
     assert after / (1 - after) == pytest.approx(scale * before / (1 - before))
@@ -128,9 +163,9 @@ def test_a_footer_alone_rebuilds_the_scorer(fitted, tmp_path, monkeypatch):
     if fitted:
         path.unlink()
     monkeypatch.setattr(PdModel, "shipped", lambda: replace(PLAIN, floor=0.2))
-    rows = pd.DataFrame({KMV: [0.0, 3.0], "distance_to_default": [1.0, 4.0], "size": 1.0})
+    rows = one_firm(3.0, 1.0)
     for again in (stored_scorer(footer), pickle.loads(pickle.dumps(scorer))):
-        pd.testing.assert_frame_equal(again.score(rows), scorer.score(rows))
+        pd.testing.assert_frame_equal(scored(again, rows), scored(scorer, rows))
         assert (again.record(), again.describe()) == (footer, scorer.describe())
 
 
@@ -156,9 +191,9 @@ def test_format_1_footers_give_their_map_or_nothing():
     curve = {"distances": [0, 4], "frequencies": [0.1, 0.001], "horizon": 1.0, "floor": 0.0003}
     scorer = stored_scorer({"pd_map": curve})
     rows = pd.DataFrame({"distance_to_default": [2, np.nan], "status": ["ok", "no_debt"]})
-    scored = scorer.score(rows)
-    assert list(scored["pd_empirical"]) == pytest.approx([0.01, 0.0003])
-    assert list(scored["implied_rating"]) == list(scored["implied_rating_notch"]) == ["BB", "AA"]
+    found = scored(scorer, rows)
+    assert list(found["pd_empirical"]) == pytest.approx([0.01, 0.0003])
+    assert list(found["implied_rating"]) == list(found["implied_rating_notch"]) == ["BB", "AA"]
     assert scorer.record()["pd_map"] == curve
     assert stored_scorer({"pd_map": None}) is None
 
@@ -166,7 +201,10 @@ def test_format_1_footers_give_their_map_or_nothing():
 def test_the_words_of_pd_map(tmp_path):
     assert choose_scorer(Settings(pd_map="None")) is None
     assert choose_scorer(Settings(pd_map=type(tmp_path)("none"))) is None
-    assert choose_scorer(Settings(pd_map="shipped")) == choose_scorer(Settings())
+    first, second = (choose_scorer(Settings(pd_map=f"shipped-{n}")) for n in (1, 2))
+    for unnamed in (Settings(), Settings(pd_map="shipped")):
+        assert choose_scorer(unnamed) == second != first == choose_scorer(unnamed, stored=first)
+    assert choose_scorer(Settings(pd_map=type(tmp_path)("Shipped-2")), stored=first) == second
     PLAIN.save(tmp_path / "mine.json")
     with pytest.raises(InputError, match="horizon of 1 or 2 years, and this run's is 3"):
         choose_scorer(Settings(pd_map=tmp_path / "mine.json", horizon=3))
@@ -175,7 +213,11 @@ def test_the_words_of_pd_map(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "newer format"),
+        ({"format_version": 3}, "newer format"),
+        ({"rating": {"intercept": 1, "distance": -1, "leverage": -1}}, "must not fall"),
+        ({"stable_rating": SECOND.as_record()["stable_rating"] | {"debt": -1}}, "must not improve"),
+        ({"stable_rating": SECOND.as_record()["stable_rating"] | {"bands": []}}, "bands"),
+        ({"stable_rating": SECOND.as_record()["stable_rating"] | {"mean_days": 0}}, "look back"),
         ({"rating": {"intercept": 1, "distance": 1}}, "must not rise"),
         ({"rating": {"intercept": "a", "distance": -1}}, "damaged"),
         ({"periods": []}, "one or more periods"),
@@ -219,9 +261,26 @@ def test_a_fit_recovers_a_known_model_and_is_saved_whole(history, tmp_path):
     assert (two - one) / (1 - one) == pytest.approx(average, rel=0.15)
     test = fitted.provenance["out_of_time"]
     assert test["brier_empirical"] < min(test["brier"], test["brier_constant"])
-    assert fitted.rating == SHIPPED.rating
+    assert fitted.rating == SECOND.rating
     fitted.save(tmp_path / "mine.json")
     assert load_pd_map(tmp_path / "mine.json") == fitted
+
+
+def test_a_fit_recovers_a_leverage_term_unless_the_panel_is_of_the_first_model():
+    random, count = np.random.default_rng(1), 40_000
+    leverage = random.random(count)
+    firms = {KMV: random.normal(1, 1, count), "size": random.normal(0, 2, count)}
+    owed = {"equity": 1 - leverage, "total_liabilities": leverage + 7, "current_liabilities": 7}
+    panel = pd.DataFrame({"ticker": np.arange(count), "date": "2019-12-31", **firms, **owed})
+    odds = np.exp(-2 - 3 * np.arcsinh(panel[KMV] / 2) - 0.2 * panel["size"] + 1.5 * leverage**2)
+    fails = random.random(count) < 0.5 * odds / (1 + odds)
+    defaults = panel.loc[fails, ["ticker"]].assign(default_date="2020-06-01")
+    options = {"observation_end": "2020-12-31", "dates": "year-end"}
+    fitted = fit_pd_model(panel, defaults, **options)
+    assert fitted.periods[0].with_size.leverage == pytest.approx(1.5, abs=0.25)
+    assert fitted.stable_rating == SECOND.stable_rating
+    first = fit_pd_model(panel[:4000], defaults, scorer=ModelScorer(SHIPPED), **options)
+    assert not first.uses_leverage and first.stable_rating is None
 
 
 def test_a_fit_gives_only_the_horizons_that_the_history_bears(history):

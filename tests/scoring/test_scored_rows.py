@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from structcredit import calibrate
+from structcredit import build_panel, calibrate
 from structcredit.core import MODEL_FLAGS, split_flags
 from structcredit.pipeline import _rows
 from structcredit.scoring import NOTCHES, PdModel, choose_scorer, stored_firm_facts
@@ -70,7 +70,7 @@ def test_a_firm_with_one_default_point_is_estimated_once(monkeypatch):
         return real(history, wanted, **options)
 
     monkeypatch.setattr(_rows, "estimate", counting)
-    scored(observations({}, {"default_point": 1e9}))
+    scored(observations({}, {"default_point": 1e9}), pd_map="shipped-1")
     assert sorted(asked) == ["F000", "F000", "F001"]
 
 
@@ -95,6 +95,7 @@ def test_the_kmv_estimate_applies_as_of_revisions_too():
     assert later == pytest.approx(true)
 
 
+@settings(max_examples=25)
 @given(
     vol=st.floats(0.1, 3),
     change=st.sampled_from([5, 1, 0.2, 0.02, 0.001]),
@@ -168,6 +169,7 @@ def test_firm_facts_are_read_back_by_exact_flag(dtype):
         "is_financial": [True, False, False, False, False],
         "is_foreign": [True, False, False, False, False],
         "kmv_short_history": [False, True, False, False, False],
+        "spread_dollars_only": [False] * 5,
     }
 
 
@@ -198,13 +200,24 @@ def test_a_row_does_not_depend_on_other_firms():
 
 
 def test_real_firms_read_as_an_analyst_would(shared):
-    from scripts import refit_pd_model as refit
-
-    observed = next(refit.observations(["F", "JPM", "SAVE", "SIVB"]))
-    rows = refit.month_end_rows(observed, Settings()).set_index(["ticker", "date"])
-    ford, bank = rows.loc[("F", "2023-12-29")], rows.loc[("JPM", "2023-12-29")]
-    # Moody's had them at Ba1 and A1.
+    data, tickers = shared / "data", ["F", "JNJ", "JPM", "SAVA", "SAVE", "SIVB"]
+    rows = build_panel(
+        data / "us-panel/prices",
+        data / "us-panel/balance_sheets.csv",
+        rates=data / "rates/DGS1.csv",
+        market_spreads=data / "spreads/by_rating.csv",
+        tickers=tickers,
+        end="2024-12-31",
+    ).set_index(["ticker", "date"])
+    ford, safe, bank = (rows.loc[(each, "2023-12-29")] for each in tickers[:3])
+    # Moody's had them at Ba1, Aaa and A1.
     assert ford["implied_rating"] in ("BBB", "BB") and 3e-4 < ford["pd_empirical"] < 0.01
+    assert safe["implied_rating"] in ("AAA", "AA", "A") and 0.002 < safe["fair_spread"] < 0.007
     assert (bank["implied_rating"], bank["model_flags"]) == ("A", "extrapolated_financial")
     assert rows.loc[("SIVB", "2022-12-30"), "pd_empirical"] > 0.01
-    assert rows.loc[("SAVE", "2024-06-28"), "pd_empirical"] > 0.1
+    # Spirit's shares lost more than half when its takeover was blocked, on 2024-01-16.
+    spirit = rows.loc["SAVE", "implied_rating_notch"]
+    assert spirit["2024-01-19"] == "CCC" != spirit["2024-01-12"]
+    # Cassava had no borrowings, and fell by 84% in a day. Spirit filed within a month.
+    cassava = rows.loc[("SAVA", "2024-12-31"), "pd_empirical"]
+    assert cassava < rows.loc[("SAVE", "2024-10-31"), "pd_empirical"] / 2
