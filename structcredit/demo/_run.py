@@ -4,6 +4,9 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
 from structcredit.core import InputError
 from structcredit.demo._market import Market, simulate_market
 from structcredit.pipeline import Job, LocalEngine, Summary, run_job
@@ -12,6 +15,7 @@ from structcredit.settings import Settings
 from structcredit.store import LocalFolder, open_folder, read_firms
 
 START, END = date(2021, 1, 1), date(2024, 12, 31)
+_BOOK_NAMES = 40
 
 
 def run_demo(out: str) -> Summary:
@@ -26,16 +30,27 @@ def run_demo(out: str) -> Summary:
         current_liabilities=market.balance_sheets["short_term_debt"]
     )
     files = save_inputs(replace(market, balance_sheets=balance_sheets), folder.root / "inputs")
+    files |= _save_book_and_defaults(market, folder.root / "inputs")
     settings = Settings(out=out, engine="local", pd_map="shipped", observation_end=END, **files)
     job = Job(settings, START, END, replace=True, simulated=True)
     summary = run_job(job, LocalEngine(job.workers))
-    defaults = folder.root / "inputs" / "defaults.csv"
-    write_page(settings, folder.root / "report.html", defaults=defaults)
+    write_page(settings, folder.root / "report.html", defaults=settings.defaults)
     summary.notes.append(
         "The simulated firms default several times as often as real ones, so that there is "
         "something to validate. The shipped PD is for real firms, and is too low for them."
     )
     return summary
+
+
+def _save_book_and_defaults(market: Market, directory: Path) -> dict[str, str]:
+    """Write a book of loans to firms that survive, and to the last firm that defaults."""
+    failed = market.defaults["ticker"]
+    survivors = market.firms["ticker"][~market.firms["ticker"].isin(failed)]
+    tickers = sorted([*survivors.iloc[: _BOOK_NAMES - 1], failed.iloc[-1]])
+    millions = np.random.default_rng(0).integers(5, 60, len(tickers))
+    book = pd.DataFrame({"ticker": tickers, "exposure": 1_000_000 * millions, "lgd": 0.45})
+    book.to_csv(directory / "book.csv", index=False)
+    return {name: str(directory / f"{name}.csv") for name in ("book", "defaults")}
 
 
 def save_inputs(market: Market, directory: Path) -> dict[str, str]:

@@ -117,7 +117,9 @@ def _firm_table(job: Job, firms: pd.DataFrame) -> pa.Table:
     }
     if job.simulated:
         sources = dict.fromkeys(sources, "simulated")
-    return conform(firms.assign(**sources), FIRMS)
+    # The table's first and last day are those of the firm's rows, not those of the universe.
+    described = firms.drop(columns=["first_date", "last_date"])
+    return conform(described.assign(**sources), FIRMS)
 
 
 def _report(

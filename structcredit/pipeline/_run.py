@@ -10,6 +10,7 @@ from structcredit.core import InputError, RunError, __version__
 from structcredit.pipeline._alerts import raise_alerts
 from structcredit.pipeline._changes import ChangeDetector
 from structcredit.pipeline._delivery import deliver
+from structcredit.pipeline._derive import derive_tables, read_book_and_defaults
 from structcredit.pipeline._engine import Engine
 from structcredit.pipeline._history import complete
 from structcredit.pipeline._job import Job
@@ -39,7 +40,8 @@ _MOST_RECORDED_TICKERS = 50
 
 
 def _run_steps(job: Job, engine: Engine, folder: Folder, writer: Writer, summary: Summary) -> None:
-    """Load, plan, estimate, audit, publish and alert. Every engine runs these steps."""
+    """Load, plan, estimate, audit, publish, derive and alert. Every engine runs these steps."""
+    book_and_defaults = read_book_and_defaults(job, summary.notes)
     changes = ChangeDetector(job, folder, writer, summary)
     if not changes.nothing_to_do():
         # Imported here, since a run with nothing to do should not wait for the solver to load.
@@ -71,6 +73,7 @@ def _run_steps(job: Job, engine: Engine, folder: Folder, writer: Writer, summary
             history.commit()
             engine.call(summary.out, write_panel, job, writer, outcomes, inputs.firms, summary)
         changes.save()
+    derive_tables(job, folder, writer, book_and_defaults, summary)
     if len(writer.latest):
         summary.read_current_rows()
     set_status(job, summary)
@@ -84,6 +87,7 @@ def check_job(job: Job, notes: list[str] | None = None) -> Job:
     The job that is returned has its firms.
     """
     job = check_sources(job, [] if notes is None else notes)
+    read_book_and_defaults(job, [])
     if job.settings.pd_map:
         with_model(job, folder_model(open_folder(job.settings.out)))
     return job

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         write_alerts,
         write_outbox,
     )
+    from ._derived import Derived, save_input, saved_defaults
     from ._folder import SCRATCH, Folder, LocalFolder
     from ._history import InputHistory
     from ._open import open_folder
@@ -41,6 +42,8 @@ if TYPE_CHECKING:
     )
     from ._schema import (
         ALERTS,
+        BOOK_FILE,
+        DEFAULTS_FILE,
         FINDINGS,
         FIRMS,
         FORMAT_VERSION,
@@ -48,6 +51,7 @@ if TYPE_CHECKING:
         MONTHLY,
         NO_START,
         PANEL,
+        POSITIONS_FILE,
         TERM_STRUCTURE,
         month_file,
         month_span,

@@ -17,9 +17,11 @@ from structcredit.core import RunError, __version__
 from structcredit.store._folder import Folder
 from structcredit.store._runs import runs_newest_first
 from structcredit.store._schema import (
+    DEFAULTS_FILE,
     FORMAT_VERSION,
     MANIFEST,
     MONTH_FILE,
+    POSITIONS_FILE,
     migrated,
     month_file,
     month_span,
@@ -29,6 +31,7 @@ from structcredit.store._schema import (
 
 _VERSION, _SETTINGS = b"structcredit.format_version", b"structcredit.settings"
 _RELEASE, _MANIFEST = b"structcredit.version", b"structcredit.ledger"
+_MADE_FROM = b"structcredit.made_from"
 
 # Dictionary encoding pays for these numbers. It only slows the writing of those that never repeat.
 _REPEATING = (
@@ -47,7 +50,10 @@ _REPEATING = (
 class DamagedFile(RunError):
     def __init__(self, folder: Folder, name: str, cause: str) -> None:
         remedy = "No run can rebuild it. Restore it from a backup, or move it out of the folder."
-        if not name.startswith(("published/", "history/")):
+        if name in (DEFAULTS_FILE, POSITIONS_FILE):
+            setting = "defaults" if name == DEFAULTS_FILE else "book"
+            remedy = f"Give a run the setting `{setting}` again, or move it out of the folder."
+        elif not name.startswith(("published/", "history/")):
             remedy = (
                 "If the inputs no longer cover it, move it out of the folder. Otherwise rebuild it "
                 f"with:\n  {shlex.join(_rebuild_command(folder, name))}"
@@ -64,6 +70,7 @@ class Footer:
     version: int
     settings: dict[str, Any]
     packed_manifest: bytes | None  # only the months of the panel have one
+    made_from: dict[str, Any]  # only the derived tables say
 
     def manifest(self) -> pa.Table:
         if self.packed_manifest is None:
@@ -92,7 +99,10 @@ def month_hashes(folder: Folder, table: str = "panel") -> dict[str, bytes]:
 
 
 def encode(
-    table: pa.Table, settings: dict[str, Any], manifest: pa.Table | None = None
+    table: pa.Table,
+    settings: dict[str, Any],
+    manifest: pa.Table | None = None,
+    made_from: dict[str, Any] | None = None,
 ) -> pa.Buffer:
     """The bytes of a file that holds the table, with the format version in its footer."""
     metadata = {
@@ -100,6 +110,8 @@ def encode(
         _RELEASE: __version__,
         _SETTINGS: json.dumps(settings, sort_keys=True),
     }
+    if made_from:
+        metadata[_MADE_FROM] = json.dumps(made_from)
     table = table.replace_schema_metadata(metadata)
     repeating = [
         each.name
@@ -172,7 +184,9 @@ def _opened(folder: Folder, name: str) -> Iterator[tuple[pq.ParquetFile, Footer]
                     f"{folder.location}/{name} is in format {version}, and this release reads up "
                     f"to format {FORMAT_VERSION}. Upgrade structcredit."
                 )
-            yield file, Footer(version, json.loads(metadata[_SETTINGS]), metadata.get(_MANIFEST))
+            settings = json.loads(metadata[_SETTINGS])
+            made_from = json.loads(metadata.get(_MADE_FROM, "{}"))
+            yield file, Footer(version, settings, metadata.get(_MANIFEST), made_from)
         except (OSError, ValueError, KeyError, pa.ArrowNotImplementedError) as error:
             # Arrow reports bad bytes as OSError too; a failing disk or network is not damage.
             if getattr(error, "errno", None) or "AWS Error" in str(error):

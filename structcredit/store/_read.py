@@ -98,7 +98,7 @@ def read_as_of(
     if not folder.exists(LATEST_FILE):
         rows = _read_months(folder, "panel", names, None, day)
         return to_frame(newest_rows(PANEL.empty_table(), *map(newest_rows, rows)))
-    rows = _select(read_file(folder, LATEST_FILE)[0], names, None, None)
+    rows = _select(read_file(folder, LATEST_FILE, PANEL.names)[0], names, None, None)
     found = _select(rows, None, None, day)
     pending = set(rows["ticker"].to_pylist()) - set(found["ticker"].to_pylist())
     earlier = _read_months(folder, "panel", list(pending), None, day)

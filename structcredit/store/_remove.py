@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from structcredit.core import InputError
 from structcredit.store._alerts import drop_alerts
+from structcredit.store._derived import Derived
 from structcredit.store._folder import Folder
 from structcredit.store._history import InputHistory
 from structcredit.store._parquet import encode, migrate, months_of, read_file, read_footer
@@ -26,7 +27,8 @@ def remove_firms(folder: Folder, tickers: Iterable[str]) -> dict[str, int]:
     """Delete the firms from every table, and count each one's panel rows. Hold the lock.
 
     The panel goes first, so that no manifest lists findings or curves that have gone. The
-    list of firms goes last, so that the same command finishes what a kill left undone.
+    list of firms goes last, so that the same command finishes what a kill left undone. The saved
+    book and default dates are the user's own, and stay.
     """
     removed = dict.fromkeys(tickers, 0)
     names = [month_file(table, month) for table in MONTHLY for month in months_of(folder, table)]
@@ -51,7 +53,9 @@ def remove_firms(folder: Folder, tickers: Iterable[str]) -> dict[str, int]:
     with TemporaryDirectory() as drafts:
         InputHistory(folder, Path(drafts)).remove(list(removed))
     others = ~pc.field("ticker").isin(list(removed))
-    for name in (name for name in names if tickers_in[name] & removed.keys()):
+    for name in names:
+        if name == FIRMS_FILE or tickers_in[name].isdisjoint(removed):
+            continue
         rows, footer = read_file(folder, name)
         table, _, month = name.partition("/")
         if table == "panel":
@@ -70,6 +74,7 @@ def remove_firms(folder: Folder, tickers: Iterable[str]) -> dict[str, int]:
         for month in set(months_of(folder, table)) - set(months_of(folder, "panel")):
             if tickers_in[month_file(table, month)] <= removed.keys():
                 folder.delete(month_file(table, month))
+    Derived(folder).update(list(removed))
     if not lagging:
         folder.delete(UNFINISHED)
     return removed

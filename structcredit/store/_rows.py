@@ -104,6 +104,28 @@ def newest_rows(*tables: pa.Table) -> pa.Table:
     return _last_of_each_firm(in_order(pa.concat_tables(map(_last_of_each_firm, tables))))
 
 
+def days_of(dates: pa.Array) -> np.ndarray:
+    """A column of dates as numpy's days, with NaT for null."""
+    return dates.to_numpy(zero_copy_only=False).astype("datetime64[D]", copy=False)
+
+
+def as_of(rows: pa.Table, tickers: pa.Array, days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The position and the date of each firm's newest row on or before each day.
+
+    Both have a line for each firm and a column for each day, with -1 and NaT for no row. All the
+    rows must be of these firms, in any order.
+    """
+    firm = pc.index_in(rows["ticker"], tickers).to_numpy()
+    dates, firms = days_of(rows["date"]), np.arange(len(tickers))[:, None]
+    keys = (firm.astype(np.int64) << 32) + dates.view(np.int64)
+    order = np.argsort(keys, kind="stable")
+    # Position -1 takes the value that is appended.
+    found = np.searchsorted(keys[order], (firms << 32) + days.view(np.int64), "right") - 1
+    row = np.append(order, -1)[found]
+    row[np.append(firm, -1)[row] != firms] = -1
+    return row, np.append(dates, np.datetime64("NaT", "D"))[row]
+
+
 def _last_of_each_firm(table: pa.Table) -> pa.Table:
     if len(table) < 2:
         return table

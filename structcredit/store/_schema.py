@@ -80,6 +80,38 @@ _FORMAT_1 = {
     },
 }
 
+_MONTH_END_VALUES = {
+    "status": _TEXT,
+    "pd_empirical": _NUMBER,
+    "implied_rating": _TEXT,
+    "implied_rating_notch": _TEXT,
+    "implied_rating_score": _NUMBER,
+    "fair_spread": _NUMBER,
+    "equity": _NUMBER,
+    "currency": _TEXT,
+}
+_NEW_IN_FORMAT_3 = {
+    "monthly": {"date": _DATE, "ticker": _TEXT, "state": _TEXT, "sector": _TEXT}
+    | _MONTH_END_VALUES,
+    "book": {
+        "date": _DATE,
+        "exposure": _NUMBER,
+        "expected_loss": _NUMBER,
+        "defaulted_loss": _NUMBER,
+        "defaulted_exposure": _NUMBER,
+        "stale_exposure": _NUMBER,
+        "missing_exposure": _NUMBER,
+    },
+    "defaults": {"ticker": _TEXT, "default_date": _DATE},
+    "positions": {"ticker": _TEXT, "exposure": _NUMBER, "lgd": _NUMBER, "pd": _NUMBER},
+    # Each firm's last row of each month, with its first day in the month, and the last PD in the
+    # month that a book can use. It spares a run the reading of the months that have not changed.
+    "month_ends": {"date": _DATE, "ticker": _TEXT}
+    | _MONTH_END_VALUES
+    | {"first_date": _DATE, "estimate_date": _DATE, "estimate": _NUMBER},
+}
+_FIRST_COLUMNS = _FORMAT_1 | {"latest": _FORMAT_1["panel"]} | _NEW_IN_FORMAT_3
+
 
 class AddColumns(NamedTuple):
     """A migration step. The columns go at the end, and older rows take the value `fill`."""
@@ -113,14 +145,25 @@ MIGRATIONS = {
             "panel",
             {"implied_rating_score": _NUMBER, "fair_spread": _NUMBER, "total_assets": _NUMBER},
         ),
+        AddColumns("latest", {"active": pa.bool_()}),
+        AddColumns(
+            "firms",
+            {
+                "industry": _TEXT,
+                "state": _TEXT,
+                "first_date": _DATE,
+                "last_date": _DATE,
+                "default_date": _DATE,
+            },
+        ),
     ],
 }
 FORMAT_VERSION = max(MIGRATIONS)
 
 
 def _steps(table: str, versions: range) -> list[AddColumns]:
-    table = "panel" if table == "published" else table
-    return [step for version in versions for step in MIGRATIONS[version] if step.table == table]
+    tables = (table, "panel") if table in ("published", "latest") else (table,)
+    return [step for version in versions for step in MIGRATIONS[version] if step.table in tables]
 
 
 def schema_of(table: str, version: int = FORMAT_VERSION) -> pa.Schema:
@@ -129,7 +172,7 @@ def schema_of(table: str, version: int = FORMAT_VERSION) -> pa.Schema:
         return schema_of("panel", version).append(
             pa.field("published_at", pa.timestamp("us", "UTC"))
         )
-    columns = dict(_FORMAT_1[table])
+    columns = dict(_FIRST_COLUMNS[table])
     for step in _steps(table, range(2, version + 1)):
         columns |= step.columns
     return pa.schema(columns)
@@ -148,6 +191,11 @@ TERM_STRUCTURE = schema_of("term_structure")
 FINDINGS = schema_of("findings")
 FIRMS = schema_of("firms")
 MANIFEST = schema_of("manifest")
+LATEST = schema_of("latest")
+MONTHLY_TABLE = schema_of("monthly")
+BOOK = schema_of("book")
+MONTH_ENDS = schema_of("month_ends")
+MONTH_END_VALUES = list(_MONTH_END_VALUES)
 # What each daily run first said about its new days: the panel's columns, and when it said so.
 PUBLISHED = schema_of("published")
 
@@ -172,6 +220,9 @@ ALERTS = pa.schema(
 MONTHLY = {"panel": PANEL, "term_structure": TERM_STRUCTURE, "findings": FINDINGS}
 MONTH_FILE = re.compile(r"\d{4}-(0[1-9]|1[0-2])\.parquet")
 LATEST_FILE, FIRMS_FILE = "latest.parquet", "firms.parquet"
+MONTHLY_FILE, BOOK_FILE = "monthly.parquet", "book.parquet"
+DEFAULTS_FILE, POSITIONS_FILE = "saved/defaults.parquet", "saved/positions.parquet"
+MONTH_ENDS_FILE = "saved/month_ends.parquet"
 # While this file exists, `latest.parquet` may lag the panel.
 UNFINISHED = ".unfinished"
 
@@ -179,7 +230,7 @@ UNFINISHED = ".unfinished"
 def table_of(name: str) -> str:
     """The table whose schema a stored file has, from the file's name."""
     *directories, file = name.split("/")
-    return {LATEST_FILE: "panel", FIRMS_FILE: "firms"}.get(file) or directories[-1]
+    return directories[-1] if MONTH_FILE.fullmatch(file) else file.removesuffix(".parquet")
 
 
 def month_file(table: str, month: str) -> str:

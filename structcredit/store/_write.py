@@ -15,7 +15,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from structcredit.core import InputError
+from structcredit.store._derived import saved_defaults
 from structcredit.store._folder import Folder
+from structcredit.store._month_ends import (
+    DefaultDates,
+    book_pd_column,
+    summarise_month,
+    with_active,
+)
 from structcredit.store._parquet import (
     DamagedFile,
     Footer,
@@ -36,6 +43,7 @@ from structcredit.store._schema import (
     FIRMS,
     FIRMS_FILE,
     FORMAT_VERSION,
+    LATEST,
     LATEST_FILE,
     MANIFEST,
     MONTHLY,
@@ -55,6 +63,7 @@ class Month:
     is_empty: bool
     dropped: int  # stored rows that are removed, with no new row in their place
     rescored: int  # stored rows that stay, with the PD and rating of another model
+    month_ends: pa.Table
 
 
 def _conflicts(stored: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
@@ -145,6 +154,7 @@ class Writer:
         # Damage that this run does not repair. It stops the run only in a month that it writes.
         self.unreadable: list[DamagedFile] = []
         self.set_aside: list[str] = []
+        self.month_ends: dict[str, pa.Table] = {}  # of the months that this run has written
         self._latest_is_stale = False
         for table in MONTHLY:
             for month in months_of(folder, table):
@@ -158,7 +168,7 @@ class Writer:
         if stored is None or not self._has_months_of(stored):
             stored = self._newest_stored()
             self._changed |= len(stored) > 0
-        self.latest: pa.Table = stored
+        self.latest: pa.Table = stored.select(PANEL.names)
         firms = self._read(FIRMS_FILE)
         self.firms: pa.Table = FIRMS.empty_table() if firms is None else firms
 
@@ -254,7 +264,8 @@ class Writer:
             rows = replace_days(old[table], new[table], new["panel"])
             footer = replace_firms(entries, manifest) if table == "panel" else None
             files[month_file(table, month)] = encode(rows, self._settings[table], footer)
-        return Month(month, files, not len(rows), len(gone), len(staying))
+        month_ends = summarise_month(rows, book_pd_column(self._settings["panel"]))
+        return Month(month, files, not len(rows), len(gone), len(staying), month_ends)
 
     def commit(self, month: Month) -> None:
         self._begin()
@@ -268,6 +279,7 @@ class Writer:
             else:
                 self._folder.delete(name)
             self._outdated.discard(name)
+        self.month_ends[month.month] = month.month_ends
         self._latest_is_stale |= bool(month.dropped or month.rescored)
 
     def record_firms(self, firms: pa.Table) -> None:
@@ -291,7 +303,11 @@ class Writer:
             self._folder.delete(name)
         stale = self._latest_is_stale
         self.latest = self._newest_stored() if stale else newest_rows(self.latest, *newest)
-        self._folder.write(LATEST_FILE, encode(self.latest, self._settings["panel"]))
+        defaults: DefaultDates = {}
+        with suppress(DamagedFile):  # the next step replaces that file, or reports it
+            defaults = saved_defaults(self._folder)
+        latest = with_active(self.latest, defaults).select(LATEST.names)
+        self._folder.write(LATEST_FILE, encode(latest, self._settings["panel"]))
         self.rows_set_aside = self.replaced.count_lost()
         self._folder.delete(UNFINISHED)
 

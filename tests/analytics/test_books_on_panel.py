@@ -59,14 +59,13 @@ def backfill(cli, demo_out, live):
     return backfill
 
 
-def test_portfolio_takes_current_pds_and_lists_the_rest(cli, demo_out, book, live, latest, dead):
+def test_portfolio_takes_current_pds_and_lists_the_rest(cli, demo_out, book, live):
     result = cli("portfolio", book, "--out", demo_out, "--json").json
     assert (result["pd_column"], result["date"]) == ("pd_empirical", "2024-12-31")
-    assert result["expected_loss"] == pytest.approx(50 * live["pd_empirical"][:6].sum())
-    reasons = {row["ticker"]: row["reason"] for row in result["missing"]}
-    assert reasons[dead] == f"its last row is from {latest['date'][dead]:%Y-%m-%d}"
-    assert "not in the panel" in reasons["NOBODY"]
-    assert result["missing_exposure"] == 200
+    assert result["expected_loss"] == pytest.approx(50 * live["pd_empirical"][:6].sum() + 50)
+    (missing,) = result["missing"]
+    assert missing["ticker"] == "NOBODY" and "not in the panel" in missing["reason"]
+    assert (result["missing_exposure"], result["defaulted_loss"]) == (100, 50)
     # The simulated market's asset correlation is 0.25.
     assert np.mean([row["loading"] for row in result["contributions"]]) == pytest.approx(0.5, 0.15)
 
@@ -110,6 +109,8 @@ def test_a_zero_shock_recovers_the_stored_estimates(cli, backfill, zero, method)
 
 @pytest.mark.parametrize("own_pds", [False, True])
 def test_a_zero_shock_gives_the_portfolios_own_loss(cli, demo_out, book, zero, write, own_pds):
+    *lines, _defaulted, unknown = book.read_text().split()
+    book = write("live.csv", *lines, unknown)
     if own_pds:
         head, *rows = book.read_text().split()
         rows = [f"{row},{'' if n % 2 else 0.01 * (n + 1)}" for n, row in enumerate(rows)]

@@ -112,5 +112,7 @@ def test_a_folder_of_format_2_opens_and_continues(desk):
     assert len(old) == 12 and old["pd_empirical"].notna().all()
     tickers = old["ticker"].unique()
     desk.run(tickers=tickers)
-    assert_same_figures(read_panel(desk.out, end="2023-06-02"), old)
-    assert_same_figures(read_panel(desk.out), desk.fresh_panel("2023-05-30", tickers=tickers))
+    assert versions(desk.out) == {FORMAT_VERSION}
+    assert_keeps(desk.out, old)
+    fresh = desk.fresh_panel("2023-05-30", tickers=tickers, pd_map="shipped-1")
+    assert_same_figures(read_panel(desk.out), fresh)

@@ -48,8 +48,9 @@ def _die_at(step, out, at_syncs=True):
 
     A sync changes no stored file, so the other steps alone reach every state of those. The input
     history has many files that only its index brings into use, and the first two stand for all.
+    So do the first eight syncs. test_derived.py stops runs at each of the derived tables.
     """
-    taken = history_files = 0
+    taken = history_files = syncs = 0
 
     def take_step():
         nonlocal taken
@@ -62,6 +63,8 @@ def _die_at(step, out, at_syncs=True):
         if event not in ("os.rename", "os.remove") or out not in str(arguments[0]):
             return
         target = str(arguments[1] if event == "os.rename" else arguments[0])
+        if target.endswith(("month_ends.parquet", "monthly.parquet")):
+            return
         if "/history/" in target and not target.endswith("index.parquet"):
             history_files += 1
             if history_files > 2:
@@ -72,8 +75,9 @@ def _die_at(step, out, at_syncs=True):
     sync = os.fsync
 
     def sync_a_torn_file(handle):
+        nonlocal syncs
         # A kill at the sync of a directory leaves what a kill at the next step leaves.
-        if stat.S_ISREG(os.fstat(handle).st_mode):
+        if stat.S_ISREG(os.fstat(handle).st_mode) and (syncs := syncs + 1) <= 8:
             if taken + 1 == step:
                 os.ftruncate(handle, os.fstat(handle).st_size // 2)
             take_step()

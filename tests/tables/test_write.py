@@ -101,3 +101,22 @@ def test_show_and_alerts_export_a_firm_named_like_a_formula(desk, cli):
         cells = {heading.value: cell for heading, cell in zip(headings, first, strict=True)}
         assert cells["ticker"].value == "=1+1"
         assert [cells[each].data_type for each in ("ticker", "date", "pd_empirical")] == list("sdn")
+
+
+def test_a_workbook_is_ready_to_read(tmp_path):
+    columns = {
+        "date": (pd.Timestamp("2024-03-28"), "yyyy-mm-dd"),
+        "published_at": (pd.Timestamp("2024-03-28 21:30", tz="UTC"), "yyyy-mm-dd hh:mm"),
+        "pd_empirical": (0.000123456, "0.000%"),
+        "fair_spread": (0.0087, "0.00%"),
+        "equity": (1234567890123.4, "#,##0"),
+        "expected_loss": (0.25, "#,##0.0000"),
+        "distance_to_default": (-1.2345, "#,##0.00"),
+        "pd_source": ("a long description", "General"),
+    }
+    table = pd.DataFrame({name: [value] for name, (value, _) in columns.items()})
+    worksheet = openpyxl.load_workbook(write_table(table, tmp_path / "t.xlsx")).active
+    assert [cell.number_format for cell in worksheet[2]] == [form for _, form in columns.values()]
+    assert [cell.value for cell in worksheet[2][2:]] == list(table.iloc[0, 2:])
+    assert worksheet.freeze_panes == "A2"
+    assert worksheet.column_dimensions["E"].width > len("1,234,567,890,123")

@@ -13,14 +13,16 @@ if TYPE_CHECKING:
         note_missing,
         note_suspect_rows,
         note_unstable_quantile,
-        read_book,
         split_missing,
+        with_defaults_and_last_pds,
         with_loadings,
     )
     from ._cover import PremiumResult, premium
+    from ._files import read_book, read_default_dates
     from ._loadings import factor_loadings
     from ._loss import PortfolioLoss, portfolio_loss, totals
     from ._premium import Premium, reinsurance_premium
+    from ._saved import saved_book
     from ._snapshot import RATINGS, Snapshot, read_snapshot
 
 __getattr__, __dir__ = lazy_exports(__name__)

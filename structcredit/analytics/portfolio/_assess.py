@@ -15,13 +15,14 @@ from structcredit.analytics.portfolio._book import (
     note_missing,
     note_suspect_rows,
     note_unstable_quantile,
-    read_book,
     split_missing,
+    with_defaults_and_last_pds,
     with_loadings,
     years_left,
 )
+from structcredit.analytics.portfolio._files import read_book
 from structcredit.analytics.portfolio._loss import portfolio_loss, totals
-from structcredit.analytics.portfolio._snapshot import RATINGS, read_snapshot
+from structcredit.analytics.portfolio._snapshot import RATINGS, default_dates, read_snapshot
 from structcredit.analytics.watchlist import finest_rating, firm_blocks
 from structcredit.core import (
     Block,
@@ -40,7 +41,7 @@ from structcredit.core import (
 from structcredit.settings import load_settings
 from structcredit.tables import DATE, NUMBER, TEXT, Source, complete, named
 
-_FROM_PANEL = {"date": DATE, **dict.fromkeys(["flags", "model_flags", *RATINGS], TEXT)}
+_FROM_PANEL = dict.fromkeys(["flags", "model_flags", *RATINGS], TEXT)
 
 
 @dataclass(frozen=True)
@@ -74,13 +75,17 @@ class PortfolioResult(Shown):
         the expected loss, the expected shortfall and the capital. The largest shortfall is first.
     notes : list of str
         Assumptions and warnings.
+    defaulted_loss : float
+        The part of the expected loss that is on names which have defaulted. Their PD is 1.
+    stale_exposure : float
+        The exposure to names that have lost their price or estimate, and keep their last PD.
 
     Examples
     --------
     >>> import structcredit
     >>> result = structcredit.portfolio("data/portfolio.csv", out="data/demo")
-    >>> result.pd_column, result.missing["ticker"].tolist()
-    ('pd_empirical', ['SIM033'])
+    >>> result.pd_column, result.defaulted_loss
+    ('pd_empirical', 2250000.0)
     """
 
     exposure: float
@@ -102,14 +107,21 @@ class PortfolioResult(Shown):
     missing: pd.DataFrame
     contributions: pd.DataFrame
     notes: list[str]
+    defaulted_loss: float = 0.0
+    stale_exposure: float = 0.0
 
     def _blocks(self, top: int = Default.top) -> Iterator[Block]:
         level = f"{100 * self.confidence:g}%"
         low, high = map(amount, self.value_at_risk_interval)
+        values = {"Exposure": amount(self.exposure)}
+        if self.stale_exposure:
+            values["  with no current estimate"] = amount(self.stale_exposure)
+        values["Expected loss"] = amount(self.expected_loss)
+        if self.defaulted_loss:
+            values["  on defaulted names"] = amount(self.defaulted_loss)
         yield Values(
             {
-                "Exposure": amount(self.exposure),
-                "Expected loss": amount(self.expected_loss),
+                **values,
                 f"Value at risk, {level}": (
                     f"{amount(self.value_at_risk)}  (95% interval {low} to {high})"
                 ),
@@ -163,7 +175,8 @@ def portfolio(
     ----------
     book : path or DataFrame
         A row for each loan: `ticker`, `exposure` in one currency, `lgd` as a decimal, and
-        optionally a one-year `pd` and a `maturity` in years. A blank PD is the panel's.
+        optionally a one-year `pd` and a `maturity` in years. A blank PD is the panel's. A name
+        that has defaulted has a PD of 1, and one that has lost its price keeps its last PD.
     panel : DataFrame, optional
         A result of `build_panel` or `read_panel`, in place of the panel in `out`.
     correlation : float, optional
@@ -187,7 +200,7 @@ def portfolio(
     config : path, optional
         A TOML file of settings; by default structcredit.toml, if there is one.
     **settings
-        Any other setting, such as `columns`.
+        Any other setting, such as `columns`, or `defaults` in place of the folder's default dates.
 
     Returns
     -------
@@ -209,17 +222,24 @@ def portfolio(
     used = [] if blank.all() else [f"the pd column of {book}"]
     # A panel that was asked for, or that every PD depends on, must exist.
     needed = out is not None or panel is not None or blank.all()
-    if (blank.any() or correlation is None) and (needed or has_panel(source)):
+    defaults = default_dates(source, chosen)
+    helps = blank.any() or correlation is None or names.index.isin(defaults.index).any()
+    if helps and (needed or has_panel(source)):
         snapshot = read_snapshot(source, date, chosen)
-    found = complete(names, {"pd": NUMBER, **_FROM_PANEL})
+    defaults = (
+        snapshot.defaults
+        if snapshot
+        else defaults[defaults <= pd.Timestamp(to_day(date) or "today")]
+    )
+    found = complete(names, {"pd": NUMBER, "date": DATE, **_FROM_PANEL})
     found["reason"] = f"no pd in the file, and no panel in {chosen.out}"
     if snapshot and blank.any():
         column = snapshot.choose_pd(pd_column, notes)
         found = snapshot.one_year_pds(names.index[blank], column)
         used.append(snapshot.describe_pd(column))
-    names = names.fillna({"pd": found["pd"]}).assign(
-        pd_source=blank.map({True: column, False: "file"})
-    )
+    names = with_defaults_and_last_pds(names, defaults, snapshot, column, notes, top)
+    sources = blank.map({True: column, False: "file"})
+    names = names.fillna({"pd": found["pd"], "date": found["date"], "pd_source": sources})
     names, missing = split_missing(names.join(found[[*_FROM_PANEL, "reason"]]), book)
     names = with_loadings(names, correlation, snapshot, notes)
 
@@ -250,7 +270,8 @@ def portfolio(
         )
         .sort_values("expected_shortfall", ascending=False, kind="stable")
     )
-    from_panel = contributions.index[contributions["pd_source"] != "file"]
+    origin = contributions["pd_source"]
+    from_panel = contributions.index[origin == column]
     notes += note_missing(len(missing)) + note_suspect_rows(snapshot, from_panel, top)
     notes += note_extrapolated(contributions["model_flags"], top) + note_unstable_quantile(loss)
     return PortfolioResult(
@@ -266,4 +287,6 @@ def portfolio(
         missing=missing,
         contributions=contributions.reset_index(),
         notes=notes,
+        defaulted_loss=float(contributions["expected_loss"][origin == "default"].sum()),
+        stale_exposure=float(contributions["exposure"][origin == "last_estimate"].sum()),
     )

@@ -1,8 +1,7 @@
-"""Reading a book of loans, and the steps and notes that the commands on a book share."""
+"""The steps and notes that the commands on a book share."""
 
 import datetime as dt
 from collections.abc import Callable
-from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -11,114 +10,28 @@ from structcredit.analytics.portfolio._basel import MATURITY, basel_correlation
 from structcredit.analytics.portfolio._loss import PortfolioLoss
 from structcredit.analytics.portfolio._snapshot import Snapshot
 from structcredit.core import (
-    AMOUNT,
     SHARE,
     Block,
     Columns,
     InputError,
-    Range,
     Table,
     amount,
     serious_flags,
     some,
 )
 from structcredit.scoring import extrapolations
-from structcredit.settings import Settings
 from structcredit.tables import (
-    CURRENCY,
-    DATE,
-    NUMBER,
-    TEXT,
-    Column,
     Named,
-    one_currency,
-    one_for_each,
-    read_checked,
 )
 
 _WIDE_INTERVAL = 0.1  # as a share of its upper end; sampling error alone is far less
-
-
-def _spellings(*parts: list[str]) -> tuple[str, ...]:
-    """Every heading made of one word from each list. Case, spaces and brackets do not count."""
-    return tuple(map("".join, product(*parts)))
-
-
-_PD = ["pd", "probability_of_default", "default_probability", "default_prob", "edf"]
-_ONE_YEAR = ["1y", "1yr", "1_year", "one_year", "12m", "12_month", "12_months", "annual"]
-_PDS = [*_PD, *_spellings(_PD, _ONE_YEAR), *_spellings(_ONE_YEAR, _PD)]
-_MATURITIES = ["maturity", "remaining_maturity", "residual_maturity", "remaining_term"]
-
-
-def _maturity(name: str, *units: str, scale: float | None = None) -> Column:
-    headings = (*_spellings(_MATURITIES, ["", "in"], list(units)), f"{units[0]}_to_maturity")
-    return Column(name, NUMBER, required=False, aliases=headings, scale=scale)
-
-
-_COLUMNS = [
-    Column("ticker", TEXT, aliases=("symbol",)),
-    Column("exposure", NUMBER, aliases=("ead", "exposure_at_default")),
-    Column("lgd", NUMBER, aliases=("loss_given_default",)),
-    Column("pd", NUMBER, required=False, aliases=(*_PDS, *_spellings(_PDS, ["decimal"]))),
-    Column(
-        "pd_percent", NUMBER, False, _spellings(_PDS, ["", "in"], ["pct", "percent"]), scale=0.01
+_FIXED_PDS = {
+    "default": "Defaulted, and counted at a PD of 100%: {}.",
+    "last_estimate": (
+        "There is no current estimate, so the last PD is kept, for {}. If such a firm has "
+        "defaulted, give its date in the setting `defaults`."
     ),
-    Column(
-        "pd_bps",
-        NUMBER,
-        False,
-        _spellings(_PDS, ["", "in"], ["bp", "bps", "basis_points"]),
-        scale=1e-4,
-    ),
-    _maturity("maturity", "years", "yrs", "y", ""),
-    _maturity("maturity_months", "months", "mths", "mos", scale=1 / 12),
-    _maturity("maturity_days", "days", scale=1 / 365),
-    Column("maturity_date", DATE, required=False),
-    CURRENCY,
-]
-# Columns that give the same thing in other units. The reader has scaled them to the first's.
-_PD_COLUMNS = ["pd", "pd_percent", "pd_bps"]
-_MATURITY_COLUMNS = ["maturity", "maturity_months", "maturity_days"]
-_RANGES = {
-    "exposure": AMOUNT,
-    "lgd": SHARE,
-    **dict.fromkeys(_PD_COLUMNS, SHARE),
-    **dict.fromkeys(_MATURITY_COLUMNS, Range(0, 100, "the time left, from 0 to 100 years")),
 }
-
-
-def read_book(
-    book: Named, settings: Settings, notes: list[str]
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Read the loans, and total them by name, since all loans to one name default together."""
-    unread: list[str] = []
-    loans = read_checked(book, _COLUMNS, _RANGES, settings, notes=unread)
-    names = ", ".join([*_PD_COLUMNS, *_MATURITY_COLUMNS])
-    notes += [
-        f"{note} A book takes {names} and maturity_date; PDs are for one year." for note in unread
-    ]
-    one_currency(book, loans)
-    loans["ticker"] = loans["ticker"].str.upper()
-    for first, *others in (_PD_COLUMNS, _MATURITY_COLUMNS):
-        for other in others:
-            # Two columns for one value may differ a little, if either was rounded.
-            differs = (loans[first] - loans[other]).abs() > 0.05 * loans[first]
-            if differs.any():
-                notes.append(
-                    f"{book}, row {differs.idxmax()}: {first} is used, and {other} differs."
-                )
-            loans[first] = loans[first].fillna(loans[other])
-    by_name = loans.assign(loss=loans["exposure"] * loans["lgd"]).groupby("ticker")
-    exposure = by_name["exposure"].sum()
-    lgd = (by_name["loss"].sum() / exposure).fillna(by_name["lgd"].mean())
-    return loans, pd.DataFrame(
-        {
-            "exposure": exposure,
-            # Rounding must not take a mean outside the range of its values.
-            "lgd": lgd.clip(by_name["lgd"].min(), by_name["lgd"].max()),
-            "pd": one_for_each(book, loans, "ticker", "pd"),
-        }
-    )
 
 
 def years_left(
@@ -138,6 +51,35 @@ def years_left(
             f"{some(loans['ticker'][past].unique())}."
         )
     return loans["maturity"].fillna(years.clip(lower=0)).fillna(MATURITY)
+
+
+def with_defaults_and_last_pds(
+    names: pd.DataFrame,
+    defaults: pd.Series,
+    snapshot: Snapshot | None,
+    column: str | None,
+    notes: list[str],
+    most: int,
+) -> pd.DataFrame:
+    """Give a `pd` to the names whose leaving would make the book look safer.
+
+    A name in `defaults` has a PD of 1, whatever the book says. One that has lost its price or its
+    estimate keeps its last PD from the panel's `column`. `pd_source` says which of these it is,
+    and is blank for the other names, and `date` is that of the default or the estimate.
+    """
+    fixed = pd.DataFrame({"date": defaults, "pd": 1.0, "pd_source": "default"})
+    fixed = fixed[fixed.index.isin(names.index)]
+    if snapshot and column:
+        blank = names.index[names["pd"].isna()].difference(fixed.index)
+        lacking = blank[snapshot.firms[column].reindex(blank).isna()]
+        last = snapshot.last_pds(lacking, column).assign(pd_source="last_estimate")
+        fixed = pd.concat([fixed, last])
+    fixed = fixed.reindex(index=names.index, columns=["pd", "pd_source", "date"])
+    for source, sentence in _FIXED_PDS.items():
+        days = fixed["date"][fixed["pd_source"] == source]
+        if listed := [f"{ticker} ({day:%Y-%m-%d})" for ticker, day in days.items()]:
+            notes.append(sentence.format(some(listed, most)))
+    return names.assign(**fixed.fillna({"pd": names["pd"]}))
 
 
 def split_missing(names: pd.DataFrame, book: Named) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -176,7 +118,7 @@ def with_loadings(
         loading = float(np.sqrt(SHARE.check("`correlation`", correlation)))
         return names.assign(loading=loading, loading_source="given")
     estimated = (snapshot.loadings() if snapshot else pd.Series(dtype=float)).reindex(names.index)
-    if len(lacking := names.index[estimated.isna()]):
+    if len(lacking := names.index[estimated.isna() & (names["pd"] < 1)]):
         notes.append(
             f"There are too few stored asset returns for {some(lacking)}, so Basel's corporate "
             "correlation (12% to 24%) stands in. `correlation` sets your own."

@@ -1,6 +1,6 @@
 """A panel's firms on one day, with a reason for each firm that cannot be used."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from structcredit.analytics._panels import (
     Panel,
     open_panel,
 )
+from structcredit.analytics.portfolio._files import read_default_dates
 from structcredit.analytics.portfolio._loadings import factor_loadings
 from structcredit.calibration import implied_asset_returns
 from structcredit.core import (
@@ -27,6 +28,8 @@ from structcredit.core import (
 )
 from structcredit.scoring import Scorer, extrapolations
 from structcredit.settings import Settings
+from structcredit.store import open_folder, saved_defaults
+from structcredit.tables import DATE
 
 RATINGS = ["implied_rating", "implied_rating_notch"]
 _PD_COLUMNS = {
@@ -49,6 +52,8 @@ class Snapshot:
     date: pd.Timestamp | None = None
     panel: AnyPanel | None = None
     scorer: Scorer | None = None  # set only if it reproduces every firm's pd_empirical
+    # The dates of the defaults up to the day, by ticker.
+    defaults: pd.Series = field(default_factory=lambda: pd.Series(dtype=DATE))
 
     @property
     def is_frame(self) -> bool:
@@ -72,6 +77,8 @@ class Snapshot:
             check_choice("`pd_column`", asked, list(_PD_COLUMNS))
         if self.firms["pd_empirical"].notna().any() or asked in ("pd", "pd_physical"):
             return asked or "pd_empirical"
+        if self.scorer and self.firms["reason"].notna().all():
+            return "pd_empirical"  # no firm has any estimate on the day, but may have had one
         flags = self.firms["model_flags"][self.firms["reason"].isna()].dropna()
         why = f" {_why_blank('pd_empirical', flags.iloc[0])}." if len(flags) else ""
         if asked:
@@ -103,6 +110,16 @@ class Snapshot:
         reason = f"the panel's PDs are for {self.horizon:g} years; give one made with `horizon=1`"
         return found.assign(pd=np.nan, reason=found["reason"].fillna(reason))
 
+    def last_pds(self, tickers: pd.Index, column: str) -> pd.DataFrame:
+        """The `date` and `pd` of each firm's last one-year estimate, for those that have one."""
+        tickers = tickers.intersection(self.firms.index)
+        if not (self.panel and self.horizon == 1 and len(tickers)):
+            return pd.DataFrame({"date": pd.Series(dtype=DATE), "pd": pd.Series(dtype=float)})
+        rows = self.panel.rows(list(tickers), None, self.date, ["date", "ticker", "status", column])
+        rows = rows[rows["status"].isin(ESTIMATED) & rows[column].notna()]
+        rows = rows.drop_duplicates("ticker", keep="last").set_index("ticker")
+        return rows[["date"]].assign(pd=rows[column])
+
     def loadings(self) -> pd.Series:
         """Fit the last year of all the panel's firms, so that no loading depends on the book."""
         if not (self.panel and self.date):
@@ -112,6 +129,15 @@ class Snapshot:
         return factor_loadings(
             rows.assign(value=returns).pivot(index="date", columns="ticker", values="value")
         )
+
+
+def default_dates(source: Panel | None, settings: Settings) -> pd.Series:
+    """Each firm's default date: from the setting `defaults`, or else as the folder has saved it."""
+    if settings.defaults:
+        return read_default_dates(settings.defaults, settings.universe, settings, [])
+    if isinstance(source, pd.DataFrame):
+        return pd.Series(dtype=DATE)
+    return pd.Series(saved_defaults(open_folder(source or settings.out)), dtype=DATE)
 
 
 def read_snapshot(source: Panel | None, date: Day | None, settings: Settings) -> Snapshot:
@@ -128,13 +154,17 @@ def read_snapshot(source: Panel | None, date: Day | None, settings: Settings) ->
     day = rows["date"].dt.strftime("%Y-%m-%d")
     reason = ("status " + rows["status"] + " on " + day).mask(rows["status"].isin(ESTIMATED))
     reason = reason.mask(_too_old(rows, newest), "its last row is from " + day)
+    defaults = default_dates(source, settings)
+    defaults = defaults[defaults <= pd.Timestamp(date or newest)]
+    reason = reason.fillna("it defaulted on " + defaults.dt.strftime("%Y-%m-%d").astype("str"))
     estimates = [*FIRM_COLUMNS, *_PD_COLUMNS, *RATINGS, *rows.filter(like="_kmv")]
     rows.loc[reason.notna(), estimates] = np.nan
 
     horizon, scorer = panel.model(newest)["horizon"], panel.scorer(newest)
     if scorer and not _reproduces(scorer, rows):
         scorer = None
-    return Snapshot(rows.assign(reason=reason), panel.name, horizon, newest, panel, scorer)
+    rows = rows.assign(reason=reason)
+    return Snapshot(rows, panel.name, horizon, newest, panel, scorer, defaults)
 
 
 def _reproduces(scorer: Scorer, rows: pd.DataFrame) -> bool:
