@@ -51,6 +51,12 @@ _PRICES = {
         "A jump in the market cap counts as a return, but may be a share issue.",
         "Add a price or an equity_return column.",
     ),
+    "market_cap_is_price": Flag(
+        "serious",
+        "The market cap looks like the price of one share.",
+        "Name that column as price in the setting columns, and give the shares outstanding or the "
+        "real market cap.",
+    ),
     "unit_slip": Flag(
         "minor",
         "The price or the shares changed by a power of a thousand; this scale error is repaired.",
@@ -110,7 +116,8 @@ _SPLITS = {
     "split_after_prices": Flag(
         "serious",
         "The prices may or may not be adjusted for a split after their last day.",
-        "Set prices_saved_on to the day that the file was saved.",
+        "Set prices_saved_on to the day that the file was saved. If that is between the two "
+        "filings, give a day after both if the prices have the split, and else one before both.",
     ),
     "split_basis_unknown": Flag(
         "serious",
@@ -177,6 +184,19 @@ _BALANCE_SHEETS = {
     "liabilities_below_debt": Flag(
         "serious", "Debt exceeds total liabilities.", _CHECK_BALANCE_SHEET
     ),
+    "liabilities_include_equity": Flag(
+        "serious",
+        "Total liabilities equal total assets, so they must include equity.",
+        "In the setting columns, name liabilities without equity as total_liabilities, or else "
+        "name total_assets and book_equity alone.",
+    ),
+    "total_given_as_part": Flag(
+        "serious",
+        "In every period so far, a line equals or exceeds the total that it is a part of, as if "
+        "total debt or total liabilities had been given in its place.",
+        "Name the right column in the setting columns, or leave the line out.",
+    ),
+    "zero_as_blank": Flag("minor", "A zero that can only mean 'not reported' is taken as a blank."),
     "liabilities_missing": Flag(
         "serious",
         "The default point needs total liabilities, which are blank.",
@@ -201,8 +221,9 @@ _BALANCE_SHEETS = {
     "debt_part_missing": Flag("minor", "One of the two debt lines is blank, and counts as zero."),
     "debt_carried": Flag(
         "serious",
-        "A debt line has gone blank while liabilities still include it, so its last value is kept.",
-        "Fill in the line, with 0 if it was repaid.",
+        "A debt line has gone blank or to zero while liabilities still include it, so its last "
+        "value is kept.",
+        "Fill in the line. If it was repaid, state its 0 in the overrides file.",
     ),
     "debt_line_dropped": Flag(
         "serious",
@@ -250,8 +271,9 @@ _UNITS = {
     "unit_mismatch": Flag(
         "serious",
         "Equity is out of all proportion to the balance sheet, as if one were in thousands.",
-        "Set balance_sheet_scale, market_cap_scale or shares_scale. If the firm just owes little, "
-        "give total_assets or set balance_sheet_scale to 1.",
+        "Set the scale that the finding names: balance_sheet_scale, market_cap_scale, price_scale, "
+        "shares_scale or balance_sheet_shares_scale. If the firm just owes little, give "
+        "total_assets.",
     ),
     "currency_mismatch": Flag(
         "serious",
@@ -314,11 +336,6 @@ _FILES = {
         "Give closes that are not adjusted for dividends (auto_adjust=False in yfinance).",
     ),
     "liabilities_from_equity": Flag("minor", "Total liabilities are assets less book equity."),
-    "liabilities_include_equity": Flag(
-        "serious",
-        "Total liabilities equal total assets throughout the file, so they must include equity.",
-        "Give liabilities without equity, or assets and book_equity in their place.",
-    ),
     "one_debt_line": Flag(
         "serious",
         "The file has only one of short-term and long-term debt, and the other counts as zero.",
@@ -470,7 +487,8 @@ MODEL_FLAGS = {
         "and year, or the whole firm is worth under a million dollars. The PD rests on the "
         "distance alone, and there is no rating.",
         "Give the currency's rate in the setting units_per_dollar. If amounts are in thousands or "
-        "millions, set market_cap_scale (or shares_scale) and balance_sheet_scale.",
+        "millions, set balance_sheet_scale, and with it market_cap_scale for market caps, "
+        "shares_scale for the prices' shares, or balance_sheet_shares_scale for filed shares.",
     ),
     "horizon_not_fitted": Flag(
         "minor",
@@ -479,8 +497,10 @@ MODEL_FLAGS = {
     ),
     "kmv_short_history": Flag(
         "minor",
-        "There is no real-world PD: the KMV distance needs 126 returns in 252 trading days.",
-        "Give prices from further back, or wait for more.",
+        "There is no real-world PD or rating: the KMV distance needs 126 daily returns in 252 "
+        "trading days.",
+        "Give daily prices from further back, or wait for more. Weekly or monthly prices never "
+        "give a real-world PD or rating, and no setting changes that.",
     ),
     "kmv_not_estimated": Flag(
         "minor",

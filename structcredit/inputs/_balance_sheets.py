@@ -1,7 +1,7 @@
 """Sorts the balance sheets by when they became public, and joins them to the prices as of then."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -62,7 +62,7 @@ class BalanceSheets:
     is_financial_stated: Mask  # the universe or a balance sheet gives `is_financial`
     currency: pd.Categorical
     flags: pd.Categorical
-    overridden: dict[str, Mask] = field(default_factory=dict)  # by line
+    overridden: dict[str, Mask]  # by line
 
     @cached_property
     def debt(self) -> Floats:
@@ -174,6 +174,7 @@ def prepare_balance_sheets(
         is_financial_stated=~np.isnan(is_financial),
         currency=forward_fill(label_column(table, "currency", rows), changes(firm)),
         flags=label_column(table, "flags", rows),
+        overridden={},
     )
 
 

@@ -23,6 +23,7 @@ from structcredit.inputs._findings import (
     format_day,
     format_number,
 )
+from structcredit.inputs._mapping import ROUNDING
 from structcredit.inputs._prices import Prices
 from structcredit.settings import InputSettings, Settings
 
@@ -34,8 +35,8 @@ _WEIGHTS_WITHOUT_CURRENT = InputSettings(
     other_liabilities_weight=0.85, total_liabilities_weight=0.7
 )
 
-# A line may exceed total liabilities by rounding. At ten times, one of them is in another unit.
-_ROUNDING, _IMPOSSIBLE_EXCESS = 1.01, 10
+# If debt is ten times total liabilities, one of them is in another unit.
+_IMPOSSIBLE_EXCESS = 10
 # The default point's share of total liabilities rarely changes by both this factor and this much.
 _JUMP_FACTOR, _JUMP_DIFFERENCE = 5, 0.2
 _JUMP_FACTOR_WITHOUT_TOTAL = 100  # with no total to compare with, only a scale error stands out
@@ -48,6 +49,8 @@ _MATERIAL_SHARE = 0.05
 _MATERIAL_SHARE_OF_DEBT = 0.2  # with no total; a smaller line hardly moves the distance to default
 _STILL_OWED_SHARE = 0.5  # if liabilities still include this much of a line, it was not repaid
 _MERGER_GROWTH = 2  # after liabilities grow by more, the old ones say nothing about the new
+# A zero is usually a repayment, above all of a small line, so it takes more evidence than a blank.
+_MATERIAL_SHARE_IF_ZERO, _STILL_OWED_SHARE_IF_ZERO = 0.15, 0.8
 
 
 def default_point_terms(
@@ -108,7 +111,7 @@ def default_points(
         return balance_sheets.describe(i, "current_liabilities", "total_liabilities")
 
     current = balance_sheets.current_liabilities
-    impossible = (current < 0) | (current == np.inf) | (current > total * _ROUNDING)
+    impossible = (current < 0) | (current == np.inf) | (current > total * ROUNDING)
     join.report(findings, "bad_current_liabilities", FLAGGED, impossible, describe)
     current = np.where(impossible, np.nan, current)
     current = _carry_current_share(current, balance_sheets, join, settings, findings)
@@ -189,7 +192,7 @@ def _check_lines(
     impossible = ((lines < 0) | (lines == np.inf)).any(axis=1)
     report("bad_balance_sheet", EXCLUDED, impossible)
     excess = np.where(impossible, np.nan, balance_sheets.debt / total)
-    report("liabilities_below_debt", FLAGGED, (excess > _ROUNDING) & (excess <= _IMPOSSIBLE_EXCESS))
+    report("liabilities_below_debt", FLAGGED, (excess > ROUNDING) & (excess <= _IMPOSSIBLE_EXCESS))
     report("liabilities_below_debt", EXCLUDED, excess > _IMPOSSIBLE_EXCESS)
     report("publish_date_ignored", FLAGGED, balance_sheets.misdated)
 
@@ -218,27 +221,34 @@ def carry_debt_forward(
     """Fill a blank debt line with its last reported value, while liabilities still include it.
 
     Without total liabilities there is no way to tell, so the line is zero and the rows are flagged.
+    A line that drops to zero is filled too, on stronger evidence, unless an override states it.
     """
     following = _next_balance_sheet(balance_sheets, prices)
     given = np.column_stack([balance_sheets.short_term_debt, balance_sheets.long_term_debt])
     lines, debt, period_end = given.copy(), balance_sheets.debt, balance_sheets.period_end
     total, current = balance_sheets.total_liabilities, balance_sheets.current_liabilities
+    stated = np.column_stack([balance_sheets.is_overridden(line) for line in _LINES[:2]])
+    zero = (given == 0) & ~stated
     source = np.full(len(debt), -1)  # the last balance sheet that reported the line
     carried = np.zeros(len(debt), np.bool_)
 
     # `then` are the balance sheets that report a material line. Each pass compares them with `now`,
     # which moves one period further on, and keeps those whose line is blank but still owed.
-    then = np.flatnonzero((debt > 0) & ~(given < 0).any(axis=1) & ~(debt > total * _ROUNDING))
+    then = np.flatnonzero((debt > 0) & ~(given < 0).any(axis=1) & ~(debt > total * ROUNDING))
     material = np.where(np.isnan(total), _MATERIAL_SHARE_OF_DEBT * debt, _MATERIAL_SHARE * total)
     now, tracked = following[then], given[then] >= material[then, None]
     while len(now):
-        blank = tracked & np.isnan(given[now])
+        # A line that has gone blank but is still owed adds to the liabilities that are not debt.
+        added = (total - debt)[now] - (total - debt)[then]
+        zero_is_blank = zero[now] & (given[then] >= _MATERIAL_SHARE_IF_ZERO * total[then, None])
+        dropped = np.where(zero_is_blank, given[then], 0.0).sum(axis=1)
+        zero_is_blank &= (added >= _STILL_OWED_SHARE_IF_ZERO * dropped)[:, None]
+        blank = tracked & (np.isnan(given[now]) | zero_is_blank)
         recent = period_end[now] - period_end[then] <= settings.stale_after_days
         kept = blank.any(axis=1) & recent & (now >= 0) & np.isnan(balance_sheets.default_point[now])
         then, now, blank = then[kept], now[kept], blank[kept]
         owed = np.where(blank, given[then], 0.0)
 
-        # A line that has gone blank but is still owed adds to the liabilities that are not debt.
         other_then, other_now = total[then] - debt[then], total[now] - debt[now]
         still_owed = other_now - other_then >= _STILL_OWED_SHARE * owed.sum(axis=1)
         still_owed &= total[now] <= _MERGER_GROWTH * total[then]
@@ -257,17 +267,18 @@ def carry_debt_forward(
 
     def describe(i: int) -> str:
         before = source[i]
-        missing = np.isnan(given[i]) & (given[before] > 0)
+        missing = ~(given[i] > 0) & (given[before] > 0)
         outcome = "without total liabilities to tell if it was repaid, it counts as zero"
         if carried[i]:
-            missing &= ~np.isnan(lines[i])
+            missing &= lines[i] > 0
             outcome = (
                 f"kept, as liabilities go from {format_number(total[before])} to "
                 f"{format_number(total[i])}"
             )
         names = " and ".join(np.array(["short-term", "long-term"])[missing])
+        state = "zero" if zero[i][missing].all() else "blank"
         return (
-            f"balance sheet of {format_day(period_end[i])}: {names} debt is blank, after "
+            f"balance sheet of {format_day(period_end[i])}: {names} debt is {state}, after "
             f"{format_number(given[before][missing].sum())} on {format_day(period_end[before])}; "
             f"{outcome}"
         )

@@ -20,6 +20,11 @@ from structcredit.inputs._identity import (
     check_share_classes,
     check_unmarked_banks,
 )
+from structcredit.inputs._mapping import (
+    blank_unreported_zeros,
+    check_line_mapping,
+    check_market_caps,
+)
 from structcredit.inputs._overdue import check_overdue
 from structcredit.inputs._overrides import Overrides
 from structcredit.inputs._prices import note_low_frequency, prepare_prices
@@ -67,6 +72,7 @@ def observe(
     note_low_frequency(quotes, settings, notes)
     accounts = prepare_balance_sheets(balance_sheets, quotes, settings)
     join = as_of_join(accounts, quotes)
+    accounts = blank_unreported_zeros(accounts, join, findings)
     stated = Overrides(overrides, quotes, findings, notes)
     quotes = stated.apply_to_prices(quotes)
 
@@ -86,6 +92,8 @@ def observe(
     # The checks that compare the prices with the balance sheets.
     accounts = repair_scale_errors(accounts, join, value, findings)
     accounts = stated.apply_to_balance_sheets(accounts, join)
+    check_line_mapping(accounts, join, findings, notes)
+    check_market_caps(quotes, value, accounts, join, settings, findings, notes)
     check_units(quotes, value, accounts, join, settings, findings, notes)
     check_currencies(quotes, value, accounts, join, findings)
     check_unmarked_banks(quotes, accounts, join, value, findings)

@@ -25,8 +25,10 @@ _SHARES_FLAGS = (
     *("share_count_unconfirmed", "shares_from_market_cap"),
 )
 _DIVIDEND_FLAGS = ("dividend_left_out", "dividend_rescaled", "dividend_unknown")
+_LIABILITIES_FLAGS = ("liabilities_from_equity", "liabilities_include_equity")
 # A distribution should offset a fall. If it leaves a rise of this size, its day or amount is wrong.
 _SUSPECT_RISE = np.log(1.1)
+_MOST_DAYS_A_TRADING_DAY = 1.5  # a window holds fewer rows if the prices are not daily
 _LAST_DAY = np.iinfo(np.int64).max
 
 
@@ -135,10 +137,10 @@ class Overrides:
                     f"{format_day(prices.day[splits[0]])}; start a new override on that day",
                 )
 
+        window = max(window, TRADING_DAYS)  # the KMV distance takes a year, whatever the setting
         for override, row, dividend in self._distributions:
-            # The KMV distance takes a year, whatever the user's window.
-            rows = np.arange(row, int(prices.end_rows[prices.security(row)]))
-            rows = rows[: max(window, TRADING_DAYS)]
+            rows = np.arange(row, int(prices.end_rows[prices.security(row)]))[:window]
+            rows = rows[prices.day[rows] - prices.day[row] < _MOST_DAYS_A_TRADING_DAY * window]
             detail = f"ex-date {format_day(override.first_day)}: {override.describe(dividend)}"
             findings.report("overridden", REPAIRED, rows, detail)
             if equity.log_return[row] > _SUSPECT_RISE:
@@ -162,13 +164,16 @@ class Overrides:
                 why = "the span selects balance sheets by their period_end, and none is in it"
                 self._notes.append(override.unmatched(why))
             for i in matched:
+                rows = join.rows_using(np.arange(len(accounts.firm)) == i)
                 self._findings.report(
                     "overridden",
                     REPAIRED,
-                    join.rows_using(np.arange(len(accounts.firm)) == i),
+                    rows,
                     f"balance sheet of {format_day(accounts.period_end[i])}: "
                     f"{override.describe(getattr(accounts, override.field)[i])}",
                 )
+                if override.field == "total_liabilities":
+                    self._findings.overrule(_LIABILITIES_FLAGS, rows)
             lines[override.field][matched] = override.value
             stated[override.field][matched] = True
         return replace(accounts, **lines, overridden=stated)

@@ -202,20 +202,26 @@ def prepare_prices(
 
 
 def note_low_frequency(prices: Prices, settings: Settings, notes: list[str]) -> None:
-    """Name the settings that weekly or monthly prices need, if the present ones cannot work."""
+    """Say what weekly or monthly prices cannot give, and which settings give the rest."""
     gaps = np.diff(np.searchsorted(prices.firm, np.arange(len(prices.tickers) + 1))) - 1
     gap = np.diff(prices.day)
     long = np.flatnonzero(gap >= _FREQUENCIES["weekly"][0])
     firm, gap = prices.firm[long + 1], gap[long]
     for name, (shortest, longest, trading_days, window, returns) in _FREQUENCIES.items():
         matching = np.bincount(firm[(gap >= shortest) & (gap <= longest)], minlength=len(gaps))
-        too_few = settings.window // trading_days < settings.min_returns
-        if too_few and ((matching > gaps / 2) & (gaps >= 3)).any():
-            notes.append(
-                f"Some prices are {name}, so a window of {settings.window} trading days cannot "
-                f"hold {settings.min_returns} returns. Use `window={window}` "
-                f"`min_returns={returns}`, for example."
+        if not ((matching > gaps / 2) & (gaps >= 3)).any():
+            continue
+        note = (
+            f"Some prices are {name}. The shipped real-world PD and rating need daily prices, and "
+            "no setting changes that."
+        )
+        if settings.window // trading_days < settings.min_returns:
+            note += (
+                f" Merton's distance and risk-neutral PD do not, but a window of {settings.window} "
+                f"trading days cannot hold {settings.min_returns} {name} returns. For those, use "
+                f"`window={window}` `min_returns={returns}`, for example."
             )
+        notes.append(note)
 
 
 def _drop_duplicates(

@@ -19,9 +19,11 @@ from structcredit.inputs._findings import (
     format_number,
 )
 from structcredit.inputs._identity import BANK_LEVERAGE
+from structcredit.inputs._mapping import HIGHEST_SHARE_PRICE
 from structcredit.inputs._prices import Prices
 from structcredit.inputs.splits import MAX_EQUITY_TO_SIZE, MIN_EQUITY_TO_SIZE, USUAL_EQUITY_TO_SIZE
 from structcredit.settings import Settings
+from structcredit.sources import remote_source
 
 _MAX_REAL_GROWTH = 3  # a scale error in a balance sheet is within this factor of a power of 1,000
 # Limits on `equity_to_size` with total assets, with total liabilities, and with debt alone. The
@@ -43,6 +45,18 @@ _OTHER_CURRENCY_ABOVE, _OTHER_CURRENCY_BELOW = np.array([10, 30, 30]), 0.02
 # A price this low has collapsed. No scale error in the shares or the balance sheet lowers a price.
 _DISTRESSED_PRICE = 5
 _LOWEST_IN_DISTRESS = 1e-5  # that of a failed bank, against its last balance sheet
+
+_SCALED = {
+    "market_cap_scale": "market caps",
+    "price_scale": "prices",
+    "shares_scale": "shares outstanding",
+    "balance_sheet_shares_scale": "balance sheets' shares outstanding",
+    "balance_sheet_scale": "balance sheets",
+}
+_UNITS = {1e3: "thousands", 1e6: "millions", 1e9: "billions"}
+_PRICE_AS_MARKET_CAP = (
+    "if the market caps are share prices, name them as price in the setting columns"
+)
 
 
 def repair_scale_errors(
@@ -104,9 +118,11 @@ def check_units(
     suspect, impossible = high | low, impossibly_high | impossibly_low
 
     def describe(row: int) -> str:
-        advice = _scale_advice(equity_to_size[row])
+        advice = _scale_advice(row, equity_to_size[row], prices, settings, findings)
         if equity_to_size[row] > 1 and not balance_sheets.total_assets[join.used_by(row)] > 0:
-            advice += ", or to 1 if the firm just owes little"
+            advice += "; if the firm just owes little, give its total_assets"
+            if settings.balance_sheet_scale is None:
+                advice += " or set balance_sheet_scale to 1"
         return f"{_describe_sizes(equity[row], equity_to_size[row])}; {advice}"
 
     findings.report("unit_mismatch", FLAGGED, rows[suspect & ~impossible], describe)
@@ -116,9 +132,11 @@ def check_units(
     first_suspects = rows[suspect][changes(prices.firm[rows[suspect]])]
     firms = np.unique(balance_sheets.firm[join.balance_sheet[join.balance_sheet >= 0]])
     if len(first_suspects) > len(firms) / 2:
-        typical = np.median(equity_to_size[first_suspects])
-        factor = "a million" if _in_millions(typical) else "a thousand"
-        advice = _scale_advice(typical)
+        typical = first_suspects[
+            np.argsort(equity_to_size[first_suspects])[len(first_suspects) // 2]
+        ]
+        factor = "a million" if _in_millions(equity_to_size[typical]) else "a thousand"
+        advice = _scale_advice(typical, equity_to_size[typical], prices, settings, findings)
         notes.append(
             f"Equity and balance sheets look about {factor} times apart. "
             f"{advice[0].upper()}{advice[1:]}."
@@ -260,11 +278,51 @@ def _in_millions(equity_to_size: float) -> bool:
     return bool(abs(np.log10(equity_to_size)) > 4.8)  # a little over half-way from a thousand
 
 
-def _scale_advice(equity_to_size: float) -> str:
-    unit, scale = ("millions", 1000000) if _in_millions(equity_to_size) else ("thousands", 1000)
-    tables, setting = (
-        ("balance sheets", "balance_sheet_scale")
-        if equity_to_size > 1
-        else ("market caps or shares outstanding", "market_cap_scale or shares_scale")
+def _scale_advice(
+    row: int, equity_to_size: float, prices: Prices, settings: Settings, findings: Findings
+) -> str:
+    """The remedies for one row. They name only the settings that act on its own inputs."""
+    if findings.has("market_cap_is_price", np.array([row])).item():
+        return _PRICE_AS_MARKET_CAP
+    of_equity, of_size = _acting_scales(row, prices, settings, findings)
+    too_small, too_large = (of_size, of_equity) if equity_to_size > 1 else (of_equity, of_size)
+    factor = 1e6 if _in_millions(equity_to_size) else 1e3
+    advice = []
+    for setting in too_small:
+        scale = factor * (getattr(settings, setting) or 1)
+        unit = _UNITS.get(scale, f"units of {scale:.12g}")
+        advice.append(f"if the {_SCALED[setting]} are in {unit}, set {setting} to {scale:.12g}")
+    for setting in too_large:
+        if (scale := getattr(settings, setting) or 1) >= factor:
+            advice.append(f"if {setting} is too large, set it to {scale / factor:.12g}")
+    if too_small == ["market_cap_scale"] and prices.market_cap[row] < HIGHEST_SHARE_PRICE:
+        advice.append(_PRICE_AS_MARKET_CAP)
+    if "price_scale" in too_large and prices.price[row] > HIGHEST_SHARE_PRICE:
+        advice = ["if the prices are market caps, name them as market_cap in the setting columns"]
+    return "; ".join(advice) or (
+        "check the shares outstanding and the balance sheet against a filing, and correct them in "
+        "the overrides file"
     )
-    return f"if the {tables} are in {unit}, set {setting} to {scale}"
+
+
+def _acting_scales(
+    row: int, prices: Prices, settings: Settings, findings: Findings
+) -> tuple[list[str], list[str]]:
+    """The settings that scale this row's equity, and those that scale its balance sheet."""
+    from_filing, from_universe = (
+        findings.has(flag, np.array([row])).item()
+        for flag in ("shares_from_balance_sheet", "shares_from_universe")
+    )
+    of_equity, of_size = [], []
+    if not remote_source("prices", settings.prices):  # the settings act on files and frames alone
+        if not np.isnan(prices.market_cap[row]):
+            of_equity = ["market_cap_scale"]
+        elif from_filing or from_universe:
+            of_equity = ["price_scale"]
+        else:
+            of_equity = ["price_scale", "shares_scale"]
+    if not remote_source("balance_sheets", settings.balance_sheets):
+        of_size = ["balance_sheet_scale"]
+        if from_filing:
+            of_equity.append("balance_sheet_shares_scale")
+    return of_equity, of_size

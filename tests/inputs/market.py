@@ -85,6 +85,7 @@ def observed(
     firms=None,
     check_overdue=False,
     overrides=None,
+    sources=("prices.csv", "balance_sheets.csv"),
     **settings,
 ):
     """Most tests use one balance sheet for years, so the overdue check is off by default."""
@@ -98,7 +99,7 @@ def observed(
             {"*": 0.03} if rates is None else rates,
             empty(EXCHANGE_RATES) if exchange_rates is None else exchange_rates,
             empty(FIRMS) if firms is None else pd.DataFrame(firms),
-            Settings(**settings),
+            Settings(prices=sources[0], balance_sheets=sources[1], **settings),
             notes,
             overrides,
         )

@@ -86,7 +86,7 @@ def test_days_before_the_first_balance_sheet_have_no_estimate_but_serve_as_histo
         (0.0, 0.0, 5e8, False, 0.0, ""),
         (NAN, NAN, NAN, False, NAN, "liabilities_missing"),
         (1e8, 2e8, NAN, True, NAN, "liabilities_missing"),
-        (1e8, 2e8, 2e8, True, 2e8, "liabilities_below_debt"),
+        (1e8, 2e8, 2.5e8, True, 2e8, "liabilities_below_debt"),
     ],
 )
 def test_default_point(short, long, total, financial, point, flags):
@@ -134,7 +134,7 @@ def test_conflicting_balance_sheets_are_flagged_and_their_order_does_not_matter(
 
 
 def test_debt_that_vanishes_from_steady_liabilities_is_flagged():
-    later = balance_sheet("2021-12-31", "2022-01-09", short_term_debt=1e6, long_term_debt=0.0)
+    later = balance_sheet("2021-12-31", "2022-01-09", short_term_debt=1e6, long_term_debt=2e6)
     assert observed(firm(), [balance_sheet(), later]).found() == [
         (5, "default_point_jump", "flagged")
     ]
@@ -168,8 +168,8 @@ def test_a_shell_that_raises_a_thousand_times_its_assets_is_left_alone():
     [
         (1e-3, "a thousand times apart. If the balance sheets", "flagged"),
         (1e-6, "a million times apart. If the balance sheets", "withheld"),
-        (1e3, "a thousand times apart. If the market caps", "flagged"),
-        (1e6, "a million times apart. If the market caps", "withheld"),
+        (1e3, "a thousand times apart. If the prices", "flagged"),
+        (1e6, "a million times apart. If the prices", "withheld"),
     ],
 )
 def test_tables_in_different_units_get_a_note(unit, words, action):

@@ -41,12 +41,16 @@ def by_balance_sheet(result):
         (NO_SHORT | {"long_term_debt": 3e8}, 1.5e8, False),
         (NO_SHORT | {"current_liabilities": 1e8}, 1e8, False),
         (NO_LONG | {"short_term_debt": 3e8, "current_liabilities": 4e8}, 3e8, False),
-        ({"short_term_debt": 0.0}, 1e8, False),
+        ({"short_term_debt": 0.0}, 2e8, True),
+        ({"short_term_debt": 0.0, "long_term_debt": 0.0}, 2e8, True),
+        ({"long_term_debt": 0.0, "total_liabilities": 4.3e8}, 1e8, False),
+        ({"short_term_debt": 0.0, "long_term_debt": 3e8}, 1.5e8, False),
         (NO_SHORT | {"total_liabilities": 2e9}, 1e8, False),
     ],
     ids=[
         *("short", "long", "both", "smaller total", "no current", "other line repaid"),
-        *("repaid", "termed out", "left current", "fell due", "a stated zero", "merger"),
+        *("repaid", "termed out", "left current", "fell due"),
+        *("a zero", "two zeros", "a zero that may be repaid", "a zero termed out", "merger"),
     ],
 )
 def test_liabilities_tell_a_blank_from_a_repayment(later, point, carried):

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
-from structcredit import InputError
+from structcredit import InputError, build_panel
 from structcredit.core import serious_flags
 from structcredit.settings import Settings
 from structcredit.sources import OVERRIDES
@@ -196,3 +196,27 @@ def test_a_market_cap_alone_takes_no_override_per_share():
     assert ["share price" in note for note in observed(prices, overrides=stated).notes] == [
         True
     ] * 2
+
+
+def test_overrides_give_coinbase_and_equity_commonwealth_sensible_pds(shared):
+    folder = shared / "data" / "us-panel"
+    prices = pd.read_parquet(folder / "prices", filters=[("ticker", "in", ["COIN", "EQC"])])
+    filed = pd.read_csv(folder / "balance_sheets.csv").query("ticker in ['COIN', 'EQC']")
+    # Coinbase's own liabilities were 8.5bn at the end of 2023 and 12.3bn a year later, in the two
+    # balance sheets that leave customers' assets out. The quarters between are taken at 10.5bn.
+    lines = ["EQC,2024-12-09,,distribution,19,Liquidating distribution"]
+    for quarter in filed.query("ticker == 'COIN' and '2024' < period_end < '2024-12'").itertuples():
+        customers, end = quarter.total_liabilities - 10.5e9, quarter.period_end
+        lines += [
+            f"COIN,{end},{end},{line},{getattr(quarter, line) - customers},Customers' assets"
+            for line in ("current_liabilities", "total_liabilities", "total_assets")
+        ]
+    before, after = (
+        build_panel(prices, filed, 0.04, start="2024-12-31", end="2024-12-31", overrides=stated)
+        for stated in (None, overrides(*lines))
+    )
+    assert (before["pd_empirical"] > 5 * after["pd_empirical"]).all()
+    assert (after["pd_empirical"] < 0.01).all()
+    assert after["equity_vol"][1] < 0.3 < 2 < before["equity_vol"][1]
+    assert after["flags"].str.contains("overridden").all()
+    assert not any(map(serious_flags, after["flags"]))

@@ -110,7 +110,9 @@ def test_sparse_prices_name_the_settings_that_work(freq, word):
     (note,) = observed(firm(40, freq=freq)).notes
     assert word in note
     window, least = (int(note.split(name)[1].split("`")[0]) for name in ("window=", "returns="))
-    assert observed(firm(40, freq=freq), window=window, min_returns=least).notes == []
+    (later,) = observed(firm(40, freq=freq), window=window, min_returns=least).notes
+    assert note.startswith(later)
+    assert later.endswith("PD and rating need daily prices, and no setting changes that.")
 
 
 @pytest.mark.parametrize("inverse", [True, False])
