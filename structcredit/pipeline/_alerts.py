@@ -16,6 +16,7 @@ from structcredit.analytics.alerts import (
     prices_stopped,
     replay,
 )
+from structcredit.analytics.watchlist import with_exposures
 from structcredit.core import MAX_ROW_AGE, RunError
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._outbox import queue_alerts, queue_withdrawals, read_entries
@@ -74,8 +75,8 @@ def raise_alerts(job: Job, folder: Folder, summary: Summary) -> None:
     for month, rebuilt in sorted(replayed.months.items(), reverse=True):
         write_alerts(folder, month, rebuilt)
 
-    summary.alerts = _records(alerts, ALERTS.names)
-    summary.withdrawn_alerts = _records(withdrawals, [*ALERTS.names, *_WITHDRAWAL])
+    summary.alerts = _records(alerts, ALERTS.names, summary)
+    summary.withdrawn_alerts = _records(withdrawals, [*ALERTS.names, *_WITHDRAWAL], summary)
     summary.alerts_raised = len(alerts) + int((~is_new).sum())
     # This starts the outbox even with nothing to send, which marks the folder as having an address.
     queue_alerts(job, folder, summary.alerts)
@@ -86,8 +87,11 @@ def raise_alerts(job: Job, folder: Folder, summary: Summary) -> None:
         write_alert_log(folder, log.table())
 
 
-def _records(entries: pa.Table, columns: list[str]) -> list[dict[Any, Any]]:
-    return by_risk(to_frame(entries.select(columns))).to_dict("records") if len(entries) else []
+def _records(entries: pa.Table, columns: list[str], summary: Summary) -> list[dict[Any, Any]]:
+    if not len(entries):
+        return []
+    rows = by_risk(to_frame(entries.select(columns)))
+    return with_exposures(rows, summary._book_names).to_dict("records")
 
 
 def _episode(job: Job) -> timedelta:

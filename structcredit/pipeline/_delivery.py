@@ -12,7 +12,8 @@ from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from structcredit.core import InputError, RunError
+from structcredit.analytics.watchlist import book_sentences, exposure_sentence
+from structcredit.core import InputError, RunError, counted
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._outbox import (
     MAX_DAYS_WAITING,
@@ -127,7 +128,7 @@ def _send_all(job: Job, folder: Folder | None, outbox: list[Entry], summary: Sum
             problem = "is not one that Apprise can use; docs/alerts.md has the forms"
             summary.notes.append(f"{recipient.label} {problem}.{retry}")
             continue
-        for message in _split(_lines(waiting, names), footer, recipient.service):
+        for message in _split(_lines(waiting, names, summary), footer, recipient.service):
             if not _send(recipient.service, message, footer, names):
                 problem = "could not be reached, or refused the message"
                 summary.notes.append(f"{recipient.label} {problem}.{retry}")
@@ -168,16 +169,22 @@ def _plain_name(name: str) -> str:
     return _plain(_plain(" ".join(name.split()), _EMPHASIS))
 
 
-def _lines(entries: list[Entry], names: dict[str, str]) -> list[_Line]:
-    """Failures, notices, alerts and withdrawals, in that order."""
-    lines = [
-        _Line(each.text, [each])
-        for kind in ("failure", "notice")
-        for each in entries
-        if each.kind == kind
-    ]
+def _lines(entries: list[Entry], names: dict[str, str], summary: Summary) -> list[_Line]:
+    """Failures, the book, notices, alerts and withdrawals, in that order."""
+    lines = [_Line(each.text, [each]) for each in entries if each.kind == "failure"]
+    if summary.book and len(entries) > len(lines):
+        lines.append(_Line(_plain(book_sentences(summary.book), _EMPHASIS), []))
+    lines += [_Line(each.text, [each]) for each in entries if each.kind == "notice"]
+    book = summary._book_names
+    held = {} if book is None else {each["ticker"]: each for each in book.to_dict("records")}
     alerts = _by_firm_and_day(entries, "alert")
-    lines += [_event_line(each, names) for each in alerts[:_MAX_LINES_IN_FULL]]
+    if held:
+        # Alerts that have waited since an earlier run would otherwise come before today's.
+        alerts.sort(key=lambda event: bool(event[0].ticker) and event[0].ticker not in held)
+    lines += [
+        _event_line(each, names, exposure_sentence(held.get(each[0].ticker, {})))
+        for each in alerts[:_MAX_LINES_IN_FULL]
+    ]
     for start in range(_MAX_LINES_IN_FULL, len(alerts), _TICKERS_PER_LINE):
         more = [each for event in alerts[start : start + _TICKERS_PER_LINE] for each in event]
         firms = ", ".join(dict.fromkeys(_plain_name(each.ticker or "all firms") for each in more))
@@ -193,14 +200,15 @@ def _by_firm_and_day(entries: list[Entry], kind: str) -> list[list[Entry]]:
     return list(events.values())
 
 
-def _event_line(entries: list[Entry], names: dict[str, str]) -> _Line:
+def _event_line(entries: list[Entry], names: dict[str, str], exposure: str = "") -> _Line:
     """Several rules often fire for the same reason, which the line gives once."""
     first = entries[0]
     firm = _plain_name(first.ticker or "All firms")
     if first.ticker and names.get(first.ticker):
         firm += f" ({names[first.ticker]})"
     sentences = (sentence for each in entries for sentence in re.split(r"(?<=\.) ", each.bare_text))
-    return _Line(f"{first.date} {firm}: {' '.join(dict.fromkeys(sentences))}", entries)
+    text = " ".join([exposure, *dict.fromkeys(sentences)]).lstrip()
+    return _Line(f"{first.date} {firm}: {text}", entries)
 
 
 def _entries(message: list[_Line]) -> list[Entry]:
@@ -212,8 +220,8 @@ def _title(message: list[_Line]) -> str:
     alerts, withdrawn = count["alert"], count["withdrawal"]
     subjects = {
         "failure": "a run failed",
-        "alert": "1 new alert" if alerts == 1 else f"{alerts:,} new alerts",
-        "withdrawal": "1 alert withdrawn" if withdrawn == 1 else f"{withdrawn:,} alerts withdrawn",
+        "alert": counted(alerts, "new alert"),
+        "withdrawal": f"{counted(withdrawn, 'alert')} withdrawn",
         "notice": "rows revised",
     }
     return "structcredit: " + ", ".join(text for kind, text in subjects.items() if kind in count)
@@ -247,7 +255,8 @@ def _split(lines: list[_Line], footer: str, service: Any) -> list[list[_Line]]:
             messages[-1].append(line)
         else:
             messages.append([line])
-    return messages
+    # The book's line has no entry to record its delivery, so alone it would be repeated on a retry.
+    return [message for message in messages if _entries(message)]
 
 
 def _fits(message: list[_Line], footer: str, service: Any) -> bool:

@@ -3,19 +3,24 @@
 import shlex
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, fields
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from structcredit.analytics.portfolio import saved_book
 from structcredit.analytics.watchlist import (
     alert_table,
+    book_blocks,
+    book_totals,
     panel_blocks,
     riskiest_first,
     shown_distance,
+    with_defaults,
 )
 from structcredit.core import (
     ESTIMATED,
@@ -37,6 +42,7 @@ from structcredit.core import (
 )
 from structcredit.scoring import stored_scorer
 from structcredit.store import (
+    DamagedFile,
     open_folder,
     read_as_of,
     read_firms,
@@ -47,6 +53,7 @@ from structcredit.store import (
 
 LISTED = 10
 _BRIEF_NOTES, _BRIEF_ALERTS, _FULL_LIST = 20, 10, 100
+_LONGEST_BOOK_CHANGE = timedelta(31)
 
 _SHOWN = ["ticker", "date", "pd_empirical", "implied_rating_notch", "implied_rating", "model_flags"]
 _SHOWN += ["status", "flags", "distance_to_default", "pd", "equity", "default_point", "currency"]
@@ -85,14 +92,16 @@ class Summary(Shown):
         The firms that had an estimate in the row before, and now have none.
     riskiest, largest_moves
         Up to ten firms' newest rows: by real-world PD, and by the day's change in the distance
-        behind that PD.
+        behind that PD. If the folder has default dates, `defaulted` marks those firms, and they
+        come last.
     seconds
         How long it took.
     error
         Why the run failed, or None.
     alerts, alerts_raised
         A daily run's new alerts, riskiest first; and how many the table gained in all, which
-        includes those of a backfill or of a new firm's past.
+        includes those of a backfill or of a new firm's past. With a book, those on held names come
+        first, and have their `exposure` and `expected_loss`.
     rows_set_aside, set_aside_in
         The stored rows that `replace=True` could not recompute, and where they are kept.
     newest_price
@@ -112,6 +121,12 @@ class Summary(Shown):
         kept it all from being written (`held_back`).
     missing_inputs
         What the inputs have lost since an earlier run, and the tickers that each loss affects.
+    book
+        Empty unless the folder has a book. Then it has that day's `date`, `exposure`,
+        `expected_loss`, `defaulted_loss`, `stale_exposure` and `missing_exposure`, as in
+        `book.parquet`, and the `defaulted_tickers`, `stale_tickers` and `missing_tickers`. The
+        `expected_loss_change` is `since` the day before the run's rows, or at most a month, and
+        `movers` has the five names that changed most.
 
     Examples
     --------
@@ -158,12 +173,14 @@ class Summary(Shown):
     withdrawn_alerts: list[dict[str, Any]] = field(default_factory=list)
     revisions: dict[str, Any] = field(default_factory=dict)
     missing_inputs: dict[str, list[str]] = field(default_factory=dict)
+    book: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         # These are not fields, since they may be thousands long and are not part of the result.
         self._tickers: list[str] = []
         self._not_fetched: list[str] = []
         self._pending: set[str] = set()
+        self._book_names: pd.DataFrame | None = None
         # These only decide how the summary is shown.
         self._distance = "distance_to_default"
         self._is_first_run = False
@@ -177,8 +194,9 @@ class Summary(Shown):
         Rows after the run's last day are left out. A firm that no longer trades has an old one.
         """
         rows = read_as_of(self.out, self.newest_price, self._tickers)
-        names = read_firms(self.out).set_index("ticker")["name"]
-        rows.insert(2, "name", rows["ticker"].map(names).astype("str"))
+        firms = read_firms(self.out).set_index("ticker")
+        rows.insert(2, "name", rows["ticker"].map(firms["name"]).astype("str"))
+        rows = with_defaults(rows, firms, rows["date"].max())
         return riskiest_first(rows).reset_index(drop=True)
 
     def count(self, panel: pa.Table, findings: pa.Table) -> None:
@@ -195,7 +213,7 @@ class Summary(Shown):
 
     def for_the_record(self) -> dict[str, Any]:
         """What the run record holds: all but the lists of rows, which are in the stored tables."""
-        unrecorded = ("riskiest", "largest_moves", "alerts", "withdrawn_alerts")
+        unrecorded = ("riskiest", "largest_moves", "alerts", "withdrawn_alerts", "book")
         names = [each.name for each in fields(self) if each.name not in unrecorded]
         return {name: getattr(self, name) for name in names} | {"not_fetched": self._not_fetched}
 
@@ -215,14 +233,26 @@ class Summary(Shown):
         self.current_firms = len(rows)
         self.current_firms_with_figures = int(rows["has_estimate"].sum())
         self.lost_figures = list(rows["ticker"][rows["had_estimate"] & ~rows["has_estimate"]])
-        self.riskiest = riskiest_first(rows)[_SHOWN][:LISTED].to_dict("records")
+        rows = with_defaults(rows, read_firms(self.out).set_index("ticker"), day)
+        shown = [name for name in (*_SHOWN, "defaulted") if name in rows]
+        self.riskiest = riskiest_first(rows)[shown][:LISTED].to_dict("records")
         self._distance = shown_distance(rows, stored_scorer(read_settings(self.out, day)))
         change = _CHANGE_IN[self._distance]
         moves = rows.dropna(subset=["distance_change", change])
         moves = moves.sort_values(change, key=abs, ascending=False, kind="stable")
-        self.largest_moves = moves[[*_SHOWN, *_CHANGE_IN.values()]][:LISTED].to_dict("records")
+        if "defaulted" in moves:
+            moves = moves.sort_values("defaulted", kind="stable")
+        self.largest_moves = moves[[*shown, *_CHANGE_IN.values()]][:LISTED].to_dict("records")
         earlier_runs = runs_newest_first(open_folder(self.out))
         self._is_first_run = not any(run.get("rows") for run in earlier_runs)
+        self._read_book(day)
+
+    def _read_book(self, day: date) -> None:
+        since = max(min(self.first_date or day, day) - timedelta(1), day - _LONGEST_BOOK_CHANGE)
+        # A backfill that repairs one month must not fail because another is damaged.
+        with suppress(DamagedFile):
+            self._book_names = saved_book(self.out, day, since)
+        self.book = book_totals(self._book_names)
 
 
 def revision_sentence(revisions: dict[str, Any]) -> str:
@@ -263,6 +293,9 @@ def summary_blocks(summary: Summary, width: int | None = None) -> Iterator[Block
         yield f"The run failed. {summary.error}"
     yield from _rows_written(summary)
     yield from _revisions(summary)
+    if summary.book or summary.riskiest:
+        yield ""
+    yield from book_blocks(summary.book)
     yield from _riskiest_firms(summary, width)
     yield from _alerts(summary, _BRIEF_ALERTS if brief else _FULL_LIST)
     yield from _withdrawn_alerts(summary, _BRIEF_ALERTS if brief else _FULL_LIST)
@@ -339,7 +372,6 @@ def _riskiest_firms(summary: Summary, width: int | None) -> Iterator[Block]:
     coverage = f"estimates for {summary.current_firms_with_figures:,} of {summary.current_firms:,}"
     if summary.stopped_pricing:
         coverage += f"; {len(summary.stopped_pricing):,} stopped pricing"
-    yield ""
     title = f"Riskiest firms on {rows['date'].max():%Y-%m-%d} ({coverage})"
     yield from panel_blocks(rows, title, summary.horizon, summary._distance, width)
 

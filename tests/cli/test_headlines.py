@@ -142,3 +142,17 @@ def test_a_young_firm_with_daily_prices_may_wait(tmp_path):
 def test_zero_has_no_sign_and_one_has_no_plural():
     assert [form(-1e-10) for form in (number, money, amount, percent)] == [*["0.00"] * 3, "0.0%"]
     assert [counted(n, "row") for n in (0, 1, 1200)] == ["0 rows", "1 row", "1,200 rows"]
+
+
+def test_explain_shows_the_overrides_that_touch_the_row_and_no_others(tmp_path, cli):
+    settings = inputs(tmp_path) | {"overrides": str(tmp_path / "overrides.csv")}
+    (tmp_path / "overrides.csv").write_text(
+        "ticker,start_date,end_date,field,value,reason\n"
+        "ACME,2023-03-31,2023-09-30,total_liabilities,1500000000,Held for customers\n"
+    )
+    structcredit.backfill(start="2023-03-01", end="2024-02-29", **settings)
+    printed = cli("explain", "ACME", "--date", "2024-02-29", "--out", settings["out"]).out
+    (shown,) = [each for each in printed.split("==")[0].splitlines() if "Overridden" in each]
+    assert "2023-09-30: total_liabilities was 2,000,000,000 and is 1,500,000,000" in shown
+    assert "Held for customers" in shown
+    assert structcredit.explain("ACME", "2023-04-03", out=settings["out"]).overrides.empty

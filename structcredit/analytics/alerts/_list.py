@@ -9,6 +9,8 @@ from typing import Any
 import pandas as pd
 import pyarrow.compute as pc
 
+from structcredit.analytics.portfolio import saved_book
+from structcredit.analytics.watchlist import book_totals, with_exposures
 from structcredit.core import InputError, some, to_day
 from structcredit.settings import load_settings
 from structcredit.store import (
@@ -61,6 +63,10 @@ def alerts(
         also have `reported_on`, `withdrawn_at` (ISO text), `withdrawal_reason`, and `reinstated`,
         which is True if the alert later held again.
 
+        If the folder has a book, the alerts on held names come first, and the columns `exposure`
+        and `expected_loss` are as of the panel's last day. Unless firms are named, `attrs["book"]`
+        then has what `Summary.book` has, with the change over a month.
+
     Examples
     --------
     >>> from structcredit import alerts
@@ -78,7 +84,13 @@ def alerts(
     rows = read(folder, first, last, asked or None)
     firms = read_firms(folder).set_index("ticker")
     rows.insert(2, "name", rows["ticker"].map(firms["name"]).astype("str"))
-    rows = by_risk(rows).sort_values("date", ascending=False, kind="stable", ignore_index=True)
+    newest = firms["last_date"].max()
+    book = saved_book(folder, since=newest - pd.DateOffset(months=1)) if pd.notna(newest) else None
+    rows = with_exposures(by_risk(rows), book)
+    rows = rows.sort_values("date", ascending=False, kind="stable", ignore_index=True)
+    if book is not None:
+        is_other = rows["ticker"].notna() & rows["exposure"].isna()
+        rows = pd.concat([rows[~is_other], rows[is_other]], ignore_index=True)
     # An empty list must not suggest that all is well when the rules have not been evaluated.
     notes = []
     if unknown := sorted(asked - set(firms.index)):
@@ -88,6 +100,8 @@ def alerts(
     if (firms["price_source"] == "simulated").any():
         notes.append("This panel is of a simulated market; its firms are fictional.")
     rows.attrs = {"notes": notes}
+    if book is not None and not asked:
+        rows.attrs["book"] = book_totals(book)
     return rows
 
 

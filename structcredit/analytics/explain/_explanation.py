@@ -118,6 +118,8 @@ def explain(
     newest = date or source.newest_rows()["date"].max().date()
     if day.date() < newest:
         notes.append(f"{ticker} has no row for {newest}. This is its newest before then.")
+    if firm["default_date"] <= pd.Timestamp(newest):
+        notes.append(f"{ticker} defaulted on {firm['default_date']:%Y-%m-%d}.")
     if isinstance(source, FramePanel) and not source.has_settings:
         notes.append(
             "`panel` does not record the settings that made it, so yours are assumed. If an "

@@ -5,6 +5,14 @@ from typing import TYPE_CHECKING
 from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
+    from ._book import (
+        book_blocks,
+        book_sentences,
+        book_totals,
+        exposure_sentence,
+        with_defaults,
+        with_exposures,
+    )
     from ._show import show
     from ._tables import (
         alert_table,

@@ -7,7 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from structcredit.analytics._panels import BEFORE_SHIPPED_MODEL, AnyPanel, Panel, open_panel
+from structcredit.analytics._panels import (
+    BEFORE_SHIPPED_MODEL,
+    AnyPanel,
+    FolderPanel,
+    Panel,
+    open_panel,
+)
+from structcredit.analytics.portfolio import saved_book
+from structcredit.analytics.watchlist._book import book_totals, with_defaults, with_exposures
 from structcredit.analytics.watchlist._compare import COMPARED, among_peers, changes
 from structcredit.analytics.watchlist._published import KEYS, PublishedPanel
 from structcredit.analytics.watchlist._tables import riskiest_first, shown_distance
@@ -83,6 +91,11 @@ def show(
         what was left out, `attrs["horizon"]` is that of the PDs in years, and `attrs["distance"]`
         names the column of the distance behind them.
 
+        If the folder has default dates, the column `defaulted` marks those firms, and they come
+        last. If it has a book, one day's current rows also have `exposure` and `expected_loss`, and
+        held names come first, by expected loss. Unless firms are named, `attrs["book"]` then has
+        what `Summary.book` has, with the change over a month.
+
     Examples
     --------
     >>> from structcredit import show
@@ -100,10 +113,16 @@ def show(
     names = {word.strip().upper() for each in _listed(tickers) for word in each.split(",")} - {""}
     firms = source.firms()
     notes: list[str] = []
+    book = None
     if first or last:
         rows = _history(source, names, first, last, firms["sector"], notes)
+        rows = with_defaults(rows, firms, rows["date"])
     else:
-        rows = riskiest_first(_newest(source, names, day, firms["sector"], notes))
+        rows, newest = _newest(source, names, day, firms["sector"], notes)
+        rows = with_defaults(rows, firms, newest)
+        if isinstance(current, FolderPanel) and not as_published:
+            book = saved_book(current.out, newest, newest - pd.DateOffset(months=1))
+        rows = _in_order(rows, book)
     horizon = source.model()["horizon"]
     if isinstance(source, PublishedPanel):
         source.note_unpublished(_selected(current, names, day, first, last), rows, notes)
@@ -117,11 +136,21 @@ def show(
         _in_sectors(rows, _listed(sector), firms["sector"], notes), min_pd, max_pd, notes
     )
     notes += _why_no_pd(rows)
+    if "defaulted" in rows and not (names or first or last) and rows["defaulted"].any():
+        notes.append(f"Listed last as defaulted: {some(rows['ticker'][rows['defaulted']], 20)}.")
     if (firms["price_source"] == "simulated").any():
         notes.append("This panel is of a simulated market; its firms are fictional.")
     rows = rows[list(dict.fromkeys([*_LEADING, *rows]))].reset_index(drop=True)
     rows.attrs = {"notes": notes, "horizon": horizon, "distance": distance}
+    if book is not None and not names:
+        rows.attrs["book"] = book_totals(book)
     return rows
+
+
+def _in_order(rows: pd.DataFrame, book: pd.DataFrame | None) -> pd.DataFrame:
+    """Held names by expected loss, then the other firms by risk, and last those in default."""
+    rows = with_exposures(riskiest_first(rows), book)
+    return rows.sort_values("defaulted", kind="stable") if "defaulted" in rows else rows
 
 
 def _why_no_pd(rows: pd.DataFrame) -> list[str]:
@@ -161,7 +190,8 @@ def _check(
 
 def _newest(
     panel: AnyPanel, names: set[str], day: dt.date | None, sectors: pd.Series, notes: list[str]
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, pd.Timestamp]:
+    """The firms' newest rows, and the panel's last day up to `day`."""
     everyone = panel.newest_rows(day)
     current = still_trading(everyone)
     rows = everyone[everyone["ticker"].isin(names)] if names else current
@@ -173,7 +203,7 @@ def _newest(
             f"Left out as no longer trading: {counted(stopped, 'firm')}. Name a firm to see its "
             "last row."
         )
-    return rows.join(among_peers(current, [current["ticker"].map(sectors)]))
+    return rows.join(among_peers(current, [current["ticker"].map(sectors)])), everyone["date"].max()
 
 
 def _history(

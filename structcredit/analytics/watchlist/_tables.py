@@ -6,10 +6,12 @@ from typing import Any
 import pandas as pd
 
 from structcredit.analytics.alerts import as_sentences
+from structcredit.analytics.watchlist._book import exposure_sentence
 from structcredit.core import (
     Block,
     Columns,
     Table,
+    amount,
     count,
     day,
     money,
@@ -22,7 +24,7 @@ from structcredit.core import (
 )
 from structcredit.scoring import Scorer, extrapolations
 
-_EXTRAPOLATED, _SUSPECT = "*", "!"
+_EXTRAPOLATED, _SUSPECT, _DEFAULTED = "*", "!", "D"
 _OMITTED_IF_EMPTY = ("rating", "rating_after", "marks")
 _MERTON_DISTANCE = "distance_to_default"
 _DOLLARS_ONLY = "spread_dollars_only"
@@ -32,10 +34,13 @@ _DISPENSABLE += ["month", "pd"]
 
 
 def riskiest_first(rows: pd.DataFrame) -> pd.DataFrame:
-    """Sort by real-world PD. The distance breaks ties, and orders the firms with no such PD."""
-    return rows.sort_values(
-        ["pd_empirical", "distance_to_default"], ascending=[False, True], kind="stable"
-    )
+    """Sort by real-world PD. The distance breaks ties, and orders the firms with no such PD.
+
+    Firms that have defaulted come last.
+    """
+    order = {"defaulted": True, "pd_empirical": False, "distance_to_default": True}
+    order = {name: ascending for name, ascending in order.items() if name in rows}
+    return rows.sort_values(list(order), ascending=list(order.values()), kind="stable")
 
 
 def marks(rows: pd.DataFrame) -> list[str]:
@@ -111,6 +116,8 @@ def panel_blocks(
     columns: Columns = {
         "ticker": ("Ticker", str),
         "date": ("Date", day),
+        "exposure": ("Exposure", amount),
+        "expected_loss": ("Exp. loss", amount),
         "pd_empirical": ("PD", probability),
         "rating": ("Rating", str),
         "marks": ("", str),
@@ -144,6 +151,8 @@ def panel_blocks(
     yield from _legend(kept, distance, is_scored)
     yield from why_no_spread(rows)
     yield from marks_explained(rows)
+    if rows["marks"].str.contains(_DEFAULTED).any():
+        yield f"{_DEFAULTED} The firm has defaulted, so its PD and rating are no forecast."
     if "remarks" in dropped:
         yield from _remarks_by_reason(rows)
     if "date" in dropped:
@@ -159,8 +168,12 @@ def _with_shown_columns(rows: pd.DataFrame, distance: str) -> pd.DataFrame:
     suffix = distance.removeprefix(_MERTON_DISTANCE)
     changes = "pd_change" if _is_filled(rows, "pd_empirical") else f"distance_change{suffix}"
     reasons = list(map(_reasons, rows.to_dict("records")))
+    defaulted = rows.get("defaulted", [False] * len(rows))
     return rows.assign(
-        marks=marks(rows),
+        marks=[
+            _DEFAULTED + others if is_defaulted else others
+            for is_defaulted, others in zip(defaulted, marks(rows), strict=True)
+        ],
         rating=finest_rating(rows),
         distance=rows[distance],
         distance_change=rows.get(f"distance_change{suffix}"),
@@ -229,7 +242,7 @@ def alert_table(alerts: Iterable[Mapping[str, Any]]) -> Table:
 
 
 def _alert_text(alert: Mapping[str, Any]) -> str:
-    text = as_sentences(alert)
+    text = f"{exposure_sentence(alert)} {as_sentences(alert)}".lstrip()
     if withdrawn_at := alert.get("withdrawn_at"):
         text += f" It was withdrawn at {_minute(withdrawn_at)} UTC"
         text += ", and later held again." if alert.get("reinstated") else "."
@@ -246,7 +259,9 @@ def _is_filled(rows: pd.DataFrame, column: str) -> bool:
 
 def _reasons(row: Mapping[Any, Any]) -> list[str]:
     """Why an estimate is missing or suspect."""
-    reasons = [] if row["status"] == "ok" else [row["status"]]
+    reasons = ["defaulted"] if row.get("defaulted") else []
+    if row["status"] != "ok":
+        reasons.append(row["status"])
     if pd.isna(row["pd_empirical"]):
         reasons += [flag for flag in split_flags(row["model_flags"]) if flag != _DOLLARS_ONLY]
     return reasons + serious_flags(row["flags"])

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from structcredit.analytics.watchlist import alert_table, panel_blocks
+from structcredit.analytics.watchlist import alert_table, book_blocks, panel_blocks
 from structcredit.cli.printing._terminal import (
     export_table,
     print_blocks,
@@ -28,6 +28,7 @@ def present_rows(
 
 
 def _row_blocks(rows: pd.DataFrame, top: int | None, is_history: bool) -> Iterator[Block]:
+    yield from book_blocks(rows.attrs.get("book", {}))
     if rows.empty:
         yield "No row passes the filters."
         return
@@ -36,8 +37,9 @@ def _row_blocks(rows: pd.DataFrame, top: int | None, is_history: bool) -> Iterat
     horizon, distance = rows.attrs["horizon"], rows.attrs["distance"]
     yield from panel_blocks(rows[:top], title, horizon, distance, table_width())
     if top and top < len(rows):
-        part = "first {:,} of {:,} rows" if is_history else "{:,} riskiest of {:,} firms"
-        yield f"The {part.format(top, len(rows))}; --top lists more."
+        order = "first" if "exposure" in rows else "riskiest"
+        part = f"first {top:,}" if is_history else f"{top:,} {order}"
+        yield f"The {part} of {len(rows):,} {'rows' if is_history else 'firms'}; --top lists more."
 
 
 def present_alerts(rows: pd.DataFrame, top: int | None, export: Path | None, as_json: bool) -> None:
@@ -47,9 +49,13 @@ def present_alerts(rows: pd.DataFrame, top: int | None, export: Path | None, as_
 
 
 def _alert_blocks(rows: pd.DataFrame, top: int | None) -> Iterator[Block]:
+    yield from book_blocks(rows.attrs.get("book", {}))
     yield "There are no alerts." if rows.empty else alert_table(rows[:top].to_dict("records"))
     if top and top < len(rows):
-        yield f"The {top:,} newest of {len(rows):,} alerts; --top lists more."
+        if "exposure" in rows:
+            yield f"The first {top:,} of {len(rows):,} alerts, held names first; --top lists more."
+        else:
+            yield f"The {top:,} newest of {len(rows):,} alerts; --top lists more."
 
 
 def fit_blocks(fitted: PdMap | PdModel) -> Iterator[Block]:
