@@ -148,7 +148,7 @@ class Header:
         for cells in rows:
             for at, cell in enumerate(cells[: len(units)]):
                 # A heading such as "M" or "USD" is a name, and a unit only below one.
-                stated = "" if cells is self._written and unit(cell) else unit_in(cell)
+                stated = "" if cells is self._written and cell.isalnum() else unit_in(cell)
                 if stated and unit(units[at]) == 1:
                     units[at] = f"{units[at]} {stated}".strip()
         return units

@@ -93,7 +93,8 @@ def other_keys(headings: Sequence[str]) -> dict[str, int]:
             is_qualifier = _QUALIFIER.fullmatch(code) and not _is_total_liabilities(code, label)
             if (everywhere or not form or (form == 1 and code.isupper())) and not is_qualifier:
                 names.append((label, at))
-    places = {(key(name), at) for name, at in names}
+    # The price readers tell an adjusted close by its whole heading, so it has no other key.
+    places = {(key(name), at) for name, at in names if "adj" not in named[at].lower()}
     counts = Counter(name for name, _ in places)
     return {name: at for name, at in places if counts[name] == 1}
 

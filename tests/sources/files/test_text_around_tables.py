@@ -111,6 +111,11 @@ def test_a_unit_beside_its_label(balance_sheet, label):
         assert balance_sheet(text)["total_liabilities"] == 1800e3, text
 
 
+@pytest.mark.parametrize("heading", ["Shares (crore)", "Shares in crores", "shares_crore"])
+def test_a_heading_gives_the_unit_of_shares(balance_sheet, heading):
+    assert balance_sheet(f"date,Total liabilities,{heading}\n2023-12-31,9,5\n")["shares"] == 5e7
+
+
 def test_a_setting_beats_a_title(balance_sheet):
     row = balance_sheet(f"In thousands\n{DOWN.format(5e7)}", balance_sheet_scale=1)
     assert (row["total_liabilities"], row["shares"]) == (1800, 5e7)
