@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from functools import cached_property, partial
 from itertools import combinations
 from typing import NamedTuple
 
@@ -122,11 +123,23 @@ class Evidence:
         headings = dict.fromkeys([*self._table.unread, *self._read.values()])
         return [h for h in headings if has(pattern, h) and h != besides][:_MOST_COMPARED]
 
+    @cached_property
+    def _assets(self) -> list[str]:
+        """The headings that may hold total assets."""
+        like = [
+            h for h in self._like(f"{_ASSETS}|{TOTAL}") if not is_owed(h) and not has(EQUITY, h)
+        ]
+        return [*filter(None, [self._read.get("total_assets")]), *like]
+
+    def is_below_assets(self, heading: str) -> bool:
+        return any(self._exceeds(self.numbers(each), heading) for each in self._assets)
+
     def _of_amounts_owed(self, mapping: Mapping[str, str]) -> Iterator[Doubt]:
+        owed = {mapping.get(name) for name in _OWED}
         for name in (name for name in _OWED if name in mapping):
             heading = mapping[name]
-            assets = [*self._like(_ASSETS, heading), *filter(None, [mapping.get("total_assets")])]
-            if same := next((each for each in assets if self.is_sum(heading, each)), None):
+            assets = [each for each in self._assets if each not in owed]
+            if same := next(filter(partial(self.is_sum, heading), assets), None):
                 yield Doubt((name,), f"{heading!r} equals {same!r} in every row")
             elif self._includes_equity(heading):
                 yield Doubt((name,), f"{heading!r} includes equity")

@@ -7,7 +7,7 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -50,7 +50,7 @@ _NOT_A_FIRM = re.compile(
     r"\b(open|high|low|close|vol|volume|openint|gains|turnover|change|year|f?qtr|quarter|month"
     r"|week|weekday|day|time|period|form|audit\w*|ratings?|outlook|sources?|version|status|notes?"
     r"|comments?|remarks?|event|sector|industry|country|exchange|sic|naics|gics|iid|indfmt"
-    r"|datafmt|consol|popsrc|scenario|analyst|ceo|zip)\b"
+    r"|datafmt|consol|popsrc|scenario|analyst|ceo|zip|section|category|classification)\b"
 )
 _LOOKS_LIKE_A_FIRM = re.compile(
     r"[A-Z]{2}[A-Z0-9]{9}\d|[A-Z0-9-]{1,10}\.[A-Z]{1,2}|\S+ [A-Z]{2} EQUITY"
@@ -58,13 +58,16 @@ _LOOKS_LIKE_A_FIRM = re.compile(
 )
 _DESCRIBES_A_STATEMENT = re.compile(
     r".*(\b(Q[1-4]|[1-4]Q|H[12]|FY|TTM|LTM|10-?[KQ]|ANNUAL|INTERIM|QUARTERLY|ACTUAL|FINAL|GROUP$)"
+    r"|CURRENT|[ -]TERM|LIABILIT"
     r"|RESTATED|ORIGINAL|REPORTED|PRELIM|AUDITED|CONSOLIDATED|STANDALONE|PARENT|IFRS|GAAP).*"
 )
 _FRACTION = re.compile(r"\W*[\d.,' ]*[.,]\d*[1-9]\d*(e[-+]?\d+)?\W*[KMB]?|.*\de[-+]?\d+", re.I)
+_LIKE_A_TICKER = re.compile("[A-Z]{2,5}")
+_NAMES_FIRMS_ONLY = re.compile("(?i)compan|firm|issuer|entity|conm|empresa|unternehmen")
 _MOST = 0.75
 # Amounts are compared by the mean absolute difference of their logarithms.
 _LEAST_DIFFERENCE = 0.01  # two sources for one firm differ by less
-_LEAST_JUMP = 0.1
+_LEAST_JUMP, _DOUBLING = 0.1, 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,7 +124,7 @@ class Identifier:
         if collisions >= len(rows) / 4 and rows.duplicated(["label", "day"]).sum() < collisions / 2:
             return True
         if within.empty:
-            return _mostly(re.compile("[A-Z]{2,6}"), self.values)
+            return bool(between > _DOUBLING) or _mostly(_LIKE_A_TICKER, self.values)
         if not self.is_sequential():  # one firm's amounts would not zigzag with the label
             return bool(between > (3 if are_digits else 1.5) * within.median())
         return not are_digits and between > max(_LEAST_JUMP, 4 * within.quantile(0.9))
@@ -136,6 +139,7 @@ def _mostly(pattern: re.Pattern[str], texts: Sequence[str]) -> bool:
     return sum(bool(pattern.fullmatch(text)) for text in texts) >= _MOST * len(texts)
 
 
+@lru_cache(maxsize=2**12)
 def rank_of(heading: str) -> int | None:
     """How well a column with this heading identifies a firm, or None if it cannot."""
     words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", normalised(heading)).lower().strip()
@@ -158,10 +162,29 @@ def identifiers(
             continue
         cells = [row[at] for row in top if at < len(row) and not is_blank(row[at])]
         if rank <= CODE or not any(_FRACTION.fullmatch(c) or is_full_date(c) for c in cells[:5]):
-            ranked.append((rank, "".join(cells[:1]).isdigit() and rank > CODE, at))
-    for rank, _, at in sorted(ranked):
+            is_number = rank > CODE and "".join(cells[:1]).isdigit()
+            ranked.append((rank, "gvkey" not in heading.lower(), is_number, at))
+    for rank, *_, at in sorted(ranked):
         labels = _labels(header, at).reindex(rows.index)
         yield Identifier(header.headings[at], rank, labels, rows)
+
+
+def firm_columns(
+    table: DetectedTable, rows: pd.DataFrame
+) -> tuple[list[Identifier], list[Identifier]]:
+    """The columns that tell the table's firms apart, and the codes that show only one firm."""
+    several: list[Identifier] = []
+    single: list[Identifier] = []
+    for column in identifiers(table, rows):
+        if several and column.rank == UNNAMED:
+            break
+        if column.separates_firms():
+            several.append(column)
+        elif column.rank <= CODE and column.values:
+            single.append(column)
+            if column.rank == PERMANENT and not several and column.labels.notna().all():
+                break  # it is one firm, whatever else changes
+    return several, single
 
 
 def _labels(header: Header, at: int) -> pd.Series:
@@ -244,13 +267,13 @@ def refuse_firms_beside_items(header: Header, read: Sequence[int]) -> None:
             if rank == PERMANENT:
                 return
             continue
-        recur = (len(a & b) > max(1, len(a | b) / 2) for a, b in combinations(items.iloc[:20], 2))
+        recur = (len(a & b) > len(a | b) / 2 for a, b in combinations(items.iloc[:20], 2))
         is_text = not all(is_period(v) or is_full_date(v) or v.isdigit() for v in values)
         # "Name" and "Code" may describe the item, and then differ from one item to the next.
-        if (rank <= CODE and max(map(len, items)) > 1) or (
-            any(recur)
-            and (is_text or rank < UNNAMED)
-            and not _mostly(_DESCRIBES_A_STATEMENT, values)
-        ):
+        is_named = rank == PERMANENT or (
+            rank <= NAME and _NAMES_FIRMS_ONLY.search(header.headings[at])
+        )
+        may_be_firms = (is_text or rank < UNNAMED) and not _mostly(_DESCRIBES_A_STATEMENT, values)
+        if is_named or (may_be_firms and any(recur)):
             file = header.worksheet.name
             raise several_firms(file, header.headings[at], values, "has no ticker column")

@@ -47,6 +47,8 @@ _NOT_DEBT = (
 _CAP = rf"{CAPITALISATION}|market.?val|mkt.?val|\bmv|equity|^e$|(markt|börsen)wert|valor|valeur"
 _BARRIER = r"^dp?$|barrier|^face value"
 _NOT_A_PRICE = r"\bvol|umsatz|turnover|return|change|spread|\bcds|shares|%|open|high|\blow"
+_SHARES = r"(no|number|anzahl)\b.*(shares|aktien)|shares? (count|issued|out)"
+_NOT_OUTSTANDING = r"traded|vol|float|treasury|short|sold"
 _RATE = (
     r"\brates?\b|yield|zins|bor\b|^r$|\brf|risk.?free|t.?bill|treasury|\b(taux|tasa|taxa|sofr)\b"
     r"|selic|利率"
@@ -154,11 +156,15 @@ def guess_columns(
         guess("price", numbers, SHARE_PRICE, _NOT_A_PRICE)
         if len(numbers) == 1 and not looks_like(numbers[0]):
             guess("price", numbers, "", f"{_NOT_A_PRICE}|{_CAP}|{_RATE}")
+        if "market_cap" not in guesses:
+            guess("shares", numbers, _SHARES, _NOT_OUTSTANDING)
     elif kind == "balance sheets":
         lines = [heading for heading in numbers if not has(_NOT_DEBT, heading)]
         debts = list(filter(is_owed, lines))
         liabilities = [heading for heading in debts if has(LIABILITIES, heading)]
-        guess("total_liabilities", liabilities, TOTAL if len(debts) > 1 else "", f"{SHORT}|{LONG}")
+        # "Passiva" and its kin often mean liabilities and equity, so only assets can vouch for them.
+        totals = (h for h in liabilities if not has("passi", h) or evidence.is_below_assets(h))
+        guess("total_liabilities", totals, TOTAL if len(debts) > 1 else "", f"{SHORT}|{LONG}")
         guess_sums_of_borrowings()
         # Words of maturity alone, with none of debt, count only as a pair.
         if not debts and all(any(has(words, line) for line in lines) for words in (SHORT, LONG)):

@@ -9,10 +9,9 @@ import pandas as pd
 
 from structcredit.core import some
 from structcredit.sources.files._identity import (
-    CODE,
     PERMANENT,
-    UNNAMED,
     Identifier,
+    firm_columns,
     identifiers,
     refuse_shared_tickers,
     several_firms,
@@ -72,7 +71,7 @@ def with_tickers(
     rows["ticker"] = respelt(pd.Series(map_labels(rows["ticker"], normalise_ticker)), requested)
     if "period_end" in rows:  # prices are too many to be read twice without cause
         if requested and requested.isdisjoint(rows["ticker"].array.categories):
-            for column in identifiers(table, rows, CODE):
+            for column in identifiers(table, rows, PERMANENT):
                 if not requested.isdisjoint(codes := _codes(column, requested)):
                     rows["ticker"] = _used(column, codes, path, notes)
                     break
@@ -89,46 +88,34 @@ def _without_ticker_column(
 ) -> pd.Categorical:
     """The rows' firms by an identifier, or the ticker of the one firm that the table holds."""
     worksheet = table.header.worksheet
-    gvkey, several = None, None
     # The columns of a wide table are firms or fields, and never identifiers.
-    for column in () if table.firm else identifiers(table, rows):
-        gvkey = gvkey or (column if column.is_gvkey and column.values else None)
-        if several or column.separates_firms():
-            several = several or column
-        elif column.rank > CODE:
-            continue
-        if column.rank < UNNAMED or column is several:
-            codes = _codes(column, requested)
-            if not worksheet.ticker and not requested.isdisjoint(codes):
-                return _used(column, codes, path, notes)
-        if not several and column.rank == PERMANENT and column.values:
-            break  # it is one firm, whatever else changes
-        if several and (not requested or column.rank == UNNAMED):
-            break
-    if several and _is_renamed_firm(several, worksheet, path):
-        add_note(notes, f"A change of {several.heading!r} in {path} is taken as a firm's renaming.")
-        several = None
+    several, single = ([], []) if table.firm else firm_columns(table, rows)
+    if several and _is_renamed_firm(several[0], worksheet, path):
+        add_note(notes, f"A change of {several[0].heading!r} in {path} is taken as a renaming.")
+        several = []
+    columns = several or single
+    usable = [c for c in columns if requested and not requested.isdisjoint(_codes(c, requested))]
+    gvkeys = [each for each in columns if each.is_gvkey]
     if not several:
         said: list[str] = []
+        ticker = worksheet.ticker
         try:
-            ticker = worksheet.ticker or _implied_ticker(table, path, requested, said)
+            ticker = ticker or _implied_ticker(table, path, requested, said)
         except TableError:
-            if not gvkey:
+            if not usable and not gvkeys:
                 raise
-        else:
-            # A requested number that the file's name lacks is another firm's gvkey.
-            if not (gvkey and re.fullmatch(r"\d{6}", ticker) and ticker not in worksheet.name):
-                for sentence in said:
-                    add_note(notes, sentence)
-                return categorical([ticker], np.zeros(len(rows), int))
-    chosen = several or gvkey
-    assert chosen
-    if chosen.is_gvkey and not requested:
-        return _used(chosen, _codes(chosen, requested), path, notes)
+        # Unless its name states the ticker, a file yields to its own code for the firm.
+        is_stated = ticker and (worksheet.ticker or ticker in "/".join(worksheet.path.parts[-2:]))
+        if ticker and (is_stated or not (usable or (gvkeys and ticker.isdigit()))):
+            for sentence in said:
+                add_note(notes, sentence)
+            return categorical([ticker], np.zeros(len(rows), int))
+    for column in usable if requested else gvkeys:
+        return _used(column, _codes(column, requested), path, notes)
     problem = "has no ticker column"
     if requested:
         problem += f" in which to find {some(sorted(requested), 3)}"
-    raise several_firms(worksheet.name, chosen.heading, chosen.values, problem)
+    raise several_firms(worksheet.name, columns[0].heading, columns[0].values, problem)
 
 
 def _codes(column: Identifier, requested: set[str]) -> pd.Series:

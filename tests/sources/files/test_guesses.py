@@ -25,6 +25,7 @@ def by_day(headings, cells):
 
 GUESSES = {
     "liabilities that equal assets": (statement(Activo_total=90, Pasivo_total=90), {}),
+    "liabilities that cannot be tested": (statement(Passiva_gesamt=90, Umsatz=40), {}),
     "liabilities that do not": (
         statement(Activo_total=90, Pasivo_total=60),
         {"total_liabilities": "Pasivo total"},

@@ -36,6 +36,10 @@ SEVERAL = {
     "Issuer": two_firms("Issuer", "Alpha", "Beta").replace("Alpha,2023", "Alpha ,2023"),
     "Entity": "Entity,Item,2023-12-31,2022-12-31\nAlpha,Short-term debt,420,400\n"
     ",Long-term debt,850,800\nBeta,Short-term debt,33,30\n,Long-term debt,150,140\n",
+    "Company": "Company,Item,2023\nAlpha,Short-term debt,420\nAlpha,Long-term debt,850\n"
+    "Beta,Current debt,33\nBeta,Non-current debt,150\n",
+    "Selskab": "Selskab,period_end,short_term_debt,long_term_debt\nAlphabeta,2023-12-31,420,850\n"
+    "Gammadelta,2023-09-30,33,150\n",
     "Bolag": "Bolag,date,item,value\nAlpha,2023-12-31,Short-term debt,420\n"
     "Alpha,2023-12-31,Long-term debt,850\nBeta,2024-03-31,Short-term debt,33\n"
     "Beta,2024-03-31,Long-term debt,150\n",
@@ -105,6 +109,19 @@ def test_prices_of_two_firms_are_not_one_series(write, prices, small_blocks, sec
         prices(path)
     rows = prices(path, columns={"ticker": "Papper"})
     assert rows.groupby("ticker")["price"].first().to_dict() == {"ALPHA": 20.1, "BETA": 45.1}
+
+
+def test_headings_in_capitals_are_not_tickers_beside_an_identifier(write, prices):
+    path = write("DATE,GVKEY,ME\n2024-01-02,10001,5e9\n2024-01-03,10002,7e9\n")
+    with pytest.raises(InputError, match="lacks the column 'price' or 'market_cap'"):
+        prices(path)
+    assert prices(path, columns={"market_cap": "ME"})["ticker"].tolist() == ["010001", "010002"]
+
+
+def test_another_firms_code_does_not_rename_a_file(write, prices):
+    for name in ("AAA", "BBB"):
+        path = write("date,close,Benchmark symbol\n2024-01-02,5,BBB\n", f"all/{name}.csv")
+    assert prices(path.parent, ["AAA", "BBB"])["ticker"].tolist() == ["AAA", "BBB"]
 
 
 def test_two_firms_under_one_ticker(write, prices):

@@ -52,7 +52,7 @@ def with_daily_rows_known(
                 rows = rows.assign(first_seen=rows["period_end"].where(daily))
                 add_note(
                     notes,
-                    f"{path} gives debt for each trading day and no publish date, so each row is "
+                    f"Debt in {path} has a row for each trading day and no publish date, so it is "
                     "taken as known on its own day. If the amounts were filled forward from the "
                     f"ends of periods, set publish_lag_days to a value other than {usual_lag}, "
                     f"such as {usual_lag + 1}.",

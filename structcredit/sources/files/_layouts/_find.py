@@ -9,7 +9,7 @@ import pandas as pd
 from structcredit.core import InputError, some
 from structcredit.settings import Settings
 from structcredit.sources.files._evidence import Evidence, is_owed
-from structcredit.sources.files._identity import refuse_firms_beside_items
+from structcredit.sources.files._identity import CODE, PERMANENT, rank_of, refuse_firms_beside_items
 from structcredit.sources.files._layouts import _datastream as datastream
 from structcredit.sources.files._layouts import _wide as wide
 from structcredit.sources.files._layouts._balance_sheets import row_per_period
@@ -125,7 +125,12 @@ def _by_shape(
     combined only after every file has been opened.
     """
     series = partial(datastream.datastream, fields=fields)
-    by_ticker = partial(wide.column_per_ticker, day=day)
+
+    def by_ticker(header: Header, settings: Settings) -> wide.Wide | None:
+        table = wide.column_per_ticker(header, settings, day)
+        # In capitals, GVKEY and ISIN look like tickers. Shorter codes, such as RIC, are some.
+        codes = (h for h in header.headings if len(h) > 3 and rank_of(h) in (PERMANENT, CODE))
+        return None if table and any(map(str.isalpha, codes)) else table
 
     def as_series(worksheet: Worksheet) -> list[wide.Wide]:
         # Only the first rows are tried, since this runs on every file.
