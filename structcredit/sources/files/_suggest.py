@@ -162,7 +162,7 @@ def guess_columns(
         lines = [heading for heading in numbers if not has(_NOT_DEBT, heading)]
         debts = list(filter(is_owed, lines))
         liabilities = [heading for heading in debts if has(LIABILITIES, heading)]
-        # "Passiva" and its kin often mean liabilities and equity, so only assets can vouch for them.
+        # "Passiva" and "passif" often include equity, so they must be shown to be below assets.
         totals = (h for h in liabilities if not has("passi", h) or evidence.is_below_assets(h))
         guess("total_liabilities", totals, TOTAL if len(debts) > 1 else "", f"{SHORT}|{LONG}")
         guess_sums_of_borrowings()

@@ -230,3 +230,33 @@ def test_the_remedies_for_bonds_give_one_curve(cli, write):
         assert outcome.status and words in " ".join((outcome.err + outcome.out).split())
         pds.append(curve(*remedied).json["curve"][-1]["pd"])
     assert pds[0] > 0 and set(pds) == {pds[0]}
+
+
+def test_the_remedies_for_separate_prices_and_cds_quotes_work(cli, write):
+    terms = write(WITH_ID.replace(",price", "").replace(",98", ""), "terms.csv")
+    command = ("bond-curve", terms, "--rate", 0.04, *ON_THE_DAY)
+
+    def given(**texts):
+        flags = [
+            part for name in texts for part in (f"--{name}", write(texts[name], f"{name}.csv"))
+        ]
+        return cli(*command, *flags, *(["--json"] if texts.get("cds") == "5y\n150\n" else []))
+
+    assert "--prices" in given().err
+    assert "same isin" in given(prices="price\n98\n").err
+    prices = "id,price\nX,98\n"
+    for cds, words in {"x\n150\n": "5y", "5y\n0.015\n": "as 150", "5y\n150\n160\n": "one"}.items():
+        assert words in given(prices=prices, cds=cds).err
+    (quote,) = given(prices=prices, cds="5y\n150\n").json["cds"]
+    assert quote["cds_par_spread"] == pytest.approx(0.015)
+
+
+def test_an_impossible_exchange_rate_may_be_left_empty(expected):
+    rates = pd.DataFrame({"date": DAYS, "base": "EUR", "quote": "USD", "rate": 2.0})
+    rates.loc[5, "rate"] = 0
+    given = {
+        "prices": PRICES.assign(market_cap=CAP / 2, currency="EUR"),
+        "balance_sheets": DEBT.assign(currency="USD"),
+    }
+    assert "leave it empty" in refusal(**given, exchange_rates=rates)
+    assert last_row(**given, exchange_rates=rates.replace(0, np.nan)) == expected
