@@ -210,6 +210,8 @@ def check_headings(inputs: Mapping[str, Source], settings: Settings) -> None:
 
     The keys of `inputs` are the settings that give them: "prices", "balance_sheets" and "rates".
     """
+    if "prices" in inputs and "balance_sheets" not in {*inputs, *settings.model_fields_set}:
+        inputs = {**_served_by_prices(inputs["prices"], settings), **inputs}
     problems, suggestions = [], []
     unsettled: dict[str, str] = {}
     for setting in (name for name in FINDERS if name in inputs):
@@ -252,6 +254,15 @@ def check_headings(inputs: Mapping[str, Source], settings: Settings) -> None:
             "and put it in structcredit.toml, or the same as JSON in STRUCTCREDIT_COLUMNS:"
         )
         raise InputError("\n".join([*problems, advice, mapping]))
+
+
+def _served_by_prices(prices: Source, settings: Settings) -> dict[str, Source]:
+    """The unstated inputs that a table of prices would give too, once its headings were mapped."""
+    known = {kind.replace("_", " ") for kind in kinds_in(prices, settings)}
+    if "prices" in known:  # the table can be used as it is
+        return {}
+    kinds = {kind.replace(" ", "_") for kind in _guessed_kinds(named(prices), known, settings)}
+    return dict.fromkeys(kinds - settings.model_fields_set, prices)
 
 
 def _kinds(path: Named, settings: Settings) -> list[str]:

@@ -197,6 +197,14 @@ def test_inspect_reads_one_table_as_all_of_its_kinds(expected, headings):
     assert last_row(**dict.fromkeys(PLAIN, table), **settings) == expected
 
 
+def test_one_table_with_unknown_headings_needs_one_mapping():
+    table = DAILY.set_axis(["ticker", "date", "E", "D", "r"], axis="columns")
+    with pytest.raises(InputError) as refused:
+        check_headings({"prices": table}, Settings())
+    columns = {"market_cap": "E", "default_point": "D", "rate": "r"}
+    assert setting_in(str(refused.value)) == {"columns": columns}
+
+
 def test_a_yield_or_total_assets_beside_prices_are_not_other_inputs():
     table = PRICES.assign(**{"yield": 0.02, "total_assets": 9e9})
     assert kinds_in(table, Settings()) == {"prices"}
@@ -247,8 +255,10 @@ def test_the_remedies_for_separate_prices_and_cds_quotes_work(cli, write):
     prices = "id,price\nX,98\n"
     for cds, words in {"x\n150\n": "5y", "5y\n0.015\n": "as 150", "5y\n150\n160\n": "one"}.items():
         assert words in given(prices=prices, cds=cds).err
-    (quote,) = given(prices=prices, cds="5y\n150\n").json["cds"]
-    assert quote["cds_par_spread"] == pytest.approx(0.015)
+    quotes = given(prices=prices, cds="5y\n150\n").json["cds"]
+    assert [each["cds_par_spread"] for each in quotes if each["horizon"] == 5] == pytest.approx(
+        [0.015]
+    )
 
 
 def test_an_impossible_exchange_rate_may_be_left_empty(expected):

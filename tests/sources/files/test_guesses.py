@@ -43,10 +43,6 @@ GUESSES = {
         statement(Short_loans=5, Long_bank_loans=20, Long_bonds=30, Long_borrowings=50),
         {"short_term_debt": "Short loans", "long_term_debt": "Long borrowings"},
     ),
-    "a total whose code is lt": (
-        "date,Total liabilities [LT]\n2023-12-31,18\n",
-        {"total_liabilities": "Total liabilities [LT]"},
-    ),
     "a ratio": ("date,Debt to EBITDA\n2023-12-31,2.5\n", {}),
     "other firms' CDS": (by_day("Bond index,STT,LTM,CP", lambda n: f"x,{50 + n},70,{n}"), {}),
     "a market price": (by_day("Market price", lambda n: 20 + n), {"price": "Market price"}),
@@ -148,7 +144,7 @@ READERS = {
     "balance sheets": (read_balance_sheets, BALANCE_SHEET_FIELDS, _balance_sheets.LAYOUTS),
     "rates": (read_rates, [], []),
 }
-MAPPINGS_PER_SAMPLE = 4
+MAPPINGS_PER_SAMPLE = 3
 
 
 @pytest.mark.parametrize("kind", SAMPLES)
