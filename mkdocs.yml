@@ -26,7 +26,7 @@ nav:
       - Stress and contagion: stress.md
   - Models:
       - The KMV method: method.md
-      - The real-world PD: accuracy.md
+      - The PD, rating and spread: accuracy.md
       - Credit curves: models.md
       - Bond curves: bonds.md
   - Reference:

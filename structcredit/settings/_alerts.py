@@ -10,6 +10,7 @@ from pydantic import ConfigDict, Field, SecretStr, field_validator, model_valida
 from structcredit.settings._group import Group
 
 _Level = Annotated[float, Field(gt=0, lt=1)]
+_STABLE_RATING_NOTCHES = 2
 # An address may hold commas and spaces itself, so a new one begins only at a scheme.
 _BETWEEN_ADDRESSES = re.compile(r"[\s,]+(?=[a-z0-9]+://)", re.IGNORECASE)
 
@@ -23,7 +24,8 @@ class AlertSettings(Group):
     list turns the rule off."""
 
     alert_notches: int = Field(3, ge=0, le=20)
-    """A fall in the implied rating of this many notches raises an alert; 0 turns the rule off."""
+    """A fall in the implied rating of this many notches raises an alert; 0 turns the rule off.
+    Unless you state it, two notches are enough for the stable rating of `shipped-2`."""
 
     alert_notch_days: int = Field(90, ge=1, le=366)
     """The calendar days within which the rating's fall must happen."""
@@ -81,6 +83,11 @@ class AlertSettings(Group):
             for each in parts
         )
         return SecretStr(text.strip()) if text.strip() else None
+
+    def notches_for_alert(self, stable_rating: bool) -> int:
+        """A stable rating moves far less than a daily one, so a smaller fall in it is news."""
+        is_stated = "alert_notches" in self.model_fields_set
+        return _STABLE_RATING_NOTCHES if stable_rating and not is_stated else self.alert_notches
 
     def addresses(self) -> list[str]:
         """Each address in `notify`, once, in the clear."""

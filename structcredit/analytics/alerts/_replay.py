@@ -204,6 +204,7 @@ def _input_hashes(folder: Folder, settings: Settings) -> dict[str, str]:
 
 def _rules_hash(settings: Settings, *more: object) -> "hashlib._Hash":
     rules = {name: value for name, value in settings if name.startswith("alert_")}
+    rules["stable_rating_notches"] = settings.notches_for_alert(stable_rating=True)
     return hashlib.sha256(json.dumps([_RULES_VERSION, rules, *more], sort_keys=True).encode())
 
 

@@ -77,6 +77,7 @@ class RuleEngine:
     def evaluate(self, window: PanelWindow, days: range) -> list[Fired]:
         """The alerts of a month, given the indices of its days in the window."""
         added, self.firms = len(window.firms) - len(self.firms), window.firms
+        self._notches = self._settings.notches_for_alert(window.model.has_stable_rating)
         for name, initial in self._initial.items():
             self._state[name] = np.append(self._state[name], np.full(added, initial))
         # A firm that is within one step of its best value in the whole window cannot fire. This
@@ -155,7 +156,7 @@ class RuleEngine:
     def _trigger(self, measure: str, start: np.ndarray) -> np.ndarray:
         """The value that is one full step worse than `start`."""
         if measure == "notch":
-            return start + self._settings.alert_notches
+            return start + self._notches
         return start + np.maximum(self._settings.alert_distance_fall, -start * _MIN_RELATIVE_FALL)
 
     def _best(

@@ -36,6 +36,7 @@ class MonthModel:
     scorer_hash: int  # PDs and ratings are comparable only under the same hash
     columns: dict[str, str]  # the panel's name for each of `_MODEL_COLUMNS`
     uses_kmv_distance: bool
+    has_stable_rating: bool
 
 
 @dataclass(frozen=True)
@@ -126,6 +127,7 @@ def _month_model(settings: dict[str, Any]) -> MonthModel:
         scorer_hash=zlib.crc32(record.encode()),
         columns=dict(zip(_MODEL_COLUMNS, names, strict=True)),
         uses_kmv_distance=scorer is not None and scorer.uses_kmv_distance,
+        has_stable_rating=scorer is not None and scorer.lookback > 0,
     )
 
 

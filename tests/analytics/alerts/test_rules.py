@@ -43,6 +43,14 @@ def test_a_rating_fires_for_each_full_step_down_and_not_for_a_swing(tmp_path):
     assert read_alerts(tmp_path)["message"][0] == "The rating fell to BB, from BBB on 2023-01-06."
 
 
+@pytest.mark.parametrize(("model", "day"), [("shipped-2", 5), ("shipped-1", 10)])
+def test_by_default_a_smaller_fall_is_enough_in_a_stable_rating(tmp_path, model, day):
+    path = piecewise(("BBB", 5), ("BB+", 5), ("BB", 5))
+    store(tmp_path, firm(implied_rating_notch=path), pd_map=model)
+    assert fired(tmp_path) == [(day, "rating_fall")]
+    assert fired(tmp_path, alert_notches=3) == [(10, "rating_fall")]
+
+
 def test_only_a_fast_fall_of_much_of_the_distance_fires(tmp_path):
     firms = [
         firm("FAST", distance_to_default_kmv=piecewise((4.0, 30), (3.5, 5), (1.9, 265))),
