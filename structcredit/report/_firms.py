@@ -28,12 +28,11 @@ def firm_table(
     out: str, latest: pd.DataFrame, known: pd.DataFrame, day: pd.Timestamp
 ) -> pd.DataFrame:
     """The firms' newest rows, each in a `group`: watchlist, no_figure, not_priced or defaulted."""
-    facts = known.reindex(columns=["ticker", "name", "sector", "default_date"])
+    facts = known[["ticker", "name", "sector", "default_date"]]
     firms = latest[_COLUMNS].assign(market_cap=_market_cap(latest))
     firms = firms.merge(facts, on="ticker", how="left")
-    # A report of an earlier day knows no later default.
-    default_date = pd.to_datetime(firms["default_date"])
-    firms["default_date"] = default_date.where(default_date <= day)
+    # The stored `state` is that of the panel's newest day, and a report may be of an earlier one.
+    firms["default_date"] = firms["default_date"].where(firms["default_date"] <= day)
     priced = firms["date"] >= day - MAX_ROW_AGE
     firms["group"] = np.select(
         [firms["default_date"].notna(), ~priced, firms["status"].isin(ESTIMATED)],
@@ -69,10 +68,15 @@ def recent_alerts(out: str, day: pd.Timestamp) -> dict[str, Any]:
     try:
         alerts = read_alerts(out, start=day - pd.Timedelta(days=ALERT_DAYS - 1), end=day)
     except RunError as error:
-        # The rest of the report does not need them. A report is shared, so it must name no folder.
-        return {"alerts": [], "no_alerts": str(error).replace(f"{open_folder(out).location}/", "")}
+        # The rest of the report does not need them.
+        return {"alerts": [], "no_alerts": without_folder(error, out)}
     order = ["date", "pd_empirical"]
     return {"alerts": alerts.sort_values(order, ascending=False, na_position="first")}
+
+
+def without_folder(error: RunError, out: str) -> str:
+    """An error's message for the page. A report is shared, so it must name no folder."""
+    return str(error).replace(f"{open_folder(out).location}/", "")
 
 
 def term_structures(

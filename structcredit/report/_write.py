@@ -25,6 +25,7 @@ from structcredit.core import (
     status_meanings,
 )
 from structcredit.report._basis import basis_of, why_no_spread
+from structcredit.report._book import book_section
 from structcredit.report._firms import (
     ALERT_DAYS,
     findings,
@@ -42,7 +43,7 @@ _PAGE = files(__package__) / "page"
 _VALIDATION = ("summary", "calibration", "curves", "defaulters")  # the tables that it shows
 _SCRIPTS = [
     *("format", "data", "elements", "charts", "firm", "filters", "headline", "download"),
-    *("watchlist", "alerts", "market", "validation", "main"),
+    *("book", "watchlist", "alerts", "market", "validation", "main"),
 ]
 
 
@@ -55,7 +56,7 @@ def write_report(
     config: str | PathLike[str] | None = None,
     **settings: Any,
 ) -> Path:
-    """Write a stored panel's watchlist, alerts, charts and validation as one offline HTML page.
+    """Write a stored panel's book, watchlist, alerts and validation as one offline HTML page.
 
     Parameters
     ----------
@@ -122,7 +123,9 @@ def write_page(
     layout, series = pack_series(history.rows, basis)
     places = history.rows.reset_index().groupby("ticker")["index"]
     firms = firms.join(places.agg(first_point="min", points="size"), on="ticker")
+    book = book_section(out, day)
     data = {
+        "book": book["book"],
         "firms": firms,
         "basis": basis._asdict(),
         "notches": NOTCHES,
@@ -150,6 +153,7 @@ def write_page(
         simulated=(known["price_source"] == "simulated").any(),
         validation=validation,
         no_validation=no_validation,
+        **book,
         data=_packed(json.dumps(data, default=_columns, allow_nan=False).encode()),
         series=_packed(series),
     )

@@ -90,6 +90,21 @@ def mapped_out(backfill, tmp_path_factory):
     return backfill(start=date(2024, 5, 1), pd_map=str(table))
 
 
+@pytest.fixture(scope="session")
+def book_out(backfill, tmp_path_factory):
+    """HALF defaults and trades on. DEAD loses its price, and no default is given for it."""
+    folder = tmp_path_factory.mktemp("book")
+    files = {
+        "book": "ticker,exposure,lgd,pd\nPLAIN,9e6,0.5,\nBANK,4e6,0.5,0.01\nHALF,6e6,0.4,\n"
+        "DEAD,2e6,0.5,\nDARK,3e6,0.5,\n<b>ABSENT,1e6,0.5,\n",
+        "defaults": "ticker,default_date\nHALF,2024-06-10\n",
+        "market_spreads": "date,AAA,A,BBB,BB,B,CCC\n2024-06-28,0.4,0.8,1.2,2,3,9\n",
+    }
+    for name, text in files.items():
+        (folder / f"{name}.csv").write_text(text)
+    return backfill(date(2024, 2, 1), **{name: str(folder / f"{name}.csv") for name in files})
+
+
 @pytest.fixture(scope="module")
 def open_report(needs):
     """A function that opens a file. Any error in a page, or request from it, fails the tests."""

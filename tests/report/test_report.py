@@ -39,7 +39,7 @@ def demo_html(demo_out, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def demo(demo_html, open_report):
-    return open_report(demo_html, "#firm=SIM002")
+    return open_report(demo_html, "#firms=all&firm=SIM002")
 
 
 def cells(page, table, column):
@@ -96,7 +96,8 @@ def test_the_watchlist_is_riskiest_first_and_sorts_and_pages(demo, demo_out):
 
 
 def live(out):
-    return still_trading(read_as_of(out))
+    active = read_firms(out).query("state == 'active'")["ticker"]
+    return read_as_of(out, tickers=active)
 
 
 def test_the_distance_and_default_point_that_lead_are_those_behind_the_pd(small, small_out):
@@ -130,7 +131,7 @@ def test_a_users_map_leads_with_the_distance_on_debt(mapped_out, open_report, tm
 def test_the_filters_narrow_the_front_page_and_a_link_keeps_them(demo_html, demo_out, open_report):
     firms = live(demo_out).merge(read_firms(demo_out)[["ticker", "sector"]])
     firms = firms.query("equity >= 2e9").sort_values("pd_empirical", ascending=False)
-    page = open_report(demo_html, "#size=2bn")
+    page = open_report(demo_html, "#firms=all&size=2bn")
     assert cells(page, "#firms", 1) == firms["ticker"][:16].tolist()
     assert page.inner_text("#firm-name").startswith(firms["ticker"].iloc[0])
     assert set(page.locator("#falls strong").all_text_contents()[::2]) <= set(firms["ticker"])
@@ -141,9 +142,69 @@ def test_the_filters_narrow_the_front_page_and_a_link_keeps_them(demo_html, demo
     assert metrics(page, "#headline")["Firms with an estimate"].startswith(f"{len(firms)} of")
     page.select_option("[name=sector]", "Banks")
     assert set(cells(page, "#firms", 1)) == set(firms.query("sector == 'Banks'")["ticker"][:16])
-    assert page.url.endswith("#size=2bn&sector=Banks&rating=investment-grade")
+    assert page.url.endswith("#firms=all&size=2bn&sector=Banks&rating=investment-grade")
     page.fill("#search", "Energy")
     assert "The filters above leave out" in page.inner_text("#firms")
+
+
+def amounts(texts):
+    units = {"k": "e3", "m": "e6", "−": "-"}
+    return [float(text.split()[0].translate(str.maketrans(units))) for text in texts]
+
+
+def test_a_saved_book_leads_with_its_loss_and_who_moved_it(book_out, open_report, tmp_path):
+    page = open_report(write_report(book_out, tmp_path / "report.html"))
+    assert page.locator("main > *").first.get_attribute("id") == "book"
+    assert "today's exposures" in page.inner_text("#book")
+    pds = by_day(book_out, "pd_empirical").ffill()
+    now, then = pds.iloc[-1], pds.loc["2024-05-28"]
+    losses = {"HALF": 2.4e6, "PLAIN": 4.5e6 * now["PLAIN"], "BANK": 2e4, "DEAD": 1e6 * now["DEAD"]}
+    totals = metrics(page, "#book-totals")
+    assert amounts([totals.pop("Expected loss")]) == pytest.approx([sum(losses.values())], rel=5e-3)
+    assert totals == {
+        "Exposure": "25m 6 names",
+        "Of which on defaulted names": "2.4m HALF",
+        "Exposure with a stale PD": "2m DEAD",
+        "Exposure with no estimate": "4m DARK, <B>ABSENT",
+    }
+    moved = listed(page, "Change", "#book-names")
+    assert list(moved)[:2] == ["HALF", "PLAIN"]
+    changes = [2.4e6 * (1 - then["HALF"]), 4.5e6 * (now - then)["PLAIN"]]
+    assert amounts(moved.values()) == pytest.approx([*changes, 0, 0, 0, 0], rel=5e-3)
+    assert listed(page, "Note", "#book-names") == {
+        "HALF": "Defaulted 2024-06-10",
+        "PLAIN": "",
+        "BANK": "The book's own PD",
+        "DEAD": "Stale PD, of 2024-02-23",
+        "DARK": "No estimate",
+        "<B>ABSENT": "Not in the panel",
+    }
+    defaulted = traces(page, "book-loss-chart")["On defaulted names"]
+    assert defaulted["y"] == [0 if day < "2024-06-10" else 2.4e6 for day in defaulted["x"]]
+
+    # HALF still trades, and must not be listed as if it were sound.
+    live_names = sorted(["PLAIN", "BANK"], key=losses.get, reverse=True)
+    shown = listed(page, "Expected loss")
+    assert list(shown) == live_names
+    assert amounts(shown.values()) == pytest.approx([losses[n] for n in live_names], rel=5e-3)
+    page.click("#groups [value=defaulted]")
+    assert listed(page, "Defaulted on") == {"HALF": "2024-06-10"}
+
+
+def test_a_report_of_an_earlier_day_knows_no_later_default(book_out, open_report, tmp_path):
+    page = open_report(write_report(book_out, tmp_path / "report.html", date="2024-06-07"))
+    assert "HALF" in cells(page, "#firms", 1)
+    assert metrics(page, "#book-totals")["Of which on defaulted names"] == "0"
+    assert traces(page, "book-loss-chart")["Expected loss"]["x"][-1] == "2024-06-07"
+    page.select_option("#book-period", "year")
+    assert "no estimates from that long ago" in page.inner_text("#book-change")
+
+
+def test_a_damaged_book_is_named_and_does_not_stop_the_report(book_out, tmp_path):
+    out = shutil.copytree(book_out, tmp_path / "out")
+    (out / "book.parquet").write_text("cut short")
+    page = write_report(out).read_text("utf-8")
+    assert "The saved book cannot be shown. book.parquet is damaged" in page
 
 
 def test_market_cap_is_in_dollars_whatever_the_currency():

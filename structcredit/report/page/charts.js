@@ -83,6 +83,15 @@ function logAxis(logarithms, format, most = Infinity) {
   return { range, tickvals, ticktext: tickvals.map(format), zeroline: false };
 }
 
+// An axis from zero. Plotly's own labels would write a billion as "G" or "B".
+function moneyAxis(amounts) {
+  const top = amounts.reduce((most, amount) => Math.max(most, amount ?? 0), 0);
+  const power = 10 ** Math.floor(Math.log10(top));
+  const step = power * [0.25, 0.5, 1, 2, 2.5].find((multiple) => top <= 4 * multiple * power);
+  const tickvals = [0, 1, 2, 3, 4].map((steps) => steps * step);
+  return { rangemode: "tozero", tickvals, ticktext: tickvals.map(money) };
+}
+
 function chart(id, traces, { xaxis, yaxis, empty = "No estimates.", ...others } = {}) {
   const box = byId(id);
   if (!traces.some((trace) => hasAny(trace.y))) {

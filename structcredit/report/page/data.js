@@ -18,10 +18,10 @@ function toRows(_, value) {
 function unpackSeries(bytes, { scales, missing }) {
   const size = bytes.length / 4;
   const whole = new Int32Array(size);
-  for (let i = 0, sum = 0; i < size; i++) {
+  for (let i = 0, total = 0; i < size; i++) {
     const folded =
       bytes[i] | (bytes[size + i] << 8) | (bytes[2 * size + i] << 16) | (bytes[3 * size + i] << 24);
-    whole[i] = sum += (folded >>> 1) ^ -(folded & 1);
+    whole[i] = total += (folded >>> 1) ^ -(folded & 1);
   }
   return (firm) =>
     Object.fromEntries(
@@ -55,6 +55,10 @@ async function loadData() {
     // A sort on flags puts the serious ones first, and firms with none last.
     firm.trust = firm.serious_flags ? 0 : firm.flags ? 1 : null;
   }
+  for (const name of data.book?.names ?? []) {
+    const { exposure, expected_loss } = name;
+    Object.assign(data.firmOf.get(name.ticker) ?? {}, { position: name, exposure, expected_loss });
+  }
   for (const row of [...data.firms, ...data.alerts]) {
     const isLimit = (flag) => flagOf(data, flag)?.severity !== "minor";
     row.limits = split(row.model_flags).filter(isLimit).join(", ");
@@ -74,6 +78,7 @@ const split = (flags) => flags?.split(",").filter(Boolean) ?? [];
 const compare = (a, b) => (a < b ? -1 : a > b ? 1 : 0);
 const distinct = (rows, name) => [...new Set(rows.map((row) => row[name]))];
 const column = (rows, name) => rows.map((row) => row[name]);
+const sum = (values) => values.reduce((total, value) => total + (value ?? 0), 0);
 
 function median(values) {
   const ranked = values.filter((value) => value != null).sort(compare);

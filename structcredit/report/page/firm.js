@@ -12,6 +12,7 @@ function showFirm(data, firm) {
   byId("firm-warnings").replaceChildren(...serious.map((text) => element("p", {}, text)));
   byId("firm-remarks").replaceChildren(...minor.map(aside));
   showEstimates(data, firm);
+  showPosition(data, firm.position);
   drawHistory(withBreaks(data.seriesOf(firm)), data.kmv);
   drawCurves(Object.hasOwn(data.curves, firm.ticker) ? data.curves[firm.ticker] : {});
   showFirmAlerts(data.alerts.filter((alert) => alert.ticker === firm.ticker));
@@ -52,6 +53,15 @@ function showEstimates({ basis, kmv }, firm) {
     ["Merton spread", basisPoints(firm.credit_spread)],
     ...(kmv ? mertons : []),
   ]);
+}
+
+function showPosition(data, position) {
+  const metrics = position && [
+    ["Exposure", money(position.exposure)],
+    ["Loss given default", percent(position.lgd)],
+    ["Expected loss", money(position.expected_loss), bookRemark(position, data)],
+  ];
+  showMetrics(byId("firm-position"), metrics ?? []);
 }
 
 const distanceText = (distance) => (distance === Infinity ? "no debt" : twoPlaces(distance));
@@ -126,6 +136,7 @@ function drawHistory(series, kmv) {
   const known = realWorld.y.filter((value) => value != null);
   const least = known.length ? Math.min(...known) - 1 : -Infinity;
   const inView = pds.flatMap((trace) => trace.y).filter((y) => y != null && y >= least);
+  if (color === GREY) riskNeutral.line.width = 1;
   const isBelow = hasAny(riskNeutral.y) && riskNeutral.y.every((y) => y == null || y < least);
   if (isBelow) riskNeutral.name = "Merton's is far below";
   chart("pd-chart", pds, { xaxis, yaxis: logAxis(inView, powerOfTen, 0) });

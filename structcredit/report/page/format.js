@@ -46,8 +46,9 @@ const money = orBlank((value) => {
     [1e6, "m"],
     [1e3, "k"],
   ];
-  const [size, suffix] = units.find(([least]) => value >= least) ?? [1, ""];
-  return Number((value / size).toPrecision(3)) + suffix;
+  const rounded = Number(value.toPrecision(3));
+  const [size, suffix] = units.find(([least]) => rounded >= least) ?? [1, ""];
+  return Number((rounded / size).toPrecision(3)) + suffix;
 });
 
 function interval(row, name, format) {

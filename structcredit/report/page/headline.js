@@ -13,7 +13,7 @@ function showHeadline({ firms, watchlist, realWorld, alerts, no_alerts: problem,
   const priced = firms.filter(isLive).length;
   const scored = watchlist.filter((firm) => firm.pd_empirical != null);
   const pds = column(scored, "pd_empirical");
-  const mean = pds.reduce((sum, pd) => sum + pd, 0) / pds.length;
+  const mean = sum(pds) / pds.length;
   const risk = realWorld
     ? [
         ["Median real-world PD", probability(median(pds)), pds.length ? `mean ${probability(mean)}` : ""],

@@ -17,6 +17,7 @@ async function main() {
   byId("period").onchange = () => showFalls(filtered(), pick);
   showFront(data.firmOf.get(link.get("firm")));
   byId("loading").hidden = true;
+  if (data.book) setUpBook(data, pick);
   // Let the first screen paint before the charts below it are drawn.
   await new Promise((resolve) => setTimeout(resolve, 30));
   showSectors(data);

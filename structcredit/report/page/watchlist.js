@@ -8,7 +8,14 @@ const GROUPS = {
 };
 const SEARCHED = ["ticker", "name", "sector", "flags", "model_flags", "status"];
 
-function firmColumns({ firms, realWorld, distanceHeading }) {
+// A list of the book's names has their exposure and expected loss, in place of some other columns.
+function firmColumns({ firms, realWorld, distanceHeading }, ofBook) {
+  const position = [
+    { heading: "Exposure", key: "exposure", show: money },
+    { heading: "Expected\nloss", key: "expected_loss", show: money },
+  ];
+  const secondary = (shown) => (ofBook ? wide(shown) : shown);
+  const unlessBook = (shown) => (ofBook ? [] : [shown]);
   const flags = {
     heading: "Flags",
     key: "flags",
@@ -30,32 +37,35 @@ function firmColumns({ firms, realWorld, distanceHeading }) {
   const who = [
     { heading: "Ticker", key: "ticker", style: "text" },
     { heading: "Name", key: "name", style: "text elastic wide-only" },
+    ...(ofBook ? position : []),
   ];
   const distance = { heading: distanceHeading, key: "safety", show: distanceText };
   const status = { heading: "Status", key: "status", show: words, style: "text" };
   const lastPriced = { heading: "Last priced", key: "date" };
+  const defaultDate = { heading: "Defaulted on", key: "default_date" };
+  const riskNeutral = { heading: "Risk-neutral\nPD", key: "pd", show: (_, f) => riskNeutralPd(f) };
   const lastPd = { ...pdColumn, heading: "Last PD" };
   const byGroup = {
     watchlist: realWorld
       ? [
           pdColumn,
           rating,
-          { heading: "Fair\nspread", key: "fair_spread", show: basisPoints },
-          wide({ heading: "Δ PD,\nmonth", key: "rise_month", show: rise }),
-          distance,
-          wide({ heading: "Default\npoint", key: "owed", show: money }),
+          secondary({ heading: "Fair\nspread", key: "fair_spread", show: basisPoints }),
+          ...unlessBook(wide({ heading: "Δ PD,\nmonth", key: "rise_month", show: rise })),
+          secondary(distance),
+          ...unlessBook(wide({ heading: "Default\npoint", key: "owed", show: money })),
           flags,
         ]
       : [
           distance,
-          { heading: "Δ month", key: "change_month", show: change },
-          wide({ heading: "Δ year", key: "change_year", show: change }),
-          { heading: "Risk-neutral\nPD", key: "pd", show: (_, firm) => riskNeutralPd(firm) },
+          secondary({ heading: "Δ month", key: "change_month", show: change }),
+          ...unlessBook(wide({ heading: "Δ year", key: "change_year", show: change })),
+          secondary(riskNeutral),
           flags,
         ],
-    no_figure: [status, { heading: "Equity", key: "equity", show: money }, flags],
-    not_priced: [lastPriced, lastPd, wide(distance), wide(status)],
-    defaulted: [{ heading: "Defaulted on", key: "default_date" }, wide(lastPriced), lastPd],
+    no_figure: [status, secondary({ heading: "Equity", key: "equity", show: money }), flags],
+    not_priced: [lastPriced, secondary(lastPd), ...unlessBook(wide(distance)), wide(status)],
+    defaulted: [defaultDate, wide(lastPriced), secondary(lastPd)],
   };
   const filled = ({ key }) => firms.some((firm) => firm[key] != null && firm[key] !== "");
   const entry = ([group, columns]) => [group, [...who, ...columns].filter(filled)];
@@ -80,18 +90,21 @@ function matching(firms, query) {
 
 // `narrow` lists the firms that the filters chose. `pick` opens a firm and scrolls to it.
 function setUpWatchlist(data) {
-  const columns = firmColumns(data);
   const empty = "No firm here matches.";
   const table = new Table(byId("firms"), { label: "Firms", pageSize: 16, empty, onPick: pick });
   const buttons = Object.keys(GROUPS)
     .filter((name) => name !== "defaulted" || data.firms.some((firm) => firm.group === name))
     .map((value) => element("button", { value, onclick: () => list(value) }));
-  let [ordered, group] = [[], "watchlist"];
+  let columns, ordered;
+  let group = "watchlist";
 
   function narrow({ firms, watchlist }, opened) {
     const left = (firm) => firm.default_date ?? firm.date;
     const others = firms.filter((firm) => firm.group !== "watchlist");
     ordered = [...watchlist, ...others.sort((a, b) => compare(left(b), left(a)))];
+    const ofBook = firms.length > 0 && firms.every((firm) => firm.position);
+    if (ofBook) ordered.sort((a, b) => compare(b.expected_loss ?? -1, a.expected_loss ?? -1));
+    columns = firmColumns(data, ofBook);
     list();
     show(opened ?? table.shown[0] ?? table.picked ?? data.firms[0]);
   }

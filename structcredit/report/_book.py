@@ -1,0 +1,37 @@
+"""The folder's saved book as of the report's day: its names, their changes and its history."""
+
+from typing import Any
+
+import pandas as pd
+
+from structcredit.analytics.portfolio import saved_book
+from structcredit.core import RunError
+from structcredit.report._firms import period_starts, without_folder
+from structcredit.store import BOOK_FILE, open_folder, read_file, to_frame
+
+_COMPARED = ["pd_before", "expected_loss_change"]
+
+
+def book_section(out: str, day: pd.Timestamp) -> dict[str, Any]:
+    """The `book`, which is None if there is none; and under `no_book`, why it cannot be read."""
+    try:
+        return {"book": _read_book(out, day), "no_book": None}
+    except RunError as error:
+        return {"book": None, "no_book": without_folder(error, out)}
+
+
+def _read_book(out: str, day: pd.Timestamp) -> dict[str, pd.DataFrame] | None:
+    changes = []
+    for period, then in period_starts(day).items():
+        names = saved_book(out, day, then)
+        if names is None:
+            return None
+        changes.append(names.set_index("ticker")[_COMPARED].add_suffix(f"_{period}"))
+    folder = open_folder(out)
+    if not folder.exists(BOOK_FILE):
+        raise RunError(f"{BOOK_FILE} is missing. The next run writes it again.")
+    history = to_frame(read_file(folder, BOOK_FILE)[0])
+    return {
+        "names": names.join(pd.concat(changes, axis=1), on="ticker"),
+        "history": history[history["date"] <= day],
+    }
