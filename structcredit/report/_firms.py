@@ -7,7 +7,7 @@ import pandas as pd
 
 from structcredit.core import ESTIMATED, MAX_ROW_AGE, Floats, RunError, serious_flags
 from structcredit.models import Merton
-from structcredit.report._basis import KMV, MERTON, in_dollars
+from structcredit.report._basis import KMV, MERTON
 from structcredit.scoring import Scorer, firm_size, stored_scorer
 from structcredit.store import open_folder, read_alerts, read_panel, read_settings
 
@@ -60,7 +60,8 @@ def period_starts(day: pd.Timestamp) -> dict[str, pd.Timestamp]:
 def _market_cap(rows: pd.DataFrame) -> pd.Series:
     """Equity in dollars, at the exchange rate that the run used for the firm's `size`."""
     dollars_per_unit = np.exp(rows["size"] - firm_size(rows.assign(currency="USD")))
-    return (rows["equity"] * dollars_per_unit.mask(in_dollars(rows), 1)).round()
+    in_dollars = rows["currency"].fillna("").isin(["USD", ""])
+    return (rows["equity"] * dollars_per_unit.mask(in_dollars, 1)).round()
 
 
 def recent_alerts(out: str, day: pd.Timestamp) -> dict[str, Any]:

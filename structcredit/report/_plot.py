@@ -13,10 +13,10 @@ import plotly.graph_objects as go
 from plotly.colors import qualitative
 from plotly.subplots import make_subplots
 
+from structcredit.analytics.watchlist import spread_text, why_no_spread
 from structcredit.core import (
     MAX_ROW_AGE,
     InputError,
-    count,
     day,
     money,
     number,
@@ -25,8 +25,8 @@ from structcredit.core import (
     some,
     split_flags,
 )
-from structcredit.report._basis import KMV, MERTON, Basis, basis_of, why_no_spread
-from structcredit.scoring import extrapolations, stored_scorer
+from structcredit.report._basis import KMV, MERTON, Basis, basis_of
+from structcredit.scoring import Scorer, extrapolations, stored_scorer
 from structcredit.store import read_as_of, read_panel, read_settings
 
 Row = Mapping[Any, Any]
@@ -39,9 +39,7 @@ _TITLES = {
     KMV.distance: "KMV distance",
 }
 _NUMBER_COLUMNS = [*_TITLES, "fair_spread", MERTON.default_point, KMV.default_point]
-_TEXT_COLUMNS = [
-    *("implied_rating", "implied_rating_notch", "flags", "model_flags", "status", "currency")
-]
+_TEXT_COLUMNS = ["implied_rating", "implied_rating_notch", "flags", "model_flags", "status"]
 _COLORS = qualitative.D3
 _SMALLEST_PERCENT = 1e-8  # below this, a percentage is a run of zeros
 
@@ -80,7 +78,7 @@ def plot(
     ('Real-world PD', 'log')
     """
     rows = _read(panel, tickers)
-    pd_column, basis = _choose_columns(rows, _stored_basis(panel))
+    pd_column, basis = _choose_columns(rows, _recorded_scorer(panel))
     figure = make_subplots(2, 1, shared_xaxes=True, row_heights=[0.6, 0.4], vertical_spacing=0.05)
     firms = rows.groupby("ticker", sort=False)
     for (ticker, own), color in zip(firms, cycle(_COLORS)):
@@ -166,12 +164,11 @@ def _choose_firms(known: list[str], tickers: Any) -> list[str]:
     return chosen
 
 
-def _stored_basis(panel: Any) -> Basis | None:
+def _recorded_scorer(panel: Any) -> Scorer | None:
     """A folder and a frame from `build_panel` record what gave their PDs. Other frames do not."""
     is_frame = isinstance(panel, pd.DataFrame)
     settings = panel.attrs.get("settings") if is_frame else read_settings(panel)
-    scorer = stored_scorer(settings or {})
-    return basis_of(scorer) if scorer else None
+    return stored_scorer(settings or {})
 
 
 def _inferred_basis(scored: pd.DataFrame) -> Basis:
@@ -186,11 +183,11 @@ def _inferred_basis(scored: pd.DataFrame) -> Basis:
     return MERTON if follows and not has_notches else KMV
 
 
-def _choose_columns(rows: pd.DataFrame, stored: Basis | None) -> tuple[str, Basis]:
+def _choose_columns(rows: pd.DataFrame, scorer: Scorer | None) -> tuple[str, Basis]:
     """The PD to chart, and the estimate behind it."""
     scored = rows[rows[_REAL_WORLD].notna()]
     if len(scored):
-        return _REAL_WORLD, stored or _inferred_basis(scored)
+        return _REAL_WORLD, basis_of(scored, scorer) if scorer else _inferred_basis(scored)
     if rows[[_RISK_NEUTRAL, MERTON.distance]].isna().all(axis=None):
         why = some(rows["status"].dropna().unique().tolist()) or "blank"
         raise InputError(
@@ -228,7 +225,7 @@ def _rating_and_spread(row: Row) -> list[str]:
     parts = split_flags(row["implied_rating_notch"]) or split_flags(row["implied_rating"])
     if pd.isna(row["fair_spread"]):
         return list(parts)
-    return [*parts, f"fair spread {count(1e4 * row['fair_spread'])} bp"]
+    return [*parts, f"fair spread {spread_text(row['fair_spread'])}"]
 
 
 def _summary(row: Row, pd_column: str, basis: Basis) -> str:
@@ -262,8 +259,7 @@ def _notes(rows: pd.DataFrame, pd_column: str, basis: Basis) -> list[str]:
     shown = rows[rows[pd_column].notna()]
     newest = shown.loc[shown.groupby("ticker", sort=False)["date"].idxmax()].head(len(_COLORS))
     notes = [_summary(row, pd_column, basis) for row in newest.to_dict("records")]
-    if no_spread := why_no_spread(newest):
-        notes.append(no_spread)
+    notes += why_no_spread(newest)
     if pd_column == _RISK_NEUTRAL:
         notes.append("These rows have no real-world PD. Merton's ranks firms; it is no forecast.")
     if absent := rows["ticker"][~rows["ticker"].isin(shown["ticker"])].unique().tolist():

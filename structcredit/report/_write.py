@@ -16,6 +16,7 @@ import pandas as pd
 from plotly.offline import get_plotlyjs
 
 from structcredit.analytics.validation import read_validation, validate_stored
+from structcredit.analytics.watchlist import why_no_spread
 from structcredit.core import (
     FLAGS,
     MODEL_FLAGS,
@@ -24,7 +25,7 @@ from structcredit.core import (
     probability,
     status_meanings,
 )
-from structcredit.report._basis import basis_of, why_no_spread
+from structcredit.report._basis import KMV, basis_of
 from structcredit.report._book import book_section
 from structcredit.report._firms import (
     ALERT_DAYS,
@@ -117,8 +118,9 @@ def write_page(
 
     model, known = read_settings(out, day), read_firms(out)
     scorer = stored_scorer(model)
-    basis = basis_of(scorer)
     firms = firm_table(out, latest, known, day)
+    watchlist = firms[firms["group"] == "watchlist"]
+    basis = basis_of(watchlist if len(watchlist) else firms, scorer)
     history = read_history(out, day, len(firms), basis)
     layout, series = pack_series(history.rows, basis)
     places = history.rows.reset_index().groupby("ticker")["index"]
@@ -146,7 +148,8 @@ def write_page(
         first_day=history.rows["date"].min(),
         model=model,
         scorer=scorer,
-        no_spread=why_no_spread(firms[firms["group"] == "watchlist"]),
+        kmv=basis == KMV,
+        no_spread=" ".join(why_no_spread(watchlist)),
         alert_days=ALERT_DAYS,
         probability=probability,
         sources=_sources(known),

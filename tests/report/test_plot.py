@@ -45,7 +45,6 @@ def test_the_newest_estimates_are_under_the_title_and_each_days_on_its_label():
     assert figure.data[1].text[0] == "3.00 · default point 1.60bn"
     assert "market_spreads" not in figure.layout.title.text
     assert plot(pd.concat([rows, rows.assign(ticker="B")])).to_json().count("market_spreads") == 1
-    assert "only for dollar borrowers" in plot(rows.assign(currency="EUR")).layout.title.text
 
 
 def test_a_users_map_is_charted_with_the_distance_that_it_reads(mapped_out):

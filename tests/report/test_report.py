@@ -182,6 +182,10 @@ def test_a_saved_book_leads_with_its_loss_and_who_moved_it(book_out, open_report
     defaulted = traces(page, "book-loss-chart")["On defaulted names"]
     assert defaulted["y"] == [0 if day < "2024-06-10" else 2.4e6 for day in defaulted["x"]]
 
+    spread = read_as_of(book_out).set_index("ticker").at["PLAIN", "fair_spread"]
+    assert listed(page, "Fair spread")["PLAIN"] == f"{1e4 * spread:.0f} bp"
+    assert "market_spreads" not in page.inner_text("main")
+
     # HALF still trades, and must not be listed as if it were sound.
     live_names = sorted(["PLAIN", "BANK"], key=losses.get, reverse=True)
     shown = listed(page, "Expected loss")
@@ -240,6 +244,13 @@ def test_without_a_real_world_pd_the_distance_leads(unscored_out, open_report, t
     falls = (now - wide.loc["2024-03-28"])[now.index[:3]].sort_values()
     shown = page.locator("#falls strong").all_text_contents()
     assert numbers(shown[1::2]) == falls[falls < 0].round(2).tolist() != []
+
+
+def test_a_format_2_folder_has_no_spread_and_says_why(open_report, tmp_path):
+    out = Path(__file__).parents[1] / "store" / "format_2"
+    page = open_report(write_report(out, tmp_path / "report.html"))
+    assert "KMV default point" in metrics(page, "#firm-lead")
+    assert page.inner_text("main").count("market_spreads") == 1
 
 
 def test_a_format_1_folder_leads_with_its_maps_pd(open_report, tmp_path):

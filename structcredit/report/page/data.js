@@ -65,9 +65,10 @@ async function loadData() {
   }
   // Many firms share the PD's cap or floor, and then the distance ranks them.
   const pdOrder = (firm) => firm.pd_empirical ?? -1;
+  const distance = (firm) => firm.safety ?? firm.distance_to_default ?? Infinity;
   data.watchlist = data.firms
     .filter((firm) => firm.group === "watchlist")
-    .sort((a, b) => compare(pdOrder(b), pdOrder(a)) || compare(a.safety, b.safety));
+    .sort((a, b) => compare(pdOrder(b), pdOrder(a)) || compare(distance(a), distance(b)));
   data.realWorld = data.watchlist.some((firm) => firm.pd_empirical != null);
   return data;
 }

@@ -40,6 +40,7 @@ function firmColumns({ firms, realWorld, distanceHeading }, ofBook) {
     ...(ofBook ? position : []),
   ];
   const distance = { heading: distanceHeading, key: "safety", show: distanceText };
+  const spread = { heading: "Fair\nspread", key: "fair_spread", show: basisPoints };
   const status = { heading: "Status", key: "status", show: words, style: "text" };
   const lastPriced = { heading: "Last priced", key: "date" };
   const defaultDate = { heading: "Defaulted on", key: "default_date" };
@@ -50,13 +51,15 @@ function firmColumns({ firms, realWorld, distanceHeading }, ofBook) {
       ? [
           pdColumn,
           rating,
-          secondary({ heading: "Fair\nspread", key: "fair_spread", show: basisPoints }),
+          secondary(spread),
           ...unlessBook(wide({ heading: "Δ PD,\nmonth", key: "rise_month", show: rise })),
           secondary(distance),
           ...unlessBook(wide({ heading: "Default\npoint", key: "owed", show: money })),
           flags,
         ]
       : [
+          rating,
+          wide(spread),
           distance,
           secondary({ heading: "Δ month", key: "change_month", show: change }),
           ...unlessBook(wide({ heading: "Δ year", key: "change_year", show: change })),
