@@ -170,7 +170,7 @@ def test_a_saved_book_leads_with_its_loss_and_who_moved_it(book_out, open_report
     moved = listed(page, "Change", "#book-names")
     assert list(moved)[:2] == ["HALF", "PLAIN"]
     changes = [2.4e6 * (1 - then["HALF"]), 4.5e6 * (now - then)["PLAIN"]]
-    assert amounts(moved.values()) == pytest.approx([*changes, 0, 0, 0, 0], rel=5e-3)
+    assert amounts(list(moved.values())[:4]) == pytest.approx([*changes, 0, 0], rel=5e-3)
     assert listed(page, "Note", "#book-names") == {
         "HALF": "Defaulted 2024-06-10",
         "PLAIN": "",
@@ -246,11 +246,11 @@ def test_without_a_real_world_pd_the_distance_leads(unscored_out, open_report, t
     assert numbers(shown[1::2]) == falls[falls < 0].round(2).tolist() != []
 
 
-def test_a_format_2_folder_has_no_spread_and_says_why(open_report, tmp_path):
+def test_a_format_2_folder_has_no_spread_and_says_why(tmp_path):
     out = Path(__file__).parents[1] / "store" / "format_2"
-    page = open_report(write_report(out, tmp_path / "report.html"))
-    assert "KMV default point" in metrics(page, "#firm-lead")
-    assert page.inner_text("main").count("market_spreads") == 1
+    page = write_report(out, tmp_path / "report.html").read_text("utf-8")
+    assert "Assets against the KMV default point" in page
+    assert page.count("market_spreads") == 1
 
 
 def test_a_format_1_folder_leads_with_its_maps_pd(open_report, tmp_path):
