@@ -7,7 +7,13 @@ from functools import lru_cache
 
 from structcredit.core import some
 from structcredit.tables._cells import normalised
-from structcredit.tables._units import currency_of, names_currency, split_trailing_unit, unit
+from structcredit.tables._units import (
+    currency_of,
+    is_clear_unit,
+    names_currency,
+    split_trailing_unit,
+    unit,
+)
 
 _BRACKETS = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]*)[)\]]|(%))")
 _CODE = r"[A-Za-z][\w.]+"
@@ -65,8 +71,10 @@ def unit_in(heading: str) -> str:
     heading = normalised(heading)
     if unit(heading):
         return heading
-    brackets = re.findall(r"[(\[]([^()\[\]]*)[)\]]", heading)
-    stated = " ".join(filter(unit, brackets)) or split_trailing_unit(heading)[1]
+    # Before the end of a heading, "(b)" is an item's letter and not a billion.
+    brackets = re.findall(r"[(\[]([^()\[\]]*)[)\]](?=(.?))", heading)
+    units = [text for text, after in brackets if (is_clear_unit(text) if after else unit(text))]
+    stated = " ".join(units) or split_trailing_unit(heading)[1]
     return stated or ("%" if heading.endswith("%") else "")
 
 

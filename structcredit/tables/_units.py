@@ -216,6 +216,8 @@ def _is_unit_in_prose(text: str, start: int, stop: int) -> bool:
     # "Million Air" and "STERLING BANCORP" are firms.
     is_set_apart = not re.search(r"\w ?$", text[:start]) and not re.match(r" \w", text[stop:])
     may_be_name = re.fullmatch(r"[A-Z][a-z]+|[A-Z]{5,}|EURO|YEN|YUAN", words) and not is_set_apart
-    if text[start - 1 : start] + text[stop : stop + 1] == "()" and not words.isupper():
-        return (unit(words) or 1) > 1 or is_clear_unit(words)  # such as (000), but no ticker
+    # Brackets also hold tickers and the letters of items: "Macy's (M)", "(b) Borrowings".
+    is_name = words.isupper() or (len(words) == 1 and stop + 1 < len(text))
+    if text[start - 1 : start] + text[stop : stop + 1] == "()" and not is_name:
+        return (unit(words) or 1) > 1 or is_clear_unit(words)  # such as (000)
     return is_clear_unit(words) and not may_be_name

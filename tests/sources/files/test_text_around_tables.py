@@ -116,6 +116,11 @@ def test_a_heading_gives_the_unit_of_shares(balance_sheet, heading):
     assert balance_sheet(f"date,Total liabilities,{heading}\n2023-12-31,9,5\n")["shares"] == 5e7
 
 
+def test_the_letter_of_an_item_is_not_a_unit(balance_sheet):
+    text = ",2023\n(b) Financial liabilities,\n(m) Loans,5\n"
+    assert balance_sheet(text, columns={"default_point": "(m) Loans"})["default_point"] == 5
+
+
 def test_a_setting_beats_a_title(balance_sheet):
     row = balance_sheet(f"In thousands\n{DOWN.format(5e7)}", balance_sheet_scale=1)
     assert (row["total_liabilities"], row["shares"]) == (1800, 5e7)
