@@ -40,10 +40,10 @@ CASES = {
     ),
     "the decimal mark": (f"{HEAD} (m)\nA,{DAY},0,200.000\n".replace(",", ";"), "mark", PASTE),
     "a code page": (f"{GOOD}Газпром,{DAY},0,1\n".encode("cp1251"), "not UTF-8", PASTE),
-    "one line of debt": (f"ticker,date,Debt\nA,{DAY},{DEBT // 2}\n", "default point", PASTE),
+    "one line of debt": (f"ticker,date,Debt\nA,{DAY},{DEBT // 2}\n", "default_point", PASTE),
     "a missing column": (
         GOOD.replace("date", "When"),
-        "lacks the column",
+        "lacks.*period_end",
         {"columns": {"period_end": "When"}},
     ),
     "a heading in two sections": (
