@@ -22,6 +22,7 @@ _QUARTER_DAYS, _YEAR_DAYS = 63, 252
 _CORRELATION = 0.25
 _RISK_PREMIUM = 0.25  # per unit of volatility
 _BANK_DEBT_SHARE, _BANK_OTHER_WEIGHT = 0.1, 0.6
+_USUAL_SPREADS = {"AAA": 50, "AA": 70, "A": 100, "BBB": 160, "BB": 300, "B": 480, "CCC": 1000}  # bp
 
 
 @dataclass(frozen=True)
@@ -97,6 +98,16 @@ def simulate_market(
         firms[["ticker", "name", "sector", "is_financial", "asset_vol"]],
         defaults.sort_values("default_date", ignore_index=True),
     )
+
+
+def simulate_spreads(days: pd.Series, seed: int = 7) -> pd.DataFrame:
+    """Made-up market spreads by rating, which widen and tighten together around usual levels."""
+    walk = np.random.default_rng(seed).normal(0, 0.008, len(days)).cumsum()
+    level = np.exp(walk - walk.mean())
+    spreads = {
+        f"{rating} (bp)": (usual * level).round() for rating, usual in _USUAL_SPREADS.items()
+    }
+    return pd.DataFrame({"date": days, **spreads})
 
 
 def _draw_firms(count: int, random: np.random.Generator) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from structcredit.core import InputError
-from structcredit.demo._market import Market, simulate_market
+from structcredit.demo._market import Market, simulate_market, simulate_spreads
 from structcredit.pipeline import Job, LocalEngine, Summary, run_job
 from structcredit.report import write_page
 from structcredit.settings import Settings
@@ -30,7 +30,7 @@ def run_demo(out: str) -> Summary:
         current_liabilities=market.balance_sheets["short_term_debt"]
     )
     files = save_inputs(replace(market, balance_sheets=balance_sheets), folder.root / "inputs")
-    files |= _save_book_and_defaults(market, folder.root / "inputs")
+    files |= _save_optional_inputs(market, folder.root / "inputs")
     settings = Settings(out=out, engine="local", pd_map="shipped", observation_end=END, **files)
     job = Job(settings, START, END, replace=True, simulated=True)
     summary = run_job(job, LocalEngine(job.workers))
@@ -39,18 +39,24 @@ def run_demo(out: str) -> Summary:
         "The simulated firms default several times as often as real ones, so that there is "
         "something to validate. The shipped PD is for real firms, and is too low for them."
     )
+    summary.notes.append("The book, and the market spreads behind fair_spread, are simulated too.")
     return summary
 
 
-def _save_book_and_defaults(market: Market, directory: Path) -> dict[str, str]:
-    """Write a book of loans to firms that survive, and to the last firm that defaults."""
+def _save_optional_inputs(market: Market, directory: Path) -> dict[str, str]:
+    """Write market spreads, and a book of firms that survive and the last one that defaults."""
     failed = market.defaults["ticker"]
     survivors = market.firms["ticker"][~market.firms["ticker"].isin(failed)]
     tickers = sorted([*survivors.iloc[: _BOOK_NAMES - 1], failed.iloc[-1]])
     millions = np.random.default_rng(0).integers(5, 60, len(tickers))
     book = pd.DataFrame({"ticker": tickers, "exposure": 1_000_000 * millions, "lgd": 0.45})
-    book.to_csv(directory / "book.csv", index=False)
-    return {name: str(directory / f"{name}.csv") for name in ("book", "defaults")}
+    files = {
+        "book": str(directory / "book.csv"),
+        "market_spreads": str(directory / "simulated_spreads.csv"),
+    }
+    book.to_csv(files["book"], index=False)
+    simulate_spreads(market.rates["date"]).to_csv(files["market_spreads"], index=False)
+    return files | {"defaults": str(directory / "defaults.csv")}
 
 
 def save_inputs(market: Market, directory: Path) -> dict[str, str]:
