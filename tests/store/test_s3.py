@@ -13,6 +13,7 @@ from werkzeug.serving import make_server
 from structcredit import InputError, RunError, read_panel
 from structcredit.store import _s3
 from structcredit.store._open import open_folder
+from structcredit.store._parquet import read_file
 from structcredit.store._read import read_as_of
 from structcredit.store._runs import runs_newest_first
 from tests.market import assert_same_figures
@@ -112,9 +113,12 @@ def write_and_read(folder, content):
 
 
 def test_s3_holds_what_a_local_folder_would(desk, bucket, cli):
-    desk.backfill("2023-05-01", "2023-06-15")
+    (book := desk.root / "book.csv").write_text("ticker,exposure,lgd\nSIM001,100,0.5\n")
+    desk.backfill("2023-05-01", "2023-06-15", book=book)
     assert desk.run().rows == 8 * 11
     assert desk.run().rows == 0
+    losses = read_file(open_folder(desk.out), "book.parquet")[0]["expected_loss"].to_pylist()
+    assert losses == list(50 * read_panel(desk.out, tickers="SIM001")["pd_empirical"])
     assert_same_figures(read_panel(desk.out), desk.fresh_panel("2023-05-01"))
     assert len(cli("show", "--out", desk.out, "--json").json) == len(read_as_of(desk.out)) == 8
     assert len(list(runs_newest_first(open_folder(desk.out)))) == 3
@@ -123,7 +127,8 @@ def test_s3_holds_what_a_local_folder_would(desk, bucket, cli):
     records = ("credit/runs/", "credit/replaced/", "credit/.seen", "credit/history/")
     keys = {each.key for each in bucket.objects.all() if not each.key.startswith(records)}
     names = ("panel/2023-06", "findings/2023-06", "alerts/2023-06", "latest", "firms")
-    names += ("reported_alerts", "published/2023-06")
+    names += ("reported_alerts", "published/2023-06", "monthly", "book")
+    names += ("saved/month_ends", "saved/positions")
     assert keys == {f"credit/{name}.parquet" for name in names}
 
 
