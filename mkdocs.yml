@@ -19,6 +19,7 @@ nav:
       - Inputs and checks: inputs.md
   - Use a panel:
       - Output: output.md
+      - Dashboards and SQL: bi.md
       - Alerts and the watchlist: alerts.md
       - Report and explain: report.md
       - Validation: validation.md

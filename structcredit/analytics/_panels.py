@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from structcredit.core import InputError
-from structcredit.scoring import Scorer, choose_scorer, stored_scorer
+from structcredit.scoring import Scorer, scorer_of_rows, stored_scorer
 from structcredit.settings import EstimateSettings, InputSettings, Settings
 from structcredit.store import (
     FINDINGS,
@@ -143,7 +143,8 @@ class FramePanel:
             return stored_scorer(self.model())
         if self._frame.filter(["pd_empirical", "implied_rating"]).isna().all(axis=None):
             return None
-        return choose_scorer(self._settings.model_copy(update={"horizon": self.model()["horizon"]}))
+        settings = self._settings.model_copy(update={"horizon": self.model()["horizon"]})
+        return scorer_of_rows(self._frame, settings)
 
     @property
     def states_horizon(self) -> bool:

@@ -109,8 +109,6 @@ def test_a_zero_shock_recovers_the_stored_estimates(cli, backfill, zero, method)
 
 @pytest.mark.parametrize("own_pds", [False, True])
 def test_a_zero_shock_gives_the_portfolios_own_loss(cli, demo_out, book, zero, write, own_pds):
-    *lines, _defaulted, unknown = book.read_text().split()
-    book = write("live.csv", *lines, unknown)
     if own_pds:
         head, *rows = book.read_text().split()
         rows = [f"{row},{'' if n % 2 else 0.01 * (n + 1)}" for n, row in enumerate(rows)]

@@ -161,16 +161,11 @@ def read_snapshot(source: Panel | None, date: Day | None, settings: Settings) ->
     rows.loc[reason.notna(), estimates] = np.nan
 
     horizon, scorer = panel.model(newest)["horizon"], panel.scorer(newest)
-    if scorer and not _reproduces(scorer, rows):
+    # Rows keep the PDs of an older model when a later run covers only some firms.
+    if scorer and not scorer.reproduces(rows):
         scorer = None
     rows = rows.assign(reason=reason)
     return Snapshot(rows, panel.name, horizon, newest, panel, scorer, defaults)
-
-
-def _reproduces(scorer: Scorer, rows: pd.DataFrame) -> bool:
-    """Rows keep the PDs of an older model when a later run covers only some firms."""
-    rows = rows.dropna(subset="pd_empirical")
-    return np.allclose(scorer.pd_of(rows), rows["pd_empirical"], 1e-9, 0)
 
 
 def _too_old(rows: pd.DataFrame, day: pd.Timestamp) -> pd.Series:

@@ -21,6 +21,7 @@ from structcredit.analytics.portfolio import (
     read_snapshot,
     split_missing,
     totals,
+    with_defaults_and_last_pds,
     with_loadings,
 )
 from structcredit.analytics.stress._shocks import (
@@ -227,6 +228,7 @@ def stress(
     losses: dict[str, Any] = {"before": None, "after": None}
     stopped: list[str] = []
     if source:
+        book = with_defaults_and_last_pds(book, snapshot.defaults, snapshot, column, notes, top)
         names = _with_pds(book, table, column, notes).assign(reason=reasons)
         names, missing = split_missing(names, source)
         names = with_loadings(names, correlation, snapshot, notes)
@@ -286,7 +288,8 @@ def _with_pds(
     book: pd.DataFrame, table: pd.DataFrame, column: str, notes: list[str]
 ) -> pd.DataFrame:
     """The names with their PDs. A book's own PD does not move if the firm has no estimate."""
-    names, own = book.join(table), book["pd"].notna()
+    names = book.drop(columns="date").join(table)
+    own = book["pd"].notna() & book["pd_source"].isna()
     names["stressed"] = table["stressed"].reindex(book.index, fill_value=False)
     if len(unstressed := book.index[own & ~names["stressed"]]):
         notes.append(
@@ -295,7 +298,8 @@ def _with_pds(
         )
     for name in ("pd_before", "pd_after"):
         names[name] = names[name].where(names["stressed"], book["pd"])
-    return names.assign(pd=names["pd_before"], pd_source=own.map({True: "file", False: column}))
+    sources = book["pd_source"].fillna(own.map({True: "file", False: column}))
+    return names.assign(pd=names["pd_before"], pd_source=sources)
 
 
 def _note_capped(pds: pd.Series, scorer: Scorer) -> list[str]:
