@@ -7,7 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from structcredit.core import Block, Columns, Table, Values, amount, day, probability, some
+from structcredit.core import (
+    Block,
+    Columns,
+    Format,
+    Table,
+    Values,
+    amount,
+    day,
+    money,
+    probability,
+    some,
+)
 
 _MOVERS = 5
 _MOVER_COLUMNS = ["ticker", "state", "exposure", "pd_before", "pd", "expected_loss"]
@@ -76,14 +87,14 @@ def book_blocks(totals: Mapping[str, Any]) -> Iterator[Block]:
         return
     yield Values(_headline(totals), f"Your book on {totals['date']}")
     if totals["movers"]:
-        rows = pd.DataFrame(totals["movers"])
+        rows, form = pd.DataFrame(totals["movers"]), _format(totals)
         columns: Columns = {
             "ticker": ("Ticker", str),
-            "exposure": ("Exposure", amount),
+            "exposure": ("Exposure", form),
             "pd_before": ("PD then", probability),
             "pd": ("PD now", probability),
-            "expected_loss": ("Expected loss", amount),
-            "expected_loss_change": ("Change", _signed),
+            "expected_loss": ("Expected loss", form),
+            "expected_loss_change": ("Change", lambda change: _signed(change, form)),
         }
         if (rows["state"] != "active").any():
             columns = {**columns, "state": ("State", str)}
@@ -98,23 +109,25 @@ def book_sentences(totals: Mapping[str, Any]) -> str:
     """The same as `book_blocks`, as one paragraph of a message."""
     parts = [f"{label}: {text}." for label, text in _headline(totals).items()]
     if movers := totals["movers"]:
-        moves = [f"{each['ticker']} ({_signed(each['expected_loss_change'])})" for each in movers]
+        changes = {each["ticker"]: each["expected_loss_change"] for each in movers}
+        moves = [f"{name} ({_signed(each, _format(totals))})" for name, each in changes.items()]
         parts.append(f"Moved most by {', '.join(moves)}.")
     return " ".join([f"Your book on {totals['date']}.", *parts])
 
 
 def _headline(totals: Mapping[str, Any]) -> dict[str, str]:
-    loss = "unknown" if totals["expected_loss"] is None else amount(totals["expected_loss"])
+    form = _format(totals)
+    loss = "unknown" if totals["expected_loss"] is None else form(totals["expected_loss"])
     if totals["expected_loss"] is not None and totals["since"]:
-        loss += f" ({_signed(totals['expected_loss_change'])} since {totals['since']})"
-    values = {"Exposure": amount(totals["exposure"]), "Expected loss": loss}
+        loss += f" ({_signed(totals['expected_loss_change'], form)} since {totals['since']})"
+    values = {"Exposure": form(totals["exposure"]), "Expected loss": loss}
     for label, key, tickers in (
         ("Of that, on defaulted names", "defaulted_loss", totals["defaulted_tickers"]),
         ("Exposure kept at its last PD", "stale_exposure", totals["stale_tickers"]),
         ("Exposure left out for lack of a PD", "missing_exposure", totals["missing_tickers"]),
     ):
         if tickers:
-            values[label] = f"{amount(totals[key])} ({some(tickers)})"
+            values[label] = f"{form(totals[key])} ({some(tickers)})"
     return values
 
 
@@ -122,6 +135,11 @@ def _total(amounts: pd.Series) -> float | None:
     return float(amounts.sum()) if amounts.notna().any() else None
 
 
-def _signed(change: float) -> str:
-    size = amount(abs(change))
+def _format(totals: Mapping[str, Any]) -> Format:
+    """A book that is written in millions needs more decimals."""
+    return amount if totals["exposure"] < 1e5 else money
+
+
+def _signed(change: float, form: Format) -> str:
+    size = form(abs(change))
     return f"-{size}" if change < 0 and size.strip("0.") else f"+{size}"

@@ -131,7 +131,7 @@ def panel_blocks(
         "week": ("Week", change),
         "month": ("Month", change),
         "sector_percentile": ("Peers", count),
-        "pd": ("Risk-neutral", probability),
+        "pd": ("Risk-neutral", _short_probability),
         "age": ("Age", "{:.0f}".format),
         "published_at": ("Published (UTC)", _minute),
         "remarks": ("Remarks", str),
@@ -210,7 +210,7 @@ def _legend(shown: Columns, distance: str, is_scored: bool) -> Iterator[str]:
         yield "Distance and Default point are the KMV ones, which the model reads."
     elif "distance" in shown:
         reader = ", and your map reads that distance" if is_scored else ""
-        yield f"Distance and Default point count only debt{reader}."
+        yield f"Distance and Default point are Merton's{reader}."
     if periods := [shown[name][0] for name in ("week", "month") if name in shown]:
         verb = "are" if len(periods) > 1 else "is"
         change = "PD, in percentage points" if is_scored else "the distance"
@@ -218,7 +218,7 @@ def _legend(shown: Columns, distance: str, is_scored: bool) -> Iterator[str]:
     if "sector_percentile" in shown:
         yield "Peers is the percentile in the firm's sector, where 100 is the riskiest."
     if "pd" in shown:
-        yield "Risk-neutral is Merton's PD, on debt alone. It ranks firms, but is no forecast."
+        yield "Risk-neutral is Merton's PD. It ranks firms, but is no forecast."
     if "age" in shown:
         yield "Age is the days since the balance sheet's period ended."
 
@@ -259,12 +259,14 @@ def _is_filled(rows: pd.DataFrame, column: str) -> bool:
 
 def _reasons(row: Mapping[Any, Any]) -> list[str]:
     """Why an estimate is missing or suspect."""
-    reasons = ["defaulted"] if row.get("defaulted") else []
-    if row["status"] != "ok":
-        reasons.append(row["status"])
+    reasons = [] if row["status"] == "ok" else [row["status"]]
     if pd.isna(row["pd_empirical"]):
         reasons += [flag for flag in split_flags(row["model_flags"]) if flag != _DOLLARS_ONLY]
     return reasons + serious_flags(row["flags"])
+
+
+def _short_probability(value: float) -> str:
+    return "<0.0001%" if 0 < value < 1e-6 else probability(value)
 
 
 def _short_money(value: float) -> str:

@@ -37,8 +37,7 @@ def _row_blocks(rows: pd.DataFrame, top: int | None, is_history: bool) -> Iterat
     horizon, distance = rows.attrs["horizon"], rows.attrs["distance"]
     yield from panel_blocks(rows[:top], title, horizon, distance, table_width())
     if top and top < len(rows):
-        order = "first" if "exposure" in rows else "riskiest"
-        part = f"first {top:,}" if is_history else f"{top:,} {order}"
+        part = f"first {top:,}" if is_history or "exposure" in rows else f"{top:,} riskiest"
         yield f"The {part} of {len(rows):,} {'rows' if is_history else 'firms'}; --top lists more."
 
 
@@ -50,12 +49,12 @@ def present_alerts(rows: pd.DataFrame, top: int | None, export: Path | None, as_
 
 def _alert_blocks(rows: pd.DataFrame, top: int | None) -> Iterator[Block]:
     yield from book_blocks(rows.attrs.get("book", {}))
+    if "exposure" in rows and len(rows):
+        yield "Alerts, held names first"
     yield "There are no alerts." if rows.empty else alert_table(rows[:top].to_dict("records"))
     if top and top < len(rows):
-        if "exposure" in rows:
-            yield f"The first {top:,} of {len(rows):,} alerts, held names first; --top lists more."
-        else:
-            yield f"The {top:,} newest of {len(rows):,} alerts; --top lists more."
+        part = f"first {top:,}" if "exposure" in rows else f"{top:,} newest"
+        yield f"The {part} of {len(rows):,} alerts; --top lists more."
 
 
 def fit_blocks(fitted: PdMap | PdModel) -> Iterator[Block]:

@@ -2,6 +2,7 @@
 
 import math
 from datetime import date, datetime
+from functools import cache
 from itertools import permutations
 from pathlib import Path
 
@@ -66,16 +67,19 @@ def test_the_change_in_pd_is_the_mean_over_every_order_of_its_drivers(small_out)
         stored.iloc[-1] - stored["2023-12-29"],
     )
 
+    @cache
     def probability(values):
-        return float(scorer.pd(distance(*values[:4]), math.log(values[0] / values[4])))
+        equity, *_, non_current, size_unit = values
+        size, leverage = math.log(equity / size_unit), non_current / (non_current + equity)
+        return float(scorer.pd(distance(*values[:4]), size, leverage=leverage))
 
-    effects = np.zeros(5)
-    for order in permutations(range(5)):
+    effects = np.zeros(6)
+    for order in permutations(range(6)):
         values = change.parts["before"].tolist()
         for driver in order:
-            without = probability(values)
+            without = probability(tuple(values))
             values[driver] = change.parts["after"][driver]
-            effects[driver] += (probability(values) - without) / 120
+            effects[driver] += (probability(tuple(values)) - without) / 720
     np.testing.assert_allclose(change.parts["contribution"], effects, rtol=1e-5)
 
 
