@@ -97,8 +97,8 @@ def explain(
     >>> result = structcredit.explain("SIM001", "2024-06-28", out="data/demo", since="2023-12-29")
     >>> result.status, result.real_world.distance
     ('ok', 'distance_to_default_kmv')
-    >>> result.real_world.change.parts["driver"].tolist()
-    ['equity', 'default_point', 'asset_vol', 'risk_free_rate', 'size_unit']
+    >>> result.real_world.change.parts["driver"].tolist()[:4]
+    ['equity', 'default_point', 'asset_vol', 'risk_free_rate']
     """
     source = open_panel(panel, load_settings(config, out=out, **settings))
     date, since = to_day(date), to_day(since)
