@@ -201,7 +201,7 @@ def test_a_report_of_an_earlier_day_knows_no_later_default(book_out, open_report
     assert metrics(page, "#book-totals")["Of which on defaulted names"] == "0"
     assert traces(page, "book-loss-chart")["Expected loss"]["x"][-1] == "2024-06-07"
     page.select_option("#book-period", "year")
-    assert "no estimates from that long ago" in page.inner_text("#book-change")
+    assert "no earlier estimate" in page.inner_text("#book-change")
 
 
 def test_a_damaged_book_is_named_and_does_not_stop_the_report(book_out, tmp_path):
@@ -339,7 +339,7 @@ def test_a_firms_charts_hold_its_stored_estimates(demo, demo_out):
     shown = rows.loc[distance["KMV"]["x"]]
     assert shown.index[-1] == firm["date"]
     assert len(shown) > 200
-    merton = distance["Merton's, with its 90% interval"]
+    merton = distance["Merton's, 90% band"]
     np.testing.assert_allclose(merton["y"], shown[DISTANCE], atol=0.0051)
     outline = [*shown[f"{DISTANCE}_lower"], *shown[f"{DISTANCE}_upper"][::-1]]
     np.testing.assert_allclose(distance["band"]["y"][:-1], outline, atol=0.0051)

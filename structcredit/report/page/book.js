@@ -52,7 +52,7 @@ function showMovers(data, table) {
   byId("book-change").replaceChildren(
     ...(hasAny(changes)
       ? ["Expected loss ", lossChange(sum(changes)), ` since ${data.since[period]}`]
-      : ["The panel has no estimates from that long ago."]),
+      : ["There is no earlier estimate to compare with."]),
   );
   const showPd = (pd, name) => {
     const firm = name.estimate_date && data.firmOf.get(name.ticker);
@@ -92,12 +92,13 @@ function drawBook(history) {
     const yaxis = moneyAxis(traces.flatMap((trace) => trace.y));
     chart(id, traces, { empty, xaxis: dateAxis(days), yaxis });
   };
+  // This goes first, since the other chart takes its room if it is empty.
+  draw("book-gap-chart", "Every name had a current estimate on each of these days.", [
+    ["Exposure with no estimate", "missing_exposure", GREY],
+    ["Stale PD", "stale_exposure", AMBER],
+  ]);
   draw("book-loss-chart", "There is no expected loss on any day.", [
     ["Expected loss", "expected_loss", BLUE],
     ["On defaulted names", "defaulted_loss", RED],
-  ]);
-  draw("book-gap-chart", "Every name had a current estimate on each of these days.", [
-    ["Exposure: stale PD", "stale_exposure", AMBER],
-    ["No estimate", "missing_exposure", GREY],
   ]);
 }

@@ -1,6 +1,7 @@
 // One firm: its estimates, its charts and what the checks found in its data.
 
 const LONGEST_JOINED_DAYS = 100;
+const MERTON = { asset_value: "asset_value", asset_vol: "asset_vol" };
 const CURVES = { "real-world": "Real-world", merton: "Merton's risk-neutral" };
 
 function showFirm(data, firm) {
@@ -40,25 +41,29 @@ function showEstimates({ basis, kmv }, firm) {
   if (firm.fair_spread != null) {
     scores.push(["Fair spread", starred(basisPoints(firm.fair_spread), firm)]);
   }
-  const scored = firm.pd_empirical != null || firm.rating != null;
-  showMetrics(byId("firm-lead"), [...(scored ? scores : []), ...(kmv ? kmvs : mertons)]);
-  showMetrics(byId("firm-metrics"), [
-    ["Equity", money(firm.equity)],
-    ["Assets", money(firm[basis.asset_value])],
-    ["Asset volatility", percent(firm[basis.asset_vol])],
-    ["Balance sheet", firm.balance_sheet_date ?? BLANK],
-  ]);
-  showMetrics(byId("firm-merton"), [
+  const riskNeutral = [
     ["Risk-neutral PD", riskNeutralPd(firm)],
     ["Merton spread", basisPoints(firm.credit_spread)],
-    ...(kmv ? mertons : []),
+  ];
+  const scored = firm.pd_empirical != null || firm.rating != null;
+  let [lead, second] = [[...riskNeutral, ...mertons], []];
+  if (scored && kmv) [lead, second] = [[...scores, ...kmvs], lead];
+  else if (scored) [lead, second] = [[...scores, ...mertons], riskNeutral];
+  showMetrics(byId("firm-lead"), lead);
+  showMetrics(byId("firm-merton"), second);
+  const { asset_value: assets, asset_vol: volatility } = scored ? basis : MERTON;
+  showMetrics(byId("firm-metrics"), [
+    ["Equity", money(firm.equity)],
+    ["Assets", money(firm[assets])],
+    ["Asset volatility", percent(firm[volatility])],
+    ["Balance sheet", firm.balance_sheet_date ?? BLANK],
   ]);
 }
 
 function showPosition(data, position) {
   const metrics = position && [
     ["Exposure", money(position.exposure)],
-    ["Loss given default", percent(position.lgd)],
+    ["LGD", percent(position.lgd)],
     ["Expected loss", money(position.expected_loss), bookRemark(position, data)],
   ];
   showMetrics(byId("firm-position"), metrics ?? []);
@@ -130,7 +135,7 @@ function drawHistory(series, kmv) {
 
   const realWorld = line("Real-world", days, series.log_pd_empirical, BLUE, powerOfTen);
   const color = hasAny(realWorld.y) ? GREY : BLUE;
-  const riskNeutral = line("Merton's risk-neutral", days, series.log_pd, color, powerOfTen);
+  const riskNeutral = line("Risk-neutral", days, series.log_pd, color, powerOfTen);
   const pds = [realWorld, riskNeutral].filter((trace) => hasAny(trace.y));
   // A safe firm's risk-neutral PD may be 1e-80. It leaves the chart, or it would flatten both.
   const known = realWorld.y.filter((value) => value != null);
@@ -138,13 +143,13 @@ function drawHistory(series, kmv) {
   const inView = pds.flatMap((trace) => trace.y).filter((y) => y != null && y >= least);
   if (color === GREY) riskNeutral.line.width = 1;
   const isBelow = hasAny(riskNeutral.y) && riskNeutral.y.every((y) => y == null || y < least);
-  if (isBelow) riskNeutral.name = "Merton's is far below";
+  if (isBelow) riskNeutral.name = "Risk-neutral: far below";
   chart("pd-chart", pds, { xaxis, yaxis: logAxis(inView, powerOfTen, 0) });
 }
 
 function drawDistances(series, days, xaxis, kmv) {
   const leadsWithKmv = kmv && hasAny(series.kmv_distance);
-  const [name, color] = kmv ? ["Merton's, with its 90% interval", GREY] : ["Distance", BLUE];
+  const [name, color] = kmv ? ["Merton's, 90% band", GREY] : ["Distance", BLUE];
   const distance = line(name, days, series.distance, color, twoPlaces);
   distance.text = distance.text.map((text, i) => {
     const bounds = { at_lower: series.lower[i], at_upper: series.upper[i] };
