@@ -21,17 +21,15 @@ def book_section(out: str, day: pd.Timestamp) -> dict[str, Any]:
 
 
 def _read_book(out: str, day: pd.Timestamp) -> dict[str, pd.DataFrame] | None:
-    changes = []
+    if (names := saved_book(out, day)) is None:
+        return None
     for period, then in period_starts(day).items():
-        names = saved_book(out, day, then)
-        if names is None:
-            return None
-        changes.append(names.set_index("ticker")[_COMPARED].add_suffix(f"_{period}"))
+        compared = saved_book(out, day, then)
+        assert compared is not None
+        compared = compared.set_index("ticker")[_COMPARED].add_suffix(f"_{period}")
+        names = names.join(compared, on="ticker")
     folder = open_folder(out)
     if not folder.exists(BOOK_FILE):
         raise RunError(f"{BOOK_FILE} is missing. The next run writes it again.")
     history = to_frame(read_file(folder, BOOK_FILE)[0])
-    return {
-        "names": names.join(pd.concat(changes, axis=1), on="ticker"),
-        "history": history[history["date"] <= day],
-    }
+    return {"names": names, "history": history[history["date"] <= day]}

@@ -145,6 +145,9 @@ def test_the_filters_narrow_the_front_page_and_a_link_keeps_them(demo_html, demo
     assert page.url.endswith("#firms=all&size=2bn&sector=Banks&rating=investment-grade")
     page.fill("#search", "Energy")
     assert "The filters above leave out" in page.inner_text("#firms")
+    page.select_option("[name=size]", "micro")
+    page.select_option("[name=rating]", "A")
+    assert metrics(page, "#headline")["Median real-world PD"] == "– mean –"
 
 
 def amounts(texts):

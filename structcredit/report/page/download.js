@@ -10,7 +10,8 @@ const DOWNLOADED = [
     `distance_to_default_change_${period}`,
   ]),
   ...["month", "quarter", "year"].map((period) => `distance_to_default_kmv_change_${period}`),
-  ...["fair_spread", "asset_value_kmv", "asset_vol_kmv", "default_date", "exposure", "expected_loss"],
+  ...["fair_spread", "asset_value_kmv", "asset_vol_kmv", "default_date"],
+  ...["exposure", "expected_loss"],
 ];
 
 // As in `write_table`: a spreadsheet treats text that starts like this as a formula.

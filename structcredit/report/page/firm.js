@@ -46,9 +46,8 @@ function showEstimates({ basis, kmv }, firm) {
     ["Merton spread", basisPoints(firm.credit_spread)],
   ];
   const scored = firm.pd_empirical != null || firm.rating != null;
-  let [lead, second] = [[...riskNeutral, ...mertons], []];
-  if (scored && kmv) [lead, second] = [[...scores, ...kmvs], lead];
-  else if (scored) [lead, second] = [[...scores, ...mertons], riskNeutral];
+  const lead = scored ? [...scores, ...(kmv ? kmvs : mertons)] : [...riskNeutral, ...mertons];
+  const second = scored ? [...riskNeutral, ...(kmv ? mertons : [])] : [];
   showMetrics(byId("firm-lead"), lead);
   showMetrics(byId("firm-merton"), second);
   const { asset_value: assets, asset_vol: volatility } = scored ? basis : MERTON;

@@ -13,10 +13,10 @@ function showHeadline({ firms, watchlist, realWorld, alerts, no_alerts: problem,
   const priced = firms.filter(isLive).length;
   const scored = watchlist.filter((firm) => firm.pd_empirical != null);
   const pds = column(scored, "pd_empirical");
-  const mean = sum(pds) / pds.length;
+  const mean = pds.length ? sum(pds) / pds.length : null;
   const risk = realWorld
     ? [
-        ["Median real-world PD", probability(median(pds)), pds.length ? `mean ${probability(mean)}` : ""],
+        ["Median real-world PD", probability(median(pds)), `mean ${probability(mean)}`],
         [
           `Real-world PD of ${100 * HIGH_PD}% or more`,
           ...having((firm) => firm.pd_empirical >= HIGH_PD, scored),
