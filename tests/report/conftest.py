@@ -15,13 +15,13 @@ DAYS = pd.bdate_range("2023-01-02", "2024-06-28")
 SCRIPT = "</script><script>window.ran = 1</script><img src=x onerror='window.ran = 1'>"
 # Short-term debt, long-term debt and total liabilities, in millions. Equity starts at 1,000.
 SHEETS = {
-    "PLAIN": (400, 2000, 3000),
+    "PLAIN": (400, 1600, 3000),
     "<SCRIPT>": (900, 3000, 5000),
     "BANK": (100, 500, 9000),
     "BLANK": (None, None, 1500),
     "HALF": (None, 800, 1000),
     "CASH": (0, 0, 50),
-    "DEAD": (4000, 4000, 9000),
+    "DEAD": (3000, 4000, 9000),
     "YOUNG": (100, 100, 400),
     "DARK": None,
 }

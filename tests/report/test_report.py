@@ -111,7 +111,7 @@ def test_the_distance_and_default_point_that_lead_are_those_behind_the_pd(small,
     lead, second = metrics(small, "#firm-lead"), metrics(small, "#firm-merton")
     assert list(lead) == ["Real-world PD", "Implied rating", "KMV distance", "KMV default point"]
     assert lead["KMV distance"] == f"{firms.at['PLAIN', KMV_DISTANCE]:.2f}"
-    assert (lead["KMV default point"], second["Default point"]) == ("2.73bn", "1.82bn")
+    assert (lead["KMV default point"], second["Default point"]) == ("2.73bn", "1.56bn")
     assert 10 ** traces(small, "assets-chart")["Default point"]["y"][-1] == pytest.approx(
         2.73e9, rel=1e-3
     )
@@ -122,9 +122,9 @@ def test_a_users_map_leads_with_the_distance_on_debt(mapped_out, open_report, tm
     page = open_report(write_report(mapped_out, tmp_path / "report.html"), "#firm=PLAIN")
     distance = read_as_of(mapped_out).set_index("ticker").at["PLAIN", DISTANCE]
     assert listed(page, "Distance")["PLAIN"] == f"{distance:.2f}"
-    assert metrics(page, "#firm-lead")["Default point"] == "1.82bn"
+    assert metrics(page, "#firm-lead")["Default point"] == "1.56bn"
     point = traces(page, "assets-chart")["Default point"]["y"][-1]
-    assert 10**point == pytest.approx(1.82e9, rel=1e-3)
+    assert 10**point == pytest.approx(1.56e9, rel=1e-3)
     assert "KMV" not in page.inner_text("main")
 
 

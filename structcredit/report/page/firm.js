@@ -168,9 +168,8 @@ function drawCurves(curves) {
   const colors = [GREY, AMBER, GREEN, PURPLE, RED];
   const traces = Object.entries(curves).map(([model, points]) => {
     const color = model === "real-world" ? BLUE : colors.shift();
-    return line(CURVES[model] ?? words(model), column(points, 0), column(points, 1), color, probability, {
-      mode: "lines+markers",
-    });
+    const [name, style] = [CURVES[model] ?? words(model), { mode: "lines+markers" }];
+    return line(name, column(points, 0), column(points, 1), color, probability, style);
   });
   chart("curve-chart", traces, {
     empty: "No curve for this day.",
