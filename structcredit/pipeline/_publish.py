@@ -8,10 +8,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from structcredit.core import track
+from structcredit.core import some, track
 from structcredit.pipeline._changes import Outcome
 from structcredit.pipeline._engine import in_threads
+from structcredit.pipeline._former_tickers import superseded_rows
 from structcredit.pipeline._job import Job
+from structcredit.pipeline._load import Inputs
 from structcredit.pipeline._rescore import Rescore
 from structcredit.pipeline._summary import Summary
 from structcredit.store import (
@@ -60,7 +62,7 @@ class NewRows:
 
 
 def write_panel(
-    job: Job, writer: Writer, outcomes: list[Outcome], firms: pd.DataFrame, summary: Summary
+    job: Job, writer: Writer, outcomes: list[Outcome], inputs: Inputs, summary: Summary
 ) -> None:
     """Store the new rows, oldest month first, so that a run which is stopped leaves no gap.
 
@@ -68,12 +70,14 @@ def write_panel(
     map. It writes April from the new rows. It also rewrites the other three months, whose rows
     stay but are rescored, because a month's file names one model for all its rows.
     """
-    new, discard = NewRows(outcomes), None
-    months = set(new.months)
+    new, firms = NewRows(outcomes), inputs.firms
+    superseded = superseded_rows(job, writer, inputs.tenures)
+    discard, months = superseded.rows, new.months | superseded.months
     if job.replace and job.start:
         # Within its range, such a backfill also drops its firms' rows that have no successor.
         day, ticker = pc.field("date"), pc.field("ticker")
-        discard = (day >= job.start) & (day <= job.end) & ticker.isin(list(firms["ticker"]))
+        in_range = (day >= job.start) & (day <= job.end) & ticker.isin(list(firms["ticker"]))
+        discard = in_range if discard is None else discard | in_range
         months |= {each for each in writer.months() if str(job.start)[:7] <= each <= str(job.end)}
     rescores = {each: Rescore.if_needed(job, writer.settings_of(each)) for each in writer.months()}
     if not job.start:
@@ -104,8 +108,21 @@ def write_panel(
             summary.count(panel, findings)
         advance(1)
     writer.finish(new.newest())
+    writer.forget_firms({each.symbol for each in inputs.tenures})
+    if superseded.since:
+        summary.notes.append(
+            f"The stored rows under the former tickers of {some(sorted(superseded.since))} were "
+            "replaced by rows under the current ones."
+        )
     resumed = sum(each.firms for each in outcomes if each.resumed)
     _report(summary, writer, migrated, rescored, blanked, resumed)
+    # Only the first run of a release migrates the folder, so this is said once.
+    if migrated and job.scorer and (newer := job.scorer.successor):
+        summary.notes.append(
+            f"The folder keeps the PD model that it was made with. New folders use {newer}, whose "
+            f"rating is stable and agrees with the PD. To switch, run once with "
+            f"`pd_map='{newer}'`, which changes the stored PDs and ratings."
+        )
 
 
 def _firm_table(job: Job, firms: pd.DataFrame) -> pa.Table:

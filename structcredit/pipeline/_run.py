@@ -71,7 +71,7 @@ def _run_steps(job: Job, engine: Engine, folder: Folder, writer: Writer, summary
             changes.record(inputs, outcomes)
             keep_until_reported(folder, revisions)
             history.commit()
-            engine.call(summary.out, write_panel, job, writer, outcomes, inputs.firms, summary)
+            engine.call(summary.out, write_panel, job, writer, outcomes, inputs, summary)
         changes.save()
     derive_tables(job, folder, writer, book_and_defaults, summary)
     if len(writer.latest):

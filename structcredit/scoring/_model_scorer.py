@@ -62,6 +62,10 @@ class ModelScorer(Scorer):
         return self.model.provenance.get("name", SHIPPED_MODELS[0])
 
     @property
+    def successor(self) -> str | None:
+        return SHIPPED_MODELS[-1] if self.shipped and self.name != SHIPPED_MODELS[-1] else None
+
+    @property
     def uses_leverage(self) -> bool:
         return self.model.uses_leverage
 

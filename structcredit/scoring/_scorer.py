@@ -73,6 +73,11 @@ class Scorer(ABC):
         """A sentence that says how its rating is derived."""
 
     @property
+    def successor(self) -> str | None:
+        """The name of a newer shipped model, if this is an older one."""
+        return None
+
+    @property
     def uses_leverage(self) -> bool:
         """Whether the PD also depends on `firm_leverage`."""
         return False

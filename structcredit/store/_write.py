@@ -291,6 +291,13 @@ class Writer:
             self._folder.write(FIRMS_FILE, encode(merged, self._settings["panel"]))
             self.firms = merged
 
+    def forget_firms(self, tickers: set[str]) -> None:
+        """Take those of the tickers that have no rows off the list of firms."""
+        gone = pa.array(tickers.difference(self.latest["ticker"].to_pylist()), pa.string())
+        if len(firms := self.firms.filter(~pc.field("ticker").isin(gone))) < len(self.firms):
+            self._folder.write(FIRMS_FILE, encode(firms, self._settings["panel"]))
+            self.firms = firms
+
     def finish(self, newest: list[pa.Table]) -> None:
         """`newest` holds each firm's newest row among those that this run wrote."""
         if not self._changed:

@@ -113,7 +113,10 @@ def test_the_input_history_gives_the_days_under_the_former_ticker(tmp_path, whol
     for day in ("2023-06-29", "2023-06-30"):
         summary = desk.run(day, universe=path)
         assert not (summary.failures or summary.missing_inputs or summary.stopped_pricing)
-    assert_same_figures(read_panel(desk.out, tickers="NEW"), whole)
+    assert_same_figures(read_panel(desk.out), whole)
+    assert pd.read_parquet(desk.out / "firms.parquet")["ticker"].tolist() == ["NEW"]
+    (replaced,) = (desk.out / "replaced").iterdir()
+    assert len(read_panel(replaced)) == (whole["date"] < SWITCH).sum()
 
 
 def test_a_real_firm_has_the_same_rows_under_two_symbols(shared):
