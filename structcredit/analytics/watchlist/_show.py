@@ -100,7 +100,7 @@ def show(
     --------
     >>> from structcredit import show
     >>> firms = show(out="data/demo", min_pd=0.001)
-    >>> firms["pd_empirical"].is_monotonic_decreasing
+    >>> bool(firms["pd_empirical"].min() >= 0.001)
     True
     >>> len(show(firms["ticker"][0], start="2024-12-02", end="2024-12-06", out="data/demo"))
     5
