@@ -54,6 +54,7 @@ _CAUSES = [
 def audit(job: Job, writer: Writer, outcomes: list[Outcome], missing: Missing) -> Revisions:
     """Compare the new rows with those that they would replace, and add any losses to `missing`."""
     new, revised = NewRows(outcomes), []
+    distance = job.scorer.distance if job.scorer else "distance_to_default"
 
     def record_loss(what: str, firms: pd.Series) -> None:
         if len(firms) and not job.replace:
@@ -64,7 +65,7 @@ def audit(job: Job, writer: Writer, outcomes: list[Outcome], missing: Missing) -
     for before, after, model_differs in _replaced_rows(job, writer, new):
         for what, lost in _lost_values(before, after).items():
             record_loss(what, before["ticker"][lost])
-        if len(firms := _revised_firms(before, after, model_differs)):
+        if len(firms := _revised_firms(before, after, model_differs, distance)):
             revised.append(firms)
     return _by_firm(revised)
 
@@ -110,7 +111,9 @@ def _lost_values(before: pd.DataFrame, after: pd.DataFrame) -> dict[str, pd.Seri
     }
 
 
-def _revised_firms(before: pd.DataFrame, after: pd.DataFrame, model_differs: bool) -> pd.DataFrame:
+def _revised_firms(
+    before: pd.DataFrame, after: pd.DataFrame, model_differs: bool, distance: str
+) -> pd.DataFrame:
     """A row for each firm that has revised rows in the month, with a column for each cause."""
     differs = pd.DataFrame({name: _differs(before[name], after[name]) for name in _COMPARED})
     # A fair spread that moves at the same score follows the market's spreads. FRED publishes those
@@ -163,8 +166,8 @@ def _revised_firms(before: pd.DataFrame, after: pd.DataFrame, model_differs: boo
             "material": material & (explained | ~late_rate),
             "pd_before": before["pd_empirical"],
             "pd_after": after["pd_empirical"],
-            "distance_before": before["distance_to_default"],
-            "distance_after": after["distance_to_default"],
+            "distance_before": before[distance],
+            "distance_after": after[distance],
             **causes,
         }
     )

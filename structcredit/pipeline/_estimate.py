@@ -18,7 +18,7 @@ from structcredit.inputs import firm_days, observe, to_days
 from structcredit.pipeline._changes import Outcome, Plan
 from structcredit.pipeline._engine import Engine
 from structcredit.pipeline._former_tickers import superseded_rows
-from structcredit.pipeline._hashes import row_hashes, short_hash
+from structcredit.pipeline._hashes import Hashes, row_hashes, short_hash
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._load import Inputs, Rates
 from structcredit.pipeline._model import stored_settings
@@ -28,6 +28,7 @@ from structcredit.pipeline._row_flags import (
     INPUT_MISSING,
     OVERRIDDEN,
     flag_later_windows,
+    has_flag,
     set_flag,
 )
 from structcredit.pipeline._rows import curve_rows, panel_rows
@@ -60,6 +61,42 @@ class Checked(NamedTuple):
     findings: pd.DataFrame
     finding_rows: np.ndarray  # the observation that each finding belongs to
     notes: list[str]
+
+    def override_hashes(self) -> Hashes:
+        """For each overridden row, the hash of the reasons and original values up to its day.
+
+        Only the findings hold those, and a change in them must reach the stored rows.
+        """
+        hashes = np.zeros(len(self.observations), np.uint64)
+        if (chosen := (self.findings["check"] == OVERRIDDEN).to_numpy()).any():
+            details = row_hashes(self.findings.loc[chosen, ["seen"]], "seen")
+            np.add.at(hashes, self.finding_rows[chosen], details)
+            hashes = np.cumsum(hashes)
+            hashes -= np.append(np.uint64(0), hashes)[self._override_starts()]
+        return hashes
+
+    def findings_of(self, wanted: np.ndarray, in_panel: np.ndarray) -> pd.DataFrame:
+        """The findings of the wanted rows.
+
+        `explain` needs an override's finding. If that began before the rows `in_panel`, it goes
+        with the first of them that is still overridden.
+        """
+        rows, findings = self.finding_rows, self.findings
+        if (early := (findings["check"] == OVERRIDDEN).to_numpy() & ~in_panel[rows]).any():
+            kept = np.flatnonzero(in_panel)
+            following = kept[np.minimum(np.searchsorted(kept, rows), len(kept) - 1)]
+            early &= (following > rows) & (self._override_starts()[following] <= rows)
+            rows = np.where(early, following, rows)
+            findings = findings.assign(date=self.observations["date"].to_numpy()[rows], row=rows)
+            findings = findings.sort_values(["row", "check"], kind="stable")
+        return findings[wanted[findings["row"]]]
+
+    def _override_starts(self) -> np.ndarray:
+        """For each row, where its unbroken run of overridden rows starts; for others, the next."""
+        flagged = has_flag(self.observations, {OVERRIDDEN})
+        row, firm = np.arange(len(flagged)), self.observations["ticker"].cat.codes.to_numpy()
+        firm_start = np.searchsorted(firm, firm)
+        return np.maximum.accumulate(np.where(flagged, firm_start, row + 1))
 
 
 @dataclass(frozen=True)
@@ -174,21 +211,17 @@ def estimate(
 def estimate_batch(task: _Task) -> Outcome:
     """Check a batch of firms' inputs, and estimate the rows that are missing or out of date."""
     batch, scope, settings = task.batch, task.scope, task.batch.settings
-    observations, findings, finding_rows, notes = batch.check()
+    checked = batch.check()
+    observations, notes = checked.observations, checked.notes
     if observations.empty:
         return Outcome(len(batch.firms), notes)
-    same_day = spread_hashes(batch.market_spreads, observations["date"])
-    # An override's reason and the value that it replaces are stored only in its finding.
-    overridden = (findings["check"] == OVERRIDDEN).to_numpy()
-    np.add.at(
-        same_day, finding_rows[overridden], row_hashes(findings[overridden][["seen"]], "seen")
-    )
+    same_day = spread_hashes(batch.market_spreads, observations["date"]) + checked.override_hashes()
     plan = plan_rows(
         observations,
         gather(task.manifests, DATED_MANIFEST.empty_table().to_pandas()),
         scope,
         first_dates=batch.firms.set_index("ticker")["first_date"],
-        has_finding=np.bincount(finding_rows, minlength=len(observations)) > 0,
+        has_finding=np.bincount(checked.finding_rows, minlength=len(observations)) > 0,
         same_day_hashes=same_day,
         window=_reach(settings, batch.scorer),
     )
@@ -219,7 +252,7 @@ def estimate_batch(task: _Task) -> Outcome:
         curves = partial(curve_rows, settings=settings, scorer=batch.scorer)
         outcome.result.save(
             panel_rows(observations, plan.wanted, settings, batch.scorer, batch.market_spreads),
-            findings[plan.wanted[finding_rows]],
+            checked.findings_of(plan.wanted, plan.wanted | plan.stored),
             curves if settings.term_structure_models else None,
         )
     return outcome

@@ -62,10 +62,11 @@ def panel_in_memory(job: Job) -> pd.DataFrame:
 
 
 def _rows_in_range(job: Job, batch: Batch) -> tuple[pa.Table, pa.Table, list[str]]:
-    observations, findings, finding_rows, notes = batch.check()
+    checked = batch.check()
+    observations, notes = checked.observations, checked.notes
     span = np.array([job.start, job.end], "datetime64[s]")
     wanted = observations["date"].between(*span).to_numpy()
     if not wanted.any():
         return PANEL.empty_table(), FINDINGS.empty_table(), notes
     rows = panel_rows(observations, wanted, job.settings, job.scorer, batch.market_spreads)
-    return conform(rows, PANEL), conform(findings[wanted[finding_rows]], FINDINGS), notes
+    return conform(rows, PANEL), conform(checked.findings_of(wanted, wanted), FINDINGS), notes

@@ -52,6 +52,7 @@ class Scope:
 @dataclass(frozen=True)
 class RowPlan:
     wanted: Mask
+    stored: Mask
     hashes: Hashes  # of the wanted rows
     input_missing: Mask  # the rows of frozen firms
     history_incomplete: Mask  # rows whose window is short, though the folder has seen earlier days
@@ -134,6 +135,7 @@ def plan_rows(
     last_truncated = zip(tickers[truncated], layout.months[truncated].astype(str), strict=True)
     return RowPlan(
         wanted,
+        stored.rows,
         hashes[wanted],
         frozen[layout.entry_of_row],
         incomplete,

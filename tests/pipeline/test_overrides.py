@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from structcredit import build_panel, read_panel, run
+from structcredit import build_panel, explain, read_panel, run
 from tests.market import Desk, assert_same_figures
 
 START = "2023-06-01"
@@ -31,6 +31,19 @@ def test_adding_changing_and_removing_an_override_revises_the_stored_rows(tmp_pa
     seen = read_panel(desk.out, table="findings").query("check == 'overridden'")["seen"]
     assert len(seen) and seen.str.endswith("A lease").all()
     assert causes_after("") == ["overrides"]
+
+
+def test_explain_shows_an_override_that_began_before_the_panel(tmp_path):
+    desk, path = Desk(tmp_path, n_firms=2), tmp_path / "overrides.csv"
+    ended = "SIM001,2022-03-01,2022-03-31,shares,1e6,A buyback\n"
+    for reason in ("A spin-off", "A special dividend"):
+        path.write_text(f"{HEADINGS}{ended}SIM001,2023-01-10,,distribution,0.01,{reason}")
+        desk.run(overrides=path) if desk.out.exists() else desk.backfill(START, overrides=path)
+        frame = build_panel(**desk.sources, start=START, overrides=path)
+        for result in (explain("SIM001", out=desk.out), explain("SIM001", panel=frame)):
+            (seen,) = result.overrides["seen"]
+            assert seen.startswith("ex-date 2023-01-10") and seen.endswith(reason)
+    assert explain("SIM002", out=desk.out).overrides.empty
 
 
 def test_every_run_reports_the_overrides_that_match_nothing(tmp_path):

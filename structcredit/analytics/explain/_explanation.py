@@ -168,7 +168,6 @@ def explain(
                 f"{_NEEDS_DAILY_PRICES} For Merton's risk-neutral figures alone, raise `window` "
                 "and lower `min_returns`."
             )
-    overrides = _overrides(rows, findings, model, notes)
     return Explanation(
         ticker=ticker,
         name=firm["name"] if pd.notna(firm["name"]) else None,
@@ -193,7 +192,7 @@ def explain(
         ],
         settings=model,
         notes=tuple(dict.fromkeys(notes)),
-        overrides=overrides,
+        overrides=_overrides(rows, findings, model),
     )
 
 
@@ -233,7 +232,7 @@ def _one_day_caution(rows: pd.DataFrame, model: Mapping[str, Any]) -> list[str]:
 
 
 def _overrides(
-    rows: pd.DataFrame, findings: pd.DataFrame, model: Mapping[str, Any], notes: list[str]
+    rows: pd.DataFrame, findings: pd.DataFrame, model: Mapping[str, Any]
 ) -> pd.DataFrame:
     """The findings of the overrides that touch the last row, however long ago they began."""
     row, found = rows.iloc[-1], findings[findings["check"] == "overridden"]
@@ -247,13 +246,7 @@ def _overrides(
     applies |= is_distribution & (found["date"] >= rows["date"].tail(_longest_window(model)).min())
     applies |= found.index.isin(found.index[period_end.isna() & ~is_distribution][-1:])
     # An override that began before a row without the flag has ended.
-    found = found[applies & ~(found["date"] < rows["date"][~is_flagged].max())]
-    if found.empty:
-        notes.append(
-            "An override touches this row, but began before the panel's first row, so its original "
-            "value and reason are not stored. A backfill from its first day stores them."
-        )
-    return found
+    return found[applies & ~(found["date"] < rows["date"][~is_flagged].max())]
 
 
 def _longest_window(model: Mapping[str, Any]) -> int:

@@ -97,7 +97,7 @@ def why_no_spread(rows: pd.DataFrame) -> list[str]:
     not_dollars = [_DOLLARS_ONLY in split_flags(cell) for cell in blank["model_flags"].unique()]
     reasons = []
     if not all(not_dollars):
-        reasons.append("No spread without the day's market spreads. Give a run `market_spreads`.")
+        reasons.append("There is no spread for lack of current `market_spreads` in the run.")
     if any(not_dollars):
         reasons.append("No spread for a firm in another currency: the market's are for dollars.")
     return reasons

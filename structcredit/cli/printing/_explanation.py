@@ -106,7 +106,7 @@ def _inputs(result: Explanation) -> Iterator[Block]:
     sources = inputs.set_index("input")["source"].dropna()
     yield from (f"{kind}: {sources[name]}" for name, kind in _SOURCES.items() if name in sources)
     for override in result.overrides.itertuples():
-        yield f"Overridden from {day(override.date)}: {override.seen}"
+        yield f"Overridden: {override.seen}"
 
 
 def _kmv_distance(kmv: KmvTrace, row: pd.Series, rounds: bool) -> Iterator[Block]:
