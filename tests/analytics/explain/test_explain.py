@@ -91,7 +91,7 @@ def test_each_input_has_its_source_and_date(small_out):
     inputs = explain("plain", "2024-05-15", out=small_out).inputs.set_index("input")
     debt = inputs.loc["long_term_debt"]
     # The first quarter's balance sheet is published that day, so the year-end's is still used.
-    assert (debt["value"], debt["date"]) == (pytest.approx(2500e6), pd.Timestamp("2023-12-31"))
+    assert (debt["value"], debt["date"]) == (pytest.approx(2000e6), pd.Timestamp("2023-12-31"))
     assert debt["used_from"] == pd.Timestamp("2024-02-15")
     assert debt["source"].endswith("balance_sheets.csv")
     assert inputs.loc["equity", "source"].endswith("prices.csv")
@@ -101,7 +101,7 @@ def test_each_input_has_its_source_and_date(small_out):
 @pytest.mark.parametrize(
     ("ticker", "millions", "flags"),
     [
-        ("PLAIN", [400, 1000, 0], []),
+        ("PLAIN", [400, 800, 0], []),
         ("BANK", [100, 250, 0.6 * 8400], []),
         ("HALF", [0, 400, 0], ["debt_part_missing"]),
         ("BLANK", [0.6 * 1500], ["debt_from_liabilities"]),

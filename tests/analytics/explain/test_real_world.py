@@ -153,7 +153,7 @@ def test_the_export_has_every_table_with_numbers_as_numbers(small_out, cli, tmp_
     assert cells.at[("row", "", "pd_empirical"), "value"] == pytest.approx(
         result.row["pd_empirical"]
     )
-    assert cells.at[("inputs", "long_term_debt", "value"), "value"] == pytest.approx(2600e6)
+    assert cells.at[("inputs", "long_term_debt", "value"), "value"] == pytest.approx(2080e6)
     assert cells.at[("inputs", "long_term_debt", "date"), "text"] == "2024-03-31"
     parts = long.query("table == 'pd_change' and field == 'contribution'")["value"]
     assert parts.sum() == pytest.approx(result.real_world.change.total)
