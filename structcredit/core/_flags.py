@@ -275,6 +275,14 @@ _UNITS = {
         "shares_scale or balance_sheet_shares_scale. If the firm just owes little, give "
         "total_assets.",
     ),
+    "unit_unknown": Flag(
+        "serious",
+        "Equity and the balance sheet are both too small for a listed firm, as if both were in "
+        "thousands or millions. The distance does not depend on that, but the PD does.",
+        "State the unit, such as 1000000 for millions or 1 for whole units, as "
+        "balance_sheet_scale, and likewise as market_cap_scale, shares_scale or "
+        "balance_sheet_shares_scale for the column that equity comes from.",
+    ),
     "currency_mismatch": Flag(
         "serious",
         "The price and the accounts may be in different currencies, and one of them is not given.",

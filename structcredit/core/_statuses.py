@@ -17,7 +17,7 @@ STATUSES = {
     ),
     "short_history": Status(
         "The window has fewer than the {min_returns} returns that an estimate needs.",
-        "Give prices from further back, wait for more, or lower `min_returns`.",
+        "Give daily prices from further back, wait for more, or lower `min_returns`.",
     ),
     "no_balance_sheet": Status(
         "No balance sheet that gives a default point was public on the day.",

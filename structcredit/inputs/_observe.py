@@ -27,10 +27,16 @@ from structcredit.inputs._mapping import (
 )
 from structcredit.inputs._overdue import check_overdue
 from structcredit.inputs._overrides import Overrides
-from structcredit.inputs._prices import note_low_frequency, prepare_prices
-from structcredit.inputs._units import check_currencies, check_units, repair_scale_errors
+from structcredit.inputs._prices import prepare_prices
+from structcredit.inputs._units import (
+    check_currencies,
+    check_size,
+    check_units,
+    repair_scale_errors,
+)
 from structcredit.inputs.splits import reconcile_splits
 from structcredit.settings import Settings
+from structcredit.sources import low_frequency_notes
 
 _STATUSES = ["", "bad_input", "no_balance_sheet", "stale_balance_sheet"]
 # These flags also get a note: only the user can resolve them, and they tend to affect a whole file.
@@ -40,6 +46,7 @@ _FLAGS_WITH_NOTES = (
     "count_basis_unknown",
     "counts_restated",
     "shares_below_filed",
+    "unit_unknown",
     "currency_mismatch",
     "may_be_financial",
     "override_suspect",
@@ -69,7 +76,7 @@ def observe(
     Split adjustment can look ahead too, as the package `splits` explains.
     """
     quotes, findings = prepare_prices(prices, firms, settings, notes)
-    note_low_frequency(quotes, settings, notes)
+    notes += low_frequency_notes(quotes.firm, quotes.day, settings)
     accounts = prepare_balance_sheets(balance_sheets, quotes, settings)
     join = as_of_join(accounts, quotes)
     accounts = blank_unreported_zeros(accounts, join, findings)
@@ -95,6 +102,7 @@ def observe(
     check_line_mapping(accounts, join, findings, notes)
     check_market_caps(quotes, value, accounts, join, settings, findings, notes)
     check_units(quotes, value, accounts, join, settings, findings, notes)
+    check_size(value, accounts, join, settings, findings)
     check_currencies(quotes, value, accounts, join, findings)
     check_unmarked_banks(quotes, accounts, join, value, findings)
     check_share_classes(quotes, accounts, join, findings)

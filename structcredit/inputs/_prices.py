@@ -34,13 +34,6 @@ from structcredit.inputs._findings import EXCLUDED, FLAGGED, Findings, format_da
 from structcredit.settings import Settings
 
 _NUMBERS = ("price", "shares", "market_cap", "split", "dividend", "equity_return")
-# For each frequency: the shortest and longest gap in calendar days, the gap in trading days, and a
-# `window` and `min_returns` that suit it.
-_FREQUENCIES = {
-    "weekly": (5, 10, 5, 504, 52),
-    "monthly": (25, 35, 22, 1260, 24),
-    "quarterly": (85, 97, 66, 2520, 12),
-}
 
 _HALT_DAYS = 7  # longer than a weekend with holidays
 _HALT_TO_USUAL_GAP = 3  # a halt is also this many times the gap before it, for monthly prices
@@ -199,29 +192,6 @@ def prepare_prices(
         suspect_breaks=suspect,
     )
     return prices, findings
-
-
-def note_low_frequency(prices: Prices, settings: Settings, notes: list[str]) -> None:
-    """Say what weekly or monthly prices cannot give, and which settings give the rest."""
-    gaps = np.diff(np.searchsorted(prices.firm, np.arange(len(prices.tickers) + 1))) - 1
-    gap = np.diff(prices.day)
-    long = np.flatnonzero(gap >= _FREQUENCIES["weekly"][0])
-    firm, gap = prices.firm[long + 1], gap[long]
-    for name, (shortest, longest, trading_days, window, returns) in _FREQUENCIES.items():
-        matching = np.bincount(firm[(gap >= shortest) & (gap <= longest)], minlength=len(gaps))
-        if not ((matching > gaps / 2) & (gaps >= 3)).any():
-            continue
-        note = (
-            f"Some prices are {name}. The shipped real-world PD and rating need daily prices, and "
-            "no setting changes that."
-        )
-        if settings.window // trading_days < settings.min_returns:
-            note += (
-                f" Merton's distance and risk-neutral PD do not, but a window of {settings.window} "
-                f"trading days cannot hold {settings.min_returns} {name} returns. For those, use "
-                f"`window={window}` `min_returns={returns}`, for example."
-            )
-        notes.append(note)
 
 
 def _drop_duplicates(

@@ -45,6 +45,9 @@ _OTHER_CURRENCY_ABOVE, _OTHER_CURRENCY_BELOW = np.array([10, 30, 30]), 0.02
 # A price this low has collapsed. No scale error in the shares or the balance sheet lowers a price.
 _DISTRESSED_PRICE = 5
 _LOWEST_IN_DISTRESS = 1e-5  # that of a failed bank, against its last balance sheet
+# In millions, every firm is below the first limit. In thousands, most are below the second, and
+# have fewer shares than an exchange would list.
+_TINY, _TINY_WITH_FEW_SHARES, _FEW_SHARES = 1e7, 1e8, 5e6
 
 _SCALED = {
     "market_cap_scale": "market caps",
@@ -139,7 +142,9 @@ def check_units(
         advice = _scale_advice(typical, equity_to_size[typical], prices, settings, findings)
         notes.append(
             f"Equity and balance sheets look about {factor} times apart. "
-            f"{advice[0].upper()}{advice[1:]}."
+            f"{advice[0].upper()}{advice[1:]}. The numbers cannot tell one unit from the next, so "
+            "check it at the source: the scale is 10000 for ten thousands (万), 100000 for lakhs "
+            "and 10000000 for crores."
         )
 
 
@@ -194,6 +199,29 @@ def _too_low(
     low &= ~(leveraged & distressed & (equity_to_size > _LOWEST_IN_DISTRESS))
     ever_plausible = any_so_far(equity_to_size >= MIN_EQUITY_TO_SIZE, starts)
     return low, low & (equity_to_size < _EXCLUDED_BELOW) & ~ever_plausible
+
+
+def check_size(
+    equity: Floats,
+    balance_sheets: BalanceSheets,
+    join: AsOfJoin,
+    settings: Settings,
+    findings: Findings,
+) -> None:
+    """Flag a firm that has always been tiny. A unit that both sides share passes `check_units`."""
+    if settings.balance_sheet_scale or remote_source("balance_sheets", settings.balance_sheets):
+        return
+    limit = np.where(balance_sheets.shares < _FEW_SHARES, _TINY_WITH_FEW_SHARES, _TINY)
+    size = balance_sheets.size
+    was_larger = any_so_far(size >= limit, changes(balance_sheets.firm))
+    rows = join.rows_using((size < limit) & ~was_larger)
+    rows = rows[equity[rows] < limit[join.used_by(rows)]]
+    findings.report(
+        "unit_unknown",
+        FLAGGED,
+        rows[~findings.has("unit_mismatch", rows)],
+        lambda row: _describe_sizes(equity[row], equity[row] / size[join.used_by(row)]),
+    )
 
 
 def check_currencies(

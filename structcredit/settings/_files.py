@@ -26,6 +26,12 @@ class FileSettings(Group):
     """Whether a market cap beside a price in pence is in whole pounds or in pence too."""
     prices_saved_on: date | None = None
     """The day on which split-adjusted prices were downloaded, which tells what splits they hold."""
+    balance_sheet_date: date | None = None
+    """The end of the period of balance sheets that have no date. They are used from
+    `publish_lag_days` after it."""
+    worksheets: str | tuple[str, ...] = ()
+    """The only worksheets to read as prices, balance sheets or rates, in a workbook that has any of
+    them."""
 
     # These describe a layout, and beat what was recognised.
     columns: dict[str, str | tuple[str, ...]] = Field(default_factory=dict)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
+    from ._frequency import low_frequency_notes
     from ._tables import (
         BALANCE_SHEETS,
         EXCHANGE_RATES,

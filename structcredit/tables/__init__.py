@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     from ._reshape import pivoted, transposed
     from ._table import Table
     from ._text_rows import passed_over_note
+    from ._undated import undated_header, with_date
     from ._units import MONEY_AMOUNT, PERCENT, SHARE_COUNT, SHARE_PRICE, unit
     from ._worksheet import Worksheet
     from ._write import check_export, write_table

@@ -11,7 +11,7 @@ from functools import cached_property
 from structcredit.core import InputError, some
 from structcredit.settings import Settings
 from structcredit.tables._cells import DATE, NUMBER, clean_text, unmerged
-from structcredit.tables._dates import is_date, is_period
+from structcredit.tables._dates import is_date, is_full_date, is_period
 from structcredit.tables._encoding import UNDECODED
 from structcredit.tables._errors import TableError, needs_setting
 from structcredit.tables._headings import IN_SECTION, key, other_keys, stated_currency, unit_in
@@ -19,6 +19,9 @@ from structcredit.tables._text_rows import NUMERIC, is_label_row
 from structcredit.tables._titles import Titles
 from structcredit.tables._units import unit
 from structcredit.tables._worksheet import Worksheet
+
+_DATE_WORDS = {"date", "data", "fecha"}
+_FIRST_CELLS = 12  # enough of a row to tell data from headings
 
 
 @dataclass(frozen=True)
@@ -114,7 +117,7 @@ class Header:
         keys = [key(heading) for heading in self._written]
         # pandas saves an index of dates without a heading.
         below = self.below(self.depth)
-        if keys and not keys[0] and "date" not in keys and below and is_date(below[0]):
+        if keys and not keys[0] and _DATE_WORDS.isdisjoint(keys) and below and is_date(below[0]):
             keys[0] = "date"
         return keys
 
@@ -238,6 +241,10 @@ class Header:
 
     def has(self, *headings: str) -> bool:
         return all(key(heading) in self._places for heading in headings)
+
+    def position(self, heading: str) -> int | None:
+        """The column that has this heading, perhaps with a unit or a code beside it."""
+        return self._places.get(key(heading))
 
     def find(self, columns: Sequence[Column], settings: Settings) -> dict[int, Column]:
         """Those of the `columns` that are present, by position.
@@ -369,12 +376,21 @@ def mapped_to(name: str, settings: Settings) -> tuple[str, ...]:
 def headers(worksheet: Worksheet) -> Iterator[Header]:
     """Every row that could hold the headings."""
     for row, cells in enumerate(worksheet.top):
-        if "".join(cells).strip() and not (row and _is_dated_data(cells)):
+        if "".join(cells).strip() and not (row and (_starts_with_day(cells) or is_data(cells))):
             yield Header(worksheet, row)
 
 
-def _is_dated_data(cells: list[str]) -> bool:
+def _starts_with_day(cells: list[str]) -> bool:
     return is_date(cells[0]) and not any(map(is_date, cells[1:2]))
+
+
+def is_data(cells: Sequence[str]) -> bool:
+    """Whether a row has dates and then at least as many amounts, which no row of headings has."""
+    cells = cells[:_FIRST_CELLS]
+    dates = [at for at, cell in enumerate(cells) if is_date(cell)]
+    after = cells[dates[0] :] if dates else []
+    amounts = [c for c in after if NUMERIC.fullmatch(c) and not (is_full_date(c) or is_period(c))]
+    return 0 < len(dates) <= len(amounts)
 
 
 def best_header(

@@ -37,7 +37,7 @@ _KEYWORDS = {
     A_PD: r"\b(pds?|edf)\b|\bdefault (prob|rate|freq)|\bprob\w* (of )?default|违约(概)?率",
     A_DATE: r"\b(dt|rdq|filed|published|(?<!held.to.)maturity|tenor|expiry|as ?of)\b|period end"
     r"|(?<!up)(?<!man)(?<!consoli)date[ds]?\b|datum|stichtag|fecha|日期",
-    A_CURRENCY: r"currenc(?!y transl)|\b(ccy|crncy|curr?|curcd\w*|fx)\b"
+    A_CURRENCY: r"currenc(?!y transl)|\b(ccy|crncy|curr?( code| cd|$)|curcd\w*|fx)\b"
     r"|währung|devise|moneda|币种|货币$",
     DEBT: r"debt(?!or)|borr|liab|\b(loans?|leases?|bonds?|debentures?|overdrafts?)\b|notes payable"
     r"|(senior|convertible|secured) notes|credit facilit|line of credit|^(std|ltd)$"
@@ -45,7 +45,7 @@ _KEYWORDS = {
     r"|empr[eé]stimo|financiamento|préstamo|emprunt|darlehen|负债|借款|债券",
 }
 _NOT_BORROWING = (
-    r"liab|passiv|verbindlich|负债|^(?!.*debt).*lease|total|^debt$|^net\b|default|^loans?$"
+    r"liab|passiv|verbindlich|负债|^(?!.*debt).*lease|total|\btot\b|^debt$|^net\b|default|^loans?$"
     r"|ratio\b|\bto\b|\bper\b|%|equity|capital$|ebit|growth|change|rating|\brate|yield|cost|expense"
     r"|asset|receiv|invest|securities|allowance|\bloss|\bbad\b|doubtful|advances|held|issu|repa[yi]"
 )
@@ -101,8 +101,12 @@ def other_keys(headings: Sequence[str]) -> dict[str, int]:
             is_qualifier = _QUALIFIER.fullmatch(code) and not _is_total_liabilities(code, label)
             if (everywhere or not form or (form == 1 and code.isupper())) and not is_qualifier:
                 names.append((label, at))
-    # The price readers tell an adjusted close by its whole heading, so it has no other key.
-    places = {(key(name), at) for name, at in names if "adj" not in named[at].lower()}
+    # "Close" alone must not find an adjusted close.
+    places = {
+        (key(name), at)
+        for name, at in names
+        if "adj" in name.lower() or "adj" not in named[at].lower()
+    }
     counts = Counter(name for name, _ in places)
     return {name: at for name, at in places if counts[name] == 1}
 

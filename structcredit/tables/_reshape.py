@@ -12,7 +12,7 @@ from structcredit.settings import Settings
 from structcredit.tables._cells import DATE, NUMBER, TEXT, clean_text, is_blank, unmerged
 from structcredit.tables._dates import is_full_date, is_period
 from structcredit.tables._errors import readable
-from structcredit.tables._header import Column, Header, headers
+from structcredit.tables._header import Column, Header, headers, is_data
 from structcredit.tables._headings import (
     is_borrowing,
     is_liability_section,
@@ -52,7 +52,9 @@ def transposed(
     dated = [
         header
         for header in headers(worksheet)
-        if _periods(header.headings) and not header.find(other_dates, settings)
+        if _periods(header.headings)
+        and not is_data(header.headings)
+        and not header.find(other_dates, settings)
     ]
     if not dated:
         return

@@ -107,7 +107,12 @@ def test_the_unit_of_money_does_not_matter(units):
         panel(observed(scaled(prices, "price", unit, 0), balance_sheets.assign(**(money * unit))))
         for unit in units
     )
-    assert rows["flags"].equals(other["flags"])
+    # That flag is about the unit itself.
+    flags = [
+        each["flags"].fillna("").str.replace(",?unit_unknown", "", regex=True)
+        for each in (rows, other)
+    ]
+    assert flags[0].str.strip(",").equals(flags[1].str.strip(","))
     assert_allclose(rows["distance_to_default"], other["distance_to_default"], rtol=1e-7)
 
 

@@ -100,6 +100,13 @@ CASES = {
         },
     ),
     "unit_mismatch": ({"balance_sheets": filings(**IN_THOUSANDS)}, {"balance_sheet_scale": 1000}),
+    "unit_unknown": (
+        {
+            "prices": CAPS.assign(market_cap=value(PRICES) / 1000),
+            "balance_sheets": filings(**IN_THOUSANDS),
+        },
+        {"balance_sheet_scale": 1000, "market_cap_scale": 1000},
+    ),
     "no_exchange_rate": (
         {
             "prices": PRICES.assign(currency="GBP"),

@@ -9,7 +9,12 @@ from structcredit.sources._tables import BALANCE_SHEETS
 from structcredit.sources.files._layouts._fields import MONEY
 from structcredit.sources.files._layouts._find import balance_sheet_tables
 from structcredit.sources.files._layouts._layout import DetectedTable, require_filled
-from structcredit.sources.files._rows import combine_files, in_whole_units, with_notes
+from structcredit.sources.files._rows import (
+    combine_files,
+    in_whole_units,
+    offering_other_worksheets,
+    with_notes,
+)
 from structcredit.sources.files._tickers import with_tickers
 from structcredit.tables import Named, Source, named
 
@@ -34,10 +39,11 @@ def balance_sheets_of(
     parts = []
     for table in with_notes(tables, path, notes):
         file = table.header.worksheet.name
-        for rows in filter(len, table.frames):
-            rows = with_tickers(rows, table, path, tickers, notes)
-            require_filled(rows, ["period_end"], file)
-            parts.append((file, in_whole_units(rows, list(MONEY), file)))
+        with offering_other_worksheets(table):
+            for rows in filter(len, table.frames):
+                rows = with_tickers(rows, table, path, tickers, notes)
+                require_filled(rows, ["period_end"], file)
+                parts.append((file, in_whole_units(rows, list(MONEY), file)))
     keys = ["ticker", "period_end", "publish_date"]
     return combine_files(
         parts, BALANCE_SHEETS, keys, settings, empty=f"{path} holds no balance sheets"

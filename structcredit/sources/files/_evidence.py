@@ -18,18 +18,18 @@ from structcredit.tables import Table, looks_like_debt
 # Patterns for the words of a heading, in lower case.
 _NON_CURRENT = r"(non|n[aã]o|no).?(curr|circul|corr|cour)|非流动"
 LONG = (
-    r"long|\blt\b(?![)\]])|^ltd$|\blt.?(debt|borr|loan|liab)|debtnc|lang|l[au][rn]go|\blp\b|长期"
+    r"long|\blt\b(?![)\]])|^lt?d$|\blt.?(debt|borr|loan|liab)|debtnc|lang|l[au][rn]go|\blp\b|长期"
     rf"|{_NON_CURRENT}"
 )
 SHORT = (
-    r"short|\bst\b|^std$|\bst.?(debt|borr|loan|liab)|debtc$|paper|overdraft|kurz|court|c[ou]rto"
-    rf"|\bcp\b|短期|^(?!.*({_NON_CURRENT})).*(current|\bcurr\b|circulante|corr?i?ent|courant|流动)"
+    r"short|\bst\b|^st?d$|\bst.?(debt|borr|loan|liab)|debtc$|paper|overdraft|kurz|court|c[ou]rto"
+    rf"|\bcp\b|短期|^(?!.*({_NON_CURRENT})).*(current|\bcurr?\b|circulante|corr?i?ent|courant|流动)"
 )
-TOTAL = r"total|gesamt|summe|合计|总"
+TOTAL = r"total|\btot\b|gesamt|summe|合计|总"
 LIABILITIES = r"liab|pass?i[vf]|verbindlich|负债"
 EQUITY = r"equity|eigenkapital|patrim|capitaux propres|net worth|权益"
 SHARE_PRICE = (
-    r"clos|schluss|kurs|preis|pri[cxz]|precio|preço|cierre|\bcours|last|letzt|[úu]ltimo"
+    r"clos|schluss|kurs|preis|pri[cxz]|precio|preço|cierre|\bcours|\bpx\b|last|letzt|[úu]ltimo"
     r"|per share|收盘|終値|종가"
 )
 CAPITALISATION = r"cap\b|capitali|kapitalis|市值|時価総額|시가총액"
@@ -134,12 +134,21 @@ class Evidence:
     def is_below_assets(self, heading: str) -> bool:
         return any(self._exceeds(self.numbers(each), heading) for each in self._assets)
 
-    def _of_amounts_owed(self, mapping: Mapping[str, str]) -> Iterator[Doubt]:
+    def _equal_assets(self, heading: str, mapping: Mapping[str, str]) -> str | None:
+        """The heading of the assets that this column equals, if there are any."""
         owed = {mapping.get(name) for name in _OWED}
+        assets = (each for each in self._assets if each not in owed)
+        return next(filter(partial(self.is_sum, heading), assets), None)
+
+    def liabilities_are_assets(self) -> bool:
+        """Whether the total liabilities that are read are the total of the whole balance sheet."""
+        heading = self._read["total_liabilities"]
+        return bool(self._equal_assets(heading, self._read)) or self._includes_equity(heading)
+
+    def _of_amounts_owed(self, mapping: Mapping[str, str]) -> Iterator[Doubt]:
         for name in (name for name in _OWED if name in mapping):
             heading = mapping[name]
-            assets = [each for each in self._assets if each not in owed]
-            if same := next(filter(partial(self.is_sum, heading), assets), None):
+            if same := self._equal_assets(heading, mapping):
                 yield Doubt((name,), f"{heading!r} equals {same!r} in every row")
             elif self._includes_equity(heading):
                 yield Doubt((name,), f"{heading!r} includes equity")

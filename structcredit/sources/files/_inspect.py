@@ -28,6 +28,7 @@ from structcredit.sources.files._layouts._layout import (
     non_empty_files,
 )
 from structcredit.sources.files._prices import prices_of
+from structcredit.sources.files._questions import open_questions
 from structcredit.sources.files._rates import (
     EXCHANGE_FIELDS,
     rates_of,
@@ -213,23 +214,31 @@ def check_headings(inputs: Mapping[str, Source], settings: Settings) -> None:
     if "prices" in inputs and "balance_sheets" not in {*inputs, *settings.model_fields_set}:
         inputs = {**_served_by_prices(inputs["prices"], settings), **inputs}
     problems, suggestions = [], []
+    questions: list[str] = []
     unsettled: dict[str, str] = {}
     for setting in (name for name in FINDERS if name in inputs):
         kind = setting.replace("_", " ")
         path = named(inputs[setting], kind)
         missing: dict[str, None] = {}
-        lacking, needed = None, Suggestion()
+        lacking, needed, tickers = None, Suggestion(), None
         for _ in range(_MAX_TRIES):
-            _, table, diagnosis = _read(path, kind, needed.applied_to(settings))
-            lacks = () if diagnosis.needs_ticker or diagnosis.choices else diagnosis.missing
+            tried = needed.applied_to(settings)
+            reading, table, diagnosis, rows = _read(path, kind, tried, tickers)
+            is_other_fault = diagnosis.needs_ticker or "encoding" in diagnosis.choices
+            lacks = () if is_other_fault else diagnosis.missing
             if lacks == ("price", "market_cap"):  # either will do
                 lacks = ("price",)
             if lacks:
                 missing, lacking = missing | dict.fromkeys(lacks), lacking or table
             # Other settings are tried too, since a missing heading may show only after them.
-            if not (more := suggest(kind, table, diagnosis, settings) - needed):
+            if more := suggest(kind, table, diagnosis, settings) - needed:
+                needed |= more
+            elif diagnosis.needs_ticker and not tickers:
+                tickers = [_ANY_TICKER]
+            else:
                 break
-            needed |= more
+        questions += open_questions(kind, reading.fields, rows, needed, tried)
+        suggestions.append(needed)
         if not lacking:
             continue
         names = ["price or market_cap" if name == "price" else name for name in missing]
@@ -244,16 +253,15 @@ def check_headings(inputs: Mapping[str, Source], settings: Settings) -> None:
                 f" The column {needed.columns['ticker']!r} tells its firms apart, and will do if "
                 "the other inputs name them in that way too."
             )
-        suggestions.append(Suggestion(columns=needed.columns))
         unsettled |= {name: _TO_FILL_IN for name in lacks if name not in needed.columns}
     if problems:
         mapping = as_toml([*suggestions, Suggestion(columns=unsettled)], settings)
         fill_in = f", replace {_TO_FILL_IN!r}" if unsettled else ""
         advice = (
             f"Add what is missing, or name the headings that hold it. Check this mapping{fill_in} "
-            "and put it in structcredit.toml, or the same as JSON in STRUCTCREDIT_COLUMNS:"
+            "and put it in structcredit.toml, or the columns as JSON in STRUCTCREDIT_COLUMNS:"
         )
-        raise InputError("\n".join([*problems, advice, mapping]))
+        raise InputError("\n".join([*problems, *questions, advice, mapping]))
 
 
 def _served_by_prices(prices: Source, settings: Settings) -> dict[str, Source]:
@@ -343,7 +351,7 @@ def _read_with_suggestions(
     path: Named, kind: str, settings: Settings
 ) -> tuple[Reading, Suggestion]:
     """The reading and the settings that it needs, found by retrying with each suggestion."""
-    reading, table, diagnosis = _read(path, kind, settings)
+    reading, table, diagnosis, _ = _read(path, kind, settings)
     problem, tickers = reading.problem, None
     needed = Suggestion()
     for _ in range(_MAX_TRIES):
@@ -353,7 +361,7 @@ def _read_with_suggestions(
                 break
             tickers = [_ANY_TICKER]
         settings = more.applied_to(settings)
-        retried, table, diagnosis = _read(path, kind, settings, tickers)
+        retried, table, diagnosis, _ = _read(path, kind, settings, tickers)
         if not reading.problem:  # the settings are optional, so show the file without them
             return reading, needed if retried.problem else needed | more
         reading, needed = retried, needed | more
@@ -368,12 +376,15 @@ def _read_with_suggestions(
 
 def _read(
     path: Named, kind: str, settings: Settings, tickers: list[str] | None = None
-) -> tuple[Reading, DetectedTable | None, Diagnosis]:
-    """Read the file once. Return the reading, the last table reached and any error's diagnosis."""
+) -> tuple[Reading, DetectedTable | None, Diagnosis, pd.DataFrame]:
+    """Read the file once.
+
+    Return the reading, the last table reached, any error's diagnosis and the last chunk of rows.
+    """
     notes: list[str] = []
     tables: list[DetectedTable] = []
     problem, count, first_rows = None, 0, pd.DataFrame()
-    diagnosis = Diagnosis()
+    diagnosis, rows = Diagnosis(), pd.DataFrame()
     flags: set[str] = set()
     bases: set[str] = set()
     try:
@@ -393,7 +404,9 @@ def _read(
         for doubt in Evidence(table, settings).doubts({}):
             if mapped := [name for name in doubt.fields if name in settings.columns]:
                 notes.append(f"Check the mapping of {' and '.join(mapped)}: {doubt.reason}.")
-    mapping = dict.fromkeys(entry for table in tables for entry in table.mapping)
+    identifiers = {heading for table in tables for heading in table.identifiers}
+    mapping = dict.fromkeys(MappedColumn("ticker", heading) for heading in sorted(identifiers))
+    mapping |= dict.fromkeys(entry for table in tables for entry in table.mapping)
     output_fields = {*PRICES, *BALANCE_SHEETS, *RATES}
     layouts = (PLAIN.name if table.is_plain else table.description for table in tables)
     reading = Reading(
@@ -406,13 +419,13 @@ def _read(
             columns=MappedColumn._fields,
         ).astype({"scale": float}),
         split_basis=" or ".join(sorted(bases)) or None,
-        unread=list(dict.fromkeys(heading for table in tables for heading in table.unread)),
+        unread=list(dict.fromkeys(h for t in tables for h in t.unread if h not in identifiers)),
         rows=count,
         first_rows=first_rows,
         flags=sorted(flags),
         notes=notes,
     )
-    return reading, tables[-1] if tables else None, diagnosis
+    return reading, tables[-1] if tables else None, diagnosis, rows
 
 
 def _chunks(

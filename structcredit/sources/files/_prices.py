@@ -21,6 +21,7 @@ from structcredit.sources.files._rows import (
     concat_files,
     in_whole_units,
     no_rows,
+    offering_other_worksheets,
     whole_units,
     with_notes,
     without_duplicates,
@@ -100,10 +101,11 @@ def _rows(
     # If the file holds the balance sheets too, their reader accounts for its debt columns.
     read_elsewhere = [DEBT] if str(path) == settings.balance_sheets else []
     for table in with_notes(tables, path, notes, read_elsewhere):
-        for rows in _rechunked(of_wanted(table)):
-            rows = _cleaned(rows, table, settings)
-            _warn_of_adjusted_prices(rows, path, settings, notes)
-            yield rows
+        with offering_other_worksheets(table):
+            for rows in _rechunked(of_wanted(table)):
+                rows = _cleaned(rows, table, settings)
+                _warn_of_adjusted_prices(rows, path, settings, notes)
+                yield rows
     if not found:
         raise no_rows(f"{path} holds no prices")
     if wanted and not wanted & found:

@@ -169,6 +169,7 @@ def _plain_rates(header: Header, settings: Settings, currency: str = "USD") -> D
     if len(found_names(header, [DAY, _RATE], settings)) < 2:
         return None
     (at,) = header.find([_RATE], settings)
+    header = header.with_label_rows(header.find([DAY, _RATE], settings))
     heading, unit = header.headings[at], settings.rate_unit
     in_percent = header.scales[at] == PERCENT or unit in ("percent", "bond-equivalent")
     unstated = not unit and not in_percent
@@ -252,6 +253,14 @@ def _fred(header: Header, settings: Settings) -> DetectedTable | None:
     def converted(rows: pd.DataFrame) -> pd.DataFrame:
         _refuse_implausible(header, series, rows["rate"])
         percent, days = 100 * rows["rate"], _BILL_DAYS.get(series)
+        # FRED gives two decimals, so small numbers with more may have been divided by 100.
+        finer = percent[(percent - percent.round(2)).abs() > 1e-9]
+        if len(finer) and percent.max() < _HIGHEST:
+            if not settings.rate_unit:
+                problem = f"{finer.iloc[0]:g} may be a decimal, although FRED gives percent"
+                file, row = header.worksheet.name, finer.index[0]
+                raise ambiguous_cell(file, row, series, problem, "rate_unit", "decimal", "percent")
+            percent *= 100 if settings.rate_unit == "decimal" else 1
         rate = from_discount(percent, days) if days else from_bond_equivalent(percent)
         return rows.assign(rate=rate, currency="USD")
 

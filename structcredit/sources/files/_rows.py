@@ -1,7 +1,9 @@
 """The steps that the rows of every kind of file go through: notes, currencies and duplicates."""
 
+import json
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,9 @@ from structcredit.settings import Settings
 from structcredit.sources._tables import HUNDREDTHS
 from structcredit.sources.files._layouts._layout import UNKNOWN, DetectedTable
 from structcredit.tables import (
+    Diagnosis,
     Named,
+    TableError,
     categorical,
     is_blank,
     looks_like,
@@ -67,6 +71,24 @@ def with_notes(
         passed_over[table.header.worksheet.name] = table.header.worksheet.passed_over
     for remark in filter(None, [passed_over_note(path, passed_over), unread_note(path, unread)]):
         add_note(notes, remark)
+
+
+@contextmanager
+def offering_other_worksheets(table: DetectedTable) -> Iterator[None]:
+    """Add to the refusal of a worksheet's cells the setting that leaves the worksheet out."""
+    worksheet = table.header.worksheet
+    try:
+        yield
+    except InputError as error:
+        others = [title for title in worksheet.workbook_titles if title != worksheet.path.name]
+        diagnosis = error.diagnosis if isinstance(error, TableError) else Diagnosis()
+        if not others or diagnosis != Diagnosis() or worksheet.name not in str(error):
+            raise
+        titles = json.dumps(others, ensure_ascii=False)
+        raise InputError(
+            f"{error} To leave that worksheet out, name those to read: worksheets = {titles} in "
+            "structcredit.toml."
+        ) from None
 
 
 def concat_files(parts: Sequence[tuple[str, pd.DataFrame]]) -> pd.DataFrame:

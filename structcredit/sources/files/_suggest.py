@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any
 
 from structcredit.settings import Settings
@@ -21,7 +22,7 @@ from structcredit.sources.files._evidence import (
     headings_read,
     is_owed,
 )
-from structcredit.sources.files._identity import UNNAMED, rank_of
+from structcredit.sources.files._identity import NAME, UNNAMED, rank_of
 from structcredit.sources.files._layouts._fields import DEBT_LINES
 from structcredit.sources.files._layouts._layout import DetectedTable
 from structcredit.sources.files._layouts._wide import are_tickers
@@ -44,7 +45,9 @@ _NOT_DEBT = (
     r"asset|\ba[ck]?t+i[vf]|tax|other|defer|accru|receiv|cash|invest|deriv|interest(?!.bearing)"
     rf"|^(?!.*debt).*lease|\bnet(?! of)|{EQUITY}|{NOT_AN_AMOUNT}"
 )
-_CAP = rf"{CAPITALISATION}|market.?val|mkt.?val|\bmv|equity|^e$|(markt|börsen)wert|valor|valeur"
+_CLEAR_CAP = rf"{CAPITALISATION}|(market|mkt|stock).?val|\bmv|(markt|börsen)wert"
+_CAP = rf"{_CLEAR_CAP}|equity|^e$|valor|valeur"
+_NOT_THE_CAP = r"book|total|assets|float|free|circ|流通|work|invest|trad|%|ratio"
 _BARRIER = r"^dp?$|barrier|^face value"
 _NOT_A_PRICE = r"\bvol|umsatz|turnover|return|change|spread|\bcds|shares|%|open|high|\blow"
 _SHARES = r"(no|number|anzahl)\b.*(shares|aktien)|shares? (count|issued|out)"
@@ -56,6 +59,7 @@ _RATE = (
 _OTHER_RATE = r"spread|exchange|\bfx|growth|\btax\b|coupon|default|dividend|recovery|hazard|return"
 _LACKS_SHORT_TERM_DEBT = {"long_term_debt", "current_liabilities"}
 _MOST_TICKER_LIKE = 12  # a table with more headings, all like tickers, has a column for each firm
+_LISTED_SHARE = re.compile(r"\S [A-Z]{2} (Equity|EQUITY)$")  # a firm, and not its equity
 _NUMERIC = re.compile(r"\W*\d[\d.,' ]*(e|[KMBT]?\W*$)")
 
 
@@ -80,6 +84,8 @@ class Suggestion:
 
     def applied_to(self, settings: Settings) -> Settings:
         likeliest = {name: values[0] for name, values in self.choices.items()}
+        if "balance_sheet_date" in likeliest:  # any day shows how the rest would be read
+            likeliest["balance_sheet_date"] = date.today()
         columns = {**settings.columns, **self.columns}
         return settings.model_copy(update={**likeliest, "columns": columns})
 
@@ -119,6 +125,7 @@ def guess_columns(
     dates, numbers, texts = _by_content(table)
     if len(numbers) > _MOST_TICKER_LIKE and are_tickers(numbers):
         numbers = [heading for heading in numbers if "_" in heading or len(heading) > 6]
+    numbers = [heading for heading in numbers if not _LISTED_SHARE.search(heading)]
     have, evidence = table.fields, Evidence(table, settings)
     guesses: dict[str, str] = {}
 
@@ -142,13 +149,16 @@ def guess_columns(
     guess("currency", [heading for heading in texts if looks_like(heading) == A_CURRENCY])
     if kind == "balance sheets" and table.is_plain and not have & {*DEBT_LINES, "default_point"}:
         guess_sums_of_borrowings()
+    if kind == "prices" and "price" in have and "shares" not in have:
+        guess("market_cap", numbers, _CLEAR_CAP, _NOT_THE_CAP)
     if not missing:
         return guesses
     guess("period_end" if kind == "balance sheets" else "date", dates)
     if kind == "rates":
         guess("rate", numbers, _RATE if len(numbers) > 1 else "", _OTHER_RATE)
     elif "ticker" in missing:
-        ranks = {heading: rank_of(heading) for heading in texts + numbers}
+        # Numbers under a heading such as "Asset" are amounts, and not the firms' names.
+        ranks = {h: rank_of(h) for h in texts + numbers if h in texts or rank_of(h) != NAME}
         for rank in range(UNNAMED):
             guess("ticker", [heading for heading in ranks if ranks[heading] == rank])
     elif kind == "prices" and not have & {"price", "market_cap"}:

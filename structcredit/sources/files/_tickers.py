@@ -73,7 +73,7 @@ def with_tickers(
         if requested and requested.isdisjoint(rows["ticker"].array.categories):
             for column in identifiers(table, rows, PERMANENT):
                 if not requested.isdisjoint(codes := _codes(column, requested)):
-                    rows["ticker"] = _used(column, codes, path, notes)
+                    rows["ticker"] = _used(column, codes, table, path, notes)
                     break
         refuse_shared_tickers(table, rows)
     if table.layout.allows_blank_tickers and rows["ticker"].hasnans:
@@ -111,7 +111,7 @@ def _without_ticker_column(
                 add_note(notes, sentence)
             return categorical([ticker], np.zeros(len(rows), int))
     for column in usable if requested else gvkeys:
-        return _used(column, _codes(column, requested), path, notes)
+        return _used(column, _codes(column, requested), table, path, notes)
     problem = "has no ticker column"
     if requested:
         problem += f" in which to find {some(sorted(requested), 3)}"
@@ -127,7 +127,10 @@ def _codes(column: Identifier, requested: set[str]) -> pd.Series:
     return codes + column.rows["issue"] if column.is_gvkey and "issue" in column.rows else codes
 
 
-def _used(column: Identifier, codes: pd.Series, path: Named, notes: list[str]) -> pd.Categorical:
+def _used(
+    column: Identifier, codes: pd.Series, table: DetectedTable, path: Named, notes: list[str]
+) -> pd.Categorical:
+    table.identifiers.add(column.heading)
     add_note(notes, f"The firms in {path} are named by its column {column.heading!r}.")
     return pd.Categorical(codes)
 

@@ -151,6 +151,8 @@ def test_one_mapping_settles_the_missing_headings_of_all_inputs(expected):
         "For prices",
         "For balance sheets",
         "For rates",
+        "The prices state no unit for their market caps",
+        "The balance sheets state no unit for their amounts",
     ]
     settings = tomllib.loads(mapping)
     check_headings(inputs, Settings(**settings))

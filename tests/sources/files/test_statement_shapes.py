@@ -202,7 +202,6 @@ def test_shapes(balance_sheets, shape):
         (f"date,scope,{LINES}\n2023,Parent,1,2,3,4\n", {}, "parent_only"),
         (f"date,{LINES},Total Debt\n2023,1,2,30,90,60\n", {}, "debt_below_total"),
         ("date,assets,book equity\n2023,9,2\n", {}, "liabilities_from_equity"),
-        ("date,assets,liabilities\n2023,9,9\n", {}, "liabilities_include_equity"),
         ("date,owed\n2023,9\n", {"columns": {"short_term_debt": "owed"}}, "one_debt_line"),
         ("Name,A - TOTAL LIABILITIES\n2023-01-02,9\n", {}, "accounts_dated_early"),
     ],

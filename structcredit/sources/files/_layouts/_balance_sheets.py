@@ -96,7 +96,7 @@ LAYOUTS = [
         extra=[
             number("gsector"),
             number("sic", "sich"),
-            *map(text, ("indfmt", "datafmt", "consol")),
+            *map(text, ("gvkey", "indfmt", "datafmt", "consol")),
         ],
         transform=standard_rows,
         export_advice="Export it from Compustat again with dlcq, dlttq and ltq "

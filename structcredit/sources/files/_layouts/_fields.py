@@ -65,7 +65,8 @@ DAY = Column(
     "date",
     DATE,
     aliases=alternatives(
-        "trade date | observation date | datetime | timestamp | day | datum | 日期 | 交易日期"
+        "dates | trade date | trading date | observation date | datetime | timestamp | day | datum"
+        "| 日期 | 交易日期"
     ),
 )
 ADJUSTED_CLOSES = "adj close | adjusted close | 5. adjusted close | adjprcwd | close qfq"
@@ -98,7 +99,7 @@ PERIOD_END = Column(
     aliases=alternatives(
         "period end date | period ending | period ended | fiscal date ending | as of date | date"
         "| balance sheet date | fiscal date | fiscal year end | quarter end | year end | end date"
-        f"| report date | 报告期 | 报告日 | 统计截止日期 | 日期 | {YEARS} | {_QUARTERS}"
+        f"| report date | dates | 报告期 | 报告日 | 统计截止日期 | 日期 | {YEARS} | {_QUARTERS}"
     ),
     periods=True,
 )
@@ -133,7 +134,7 @@ AMOUNTS = [
         "total equity | total shareholders equity | total stockholders equity | shareholders equity"
         "| stockholders equity | total shareholder equity | book value of equity | net assets",
     ),
-    amount("total_debt"),
+    amount("total_debt", "tot debt"),
     amount(
         "current_portion",
         "current portion of long term debt | current portion of lt debt"

@@ -1,6 +1,6 @@
 """Finding the tables of prices or of balance sheets at a path, whether long or wide."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -54,10 +54,17 @@ from structcredit.tables import (
     looks_like_debt,
     pivoted,
     transposed,
+    undated_header,
+    with_date,
 )
 
 _HEADINGS = 1  # the header row of a transposed or pivoted worksheet
 _YEAR_DAYS = 365
+DAY_TO_FILL_IN = "YYYY-MM-DD"
+ASK_FOR_DATE = (
+    "If the balance sheets are all of one period, set balance_sheet_date to its last day. They are "
+    "used only from publish_lag_days after it, since they were not known earlier."
+)
 
 
 def price_tables(path: Named, settings: Settings, notes: list[str]) -> Iterator[DetectedTable]:
@@ -67,8 +74,9 @@ def price_tables(path: Named, settings: Settings, notes: list[str]) -> Iterator[
         return [table] if (table := first_match(worksheet, readers, settings)) else []
 
     tables: list[wide.Wide] = []
+    files = non_empty_files(path, settings)
     for worksheets, found in _by_shape(
-        path, "prices", long, DAY, PRICE_FIELDS, tables, settings, notes
+        files, path, "prices", long, DAY, PRICE_FIELDS, tables, settings, notes
     ):
         yield from found or [_no_prices(worksheets, settings)]
     if tables:
@@ -91,25 +99,50 @@ def balance_sheet_tables(
         reshaped = (row_per_period(header, settings) for header in _reshaped(worksheet, settings))
         return [_of_one_firm(table, worksheet, settings) for table in filter(None, reshaped)]
 
+    def dated(worksheet: Worksheet) -> Worksheet:
+        if settings.balance_sheet_date and (
+            header := undated_header(worksheet, BALANCE_SHEET_FIELDS, settings)
+        ):
+            return with_date(header, PERIOD_END.name, settings.balance_sheet_date)
+        if looks_like_debt(wide.title_of(worksheet)):
+            of_debt.append(worksheet)
+        return worksheet
+
     tables: list[wide.Wide] = []
+    of_debt: list[Worksheet] = []
+    files = (list(map(dated, worksheets)) for worksheets in non_empty_files(path, settings))
     for worksheets, found in _by_shape(
-        path, "balance sheets", long, PERIOD_END, BALANCE_SHEET_FIELDS, tables, settings, notes
+        files,
+        path,
+        "balance sheets",
+        long,
+        PERIOD_END,
+        BALANCE_SHEET_FIELDS,
+        tables,
+        settings,
+        notes,
     ):
         for table in found or [_no_balance_sheets(worksheets, settings)]:
-            yield with_daily_rows_known(_with_tested_hint(table, settings), path, settings, notes)
+            yield with_daily_rows_known(_tested(table, settings), path, settings, notes)
     if tables:
         tables = wide.named_by_title(tables, BALANCE_SHEET_FIELDS, settings)
         others = [table for table in tables if "" in table.firms]
         kept = [table for table in tables if "" not in table.firms]
         if not any(table.firms.keys() - {"shares"} for table in kept):
-            yield _unidentified(tables, "debt or liabilities", "default_point")
+            if undated := [
+                each for each in of_debt if undated_header(each, BALANCE_SHEET_FIELDS, settings)
+            ]:
+                yield _no_balance_sheets(undated, settings)
+            else:
+                yield _unidentified(tables, "debt or liabilities", "default_point")
             return
         joined = _wide_balance_sheets(kept, [table.title for table in others], settings)
-        yield with_daily_rows_known(_with_tested_hint(joined, settings), path, settings, notes)
+        yield with_daily_rows_known(_tested(joined, settings), path, settings, notes)
         _note_unread(notes, path, "balance sheets", _not_yet_noted(others))
 
 
 def _by_shape(
+    files: Iterable[list[Worksheet]],
     path: Named,
     kind: str,
     long: Callable[[Worksheet], list[DetectedTable]],
@@ -143,7 +176,7 @@ def _by_shape(
         across = (Header(each, _HEADINGS) for each in transposed(worksheet, day, [], settings))
         return list(filter(None, (by_ticker(header, settings) for header in across)))
 
-    for worksheets in non_empty_files(path, settings):
+    for worksheets in files:
         for shape in (as_series, long, as_wide):
             found: list[list] = [shape(worksheet) for worksheet in worksheets]
             if any(found):
@@ -188,15 +221,22 @@ def _of_one_firm(table: DetectedTable, original: Worksheet, settings: Settings) 
     return replace(table, frames=frames())
 
 
-def _with_tested_hint(table: DetectedTable, settings: Settings) -> DetectedTable:
-    """The table, whose refusal offers a line as the default point only if it can be one."""
+def _tested(table: DetectedTable, settings: Settings) -> DetectedTable:
+    """The table, tested against the columns that are not read, which later checks never see.
+
+    Its refusal offers a line as the default point only if it can be one.
+    """
+    evidence = Evidence(table, settings)
+    is_untested = "total_liabilities" in table.fields and "total_assets" not in table.fields
 
     def frames() -> Iterator[pd.DataFrame]:
         try:
-            yield from table.frames
+            for rows in table.frames:
+                with_equity = is_untested and evidence.liabilities_are_assets()
+                yield with_flag(rows, "liabilities_include_equity", with_equity)
         except TableError as error:
             line = error.diagnosis.example_mapping.get("default_point")
-            if line and not Evidence(table, settings).may_be_default_point(line):
+            if line and not evidence.may_be_default_point(line):
                 raise table.header.missing_error(error.diagnosis.missing) from None
             raise
 
@@ -281,6 +321,11 @@ def _no_balance_sheets(worksheets: list[Worksheet], settings: Settings) -> Detec
     )
     if "period_end" in names:
         error = with_default_point_hint(error, debt_headings(header))
+    elif undated := undated_header(header.worksheet, BALANCE_SHEET_FIELDS, settings):
+        header = undated
+        error = header.missing_error(["period_end"]).followed_by(
+            ASK_FOR_DATE, choices={"balance_sheet_date": [DAY_TO_FILL_IN]}
+        )
     return unmatched_table(header, BALANCE_SHEET_FIELDS, error, settings)
 
 

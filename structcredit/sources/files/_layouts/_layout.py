@@ -40,6 +40,8 @@ class DetectedTable:
     unread: Sequence[str] = ()
     firm: str | None = None  # the firm's name, in a table of one firm that has no ticker
     details: str = ""  # what a note says in place of the layout's name
+    # Reading fills this with the headings that were found to name the firms.
+    identifiers: set[str] = field(default_factory=set)
 
     @property
     def description(self) -> str:
@@ -259,7 +261,10 @@ def first_match(
 
 def non_empty_files(path: Named, settings: Settings) -> Iterator[list[Worksheet]]:
     """Each file's non-empty worksheets. A download for a delisted firm is often empty."""
+    chosen = settings.worksheets
+    titles = {title.casefold() for title in ([chosen] if isinstance(chosen, str) else chosen)}
     for worksheets in open_files(path, settings.encoding):
+        worksheets = [s for s in worksheets if s.path.name.casefold() in titles] or worksheets
         if filled := [s for s in worksheets if any(cell.strip() for row in s.top for cell in row)]:
             yield filled
 

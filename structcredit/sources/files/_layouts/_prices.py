@@ -24,7 +24,7 @@ from structcredit.sources.files._layouts._layout import (
     found_names,
     with_flag,
 )
-from structcredit.tables import Column, Header, key
+from structcredit.tables import Column, Header
 
 ADJUSTED, AS_TRADED = {"split_adjusted": True}, {"split_adjusted": False}
 
@@ -132,7 +132,6 @@ LAYOUTS = [
         dividend_adjusted=lambda _: True,
     ),
 ]
-_ADJUSTED_CLOSES = {key(heading) for heading in alternatives(ADJUSTED_CLOSES)}
 
 
 def row_per_day(header: Header, settings: Settings) -> DetectedTable | None:
@@ -149,8 +148,9 @@ def row_per_day(header: Header, settings: Settings) -> DetectedTable | None:
     if {"price", "shares"} <= names and _may_be_book_value(header, columns, settings):
         columns = [column for column in columns if column.name != "market_cap"]
     table = layout.read(header, columns, settings)
-    close = next((key(entry.heading) for entry in table.mapping if entry.field == "price"), None)
-    if close in _ADJUSTED_CLOSES or layout.dividend_adjusted(header):
+    closes = {at for at, column in table.header.columns.items() if column.name == "price"}
+    adjusted = map(header.position, alternatives(ADJUSTED_CLOSES))
+    if not closes.isdisjoint(adjusted) or layout.dividend_adjusted(header):
         return as_dividend_adjusted(table)
     return table
 
@@ -159,7 +159,7 @@ def _may_be_book_value(header: Header, columns: list[Column], settings: Settings
     """Whether the market cap would come from "equity value" without the user's mapping it."""
     caps = header.find([column for column in columns if column.name == "market_cap"], settings)
     return any(
-        header.keys[at] == key("equity value") and not header.is_mapped(column, settings)
+        at == header.position("equity value") and not header.is_mapped(column, settings)
         for at, column in caps.items()
     )
 

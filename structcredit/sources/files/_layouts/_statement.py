@@ -162,9 +162,6 @@ def _with_liabilities(rows: pd.DataFrame) -> pd.DataFrame:
         rows = with_flag(
             rows, "liabilities_from_equity", total.isna() & rows["total_liabilities"].notna()
         )
-    # Some statements call liabilities plus equity "total liabilities".
-    if (total == assets)[(total + assets).notna()].all():
-        rows = with_flag(rows, "liabilities_include_equity", total == assets)
     if has_non_current and "total_liabilities" in rows and "current_liabilities" not in rows:
         rows["current_liabilities"] = rows["total_liabilities"] - rows["non_current_liabilities"]
     return rows

@@ -34,6 +34,7 @@ from structcredit.tables import (
 )
 
 _TICKER = re.compile(r"\^?[A-Z0-9][A-Z0-9.=&/-]{0,14}( [A-Z]{2}( EQUITY)?)?")
+_OF_MARKET_CAPS = re.compile(r"(?i)^(?!.*(price|close)).*(market|mkt).?(cap|val)")
 _MIN_MARKET_CAP = 5e6  # values whose median is above this are market caps, not share prices
 _BALANCE_SHEET_FIELDS = {column.name: column for column in BALANCE_SHEET_FIELDS}
 COLUMN_PER_TICKER = Layout("one column for each ticker")
@@ -219,7 +220,7 @@ def _prices_or_caps(table: Wide, name: str, settings: Settings) -> str:
         and (each.scale or 1) >= (1e3 if re.search("(?i)cap|value", each.text) else 1e6)
         for each in table.header.titles.stated
     )
-    if settings.market_cap_scale or in_title:
+    if settings.market_cap_scale or in_title or _OF_MARKET_CAPS.search(table.title):
         return "market_cap"
     sample = {at: quote(str(at)) for at in list(table.firms[name])[:50]}
     first = next(Table(table.header, {table.date_at: DAY, **sample}, settings).chunks(), None)
