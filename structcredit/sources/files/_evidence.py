@@ -37,6 +37,7 @@ NOT_AN_AMOUNT = (
     r"ratio\b|/|%|\bto\b|\bper\b|growth|change|\brat(e|ing)|yield|cost|expense|spread|index|price"
 )
 _ASSETS = r"asset|\b(a[ck]?t+i[vf])|bilanzsumme|资产|^ta$"
+_WITHOUT = r"\b(ex|excl\w*|less|without|ohne|sem|sin|hors)\b"
 _SHARES = r"shares|shrout|aktien|股本"
 _PARTS = (*DEBT_LINES, "current_liabilities", "non_current_liabilities")
 _OWED = (*_PARTS, "total_liabilities", "total_debt", "default_point")
@@ -156,7 +157,7 @@ class Evidence:
                 yield Doubt((name,), f"{heading!r} is mostly negative")
 
     def _includes_equity(self, heading: str) -> bool:
-        if has(LIABILITIES, heading) and has(EQUITY, heading):
+        if has(LIABILITIES, heading) and has(EQUITY, heading) and not has(_WITHOUT, heading):
             return True
         others = self._like(LIABILITIES, heading)[:8]
         sums = [*combinations(others, 1), *combinations(others, 2)]

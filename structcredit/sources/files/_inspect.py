@@ -53,6 +53,7 @@ from structcredit.tables import (
     best_header,
     headers,
     is_full_date,
+    looks_like_debt,
     named,
 )
 
@@ -228,7 +229,9 @@ def check_headings(inputs: Mapping[str, Source], settings: Settings) -> None:
             lacks = () if is_other_fault else diagnosis.missing
             if lacks == ("price", "market_cap"):  # either will do
                 lacks = ("price",)
-            if lacks:
+            if lacks and not lacking and diagnosis.example_mapping and not len(reading.fields):
+                problems.append(str(reading.problem))  # it lacks a worksheet, and not a heading
+            elif lacks:
                 missing, lacking = missing | dict.fromkeys(lacks), lacking or table
             # Other settings are tried too, since a missing heading may show only after them.
             if more := suggest(kind, table, diagnosis, settings) - needed:
@@ -286,6 +289,8 @@ def _kinds(path: Named, settings: Settings) -> list[str]:
             raise _other_kind(path, f"looks like a table for structcredit {command}")
     known = {kind.replace("_", " ") for kind in kinds_in(path, settings)}
     guessed = set() if known and len(worksheets) > 1 else _guessed_kinds(path, known, settings)
+    if known and any(looks_like_debt(title) for title in worksheets[0].workbook_titles):
+        guessed.add("balance sheets")
     # Beside a rate, a heading such as "Bond" is no sign of debt unless there is equity too.
     if kinds := known if known == {"rates"} and "prices" not in guessed else known | guessed:
         return [kind for kind in _FINDERS if kind in kinds]
@@ -299,7 +304,10 @@ def _kinds(path: Named, settings: Settings) -> list[str]:
         raise _other_kind(path, "looks like a list of defaults")
     if not dated:
         raise _other_kind(path, "has no column of dates or of tickers")
-    return ["rates" if any(map(states_a_rate, prices.header.headings)) else "prices"]
+    if any(map(states_a_rate, prices.header.headings)):
+        return ["rates"]
+    is_prices = _may_be_priced(prices, settings) or _has_daily_rows(prices.header)
+    return ["prices" if is_prices else "balance sheets"]
 
 
 def _guessed_kinds(path: Named, known: set[str], settings: Settings) -> set[str]:
@@ -318,15 +326,19 @@ def _guessed_kinds(path: Named, known: set[str], settings: Settings) -> set[str]
             guesses = guess_columns("balance sheets", statement, DEBT_LINES, settings)
             if any(map(is_owed, words)) or guesses.keys() & {*DEBT_LINES, "default_point"}:
                 kinds.add("balance sheets")
-        if kinds == {"balance sheets"} and _has_daily_rows(prices.header):
-            fields = {*prices.fields, *guess_columns("prices", prices, ["price"], settings)}
-            if "date" in fields and fields & {"price", "market_cap"}:
-                kinds.add("prices")
+        is_daily = kinds == {"balance sheets"} and _has_daily_rows(prices.header)
+        if is_daily and _may_be_priced(prices, settings):
+            kinds.add("prices")
     except InputError:  # a layout matched, and the reading will say why it refused the table
         return kinds
     if len(kinds) == 2 and any(map(states_a_rate, prices.unread)):
         kinds.add("rates")
     return kinds
+
+
+def _may_be_priced(table: DetectedTable, settings: Settings) -> bool:
+    fields = {*table.fields, *guess_columns("prices", table, ["price"], settings)}
+    return "date" in fields and bool(fields & {"price", "market_cap"})
 
 
 def _has_daily_rows(header: Header) -> bool:
@@ -406,7 +418,7 @@ def _read(
                 notes.append(f"Check the mapping of {' and '.join(mapped)}: {doubt.reason}.")
     identifiers = {heading for table in tables for heading in table.identifiers}
     mapping = dict.fromkeys(MappedColumn("ticker", heading) for heading in sorted(identifiers))
-    mapping |= dict.fromkeys(entry for table in tables for entry in table.mapping)
+    mapping |= dict.fromkeys(e for t in tables for e in t.mapping if e.heading not in identifiers)
     output_fields = {*PRICES, *BALANCE_SHEETS, *RATES}
     layouts = (PLAIN.name if table.is_plain else table.description for table in tables)
     reading = Reading(

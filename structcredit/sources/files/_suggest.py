@@ -96,6 +96,8 @@ def suggest(
     """The settings to try next, given the last table reached and why it was refused."""
     if diagnosis.choices or not table or "ticker" in diagnosis.example_mapping:
         return Suggestion(diagnosis.choices, diagnosis.example_mapping)
+    if diagnosis.example_mapping and not table.mapping:  # a worksheet is to be named
+        return Suggestion(columns=diagnosis.example_mapping)
     guesses = guess_columns(kind, table, diagnosis.missing, settings)
     if guesses or _has_several_debt_lines(table):
         return Suggestion(columns=guesses)

@@ -109,7 +109,19 @@ def test_a_workbook_with_one_row_of_debt_and_a_scratch_worksheet(tmp_path):
         **{"Daily market cap": [["Dates", "ACME", "BOLT"], *zip(days, CAP, CAP / 9, strict=True)]},
         ACME=list(zip(days[:5], CAP[:5], "abcde", strict=True)),
     )
+    assert "balance_sheet_date" in inspect_files(path).settings
     assert_right(last_row(path, path, **offered(refusal(path, path))))
+
+
+def test_a_worksheet_that_must_be_named_comes_with_the_question_of_its_unit(tmp_path):
+    debt = [["Date", "ACME"], ["2023-06-30", 3000]]
+    path = workbook(tmp_path / "firms.xlsx", Borrowings=debt, Notes=[["None"]])
+    assert_right(last_row(PRICES, path, **offered(refusal(PRICES, path))))
+
+
+def test_unknown_amounts_at_the_ends_of_quarters_are_not_taken_for_prices(write):
+    path = write("ticker,date,Kz,Lz\nA,20230331,5,9\nA,20230630,6,8\nA,20230930,7,8\n")
+    assert [each.kind for each in inspect_files(path).files] == ["balance sheets"]
 
 
 def test_a_worksheet_with_a_bad_cell_can_be_left_out(tmp_path):

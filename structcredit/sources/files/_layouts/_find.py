@@ -100,16 +100,16 @@ def balance_sheet_tables(
         return [_of_one_firm(table, worksheet, settings) for table in filter(None, reshaped)]
 
     def dated(worksheet: Worksheet) -> Worksheet:
-        if settings.balance_sheet_date and (
-            header := undated_header(worksheet, BALANCE_SHEET_FIELDS, settings)
-        ):
-            return with_date(header, PERIOD_END.name, settings.balance_sheet_date)
-        if looks_like_debt(wide.title_of(worksheet)):
-            of_debt.append(worksheet)
+        day, is_of_debt = settings.balance_sheet_date, looks_like_debt(wide.title_of(worksheet))
+        header = (day or is_of_debt) and undated_header(worksheet, BALANCE_SHEET_FIELDS, settings)
+        if header and day:
+            return with_date(header, PERIOD_END.name, day)
+        if header:
+            undated.append(worksheet)
         return worksheet
 
     tables: list[wide.Wide] = []
-    of_debt: list[Worksheet] = []
+    undated: list[Worksheet] = []
     files = (list(map(dated, worksheets)) for worksheets in non_empty_files(path, settings))
     for worksheets, found in _by_shape(
         files,
@@ -129,9 +129,7 @@ def balance_sheet_tables(
         others = [table for table in tables if "" in table.firms]
         kept = [table for table in tables if "" not in table.firms]
         if not any(table.firms.keys() - {"shares"} for table in kept):
-            if undated := [
-                each for each in of_debt if undated_header(each, BALANCE_SHEET_FIELDS, settings)
-            ]:
+            if undated:
                 yield _no_balance_sheets(undated, settings)
             else:
                 yield _unidentified(tables, "debt or liabilities", "default_point")
@@ -227,7 +225,8 @@ def _tested(table: DetectedTable, settings: Settings) -> DetectedTable:
     Its refusal offers a line as the default point only if it can be one.
     """
     evidence = Evidence(table, settings)
-    is_untested = "total_liabilities" in table.fields and "total_assets" not in table.fields
+    is_untested = "total_liabilities" in table.fields & {*settings.columns}
+    is_untested &= "total_assets" not in table.fields
 
     def frames() -> Iterator[pd.DataFrame]:
         try:
@@ -339,6 +338,7 @@ def _unidentified(tables: list[wide.Wide], wanted: str, field: str) -> DetectedT
         f"{header.worksheet.name} has one column for each ticker, and no worksheet or file there "
         f"is named as {wanted}: {some(titles, 12)}. Say what one holds, such as "
         f'columns = {{ {field} = "{example}" }} in structcredit.toml.',
-        example_mapping={field: example} if example else {},  # a frame has no title
+        missing=(field,) if example else (),  # a frame has no title
+        example_mapping={field: example} if example else {},
     )
     return DetectedTable(UNKNOWN, header, _raising(error), unread=titles)
