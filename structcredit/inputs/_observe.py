@@ -102,7 +102,7 @@ def observe(
     check_line_mapping(accounts, join, findings, notes)
     check_market_caps(quotes, value, accounts, join, settings, findings, notes)
     check_units(quotes, value, accounts, join, settings, findings, notes)
-    check_size(value, accounts, join, settings, findings)
+    check_size(quotes, value, accounts, join, settings, findings)
     check_currencies(quotes, value, accounts, join, findings)
     check_unmarked_banks(quotes, accounts, join, value, findings)
     check_share_classes(quotes, accounts, join, findings)

@@ -45,9 +45,10 @@ _OTHER_CURRENCY_ABOVE, _OTHER_CURRENCY_BELOW = np.array([10, 30, 30]), 0.02
 # A price this low has collapsed. No scale error in the shares or the balance sheet lowers a price.
 _DISTRESSED_PRICE = 5
 _LOWEST_IN_DISTRESS = 1e-5  # that of a failed bank, against its last balance sheet
-# In millions, every firm is below the first limit. In thousands, most are below the second, and
-# have fewer shares than an exchange would list.
-_TINY, _TINY_WITH_FEW_SHARES, _FEW_SHARES = 1e7, 1e8, 5e6
+# In millions, every firm is below this, and has fewer shares than the smallest real one.
+_TINY, _FEWEST_SHARES = 1e7, 5e5
+# A statement in thousands gives its shares in thousands too, which puts most firms below these.
+_SMALL, _FEW_SHARES = 1e8, 5e6
 
 _SCALED = {
     "market_cap_scale": "market caps",
@@ -202,6 +203,7 @@ def _too_low(
 
 
 def check_size(
+    prices: Prices,
     equity: Floats,
     balance_sheets: BalanceSheets,
     join: AsOfJoin,
@@ -211,15 +213,20 @@ def check_size(
     """Flag a firm that has always been tiny. A unit that both sides share passes `check_units`."""
     if settings.balance_sheet_scale or remote_source("balance_sheets", settings.balance_sheets):
         return
-    limit = np.where(balance_sheets.shares < _FEW_SHARES, _TINY_WITH_FEW_SHARES, _TINY)
     size = balance_sheets.size
-    was_larger = any_so_far(size >= limit, changes(balance_sheets.firm))
-    rows = join.rows_using((size < limit) & ~was_larger)
-    rows = rows[equity[rows] < limit[join.used_by(rows)]]
+    largest = pd.Series(size).groupby(balance_sheets.firm).cummax().to_numpy()
+    rows = join.rows_using(largest < _SMALL)
+    amount, shares = (
+        np.maximum(equity[rows], largest[join.used_by(rows)]),
+        equity[rows] / prices.price[rows],
+    )
+    in_millions = (amount < _TINY) & ~(shares > _FEWEST_SHARES)
+    in_thousands = (amount < _SMALL) & (shares < _FEW_SHARES)
+    in_thousands &= findings.has("shares_from_balance_sheet", rows)
     findings.report(
         "unit_unknown",
         FLAGGED,
-        rows[~findings.has("unit_mismatch", rows)],
+        rows[(in_millions | in_thousands) & ~findings.has("unit_mismatch", rows)],
         lambda row: _describe_sizes(equity[row], equity[row] / size[join.used_by(row)]),
     )
 

@@ -139,6 +139,17 @@ def test_the_setting_that_a_remedy_names_clears_the_flag(flag):
     assert_right(row)
 
 
+def test_a_tiny_firm_is_not_flagged_if_its_shares_show_whole_units():
+    pennies = scaled(PRICES, "price", 1e-3, 0)
+    assert value(pennies).max() < 1e7
+    assert "unit_unknown" not in one_row(pennies, filings(**IN_THOUSANDS))[1]
+
+
+def test_a_statement_with_its_shares_in_thousands_is_flagged():
+    in_thousands = filings(shares=2e6, **{line: x / 20 for line, x in LINES.items()})
+    assert "unit_unknown" in one_row(QUOTES.assign(price=QUOTES["price"] / 10), in_thousands)[1]
+
+
 def test_the_setting_duplicates_settles_two_files_that_disagree(tmp_path):
     PRICES.to_csv(tmp_path / "1.csv", index=False)
     PRICES[199:200].assign(price=1.0).to_csv(tmp_path / "2.csv", index=False)
