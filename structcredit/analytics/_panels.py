@@ -16,7 +16,9 @@ from structcredit.store import (
     FINDINGS,
     FIRMS,
     PANEL,
+    open_folder,
     read_as_of,
+    read_assumptions,
     read_firms,
     read_panel,
     read_settings,
@@ -64,6 +66,10 @@ class FolderPanel:
     def findings(self, ticker: str, end: dt.date) -> pd.DataFrame:
         return read_panel(self.out, table="findings", tickers=[ticker], end=end)
 
+    def assumptions(self, ticker: str) -> pd.DataFrame:
+        """What the firm's last run assumed about its inputs."""
+        return read_assumptions(open_folder(self.out), [ticker])
+
     def months(self) -> list[str]:
         return stored_months(self.out)
 
@@ -79,8 +85,8 @@ class FolderPanel:
 class FramePanel:
     """A data frame with the interface of `FolderPanel`. A missing column reads as blank.
 
-    `build_panel` keeps its settings, sectors and findings in the frame's `attrs`. Without them, the
-    horizon is inferred from the rows, and the caller's other settings are assumed.
+    `build_panel` keeps its settings, sectors, findings and assumptions in the frame's `attrs`.
+    Without them, the horizon is inferred from the rows, and the caller's other settings apply.
     """
 
     name = "the panel frame"
@@ -131,6 +137,10 @@ class FramePanel:
         records = [each for each in self._attrs.get("findings", ()) if each["ticker"] == ticker]
         found = _as_stored(pd.DataFrame(records), FINDINGS)
         return found[found["date"] <= pd.Timestamp(end)].sort_values("date", kind="stable")
+
+    def assumptions(self, ticker: str) -> pd.DataFrame:
+        records = [each for each in self._attrs.get("assumptions", ()) if each["ticker"] == ticker]
+        return pd.DataFrame(records, columns=["ticker", "subject", "assumed", "setting"])
 
     def months(self) -> list[str]:
         return [f"{day:%Y-%m}" for day in self._frame["date"].agg(["min", "max"])]

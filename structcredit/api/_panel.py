@@ -16,7 +16,7 @@ from structcredit.core import Advance, InputError, RunError, to_day, watcher
 from structcredit.flows import launch
 from structcredit.pipeline import Job, Summary, clean_tickers, local_day
 from structcredit.settings import Settings, load_settings
-from structcredit.sources import files
+from structcredit.sources import assumption_lines, assumption_records, files
 from structcredit.store import open_folder, remove_firms, stored_months
 
 Table: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame] | str | PathLike[str]
@@ -109,7 +109,12 @@ def build_panel(
     job = Job(chosen, first, last, clean_tickers(tickers), frames=frames)
     with _progress_bars():
         panel = pipeline.panel_in_memory(job)
-    for note in panel.attrs["notes"]:
+    notes, assumed = list(panel.attrs["notes"]), panel.attrs["assumptions"]
+    if assumed:
+        notes += assumption_lines(
+            assumption_records(pd.DataFrame(assumed)), panel["ticker"].nunique()
+        )
+    for note in notes:
         logging.getLogger("structcredit").warning("%s", note)
     return panel
 

@@ -13,7 +13,7 @@ from structcredit.pipeline._engine import LocalEngine
 from structcredit.pipeline._estimate import Batch, batches
 from structcredit.pipeline._former_tickers import join_former_tickers
 from structcredit.pipeline._job import Job
-from structcredit.pipeline._load import check_sources, load
+from structcredit.pipeline._load import assumptions_of, check_sources, load
 from structcredit.pipeline._model import stored_settings, with_model
 from structcredit.pipeline._rows import panel_rows
 from structcredit.pipeline._spreads import coverage_notes
@@ -54,6 +54,7 @@ def panel_in_memory(job: Job) -> pd.DataFrame:
     panel.attrs = {
         "notes": list(dict.fromkeys(summary.notes)),
         "findings": _Records(each | {"date": str(each["date"])} for each in findings),
+        "assumptions": _Records(assumptions_of(job, inputs).to_dict("records")),
         "failures": summary.failures,
         "sectors": inputs.firms.set_index("ticker")["sector"].dropna().to_dict(),
         "settings": json.loads(json.dumps(stored_settings(job)["panel"])),

@@ -21,15 +21,27 @@ from structcredit.core import InputError, RunError, some, track
 from structcredit.pipeline._engine import Engine
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._spreads import NO_SPREADS, load_market_spreads, remote_spreads
-from structcredit.pipeline._staging import Chunk, rows_by_ticker, select, stage, to_arrow, within
+from structcredit.pipeline._staging import (
+    Chunk,
+    gather,
+    rows_by_ticker,
+    select,
+    stage,
+    to_arrow,
+    within,
+)
 from structcredit.pipeline._status import no_balance_sheets, no_prices
 from structcredit.pipeline._summary import Summary
 from structcredit.sources import (
+    BALANCE_SHEETS,
     EXCHANGE_RATES,
     FINDINGS,
     FIRMS,
     MARKET_SPREADS,
+    Assumed,
     Fetched,
+    assumption_table,
+    balance_sheet_assumptions,
     files,
     live,
     source_names,
@@ -54,6 +66,7 @@ class Loaded:
     not_fetched: list[str] = field(default_factory=list)  # because of a rate limit
     pending: set[str] = field(default_factory=set)  # the source has yet to give their last close
     notes: list[str] = field(default_factory=list)
+    assumed: Assumed = field(default_factory=dict)
     currencies: set[tuple[str, str]] = field(default_factory=set)  # (ticker, currency)
     earliest: date = date.max
     newest: date = date.min  # on or before the job's end
@@ -245,6 +258,21 @@ def _load(job: Job, engine: Engine, staging: Path | None, summary: Summary) -> I
     return Inputs(prices, balance_sheets, rates, exchange_rates, firms, price_rows, spreads)
 
 
+def assumptions_of(job: Job, inputs: Inputs) -> pd.DataFrame:
+    """A row for each firm and assumption. The inputs must be complete, and joined by firm."""
+    assert job.firms is not None
+    settings, tickers = job.settings, list(inputs.price_rows.index)
+    from_rows = balance_sheet_assumptions(
+        gather(select(inputs.balance_sheets.chunks, tickers), empty(BALANCE_SHEETS)),
+        settings,
+        job.firms["ticker"][job.firms["is_financial"].notna()],
+        fetched=bool(job.remote("balance_sheets")) or live.is_companyfacts(settings.balance_sheets),
+    )
+    return assumption_table(
+        tickers, inputs.prices.assumed, inputs.balance_sheets.assumed, from_rows
+    )
+
+
 def _record_failures(job: Job, summary: Summary, prices: Loaded, balance_sheets: Loaded) -> None:
     failures, others = balance_sheets.failures | prices.failures, job.other_symbols
     summary.failures = {ticker: failures[ticker] for ticker in sorted(failures.keys() - others)}
@@ -314,7 +342,9 @@ def load_balance_sheets(job: Job, firms: pd.DataFrame, directory: Path | None) -
     """Read balance sheets."""
     settings, loaded = job.settings, Loaded()
     path, tickers = job.file("balance_sheets"), list(firms["ticker"])
-    table = files.read_balance_sheets(path, settings, loaded.notes, tickers=tickers)
+    table = files.read_balance_sheets(
+        path, settings, loaded.notes, tickers=tickers, assumed=loaded.assumed
+    )
     _record_currencies(table, loaded)
     loaded.chunks = stage([to_arrow(table)], directory)
     return loaded
@@ -366,7 +396,10 @@ def _currency_pairs(prices: Loaded, balance_sheets: Loaded) -> set[tuple[str, st
 def _read_prices(job: Job, tickers: list[str], loaded: Loaded) -> Iterator[pd.DataFrame]:
     advance, absent = track("Reading prices"), set(tickers)
     settings, path = job.settings, job.file("prices")
-    for frame in files.read_prices(path, settings, loaded.notes, tickers=tickers or None):
+    frames = files.read_prices(
+        path, settings, loaded.notes, tickers=tickers or None, assumed=loaded.assumed
+    )
+    for frame in frames:
         if absent:
             absent -= set(frame["ticker"].unique())
         advance(len(frame))

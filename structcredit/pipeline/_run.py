@@ -14,7 +14,7 @@ from structcredit.pipeline._derive import derive_tables, read_book_and_defaults
 from structcredit.pipeline._engine import Engine
 from structcredit.pipeline._history import complete
 from structcredit.pipeline._job import Job
-from structcredit.pipeline._load import check_sources, load
+from structcredit.pipeline._load import assumptions_of, check_sources, load
 from structcredit.pipeline._model import stored_settings, with_model
 from structcredit.pipeline._revisions import (
     holds_back,
@@ -32,6 +32,7 @@ from structcredit.store import (
     folder_model,
     months_of,
     open_folder,
+    replace_assumptions,
     write_run,
     write_unreported,
 )
@@ -71,6 +72,7 @@ def _run_steps(job: Job, engine: Engine, folder: Folder, writer: Writer, summary
             changes.record(inputs, outcomes)
             keep_until_reported(folder, revisions)
             history.commit()
+            replace_assumptions(folder, inputs.price_rows.index, assumptions_of(job, inputs))
             engine.call(summary.out, write_panel, job, writer, outcomes, inputs, summary)
         changes.save()
     derive_tables(job, folder, writer, book_and_defaults, summary)

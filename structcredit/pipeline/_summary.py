@@ -41,10 +41,12 @@ from structcredit.core import (
     still_trading,
 )
 from structcredit.scoring import stored_scorer
+from structcredit.sources import assumption_lines, assumption_records
 from structcredit.store import (
     DamagedFile,
     open_folder,
     read_as_of,
+    read_assumptions,
     read_firms,
     read_panel,
     read_settings,
@@ -127,6 +129,9 @@ class Summary(Shown):
         `book.parquet`, and the `defaulted_tickers`, `stale_tickers` and `missing_tickers`. The
         `expected_loss_change` is `since` the day before the run's rows, or at most a month, and
         `movers` has the five names that changed most.
+    assumptions
+        What was assumed where the inputs were silent: the `subject`, what was `assumed`, the
+        `setting` that overrides it, the number of `firms`, and the first 50 `tickers`.
 
     Examples
     --------
@@ -174,6 +179,7 @@ class Summary(Shown):
     revisions: dict[str, Any] = field(default_factory=dict)
     missing_inputs: dict[str, list[str]] = field(default_factory=dict)
     book: dict[str, Any] = field(default_factory=dict)
+    assumptions: list[dict[str, Any]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         # These are not fields, since they may be thousands long and are not part of the result.
@@ -246,6 +252,7 @@ class Summary(Shown):
         earlier_runs = runs_newest_first(open_folder(self.out))
         self._is_first_run = not any(run.get("rows") for run in earlier_runs)
         self._read_book(day)
+        self.assumptions = assumption_records(read_assumptions(open_folder(self.out), tickers))
 
     def _read_book(self, day: date) -> None:
         since = max(min(self.first_date or day, day) - timedelta(1), day - _LONGEST_BOOK_CHANGE)
@@ -289,6 +296,7 @@ def summary_blocks(summary: Summary, width: int | None = None) -> Iterator[Block
         # A terminal shows the end of the output, so the notes come first. The command itself
         # prints the error, after everything else.
         yield from _notes(summary, _BRIEF_NOTES)
+        yield from _assumptions(summary)
     elif summary.error:
         yield f"The run failed. {summary.error}"
     yield from _rows_written(summary)
@@ -303,6 +311,7 @@ def summary_blocks(summary: Summary, width: int | None = None) -> Iterator[Block
     if not brief:
         yield from _largest_moves(summary)
         yield from _coverage(summary)
+        yield from _assumptions(summary)
         yield from _notes(summary, _FULL_LIST)
 
 
@@ -341,6 +350,14 @@ def _rows_written(summary: Summary) -> Iterator[Block]:
     if summary.rows_set_aside:
         rows = counted(summary.rows_set_aside, "stored row")
         yield f"Set aside {rows}, in {summary.set_aside_in}."
+
+
+def _assumptions(summary: Summary) -> Iterator[Block]:
+    if summary.assumptions:
+        yield "Assumptions"
+        lines = assumption_lines(summary.assumptions, len(summary._tickers))
+        yield from (f"  {line}" for line in lines)
+        yield ""
 
 
 def _revisions(summary: Summary) -> Iterator[Block]:

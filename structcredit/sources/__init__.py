@@ -5,6 +5,13 @@ from typing import TYPE_CHECKING
 from structcredit.core import lazy_exports
 
 if TYPE_CHECKING:
+    from ._assumptions import (
+        Assumed,
+        assumption_lines,
+        assumption_records,
+        assumption_table,
+        balance_sheet_assumptions,
+    )
     from ._frequency import low_frequency_notes
     from ._tables import (
         BALANCE_SHEETS,

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         write_alerts,
         write_outbox,
     )
+    from ._assumptions import read_assumptions, replace_assumptions
     from ._derived import Derived, save_input, saved_defaults
     from ._folder import SCRATCH, Folder, LocalFolder
     from ._history import InputHistory

@@ -49,7 +49,7 @@ from structcredit.store._schema import (
 
 
 def save_input(folder: Folder, name: str, frame: pd.DataFrame) -> bool:
-    """Keep the default dates or the positions for later runs, and say whether they changed."""
+    """Keep a table under `saved` for later runs, and say whether it has changed."""
     rows = conform(frame, schema_of(table_of(name)))
     with suppress(DamagedFile):
         if folder.exists(name) and read_file(folder, name)[0].equals(rows):

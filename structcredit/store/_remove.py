@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from structcredit.core import InputError
 from structcredit.store._alerts import drop_alerts
+from structcredit.store._assumptions import replace_assumptions
 from structcredit.store._derived import Derived
 from structcredit.store._folder import Folder
 from structcredit.store._history import InputHistory
@@ -74,6 +75,7 @@ def remove_firms(folder: Folder, tickers: Iterable[str]) -> dict[str, int]:
         for month in set(months_of(folder, table)) - set(months_of(folder, "panel")):
             if tickers_in[month_file(table, month)] <= removed.keys():
                 folder.delete(month_file(table, month))
+    replace_assumptions(folder, list(removed), None)
     Derived(folder).update(list(removed))
     if not lagging:
         folder.delete(UNFINISHED)

@@ -193,6 +193,7 @@ def explain(
         settings=model,
         notes=tuple(dict.fromkeys(notes)),
         overrides=_overrides(rows, findings, model),
+        assumptions=source.assumptions(ticker).drop(columns="ticker").reset_index(drop=True),
     )
 
 

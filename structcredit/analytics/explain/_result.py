@@ -60,6 +60,9 @@ class Explanation(Shown):
     overrides
         The findings of the overrides that touch the row. `seen` has the field, its original and new
         values, and the reason.
+    assumptions
+        What the firm's last run assumed where its inputs were silent: the `subject`, what was
+        `assumed`, and the `setting` that overrides it.
 
     Examples
     --------
@@ -88,6 +91,7 @@ class Explanation(Shown):
     settings: dict[str, Any]
     notes: tuple[str, ...]
     overrides: pd.DataFrame = field(default_factory=pd.DataFrame)
+    assumptions: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def title(self) -> str:
@@ -142,6 +146,7 @@ class Explanation(Shown):
         tables = {
             "inputs": self.inputs,
             "overrides": self.overrides,
+            "assumptions": self.assumptions,
             "kmv_default_point": kmv and kmv.default_point_terms,
             "kmv_rounds": kmv and kmv.rerun and kmv.rerun.rounds,
             "kmv_distance_change": kmv and kmv.change and kmv.change.parts,
@@ -216,7 +221,7 @@ class Explanation(Shown):
 
 
 # The columns that name a table's lines.
-_ITEMS = ("line", "term", "driver", "flag", "check", "round")
+_ITEMS = ("line", "term", "driver", "flag", "check", "round", "subject")
 
 
 def _item(record: dict[str, Any]) -> str | None:

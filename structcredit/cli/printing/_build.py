@@ -22,6 +22,7 @@ from structcredit.core import (
     some,
     watcher,
 )
+from structcredit.sources import assumption_lines
 
 if TYPE_CHECKING:
     from structcredit.pipeline import Summary
@@ -104,6 +105,9 @@ def _reading(reading: "Reading") -> Iterator[Block]:
     yield Values({label: fact for label, fact in facts.items() if fact})
     for text in reading.notes:
         yield f"  Note: {text}"
+    if reading.assumptions:
+        yield "  Assumptions"
+        yield from (f"    {line}" for line in assumption_lines(reading.assumptions))
     if len(reading.fields):
         yield ""
         columns: Columns = {"field": ("Field", str), "heading": ("Heading", str)}

@@ -8,6 +8,7 @@ import pandas as pd
 
 from structcredit.analytics.explain import Change, Explanation, KmvTrace, PdChange, RealWorld, Rerun
 from structcredit.core import Block, Columns, Notes, Table, counted, day, money, number, probability
+from structcredit.sources import assumption_lines, assumption_records
 
 _LABELS = {
     "equity": "Equity",
@@ -64,6 +65,11 @@ def explanation_blocks(result: Explanation, rounds: bool = False) -> Iterator[Bl
         yield (
             f"Risk-neutral PD = N(-distance) = {probability(row['pd'])}. It ranks firms, but is "
             "no forecast."
+        )
+    if len(result.assumptions):
+        yield from _heading("Assumptions")
+        yield from assumption_lines(
+            assumption_records(result.assumptions.assign(ticker=result.ticker))
         )
     yield from _warnings(result)
     yield Notes(result.notes)
