@@ -22,6 +22,9 @@ class FileSettings(Group):
     rate_unit: Literal["decimal", "percent", "bond-equivalent"] | None = None
     """The unit of a plain rate column: decimal or percent (both continuously compounded), or
     bond-equivalent (percent, compounded twice a year)."""
+    currency: str | None = Field(None, pattern="^[A-Z]{3}$")
+    """The code, such as EUR, of the currency of prices and balance sheets in files that state none.
+    Unset, each is taken to be in the other's currency, or else in US dollars."""
     pence_market_cap: Literal["whole", "pence"] | None = None
     """Whether a market cap beside a price in pence is in whole pounds or in pence too."""
     prices_saved_on: date | None = None

@@ -30,12 +30,14 @@ Assumed = dict[Assumption, set[str]]  # the tickers for which each holds
 
 PRICES_WITHOUT_CURRENCY = Assumption(
     CURRENCY,
-    "The prices state no currency, and are taken to be in that of the balance sheets.",
+    "The prices state no currency, and are taken to be in that of the balance sheets, or else in "
+    "US dollars.",
     "currency",
 )
 _BALANCE_SHEETS_WITHOUT_CURRENCY = Assumption(
     CURRENCY,
-    "The balance sheets state no currency, and are taken to be in that of the prices.",
+    "The balance sheets state no currency, and are taken to be in that of the prices, or else in "
+    "US dollars.",
     "currency",
 )
 _DOLLARS = Assumption(

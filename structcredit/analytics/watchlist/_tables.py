@@ -97,7 +97,9 @@ def why_no_spread(rows: pd.DataFrame) -> list[str]:
     not_dollars = [_DOLLARS_ONLY in split_flags(cell) for cell in blank["model_flags"].unique()]
     reasons = []
     if not all(not_dollars):
-        reasons.append("There is no spread for lack of current `market_spreads` in the run.")
+        reasons.append(
+            "There is no fair spread without current market spreads. See `market_spreads`."
+        )
     if any(not_dollars):
         reasons.append("No spread for a firm in another currency: the market's are for dollars.")
     return reasons

@@ -5,7 +5,9 @@ from collections.abc import Collection, Iterable
 import pandas as pd
 
 from structcredit.settings import Settings
+from structcredit.sources._assumptions import Assumed
 from structcredit.sources._tables import BALANCE_SHEETS
+from structcredit.sources.files._assumptions import BALANCE_SHEET_UNITS, assume_units
 from structcredit.sources.files._layouts._fields import MONEY
 from structcredit.sources.files._layouts._find import balance_sheet_tables
 from structcredit.sources.files._layouts._layout import DetectedTable, require_filled
@@ -14,18 +16,27 @@ from structcredit.sources.files._rows import (
     in_whole_units,
     offering_other_worksheets,
     with_notes,
+    with_stated_currency,
 )
 from structcredit.sources.files._tickers import with_tickers
 from structcredit.tables import Named, Source, named
 
 
 def read_balance_sheets(
-    path: Source, settings: Settings, notes: list[str], *, tickers: Collection[str] | None = None
+    path: Source,
+    settings: Settings,
+    notes: list[str],
+    *,
+    tickers: Collection[str] | None = None,
+    assumed: Assumed | None = None,
 ) -> pd.DataFrame:
-    """The BALANCE_SHEETS table. If `tickers` has one entry, a file with no ticker gets it."""
+    """The BALANCE_SHEETS table. If `tickers` has one entry, a file with no ticker gets it.
+
+    `assumed` gains the units that the reading took for granted.
+    """
     path = named(path, "balance sheets")
     return balance_sheets_of(
-        balance_sheet_tables(path, settings, notes), path, settings, notes, tickers
+        balance_sheet_tables(path, settings, notes), path, settings, notes, tickers, assumed
     )
 
 
@@ -35,6 +46,7 @@ def balance_sheets_of(
     settings: Settings,
     notes: list[str],
     tickers: Collection[str] | None = None,
+    assumed: Assumed | None = None,
 ) -> pd.DataFrame:
     parts = []
     for table in with_notes(tables, path, notes):
@@ -43,7 +55,11 @@ def balance_sheets_of(
             for rows in filter(len, table.frames):
                 rows = with_tickers(rows, table, path, tickers, notes)
                 require_filled(rows, ["period_end"], file)
-                parts.append((file, in_whole_units(rows, list(MONEY), file)))
+                rows = with_stated_currency(in_whole_units(rows, list(MONEY), file), settings)
+                parts.append((file, rows))
+                if assumed is not None:
+                    firms = rows["ticker"].unique()
+                    assume_units(assumed, table, BALANCE_SHEET_UNITS, firms, settings)
     keys = ["ticker", "period_end", "publish_date"]
     return combine_files(
         parts, BALANCE_SHEETS, keys, settings, empty=f"{path} holds no balance sheets"

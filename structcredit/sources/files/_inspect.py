@@ -11,6 +11,12 @@ import pandas as pd
 
 from structcredit.core import InputError, Shown, some, split_flags
 from structcredit.settings import Settings, load_settings
+from structcredit.sources._assumptions import (
+    Assumed,
+    assumption_records,
+    assumption_table,
+    balance_sheet_assumptions,
+)
 from structcredit.sources._tables import BALANCE_SHEETS, PRICES, RATES
 from structcredit.sources.files._balance_sheets import balance_sheets_of
 from structcredit.sources.files._evidence import Evidence, is_owed
@@ -104,6 +110,8 @@ class Reading(Shown):
         The flags that reading put on any row.
     notes : list of str
         The notes that a run would give about the file.
+    assumptions : list of dict
+        What a run would assume about the file, as in `Summary.assumptions`.
     """
 
     file: str
@@ -118,6 +126,7 @@ class Reading(Shown):
     first_rows: pd.DataFrame = field(default_factory=pd.DataFrame)
     flags: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    assumptions: list[dict[str, Any]] = field(default_factory=list)
 
 
 @dataclass(frozen=True, eq=False)
@@ -399,8 +408,9 @@ def _read(
     diagnosis, rows = Diagnosis(), pd.DataFrame()
     flags: set[str] = set()
     bases: set[str] = set()
+    assumed = Assumed()
     try:
-        for rows in _chunks(path, kind, settings, notes, tickers, tables):
+        for rows in _chunks(path, kind, settings, notes, tickers, tables, assumed):
             first_rows = first_rows if count else rows.head(_FIRST_ROWS)
             count += len(rows)
             for cell in rows["flags"].dropna().unique() if "flags" in rows else ():
@@ -436,6 +446,7 @@ def _read(
         first_rows=first_rows,
         flags=sorted(flags),
         notes=notes,
+        assumptions=assumption_records(assumption_table(set().union(*assumed.values()), assumed)),
     )
     return reading, tables[-1] if tables else None, diagnosis, rows
 
@@ -447,6 +458,7 @@ def _chunks(
     notes: list[str],
     tickers: list[str] | None,
     reached: list[DetectedTable],
+    assumed: Assumed,
 ) -> Iterable[pd.DataFrame]:
     """The rows that a run would get. Each table is appended to `reached` before it is read."""
     if kind in _SIMPLE:
@@ -463,7 +475,9 @@ def _chunks(
             yield table
 
     if kind == "prices":
-        return prices_of(tables(), path, settings, notes, tickers)
+        return prices_of(tables(), path, settings, notes, tickers, assumed)
     if kind == "rates":
         return [rates_of(tables(), path, settings, notes)]
-    return [balance_sheets_of(tables(), path, settings, notes, tickers)]
+    rows = balance_sheets_of(tables(), path, settings, notes, tickers, assumed)
+    assumed |= balance_sheet_assumptions(rows, settings)
+    return [rows]

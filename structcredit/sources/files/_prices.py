@@ -11,7 +11,9 @@ import pandas as pd
 from structcredit.core import InputError, some
 from structcredit.settings import Settings
 from structcredit.sources import live
+from structcredit.sources._assumptions import Assumed
 from structcredit.sources._tables import PRICES
+from structcredit.sources.files._assumptions import PriceAssumptions
 from structcredit.sources.files._balance_sheets import read_balance_sheets
 from structcredit.sources.files._identity import refuse_shared_tickers
 from structcredit.sources.files._layouts._find import price_tables
@@ -24,6 +26,7 @@ from structcredit.sources.files._rows import (
     offering_other_worksheets,
     whole_units,
     with_notes,
+    with_stated_currency,
     without_duplicates,
 )
 from structcredit.sources.files._tickers import US, normalise_ticker, respelt, with_tickers
@@ -48,14 +51,15 @@ def read_prices(
     notes: list[str],
     *,
     tickers: Collection[str] | None = None,
+    assumed: Assumed | None = None,
 ) -> Iterator[pd.DataFrame]:
     """The PRICES table in chunks, with a categorical `ticker`, limited to `tickers` if given.
 
     Duplicates are resolved within each chunk of a file. Those further apart are left to the data
-    checks.
+    checks. After the last chunk, `assumed` gains what the reading took for granted.
     """
     path = named(path, "prices")
-    return prices_of(price_tables(path, settings, notes), path, settings, notes, tickers)
+    return prices_of(price_tables(path, settings, notes), path, settings, notes, tickers, assumed)
 
 
 def prices_of(
@@ -64,13 +68,17 @@ def prices_of(
     settings: Settings,
     notes: list[str],
     tickers: Collection[str] | None = None,
+    assumed: Assumed | None = None,
 ) -> Iterator[pd.DataFrame]:
-    for rows in _rechunked(_rows(tables, path, settings, notes, tickers)):
+    assumptions = PriceAssumptions(settings)
+    for rows in _rechunked(_rows(tables, path, settings, notes, tickers, assumptions)):
         ticker = rows.pop("ticker").array
         kinds = {name: kind for name, kind in PRICES.items() if name in rows}
         rows = rows[list(kinds)].astype(kinds).reset_index(drop=True)
         rows.insert(0, "ticker", ticker.rename_categories(ticker.categories.astype(TEXT)))
         yield rows
+    if assumed is not None:
+        assumed |= assumptions.assumed()
 
 
 def _rows(
@@ -79,6 +87,7 @@ def _rows(
     settings: Settings,
     notes: list[str],
     tickers: Collection[str] | None,
+    assumptions: PriceAssumptions,
 ) -> Iterator[pd.DataFrame]:
     wanted = None if tickers is None else set(map(normalise_ticker, tickers))
     found: set[str] = set()
@@ -104,7 +113,7 @@ def _rows(
         with offering_other_worksheets(table):
             for rows in _rechunked(of_wanted(table)):
                 rows = _cleaned(rows, table, settings)
-                _warn_of_adjusted_prices(rows, path, settings, notes)
+                assumptions.add(rows, table)
                 yield rows
     if not found:
         raise no_rows(f"{path} holds no prices")
@@ -139,7 +148,7 @@ def _spelt_as_in_balance_sheets(tickers: pd.Series, known: set[str] | None) -> p
 def _cleaned(rows: pd.DataFrame, table: DetectedTable, settings: Settings) -> pd.DataFrame:
     file = table.header.worksheet.name
     require_filled(rows, ["date"], file)
-    rows = _in_whole_units(rows, file, settings)
+    rows = with_stated_currency(_in_whole_units(rows, file, settings), settings)
     if "split" in rows:  # Yahoo writes 0 for a day without one
         rows["split"] = rows["split"].replace(0, np.nan).where(rows["split"] != 1)
     if settings.split_adjusted is not None:
@@ -150,35 +159,6 @@ def _cleaned(rows: pd.DataFrame, table: DetectedTable, settings: Settings) -> pd
         rows = rows.droplevel(0)
     # A split column with no split in it still states that there was none.
     return rows.fillna({"split": 1.0}) if "split" in rows else rows
-
-
-def _warn_of_adjusted_prices(
-    rows: pd.DataFrame, path: Named, settings: Settings, notes: list[str]
-) -> None:
-    if "split_adjusted" not in rows:
-        return
-    without_shares = rows["split_adjusted"].to_numpy(bool, na_value=False)
-    for name in ("shares", "market_cap"):
-        if name in rows:
-            without_shares = without_shares & np.isnan(rows[name].to_numpy())
-    if not without_shares.any():
-        return
-    if "split" not in rows:
-        add_note(
-            notes,
-            f"Prices in {path} are adjusted for splits, with no shares outstanding and no list of "
-            "splits. Shares as filed are adjusted for the splits that the balance sheets clearly "
-            "show; any other split, such as a two-for-one, makes equity wrong by its ratio. "
-            "Market caps, or prices as traded, are safer.",
-        )
-    if not settings.prices_saved_on:
-        add_note(
-            notes,
-            f"Whether {path} is adjusted for a split after its last price depends on when it was "
-            "saved. Where the balance sheets show one, rows are withheld (split_after_prices) "
-            "until the prices_saved_on setting gives that day: "
-            "STRUCTCREDIT_PRICES_SAVED_ON=YYYY-MM-DD.",
-        )
 
 
 def _has_duplicates(rows: pd.DataFrame) -> bool:

@@ -185,6 +185,12 @@ def in_whole_units(rows: pd.DataFrame, money: list[str], file: str) -> pd.DataFr
     return rows.assign(currency=currency, **divided)
 
 
+def with_stated_currency(rows: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """The rows with the setting `currency`, if they state none of their own."""
+    is_silent = "currency" not in rows or rows["currency"].isna().all()
+    return rows.assign(currency=settings.currency) if settings.currency and is_silent else rows
+
+
 def _currency_code(label: str) -> str | None:
     label = normalised(label).removesuffix(".")
     if is_blank(label):

@@ -11,8 +11,7 @@ from structcredit.sources.files._layouts._balance_sheets import row_per_period
 from structcredit.sources.files._layouts._datastream import DATASTREAM
 from structcredit.sources.files._layouts._fields import MONEY, PRICE_FIELDS
 from structcredit.sources.files._layouts._layout import DetectedTable
-from structcredit.sources.files._rows import add_note
-from structcredit.tables import Header, Named
+from structcredit.tables import Header
 
 _FEWEST_GAPS = 3  # a closing and an opening balance are a day apart too
 _DAILY_SHARE = 0.75  # of the gaps between a firm's dates; the others are holidays and halts
@@ -29,9 +28,7 @@ def row_per_period_or_day(header: Header, settings: Settings) -> DetectedTable |
     return row_per_period(header, settings.model_copy(update={"columns": columns}))
 
 
-def with_daily_rows_known(
-    table: DetectedTable, path: Named, settings: Settings, notes: list[str]
-) -> DetectedTable:
+def with_daily_rows_known(table: DetectedTable, settings: Settings) -> DetectedTable:
     """The table, with each undated daily row known on its own day, unless a lag is stated."""
     if table.layout is DATASTREAM:  # it shows a year's accounts before they were published
         return table
@@ -50,13 +47,6 @@ def with_daily_rows_known(
                 daily &= rows["publish_date"].isna().to_numpy()
             if daily.any() and settings.publish_lag_days == usual_lag:
                 rows = rows.assign(first_seen=rows["period_end"].where(daily))
-                add_note(
-                    notes,
-                    f"Debt in {path} has a row for each trading day and no publish date, so it is "
-                    "taken as known on its own day. If the amounts were filled forward from the "
-                    f"ends of periods, set publish_lag_days to a value other than {usual_lag}, "
-                    f"such as {usual_lag + 1}.",
-                )
             yield rows
 
     return replace(table, frames=frames())

@@ -123,7 +123,7 @@ def balance_sheet_tables(
         notes,
     ):
         for table in found or [_no_balance_sheets(worksheets, settings)]:
-            yield with_daily_rows_known(_tested(table, settings), path, settings, notes)
+            yield with_daily_rows_known(_tested(table, settings), settings)
     if tables:
         tables = wide.named_by_title(tables, BALANCE_SHEET_FIELDS, settings)
         others = [table for table in tables if "" in table.firms]
@@ -135,7 +135,7 @@ def balance_sheet_tables(
                 yield _unidentified(tables, "debt or liabilities", "default_point")
             return
         joined = _wide_balance_sheets(kept, [table.title for table in others], settings)
-        yield with_daily_rows_known(_tested(joined, settings), path, settings, notes)
+        yield with_daily_rows_known(_tested(joined, settings), settings)
         _note_unread(notes, path, "balance sheets", _not_yet_noted(others))
 
 
