@@ -139,8 +139,6 @@ def yahoo_statement(header: Header, settings: Settings) -> DetectedTable | None:
         return None
     leases = "included in" if settings.include_leases else "left out of"
     remark = f"Leases are {leases} its debt (include_leases)."
-    if "currency" not in names and not header.titles.currency:
-        remark += " It names no currency, so that of the prices is assumed."
     layout = replace(
         _STATEMENT, transform=partial(_derive_fields, settings=settings), remark=remark
     )
