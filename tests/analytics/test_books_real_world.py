@@ -161,8 +161,8 @@ def test_a_name_with_only_mertons_pd_is_listed_and_never_mixed_in(out, frame):
     for result in (plain, stressed, stress(Shock(), out=out)):
         assert "real-world, from the shipped model" in result.pd_description
         (row,) = result.missing.itertuples()
-        assert row.ticker == "NEW" and "126 returns" in row.reason
-    with pytest.raises(InputError, match="126 returns"):
+        assert row.ticker == "NEW" and "126 daily returns" in row.reason
+    with pytest.raises(InputError, match="126 daily returns"):
         premium(ticker="NEW", out=out)
     assert "risk-neutral" in premium(ticker="NEW", out=out, pd_column="pd").pd_description
 

@@ -45,7 +45,9 @@ def panels(tmp_path_factory):
         lambda panel: show(panel=panel),
         lambda panel: show("f3", start="2023-12-01", panel=panel),
         lambda panel: (
-            explain("f3", "2023-06-30", panel=panel).to_frame().query("field != 'source'")
+            explain("f3", "2023-06-30", panel=panel)
+            .to_frame()
+            .query("field != 'source' and table != 'assumptions'")
         ),
         lambda panel: fit_map(DEFAULTS, panel=panel, **OBSERVED).table(),
         lambda panel: validate_panel(
@@ -78,7 +80,7 @@ def test_explain_names_the_rows_that_a_slice_lacks_and_they_are_enough(panels):
 def test_no_backfill_is_advised_for_days_before_the_first_share_count():
     prices, sheets = inputs(["LATE"])
     prices.loc[prices["date"] < "2023-10-02", "shares"] = np.nan
-    (note,) = explain("LATE", panel=build_panel(prices, sheets, 0.03)).notes
+    note, _no_spread = explain("LATE", panel=build_panel(prices, sheets, 0.03)).notes
     assert "first shares outstanding, of 2023-10-02" in note and "backfill" not in note
 
 
@@ -87,6 +89,6 @@ def test_explain_says_when_the_pd_rests_on_new_liabilities_that_are_not_debt():
     plain = explain("HOLDS", panel=build_panel(prices, sheets, 0.03))
     held = sheets["period_end"] >= "2023-06-30"
     sheets.loc[held, ["current_liabilities", "total_liabilities"]] += 20 * plain.row["equity"]
-    not_debt, leap = explain("HOLDS", panel=build_panel(prices, sheets, 0.03)).notes
+    not_debt, leap, _no_spread = explain("HOLDS", panel=build_panel(prices, sheets, 0.03)).notes
     assert "against 30.00m on debt" in not_debt and "rose from 80.00m" in leap
     assert not any("default point" in note for note in plain.notes)

@@ -29,6 +29,9 @@ def test_show_and_portfolio_agree_on_which_firms_are_current(desk, cli):
     book.write_text("ticker,exposure,lgd\nSIM001,1,0.5\nSIM002,1,0.5\n")
     priced = cli("portfolio", book, "--out", desk.out, "--json").json["contributions"]
     shown = cli("show", "--out", desk.out, "--json")
-    assert [row["ticker"] for row in priced] == ["SIM001"]
+    assert {row["ticker"]: row["pd_source"] for row in priced} == {
+        "SIM001": "pd_empirical",
+        "SIM002": "last_estimate",
+    }
     assert {"SIM001", "SIM002"} & {row["ticker"] for row in shown.json} == {"SIM001"}
     assert "no longer trading: 1" in shown.err

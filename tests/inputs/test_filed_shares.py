@@ -151,7 +151,7 @@ def test_a_row_does_not_depend_on_the_range_asked_for(cli, tmp_path, case):
     )
     assert_allclose(short["equity"], value(TRUE)[: len(short)])
     assert_frame_equal(short, full[: len(short)], check_categorical=False)
-    assert ("no list of splits" in output) == (case in ("unlisted", "last_date"))
+    assert ("no shares outstanding and no splits" in output) == (case in ("unlisted", "last_date"))
 
 
 # The yfinance closes are also adjusted for five years of dividends.

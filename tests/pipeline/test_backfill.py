@@ -69,7 +69,7 @@ def test_every_priced_day_has_a_row_that_bi_tools_can_read(desk):
         file = pq.ParquetFile(path)
         assert file.schema_arrow.equals(PANEL)
         assert file.metadata.row_group(0).column(0).compression == "SNAPPY"
-        assert file.metadata.metadata[b"structcredit.format_version"] == b"2"
+        assert file.metadata.metadata[b"structcredit.format_version"] == b"3"
         assert json.loads(file.metadata.metadata[b"structcredit.settings"])["window"] == 252
 
 

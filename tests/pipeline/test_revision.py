@@ -17,6 +17,7 @@ from structcredit.pipeline._hashes import REVISION
 RESULTS = {
     2: ("09deeff3519ee2c5", 1826363.715),
     3: ("a0674a3ead9aa35c", 1826363.715),
+    4: ("0bf8d198d0c31f9d", 2060574.5224),
 }
 
 

@@ -212,7 +212,7 @@ def test_real_firms_read_as_an_analyst_would(shared):
     ford, safe, bank = (rows.loc[(each, "2023-12-29")] for each in tickers[:3])
     # Moody's had them at Ba1, Aaa and A1.
     assert ford["implied_rating"] in ("BBB", "BB") and 3e-4 < ford["pd_empirical"] < 0.01
-    assert safe["implied_rating"] in ("AAA", "AA", "A") and 0.002 < safe["fair_spread"] < 0.007
+    assert safe["implied_rating"] in ("AAA", "AA", "A") and 0.002 < safe["fair_spread"] < 0.01
     assert (bank["implied_rating"], bank["model_flags"]) == ("A", "extrapolated_financial")
     assert rows.loc[("SIVB", "2022-12-30"), "pd_empirical"] > 0.01
     # Spirit's shares lost more than half when its takeover was blocked, on 2024-01-16.

@@ -111,7 +111,8 @@ def test_a_folder_of_format_2_opens_and_continues(desk):
     old = read_panel(shutil.copytree(FORMAT_2, desk.out))
     assert len(old) == 12 and old["pd_empirical"].notna().all()
     tickers = old["ticker"].unique()
-    desk.run(tickers=tickers)
+    first, second = (" ".join(desk.run(tickers=tickers).notes) for _ in range(2))
+    assert "pd_map='shipped-2'" in first and "shipped-2" not in second
     assert versions(desk.out) == {FORMAT_VERSION}
     assert_keeps(desk.out, old)
     fresh = desk.fresh_panel("2023-05-30", tickers=tickers, pd_map="shipped-1")

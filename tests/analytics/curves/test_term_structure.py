@@ -112,7 +112,7 @@ def empirical(horizons, **settings):
 
 def test_the_empirical_curve_is_the_models_at_the_fitted_horizons():
     curve = part(empirical([1, 2, 3]), "PLAIN", "empirical")
-    pds = [float(PdModel.shipped().pd(2.0, 0.0, years)) for years in (1, 2, 3)]
+    pds = [float(PdModel.shipped("shipped-2").pd(2.0, 0.0, years)) for years in (1, 2, 3)]
     assert list(curve["pd"]) == pds
     assert list(1 - (1 - curve["forward_pd"]).cumprod()) == pytest.approx(pds)
     assert list(np.exp(-curve["hazard"].cumsum())) == pytest.approx(list(curve["survival"]))

@@ -72,7 +72,7 @@ def test_fit_map_fits_the_shipped_form_for_a_run_to_use(on_demo, tmp_path):
     assert "2-year PD" in result.out and "Out of time" in result.out
     scorer = choose_scorer(Settings(pd_map=tmp_path / "pd_map.json", horizon=2))
     grid = pd.read_csv(tmp_path / "grid.csv").query("horizon == 2")
-    assert list(scorer.score(grid)["pd_empirical"]) == pytest.approx(list(grid["pd"]))
+    assert list(scorer.pd_of(grid)) == pytest.approx(list(grid["pd"]))
     assert not scorer.shipped
 
 

@@ -126,15 +126,15 @@ def test_a_par_curve_in_decimals_is_rewritten_in_percent(expected):
     assert last_row(rates=(curve.set_index("date") * 100)) == expected
 
 
-def test_the_notes_on_adjusted_prices_name_remedies_that_work(expected):
+def test_the_assumptions_on_adjusted_prices_name_remedies_that_work(expected):
     given = {
         "prices": QUOTES.drop(columns="shares")
         .assign(**{"Adj Close": 1.0})
         .rename(columns={"price": "Close"}),
         "balance_sheets": DEBT.assign(shares=1e8),
     }
-    notes = " ".join(build_panel(**PLAIN | given, start=DAYS[-1].date()).attrs["notes"])
-    assert "prices_saved_on" in notes
+    assumptions = build_panel(**PLAIN | given, start=DAYS[-1].date()).attrs["assumptions"]
+    assert "prices_saved_on" in [each["setting"] for each in assumptions]
     assert last_row(**given, prices_saved_on=DAYS[-1].date()) == expected
 
 
@@ -172,7 +172,7 @@ def test_daily_debt_is_known_on_its_own_day_unless_a_lag_is_stated():
         panel = panel_of(DAILY, **restated)
         assert panel["default_point"].tolist() == STEPPED[-21:].tolist()
     assert panel["pd_empirical"].notna().all()
-    assert any("such as 91" in note for note in panel.attrs["notes"])
+    assert any("other than 90" in each["assumed"] for each in panel.attrs["assumptions"])
     lagged = panel_of(DAILY, publish_lag_days=91)
     assert set(lagged["default_point"]) == {1e9} and lagged["pd_empirical"].notna().all()
 
