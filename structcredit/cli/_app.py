@@ -11,10 +11,14 @@ from typer.core import TyperGroup
 
 from structcredit.cli import _build, _price, _read
 from structcredit.cli._messages import as_flags, invocation, note
+from structcredit.cli._options import as_switches
 from structcredit.core import InputError, RunError, __version__
 
 
 class _Commands(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return as_switches(super().get_params(ctx))
+
     def invoke(self, ctx: Any) -> Any:
         """Turn a failure into a message and an exit status.
 

@@ -17,11 +17,20 @@ from structcredit import api, flows, pipeline
 from structcredit import demo as simulation
 from structcredit.cli import printing
 from structcredit.cli._messages import note, say
-from structcredit.cli._options import Config, Export, Json, Out, day_option, default_of, forwarded
+from structcredit.cli._options import (
+    Command,
+    Config,
+    Export,
+    Json,
+    Out,
+    day_option,
+    default_of,
+    forwarded,
+)
 from structcredit.settings import load_settings
 
 commands = typer.Typer()
-command = commands.command(rich_help_panel="Build a panel")
+command = commands.command(cls=Command, rich_help_panel="Build a panel")
 
 Tickers = Annotated[
     list[str] | None,

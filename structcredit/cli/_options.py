@@ -1,13 +1,42 @@
 """Options that several groups of commands share, and how a command forwards its arguments."""
 
 from datetime import date
+from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from structcredit import tables
 from structcredit.settings import Settings
+
+
+class Command(TyperCommand):
+    """A command whose switches neither show a value in --help nor appear to accept one."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        return as_switches(super().get_params(ctx))
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        switches = filter(_is_switch, self.params)
+        flags = {flag for switch in switches for flag in switch.opts + switch.secondary_opts}
+        for flag, word in pairwise(args):
+            # Otherwise `--replace false` would replace, and add a firm. TRUE is a real ticker.
+            if flag in flags and word.lower() in ("true", "false") and word != "TRUE":
+                ctx.fail(f"{flag} is a switch and takes no value. Write it alone, or leave it out.")
+        return super().parse_args(ctx, args)
+
+
+def as_switches(parameters: list[Any]) -> list[Any]:
+    """Keep Typer from printing `<bool>` after each switch, as if it took a value."""
+    for switch in filter(_is_switch, parameters):
+        switch.metavar = ""
+    return parameters
+
+
+def _is_switch(parameter: Any) -> bool:
+    return getattr(parameter, "is_flag", False)
 
 
 def forwarded(parameters: dict[str, Any], *own: str, **changed: Any) -> dict[str, Any]:

@@ -13,6 +13,7 @@ import structcredit
 from structcredit.cli import printing
 from structcredit.cli._options import (
     AsOf,
+    Command,
     Config,
     Export,
     Json,
@@ -24,7 +25,7 @@ from structcredit.cli._options import (
 from structcredit.core import Default
 
 commands = typer.Typer()
-command = commands.command(rich_help_panel="Price and stress")
+command = commands.command(cls=Command, rich_help_panel="Price and stress")
 
 PdColumn = Annotated[
     Literal["pd", "pd_physical", "pd_empirical"] | None,

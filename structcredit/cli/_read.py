@@ -16,6 +16,7 @@ from structcredit.cli import printing
 from structcredit.cli._messages import note, say
 from structcredit.cli._options import (
     AsOf,
+    Command,
     Config,
     Export,
     Json,
@@ -27,7 +28,7 @@ from structcredit.cli._options import (
 from structcredit.core import Default
 
 commands = typer.Typer()
-command = commands.command(rich_help_panel="Read a panel")
+command = commands.command(cls=Command, rich_help_panel="Read a panel")
 
 Defaults = typer.Option(help="A table of ticker and default_date.", show_default=False)
 ObservationEnd = Annotated[
