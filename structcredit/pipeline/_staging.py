@@ -279,4 +279,6 @@ def _write(path: Path, tables: Iterable[pa.Table], compression: str | None = Non
             writer.write(*(empty or table.combine_chunks().to_batches()))
         if writer:
             writer.close()
-        os.fsync(file.fileno())
+    # Before pyarrow 25, an `OSFile` cannot give its descriptor.
+    with path.open("r+b") as written:
+        os.fsync(written.fileno())

@@ -44,7 +44,7 @@ def test_a_workbook_has_typed_cells(table, tmp_path):
 @pytest.mark.parametrize("ending", ["csv", "XLSX", "parquet"])
 def test_pandas_reads_numbers_as_numbers(table, tmp_path, ending):
     readers = {
-        "csv": pd.read_csv,
+        "csv": partial(pd.read_csv, float_precision="round_trip"),
         "XLSX": partial(pd.read_excel, engine="openpyxl"),
         "parquet": pd.read_parquet,
     }
