@@ -100,7 +100,7 @@ def plan_rows(
     in_scope = np.ones(len(layout.entries), np.bool_)
     if scope.watermark:
         overlap = stored.current & (stored.days != 0)
-        overlap &= layout.months == np.datetime64(scope.watermark, "M") - 1
+        overlap &= layout.months == np.datetime64(scope.watermark, "M") - np.timedelta64(1, "M")
         needs_full_history = _needs_full_history(
             observations, layout, stored, overlap, has_finding, scope
         )
@@ -155,7 +155,7 @@ class _Layout:
         self.days = days = observations["date"].to_numpy("datetime64[D]")
         tickers = observations["ticker"].array
         # Through a calendar, since numpy is slow to find a day's month.
-        calendar = np.arange(days.min(), days.max() + 1)
+        calendar = np.arange(days.min(), days.max() + np.timedelta64(1, "D"))
         offset = (days - days.min()).view(np.int64)
         month_of_day = calendar.astype("datetime64[M]")
         months = month_of_day[offset]

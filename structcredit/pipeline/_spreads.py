@@ -92,7 +92,7 @@ def spread_hashes(spreads: pd.DataFrame | None, dates: pd.Series) -> Hashes:
     if spreads is None:
         return np.zeros(len(dates), np.uint64)
     days = dates.to_numpy("datetime64[D]")
-    calendar = np.arange(days.min(), days.max() + 1)
+    calendar = np.arange(days.min(), days.max() + np.timedelta64(1, "D"))
     hashes = np.append(row_hashes(spreads, "spreads"), np.uint64(0))
     return hashes[_as_of(spreads, calendar)][(days - calendar[0]).view(np.int64)]
 

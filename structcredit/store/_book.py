@@ -50,7 +50,7 @@ def rows_before(month_ends: pa.Table, positions: pa.Table, month: str) -> pa.Tab
     priced = priced.append_column("estimate", pa.nulls(len(ours), pa.float64()))
     estimates = ours.select(["estimate_date", "ticker", "estimate"]).drop_null()
     rows = pa.concat_tables([priced, estimates.rename_columns(priced.column_names)])
-    return last_rows(rows, positions, np.array([month], "datetime64[D]") - 1)
+    return last_rows(rows, positions, np.array([month], "datetime64[D]") - np.timedelta64(1, "D"))
 
 
 def names_by_day(

@@ -115,7 +115,8 @@ def _cast_dates(cells: pa.Array) -> ParsedCells:
     days = cells.cast(pa.date32(), safe=False).cast(pa.timestamp("s"))
     days = days.to_numpy(zero_copy_only=False)
     in_range = (days >= np.datetime64(f"{_FIRST_YEAR}-01-01")) & (days <= np.datetime64(date.max))
-    return ParsedCells(np.isnat(days), {None: np.where(in_range, days, np.datetime64("NaT"))})
+    dates = np.where(in_range, days, np.datetime64("NaT", "s"))
+    return ParsedCells(np.isnat(days), {None: dates})
 
 
 @lru_cache(maxsize=2**16)

@@ -63,8 +63,8 @@ class PanelWindow:
 
     def reaches(self, earlier: str, month: str) -> bool:
         """Whether the lookback from `month` extends into the `earlier` month."""
-        end, start = np.datetime64(earlier, "M") + 1, np.datetime64(month, "D")
-        return bool(end > start - self._lookback)
+        end = np.datetime64(earlier, "M") + np.timedelta64(1, "M")
+        return bool(end > np.datetime64(month, "D") - np.timedelta64(self._lookback, "D"))
 
     def add(self, month: str) -> range:
         """Read a month into the window, and return the indices of its days."""

@@ -85,7 +85,7 @@ def _in_order(observations: pd.DataFrame, usable: Mask) -> tuple[Integers, Mask]
         codes, values = pd.factorize(dates)
         days = pd.Series(values).astype("str").str.strip().str.split(r"[T ]", regex=True).str[0]
         parsed = pd.to_datetime(days, format="ISO8601", errors="coerce").to_numpy("datetime64[s]")
-        time = np.append(parsed, np.datetime64("NaT"))[codes]
+        time = np.append(parsed, np.datetime64("NaT", "s"))[codes]
     rows = np.flatnonzero(usable & (firm >= 0) & ~np.isnat(time))
     keys = (firm[rows] << 36) + time.view(np.int64)[rows]  # 2**36 seconds are two thousand years
     if (keys[1:] < keys[:-1]).any():

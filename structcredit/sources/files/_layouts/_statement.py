@@ -128,8 +128,9 @@ def _with_quarters(rows: pd.DataFrame) -> pd.DataFrame:
     digits = rows["quarter"].str.extract(r"(?i)(?:^|q)([1-4])(?:$|q|\b)")[0]
     quarter = digits.astype(float).fillna(4).to_numpy(int)
     # From December of the year to the month after the quarter. The day before that ends it.
-    months = rows["period_end"].to_numpy().astype("datetime64[M]") + (3 * quarter - 11)
-    return rows.assign(period_end=(months.astype("datetime64[D]") - 1).astype(DATE))
+    december = rows["period_end"].to_numpy().astype("datetime64[M]")
+    month_after = december + (3 * quarter - 11).astype("timedelta64[M]")
+    return rows.assign(period_end=(month_after - np.timedelta64(1, "D")).astype(DATE))
 
 
 def _without_false_zeros(rows: pd.DataFrame) -> pd.DataFrame:
