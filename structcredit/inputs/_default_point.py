@@ -37,8 +37,12 @@ _WEIGHTS_WITHOUT_CURRENT = InputSettings(
 
 # If debt is ten times total liabilities, one of them is in another unit.
 _IMPOSSIBLE_EXCESS = 10
+"""liabilities_below_debt: Rows are withheld if debt is over {_IMPOSSIBLE_EXCESS} times total
+liabilities."""
 # The default point's share of total liabilities rarely changes by both this factor and this much.
 _JUMP_FACTOR, _JUMP_DIFFERENCE = 5, 0.2
+"""default_point_jump: The default point's share of total liabilities changes both by a factor of
+over {_JUMP_FACTOR} and by over {_JUMP_DIFFERENCE}."""
 _JUMP_FACTOR_WITHOUT_TOTAL = 100  # with no total to compare with, only a scale error stands out
 # Liabilities that grow by this factor in one period, to more than all the firm's assets before, are
 # seldom borrowed. The cause is a merger, or a new rule that puts customers' assets on the books.
@@ -51,6 +55,9 @@ _STILL_OWED_SHARE = 0.5  # if liabilities still include this much of a line, it 
 _MERGER_GROWTH = 2  # after liabilities grow by more, the old ones say nothing about the new
 # A zero is usually a repayment, above all of a small line, so it takes more evidence than a blank.
 _MATERIAL_SHARE_IF_ZERO, _STILL_OWED_SHARE_IF_ZERO = 0.15, 0.8
+"""debt_carried: The blank line was at least {_MATERIAL_SHARE:%} of liabilities, and other
+liabilities have grown by {_STILL_OWED_SHARE:%} of the line. For a zero, the limits are
+{_MATERIAL_SHARE_IF_ZERO:%} and {_STILL_OWED_SHARE_IF_ZERO:%}."""
 
 
 def default_point_terms(

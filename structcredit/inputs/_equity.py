@@ -18,6 +18,7 @@ from structcredit.inputs.splits import Equity, Quotes, check_daily
 
 # A thinly traded share can repeat its close for a week. After two weeks it has stopped trading.
 _FROZEN_REPEATS, STALE_REPEATS = 4, 10
+"""price_frozen: Rows are withheld once the close has repeated {STALE_REPEATS} times."""
 
 
 def value_equity(

@@ -14,8 +14,12 @@ _FINANCE = r"finan[czs]|金融"  # also exchanges, brokers and fund managers
 # In the real data, three quarters of banks and insurers have liabilities of over 85% of assets, and
 # debt of under 11% of liabilities. A bank whose liabilities exceed its assets would be closed.
 BANK_LEVERAGE, _INSURER_LEVERAGE, _BANK_DEBT_SHARE = 0.8, 0.6, 1 / 3
+"""may_be_financial: Several signs coincide: a financial sector, blank current liabilities,
+liabilities of at least {BANK_LEVERAGE:%} of assets, or debt under {_BANK_DEBT_SHARE:%} of
+liabilities."""
 # Two sources' shares outstanding differ by less than this, from treasury shares and late updates.
 _MISSING_CLASS_FACTOR = 1.25
+"""shares_below_filed: The filing has over {_MISSING_CLASS_FACTOR} times as many shares."""
 _SAME_DATE_DAYS = 7  # shares that are dated on a holiday are compared with the last quote's
 
 

@@ -26,7 +26,10 @@ _EQUAL_WITHIN = 1e-4
 ROUNDING = 1.01  # a part may exceed its total by this factor
 # Many small firms have only current liabilities. Hardly any that owes this much does.
 _TOO_LARGE_FOR_ALL_CURRENT = 1e9
-# A wrong mapping shows in more firms than this, and a vendor's scattered errors in far fewer.
+# A wrong mapping shows in more firms than this, and a vendor's scattered errors in far fewer. On
+# the real panel, `liabilities_include_equity` flags five firms (272 rows), `market_cap_is_price`
+# one (497) and `total_given_as_part` 17 (5,061). Seven of those 17 are property or mortgage
+# trusts whose vendor calls all their liabilities current.
 _SHARE_OF_FIRMS_FOR_NOTE = 0.02
 HIGHEST_SHARE_PRICE = 1e5  # hardly any share costs more in dollars
 

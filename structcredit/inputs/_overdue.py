@@ -19,8 +19,20 @@ _YEAR_DAYS = 365
 _SAME_PERIOD_DAYS = 45  # the end of a period shifts from year to year, as with 52-week years
 # Last year's lag may have been a late filing, so it counts up to this much over the newest one.
 _MOST_EXTRA_LAG_DAYS = 90
-# With a shorter grace period, many US firms that meet the SEC's deadlines would be flagged.
+# With a shorter grace period, many US firms that meet the SEC's deadlines would be flagged. These
+# are the real panel's rows with an estimate, 2022 to 2024. "On time" is within 45 days of the
+# period's end, or 90 for December.
+#
+#     grace    rows flagged    episodes    the expected period came    it came on time
+#     0        3.9%            8,272       7,776                       6,697
+#     15       2.4%            987         507                         238
+#     30       2.0%            629         188                         42
+#     45       1.8%            525         107                         5
+#     60       1.6%            357         76                          1
+#
+# Of the other 418 episodes at 45 days, 30 end with a later period, and 388 with no balance sheet.
 _GRACE_DAYS = 45
+"""balance_sheet_overdue: The next balance sheet is over {_GRACE_DAYS} days late."""
 
 
 def check_overdue(

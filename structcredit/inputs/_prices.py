@@ -42,6 +42,9 @@ _LONG_HALT_DAYS = 45  # few firms resume trading after this long with other shar
 # price. If all of them change this much across a halt, the company is a different one.
 _OTHER_COMPANY = np.log(2)
 _IMPLAUSIBLE_RISE = np.log(3)  # a halt ends in a crash far more often than in a tripled price
+"""ticker_may_be_reused: Across a halt of at least {_HALT_DAYS} days, shares and market cap both
+change by a factor of {_OTHER_COMPANY:exp}, or price and market cap rise {_IMPLAUSIBLE_RISE:exp}
+times."""
 
 # A price from which dividends were subtracted crosses zero by a change of at most twice the
 # largest of the last month. A minus sign that marks a bid-ask midpoint (CRSP) is a far larger one.

@@ -37,11 +37,17 @@ _EXCLUDED_BELOW = MIN_EQUITY_TO_SIZE / 10
 # that of a leveraged firm in distress.
 _SUSPECT_ABOVE, _SUSPECT_ABOVE_IF_THIN = 100, 20
 _SUSPECT_BELOW = 0.01  # market caps in thousands put nearly all firms below this
+"""unit_mismatch: For most firms, equity is over {_SUSPECT_ABOVE} times the balance sheet's size, or
+has never reached {_SUSPECT_BELOW:%} of it. Rows are withheld above {_EXCLUDED_ABOVE[0]} times total
+assets, or if equity has always been under {_EXCLUDED_BELOW:%} of the size."""
 _WELL_INSIDE = 3  # a firm that was ever inside a limit by this factor has the right unit
 # A balance sheet this large is not in thousands of dollars: hardly any firm owes a trillion.
 _TOO_LARGE_FOR_THOUSANDS = 1e9
 # Under 2% of real rows lie outside these, and a rupee or a yen taken for a dollar puts most there.
 _OTHER_CURRENCY_ABOVE, _OTHER_CURRENCY_BELOW = np.array([10, 30, 30]), 0.02
+"""currency_mismatch: A foreign firm's equity is over {_OTHER_CURRENCY_ABOVE[0]} times its assets or
+under {_OTHER_CURRENCY_BELOW:%} of them. Or its ticker implies a currency that differs from the
+balance sheet's."""
 # A price this low has collapsed. No scale error in the shares or the balance sheet lowers a price.
 _DISTRESSED_PRICE = 5
 _LOWEST_IN_DISTRESS = 1e-5  # that of a failed bank, against its last balance sheet
@@ -49,6 +55,8 @@ _LOWEST_IN_DISTRESS = 1e-5  # that of a failed bank, against its last balance sh
 _TINY, _FEWEST_SHARES = 1e7, 5e5
 # A statement in thousands gives its shares in thousands too, which puts most firms below these.
 _SMALL, _FEW_SHARES = 1e8, 5e6
+"""unit_unknown: Equity and the balance sheet's size are both under {_TINY}, or under {_SMALL} with
+fewer than {_FEW_SHARES} filed shares."""
 
 _SCALED = {
     "market_cap_scale": "market caps",

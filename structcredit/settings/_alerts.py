@@ -20,41 +20,40 @@ class AlertSettings(Group):
     model_config = ConfigDict(hide_input_in_errors=True)
 
     alert_pd_levels: tuple[_Level, ...] = (0.1, 0.2, 0.3, 0.4)
-    """The real-world PDs, as fractions, at which a firm raises an alert on its way up. An empty
-    list turns the rule off."""
+    """Alert when the real-world PD rises through one of these levels. An empty list turns the rule
+    off."""
 
     alert_notches: int = Field(3, ge=0, le=20)
-    """A fall in the implied rating of this many notches raises an alert; 0 turns the rule off.
-    Unless you state it, two notches are enough for the stable rating of `shipped-2`."""
+    """Alert when the rating falls by this many notches. With `shipped-2` the default is 2. A value
+    of 0 turns the rule off."""
 
     alert_notch_days: int = Field(90, ge=1, le=366)
-    """The calendar days within which the rating's fall must happen."""
+    """The days within which the rating must fall."""
 
     alert_distance_fall: float = Field(0.75, ge=0)
-    """A fall in the distance to default of this many standard deviations raises an alert, if it
-    also takes half of the distance away; 0 turns the rule off."""
+    """Alert when the distance to default falls by this much, and by at least half. 0 turns the rule
+    off."""
 
     alert_distance_days: int = Field(30, ge=1, le=366)
-    """The calendar days within which the distance's fall must happen."""
+    """The days within which the distance must fall."""
 
     alert_lost_figures: bool = True
-    """Whether a firm that loses its estimate or its real-world PD raises an alert."""
+    """Alert when a firm loses its estimate or its real-world PD."""
 
     alert_silent_days: int = Field(10, ge=0, le=366)
-    """A firm with an estimate, or the whole feed, that has had no price for more than this many
-    calendar days raises an alert; 0 turns the rule off."""
+    """Alert when a firm, or the whole feed, has no price for more than this many days. 0 turns the
+    rule off."""
 
     alert_quiet_days: int = Field(90, ge=1, le=3660)
-    """The calendar days for which a rule must find nothing before a firm's episode is over, and
-    the rule can fire again for the same thing."""
+    """A rule can repeat an alert only after its condition has been absent for this many days."""
 
     max_price_age_days: int | None = Field(None, ge=0)
-    """A daily run fails if the newest price of all is more than this many calendar days old.
-    Unset, a price file may be of any age, and Yahoo's prices ten days old."""
+    """A daily run fails if its newest price is over this many days old. If unset, the limit is
+    ten days for Yahoo, and files have no limit."""
 
     notify: SecretStr | None = Field(None, exclude=True, repr=False)
-    """Where a daily run sends new alerts and its own failure: Apprise addresses, as a list or
-    separated by spaces. They hold secrets, and are never printed or stored."""
+    """The Apprise addresses that receive a daily run's alerts and failures, as a list or separated
+    by spaces. They are never printed or stored."""
 
     @model_validator(mode="before")
     @classmethod

@@ -21,8 +21,8 @@ def _known(model: str) -> str:
 
 class CurveSettings(Group):
     term_structure_models: tuple[Annotated[str, AfterValidator(_known)], ...] = ()
-    """The models whose curves are stored: merton, black-cox, creditgrades and fractional, each
-    with or without +jump, and empirical for the real-world PD. By default none."""
+    """The curves to store: `merton`, `black-cox`, `creditgrades` or `fractional`, each optionally
+    with `+jump`, and `empirical` for the real-world PD."""
 
     term_structure_horizons: tuple[Annotated[float, Field(gt=0, le=100)], ...] = Field(
         (0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 7.0, 10.0), min_length=1
@@ -33,19 +33,19 @@ class CurveSettings(Group):
     """Black and Cox's barrier, as a share of the default point."""
 
     black_cox_growth: float = Field(0.0, gt=-1, lt=1)
-    """The yearly rate at which that barrier grows, as a decimal."""
+    """The yearly growth of Black and Cox's barrier, as a decimal."""
 
     creditgrades_barrier: float = Field(0.5, gt=0, le=1)
     """CreditGrades' mean barrier, as a share of the debt."""
 
     creditgrades_barrier_vol: float = Field(0.3, ge=0, le=2)
-    """The standard deviation of the logarithm of that barrier."""
+    """The standard deviation of the logarithm of CreditGrades' barrier."""
 
     hurst: float | None = Field(None, gt=0, lt=1)
-    """The Hurst exponent of the fractional model, which needs one. At 0.5 it is Merton's."""
+    """The Hurst exponent, which `fractional` requires. 0.5 gives Merton's model."""
 
     jump_intensity: float | None = Field(None, ge=0, le=1)
-    """The yearly rate of sudden default that +jump adds, as a decimal. Those models need one."""
+    """The yearly rate of sudden default, which `+jump` requires, as a decimal."""
 
     @field_validator("term_structure_models", "term_structure_horizons")
     @classmethod

@@ -26,16 +26,17 @@ class EstimateSettings(Group):
     method: Literal["iterative", "mle", "two-equation", "naive"] = "iterative"
     """The estimator of asset value and asset volatility."""
     returns: Literal["adjusted", "raw"] = "adjusted"
-    """`adjusted` keeps borrowing and share issues out of asset returns; `raw` is the textbook's."""
+    """`adjusted` keeps borrowing and share issues out of asset returns. `raw` leaves them in, as
+    textbooks do."""
     window: int = Field(252, ge=2, le=100_000)
     """Trading days in an estimation window."""
     min_returns: int = Field(126, ge=2)
     """The fewest returns in a window that give an estimate."""
     horizon: float = Field(1.0, gt=0, le=100)
-    """Years over which a PD is taken, and until the debt is due."""
+    """The PD's horizon and the debt's maturity, in years."""
     drift: float | None = Field(None, gt=-1, lt=1)
-    """The assets' yearly drift, as a decimal, for the physical distance and PD. By default it is
-    estimated from the window."""
+    """The yearly asset drift for `pd_physical` and its distance, as a decimal. If unset, it is
+    estimated."""
     recovery: float = Field(0.4, ge=0, le=1)
     """The share of face value recovered, for `credit_spread_fixed_recovery` and CDS spreads."""
 
@@ -51,65 +52,58 @@ class EstimateSettings(Group):
 
 class InputSettings(Group):
     short_term_weight: float = Field(1.0, ge=0, le=1)
-    """The share of short-term debt that counts in `default_point`, from 0 to 1. No weight moves
-    `default_point_kmv`."""
+    """The weight of short-term debt in `default_point`. No weight affects `default_point_kmv`."""
     long_term_weight: float = Field(0.5, ge=0, le=1)
-    """The share of long-term debt that counts in `default_point`, from 0 to 1."""
+    """The weight of long-term debt in `default_point`."""
     other_liabilities_weight: float = Field(0.0, ge=0, le=1)
-    """The share of liabilities other than debt that counts in `default_point`, from 0 to 1, for a
-    firm that is not financial."""
+    """The weight of a non-financial firm's liabilities other than debt."""
     financial_other_liabilities_weight: float = Field(0.6, ge=0, le=1)
-    """The share of liabilities other than debt, such as deposits, that counts in a financial
-    firm's `default_point`, from 0 to 1."""
+    """The weight of a financial firm's liabilities other than debt, such as deposits."""
     total_liabilities_weight: float = Field(0.6, ge=0, le=1)
-    """The share of total liabilities that stands in for `default_point` when both debt lines are
-    blank, from 0 to 1."""
+    """The weight of total liabilities, used only when both debt lines are blank."""
     include_leases: bool = False
-    """Whether leases count as debt, in sources that report them apart."""
+    """Whether leases count as debt, where a source reports them separately."""
     publish_lag_days: int = Field(90, ge=0, le=3650)
-    """Calendar days from the end of a period until its balance sheet is taken to be public, when
-    it has no publish date."""
+    """A balance sheet with no publish date counts as public this many days after its period
+    ends."""
     stale_after_days: int = Field(550, ge=1, le=36500)
-    """Calendar days after the end of its period for which a balance sheet is used. A debt line
-    that later balance sheets leave blank is carried forward for no longer than this."""
+    """A balance sheet, or a debt line carried forward from it, expires this many days after its
+    period ends."""
     shares_stale_after_days: int = Field(550, ge=1, le=36500)
-    """Calendar days for which a number of shares outstanding is used when no newer one comes."""
+    """The last known shares outstanding expire after this many days."""
     rate_stale_after_days: int = Field(45, ge=0, le=36500)
-    """Calendar days for which a risk-free rate is used when no newer one comes."""
+    """A risk-free rate expires after this many days."""
     exchange_rate_stale_after_days: int = Field(10, ge=0, le=36500)
-    """Calendar days for which an exchange rate is used when no newer one comes. Raise it for
-    monthly rates."""
+    """An exchange rate expires after this many days. Raise it for monthly rates."""
     new_listing_gap_days: int = Field(180, ge=7, le=36500)
-    """The gap in a ticker's prices, in calendar days, after which it is taken for another company
-    and its history restarts."""
+    """After this many days without a price, a ticker counts as a new company."""
 
 
 class ValidationSettings(Group):
     observation_end: date | None = None
-    """The last day up to which a list of defaults is complete. By default, its last default."""
+    """The date up to which your list of defaults is complete. If unset, it is the last default's
+    date."""
 
     pd_map: Literal["none", "shipped", "shipped-1", "shipped-2"] | Path | None = Field(
         None, union_mode="left_to_right"
     )
-    """What fills pd_empirical and the rating: "shipped-2", "shipped-1", a file that fit-map saved,
-    a table of distances and PDs, or "none". Unset, a folder keeps its own, and a new one uses
-    "shipped-2". "shipped" is the folder's shipped model, or the newest if it has none."""
+    """The model behind `pd_empirical` and the rating. A path names a file from `fit-map`, or a
+    table of distances and PDs. If unset, a folder keeps its model, and a new folder uses
+    `shipped-2`. `shipped` means the folder's shipped model, or else the newest."""
 
     pd_odds_scale: float = Field(1.0, ge=0.01, le=100)
-    """A factor on the odds of pd_empirical, for a wider definition of default or another long-run
-    rate. It moves the floor and cap too, but not the shipped rating."""
+    """Multiplies the odds of `pd_empirical`, including its floor and cap, to match another long-run
+    default rate. The shipped rating is unaffected."""
 
     units_per_dollar: dict[str, Annotated[float, Field(gt=0)]] = Field(default_factory=dict)
-    """A rough exchange rate for each currency that the shipped table lacks, such as PLN = 4. It
-    serves only to compare a firm's size with US firms', on every date."""
+    """Rough exchange rates for currencies that the shipped model lacks, such as `{ PLN = 4 }`. They
+    are used only to measure a firm's size."""
 
     pd_floor: float = Field(PD_FLOOR, gt=0, lt=1)
-    """The lowest PD of a model or map that fit-map fits, as a decimal. The shipped model has
-    its own."""
+    """The lowest PD of a model that `fit-map` fits, as a decimal."""
 
     pd_cap: float = Field(PD_CAP, gt=0, le=1)
-    """The highest PD of a model or map that fit-map fits, as a decimal. The shipped model has
-    its own."""
+    """The highest PD of a model that `fit-map` fits, as a decimal."""
 
     @field_validator("pd_map", mode="before")
     @classmethod

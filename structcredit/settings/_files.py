@@ -11,53 +11,50 @@ from structcredit.settings._group import Group
 class FileSettings(Group):
     # These settle only what a file leaves open, so one value can serve a run's every file.
     date_order: Literal["day-first", "month-first"] | None = None
-    """Whether 03/04/2024 is day-first or month-first, in a file where no date shows it."""
+    """How to read 03/04/2024, if the file's other dates do not settle it."""
     decimal_mark: Literal["point", "comma"] | None = None
-    """Whether 1.234 has a decimal point or a decimal comma, in a file where no number shows it."""
+    """How to read 1.234, if the file's other numbers do not settle it."""
     encoding: str | None = None
     """The code page, such as cp1250 or gbk, of text files that are not Unicode."""
     duplicates: Literal["refuse", "first", "last"] = "refuse"
-    """What to do with rows for one firm and date that disagree: refuse the file, or keep the
-    first or the last."""
+    """What to do with conflicting rows for one firm and date."""
     rate_unit: Literal["decimal", "percent", "bond-equivalent"] | None = None
     """The unit of a plain rate column: decimal or percent (both continuously compounded), or
     bond-equivalent (percent, compounded twice a year)."""
     currency: str | None = Field(None, pattern="^[A-Z]{3}$")
-    """The code, such as EUR, of the currency of prices and balance sheets in files that state none.
-    Unset, each is taken to be in the other's currency, or else in US dollars."""
+    """The currency of price and balance-sheet files that state none, such as EUR. If unset, each
+    takes the other's currency, or else US dollars."""
     pence_market_cap: Literal["whole", "pence"] | None = None
-    """Whether a market cap beside a price in pence is in whole pounds or in pence too."""
+    """Whether market caps are in whole pounds or in pence, when prices are in pence."""
     prices_saved_on: date | None = None
-    """The day on which split-adjusted prices were downloaded, which tells what splits they hold."""
+    """The day on which split-adjusted prices were downloaded."""
     balance_sheet_date: date | None = None
-    """The end of the period of balance sheets that have no date. They are used from
-    `publish_lag_days` after it."""
+    """The period end of balance sheets that have no date."""
     worksheets: str | tuple[str, ...] = ()
-    """The only worksheets to read as prices, balance sheets or rates, in a workbook that has any of
-    them."""
+    """The worksheets to read for prices, balance sheets and rates. A workbook with none of them is
+    read as usual."""
 
     # These describe a layout, and beat what was recognised.
     columns: dict[str, str | tuple[str, ...]] = Field(default_factory=dict)
-    """Our name for a field, and the heading, row or worksheet that holds it: one, a list of
-    alternatives, or a sum such as "Loans + Bonds". It beats any layout."""
+    """Maps a field to your heading, such as `{ price = "Schluss" }`. A list gives alternatives, and
+    "Loans + Bonds" gives a sum."""
     price_scale: PositiveFloat | None = None
-    """Multiplies prices and dividends, in place of the layout's or the heading's unit."""
+    """Multiplies prices and dividends. Each scale replaces any unit that the heading or the
+    vendor's layout gives."""
     shares_scale: PositiveFloat | None = None
-    """Multiplies a price file's shares outstanding, in place of the layout's or the heading's
-    unit."""
+    """Multiplies the shares outstanding in a price file."""
     market_cap_scale: PositiveFloat | None = None
-    """Multiplies market caps, in place of the layout's or the heading's unit; 1e6 for millions."""
+    """Multiplies market caps. Use 1e6 for millions."""
     balance_sheet_scale: PositiveFloat | None = None
-    """Multiplies a balance sheet's money, in place of the layout's or the heading's unit; 1e6 for
-    millions."""
+    """Multiplies the amounts of money in balance sheets."""
     balance_sheet_shares_scale: PositiveFloat | None = None
-    """Multiplies a balance sheet's shares outstanding, in place of the layout's or the heading's
-    unit."""
+    """Multiplies the shares outstanding in balance sheets."""
     split_adjusted: bool | None = None
-    """Whether old prices in a file are restated for later splits. Unset, the layout says."""
+    """Whether a file's prices are adjusted for later splits. If unset, the vendor's layout
+    decides."""
     wide_values: Literal["price", "market_cap"] | None = None
-    """What a table with one column for each ticker holds. Unset, its name and the size of its
-    numbers say."""
+    """What a table with one column for each ticker holds. If unset, this is inferred from its name
+    and values."""
 
     @field_validator("encoding")
     @classmethod

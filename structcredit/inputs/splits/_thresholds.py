@@ -10,6 +10,7 @@ import numpy as np
 USUAL_RATIOS = np.log(
     [1.25, 4 / 3, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 20, 25, 30, 35, 40, 50, 75, 100]
 )
+"""split_inferred: The usual split ratios, forward or reverse, are {USUAL_RATIOS:exp}."""
 
 # Sizes of splits.
 
@@ -40,14 +41,21 @@ ORDINARY_FILED_CHANGE = 0.15
 CRASH = np.log(0.7)
 # Just under three-for-two, the smallest split that stands out in a price or in shares alone.
 JUMP = np.log(1.4)
+"""market_cap_jump: The market cap rises over {JUMP:exp} times."""
+"""share_count_jump: The shares change by a factor of over {JUMP:exp}. The flag lasts {FLAG_DAYS}
+days."""
 # A wrong price that is twice or half the true one, less an ordinary return.
 SMALL_SPIKE = np.log(2) - np.log(1.1)
 # A real return this large is hardly ever reversed within a week.
 LARGE_SPIKE = np.log(2.5)
 # This is beyond takeover bids and rescue issues, so it is accepted only if it lasts.
 SUSPECT_JUMP = np.log(3.5)
+"""share_count_held: The shares fall by a factor of over {JUMP:exp}, or rise over {SUSPECT_JUMP:exp}
+times. The wait is usually {CONFIRMATION_DAYS} to {SHARES_LEAD_DAYS} days."""
 # This is nearly always a reverse split, or wrong shares outstanding.
 RARE_JUMP = np.log(7)
+"""price_jump: Rows are withheld for {CONFIRMATION_DAYS} days. If an unadjusted price rises over
+{RARE_JUMP:exp} times, they are withheld until the shares change."""
 # This is a wrong unit, such as pence for pounds.
 IMPOSSIBLE_JUMP = np.log(50)
 
@@ -65,6 +73,8 @@ YEAR_DRIFT = 0.06
 # The market moves a price this much on the day of a split. It is for finding a ratio among all the
 # usual ones, where a wider tolerance would match most large falls.
 PRICE_TOLERANCE = 0.05
+"""possible_split: The price change is within {PRICE_TOLERANCE:%} of a whole-number usual ratio, or
+a `price_jump` has lasted. The flag lasts up to {FLAG_DAYS} days."""
 # A wider one is safe for confirming a single ratio that the source has already given.
 KNOWN_RATIO_TOLERANCE = 0.1
 # A narrower one is needed where a wrong match would hide a crash.
@@ -84,9 +94,16 @@ CLEAR_MATCH = 1 / 3
 # Firms split a high-priced share, and are rescued by a share issue when its price is low. So a
 # rise in shares outstanding is taken for a split only if the price after it is at least this.
 MIN_PRICE_AFTER_SPLIT = 15
+"""split_from_counts: The shares change by a usual ratio above {ABOUT_TRIPLE:exp}, to within
+{QUARTER_DRIFT:%} for quarterly filings. A rise also needs a price of at least
+{MIN_PRICE_AFTER_SPLIT}."""
 # Masking a fall as a likely split could hide a crash, so it needs a higher price. In the real
-# data, no fall to a third or less by a usual ratio that left the price this high was a crash.
+# data, no fall to a third or less by a usual ratio that left the price this high was a crash: 28
+# were splits, and one was a merger.
 PRICE_TOO_HIGH_FOR_CRASH = 20
+"""likely_split: The fall is within {CRASH_TOLERANCE:%} of a usual ratio above {FIVE_FOR_TWO:exp},
+and leaves a price of at least {PRICE_TOO_HIGH_FOR_CRASH}. Rows are withheld for up to
+{CONFIRMATION_DAYS} days."""
 
 # The market cap over the balance sheet's largest total. These are not logs.
 
@@ -106,6 +123,7 @@ WRONG_UNIT_DAYS = 92
 DATE_TOLERANCE_DAYS = 7
 # Shares that come from filings can follow their split by a quarter and the time to file.
 SHARES_LAG_DAYS = 140
+"""split_inferred: The shares may change up to {SHARES_LAG_DAYS} days after the price."""
 # Shares can also reflect a split early, from the start of its quarter.
 SHARES_LEAD_DAYS = 92
 # For an unlisted forward split the lead is shorter, since an issue is often followed by a crash.
