@@ -188,7 +188,7 @@ def _thresholds() -> dict[str, list[str]]:
 class _Numbers(string.Formatter):
     def format_field(self, value, format_spec: str) -> str:
         if format_spec == "%":
-            return f"{100 * value:.2g}%"
+            return f"{100 * value:.3g}%"
         values = np.atleast_1d(np.exp(value) if format_spec == "exp" else value)
         return ", ".join(f"{round(each, 2):,.12g}" for each in values)
 

@@ -19,7 +19,8 @@ liabilities of at least {BANK_LEVERAGE:%} of assets, or debt under {_BANK_DEBT_S
 liabilities."""
 # Two sources' shares outstanding differ by less than this, from treasury shares and late updates.
 _MISSING_CLASS_FACTOR = 1.25
-"""shares_below_filed: The filing has over {_MISSING_CLASS_FACTOR} times as many shares."""
+"""shares_below_filed: The filing has over {_MISSING_CLASS_FACTOR} times as many shares as the price
+table."""
 _SAME_DATE_DAYS = 7  # shares that are dated on a holiday are compared with the last quote's
 
 

@@ -45,9 +45,9 @@ _WELL_INSIDE = 3  # a firm that was ever inside a limit by this factor has the r
 _TOO_LARGE_FOR_THOUSANDS = 1e9
 # Under 2% of real rows lie outside these, and a rupee or a yen taken for a dollar puts most there.
 _OTHER_CURRENCY_ABOVE, _OTHER_CURRENCY_BELOW = np.array([10, 30, 30]), 0.02
-"""currency_mismatch: A foreign firm's equity is over {_OTHER_CURRENCY_ABOVE[0]} times its assets or
-under {_OTHER_CURRENCY_BELOW:%} of them. Or its ticker implies a currency that differs from the
-balance sheet's."""
+"""currency_mismatch: A ticker implies a currency other than the balance sheet's, or a foreign
+firm's equity is over {_OTHER_CURRENCY_ABOVE[0]} times its assets or under {_OTHER_CURRENCY_BELOW:%}
+of them."""
 # A price this low has collapsed. No scale error in the shares or the balance sheet lowers a price.
 _DISTRESSED_PRICE = 5
 _LOWEST_IN_DISTRESS = 1e-5  # that of a failed bank, against its last balance sheet

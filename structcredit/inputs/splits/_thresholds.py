@@ -54,8 +54,9 @@ SUSPECT_JUMP = np.log(3.5)
 times. The wait is usually {CONFIRMATION_DAYS} to {SHARES_LEAD_DAYS} days."""
 # This is nearly always a reverse split, or wrong shares outstanding.
 RARE_JUMP = np.log(7)
-"""price_jump: Rows are withheld for {CONFIRMATION_DAYS} days. If an unadjusted price rises over
-{RARE_JUMP:exp} times, they are withheld until the shares change."""
+"""price_jump: After a rise of over {SUSPECT_JUMP:exp} times, rows are withheld for
+{CONFIRMATION_DAYS} days. If an unadjusted price rises over {RARE_JUMP:exp} times, they are withheld
+until the shares change."""
 # This is a wrong unit, such as pence for pounds.
 IMPOSSIBLE_JUMP = np.log(50)
 
