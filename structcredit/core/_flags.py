@@ -517,8 +517,8 @@ MODEL_FLAGS = {
     ),
     "rating_not_estimated": Flag(
         "minor",
-        "There is no rating: the row was rescored by another model, without the earlier rows that "
-        "the rating needs.",
+        "There is no rating: the row was rescored by another model, and the folder lacks the "
+        "earlier days that the rating needs.",
         "A daily run whose inputs cover the row gives it a rating.",
     ),
     "spread_dollars_only": Flag(

@@ -79,7 +79,7 @@ def write_panel(
         in_range = (day >= job.start) & (day <= job.end) & ticker.isin(list(firms["ticker"]))
         discard = in_range if discard is None else discard | in_range
         months |= {each for each in writer.months() if str(job.start)[:7] <= each <= str(job.end)}
-    rescores = {each: Rescore.if_needed(job, writer.settings_of(each)) for each in writer.months()}
+    rescores = {each: Rescore.if_needed(job, writer, each) for each in writer.months()}
     if not job.start:
         months |= {month for month, rescore in rescores.items() if rescore and not rescore.blanks}
 
@@ -97,7 +97,9 @@ def write_panel(
     migrated = writer.migrate()
     writer.record_firms(_firm_table(job, firms))
     advance, rescored, blanked = track("Writing months", len(months)), 0, 0
-    for merged, panel, findings in in_threads(merge, sorted(months), _MONTHS_AT_ONCE):
+    # Rescoring reads the months before, so those must not be replaced meanwhile.
+    at_once = 1 if any(rescores.values()) else _MONTHS_AT_ONCE
+    for merged, panel, findings in in_threads(merge, sorted(months), at_once):
         if merged:
             writer.commit(merged)
             if (rescore := rescores.get(merged.month)) and rescore.blanks:
@@ -116,6 +118,14 @@ def write_panel(
         )
     resumed = sum(each.firms for each in outcomes if each.resumed)
     _report(summary, writer, migrated, rescored, blanked, resumed)
+    if job.start and (
+        others := [each for each in rescores if rescores[each] and each not in months]
+    ):
+        summary.notes.append(
+            "The folder now holds two PD models, since the months outside this backfill keep "
+            f"theirs: {some(others)}. Their PDs and ratings cannot be compared with the new ones. "
+            "A daily run with the same settings gives the new model to every month."
+        )
     # Only the first run of a release migrates the folder, so this is said once.
     if migrated and job.scorer and (newer := job.scorer.successor):
         summary.notes.append(
@@ -151,7 +161,8 @@ def _report(
     if rescored:
         notes.append(
             f"{rescored:,} stored rows that this run did not compute were given the PD and rating "
-            "of its model."
+            "of its model. Those whose rating needs earlier days than the folder has are flagged "
+            "rating_not_estimated."
         )
     if blanked:
         notes.append(

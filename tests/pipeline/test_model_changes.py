@@ -71,6 +71,23 @@ def test_a_folder_keeps_its_shipped_model_until_it_is_switched(desk):
     assert_same_figures(read_panel(desk.out), second)
 
 
+def test_a_switch_rates_the_firms_that_it_leaves_out_from_their_stored_days(desk):
+    desk.backfill("2023-02-01", pd_map="shipped-1")
+    desk.run(tickers=["SIM001"], pd_map="shipped-2")
+    rows, expected = read_panel(desk.out), desk.fresh_panel("2023-02-01")
+    rated = (rows.groupby("ticker").cumcount() >= 62) | (rows["ticker"] == "SIM001")
+    assert rows["implied_rating_notch"].notna().equals(rated) and rated.mean() > 0.5
+    assert_same_figures(rows[rated], expected[rated])
+
+
+def test_a_backfill_with_another_model_names_the_months_that_keep_the_old_one(desk):
+    desk.backfill("2023-05-30", pd_map="shipped-1")
+    notes = desk.backfill("2023-06-30", pd_map="shipped-2").notes
+    assert any("two PD models" in note and "2023-05." in note for note in notes)
+    assert not any("two PD models" in note for note in desk.run().notes)
+    assert_same_figures(read_panel(desk.out), desk.fresh_panel("2023-05-30"))
+
+
 def test_a_bank_gets_no_pd_without_its_mark_until_a_run_covers_it(desk):
     desk.backfill("2023-06-26", **CURVES)
     shipped = read_panel(desk.out)
