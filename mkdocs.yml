@@ -10,14 +10,21 @@ nav:
       - Tutorial: tutorial.md
       - From Python: python.md
       - Glossary: glossary.md
-  - Build a panel:
-      - Operating: operating.md
-      - Revisions and lost inputs: revisions.md
+  - Method:
+      - The KMV method: method.md
+      - The PD, rating and spread: accuracy.md
+  - Inputs:
       - Input files: files.md
       - Live sources: sources.md
       - The SEC's filings: sec.md
       - Inputs and checks: inputs.md
-  - Use a panel:
+      - Stock splits: splits.md
+  - Run it:
+      - Operating: operating.md
+      - Revisions and lost inputs: revisions.md
+      - Speed: speed.md
+      - Upgrading: upgrading.md
+  - Use the results:
       - Output: output.md
       - Dashboards and SQL: bi.md
       - Alerts and the watchlist: alerts.md
@@ -25,13 +32,11 @@ nav:
       - Validation: validation.md
       - Portfolio and premium: portfolio.md
       - Stress and contagion: stress.md
-  - Models:
-      - The KMV method: method.md
-      - The PD, rating and spread: accuracy.md
       - Credit curves: models.md
       - Bond curves: bonds.md
   - Reference:
       - Settings: settings.md
+      - Flags, statuses and thresholds: flags.md
       - Python API: reference.md
   - Develop:
       - Architecture: architecture.md
