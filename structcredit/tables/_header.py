@@ -15,6 +15,7 @@ from structcredit.tables._dates import is_date, is_full_date, is_period
 from structcredit.tables._encoding import UNDECODED
 from structcredit.tables._errors import TableError, needs_setting
 from structcredit.tables._headings import IN_SECTION, key, other_keys, stated_currency, unit_in
+from structcredit.tables._numbers import is_abbreviated
 from structcredit.tables._text_rows import NUMERIC, is_label_row
 from structcredit.tables._titles import Titles
 from structcredit.tables._units import unit
@@ -203,7 +204,8 @@ class Header:
         for count in range(1, len(self.worksheet.top) - self.row if is_dated else 0):
             cells = self.below(self.depth + count - 1)
             read = [(cells[at], column.kind) for at, column in found.items() if at < len(cells)]
-            if is_label_row(read):
+            amounts = [cells[at] for at, each in found.items() if each.amounts and at < len(cells)]
+            if is_label_row(read) and not any(map(is_abbreviated, amounts)):
                 rows = count
             elif any(text for text, _ in read):
                 break

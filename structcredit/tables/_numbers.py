@@ -108,6 +108,12 @@ def _strip_formatting(
     return pc.replace_with_mask(cells, formatted, stripped.take(places)), own_unit
 
 
+def is_abbreviated(text: str) -> bool:
+    """Whether the text is an amount such as 109.7B."""
+    number, power = _split_abbreviation(normalised(text))
+    return bool(power and _FORMATTED.fullmatch(number))
+
+
 def _split_abbreviation(text: str) -> tuple[str, int]:
     """The text without an abbreviation such as the B of 109.7B, and that power of ten."""
     parts = _ABBREVIATED.fullmatch(text)
