@@ -28,7 +28,7 @@ _FACTORS = {
     "distance": "asinh(distance {} / 2)",
     "size": "size {}",
     "leverage": "(leverage {})²",
-    "volatility": "ln(equity volatility {})",
+    "volatility": "ln(implied equity volatility {})",
     "debt": "debt / assets {}",
 }
 
@@ -252,6 +252,8 @@ def _stable_lines(
     best, worst = NOTCHES[round(today.best)], NOTCHES[round(today.worst)]
     lines = [
         f"The day's rating score: {_sum(terms, 1)} notches below AAA.",
+        "That volatility is N(d1) × assets / equity × asset volatility, from the KMV estimate. It "
+        "follows today's leverage, and so differs from the volatility of past returns.",
         f"Rating: {score:.1f}, which is {notch}. That is the mean score of the last "
         f"{stable.mean_days} trading days, kept within the ratings that the highest one-year PD of "
         f"the last {stable.band_days} allows.",

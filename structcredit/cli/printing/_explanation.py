@@ -45,7 +45,7 @@ def explanation_blocks(result: Explanation, rounds: bool = False) -> Iterator[Bl
         yield result.remedy or ""
     yield from _inputs(result)
     if result.status == "ok":
-        yield f"The equity's volatility is {result.row['equity_vol']:.1%}."
+        yield f"The volatility of the equity's past returns is {result.row['equity_vol']:.1%}."
     real, row = result.real_world, result.row
     if real:
         yield from _heading("The real-world PD and the rating")
