@@ -1,7 +1,7 @@
 """Sorts the balance sheets by when they became public, and joins them to the prices as of then."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -86,6 +86,25 @@ class BalanceSheets:
 
     def scaled(self, factor: Floats) -> Self:
         return replace(self, **{line: getattr(self, line) * factor for line in LINES})
+
+    def reissued(self, firm: Integers, day: Integers) -> tuple[Self, Integers]:
+        """Add a copy of each firm's newest balance sheet of each day, used from that day.
+
+        The second result has the present position of each of the first's balance sheets.
+        """
+        newest = self.newest()
+        days, distinct = np.unique(firm_days(firm, day), return_index=True)
+        firm, day = firm[distinct], day[distinct]
+        published = firm_days(self.firm, self.used_from)[newest]
+        copied = pick(newest, np.searchsorted(published, days, "right") - 1, -1)
+        needed = (pick(self.firm, copied, -1) == firm) & (pick(self.used_from, copied, 0) < day)
+        source = np.append(np.arange(len(self.firm)), copied[needed])
+        used_from = np.append(self.used_from, day[needed])
+        order = np.lexsort((self.period_end[source], used_from, self.firm[source]))
+        source = source[order]
+        names = {each.name for each in fields(self)} - {"used_from", "overridden"}
+        columns = {name: getattr(self, name)[source] for name in names}
+        return replace(self, **columns, used_from=used_from[order], overridden={}), source
 
     def is_overridden(self, line: str) -> Mask:
         return self.overridden.get(line, np.zeros(len(self.firm), np.bool_))

@@ -157,7 +157,8 @@ def _carry_current_share(
     """
     total, period_end = balance_sheets.total_liabilities, balance_sheets.period_end
     share = current / total
-    source = last_true(np.isfinite(share), changes(balance_sheets.firm))
+    filed = np.isfinite(share) & ~balance_sheets.is_overridden("current_liabilities")
+    source = last_true(filed, changes(balance_sheets.firm))
     estimate = pick(share, source) * total
     carried = np.isnan(current) & np.isfinite(estimate) & ~balance_sheets.is_financial
     carried &= np.abs(period_end - period_end[source]) <= settings.stale_after_days
@@ -229,6 +230,7 @@ def carry_debt_forward(
 
     Without total liabilities there is no way to tell, so the line is zero and the rows are flagged.
     A line that drops to zero is filled too, on stronger evidence, unless an override states it.
+    A stated line is never carried beyond its own dates.
     """
     following = _next_balance_sheet(balance_sheets, prices)
     given = np.column_stack([balance_sheets.short_term_debt, balance_sheets.long_term_debt])
@@ -243,7 +245,7 @@ def carry_debt_forward(
     # which moves one period further on, and keeps those whose line is blank but still owed.
     then = np.flatnonzero((debt > 0) & ~(given < 0).any(axis=1) & ~(debt > total * ROUNDING))
     material = np.where(np.isnan(total), _MATERIAL_SHARE_OF_DEBT * debt, _MATERIAL_SHARE * total)
-    now, tracked = following[then], given[then] >= material[then, None]
+    now, tracked = following[then], (given[then] >= material[then, None]) & ~stated[then]
     while len(now):
         # A line that has gone blank but is still owed adds to the liabilities that are not debt.
         added = (total - debt)[now] - (total - debt)[then]

@@ -97,21 +97,23 @@ def observe(
     value[findings.excluded] = np.nan
 
     # The checks that compare the prices with the balance sheets.
-    accounts = repair_scale_errors(accounts, join, value, findings)
-    accounts = stated.apply_to_balance_sheets(accounts, join)
+    filed, as_filed = repair_scale_errors(accounts, join, value, findings), join
+    accounts, join = stated.apply_to_balance_sheets(filed, as_filed, quotes)
     check_line_mapping(accounts, join, findings, notes)
     check_market_caps(quotes, value, accounts, join, settings, findings, notes)
     check_units(quotes, value, accounts, join, settings, findings, notes)
     check_size(quotes, value, accounts, join, settings, findings)
     check_currencies(quotes, value, accounts, join, findings)
     check_unmarked_banks(quotes, accounts, join, value, findings)
-    check_share_classes(quotes, accounts, join, findings)
+    check_share_classes(quotes, filed, as_filed, findings)
     check_reused_tickers(quotes, accounts, join, findings)
-    check_overdue(quotes, accounts, join, settings, findings, notes)
+    check_overdue(quotes, filed, as_filed, settings, findings, notes)
 
     # Default points and rates.
     accounts = carry_debt_forward(accounts, join, quotes, settings, findings)
-    point, kmv_point, current = map(join.by_row, default_points(accounts, join, settings, findings))
+    points = default_points(accounts, join, settings, findings)
+    stated.report_lines(accounts, join, *points[1:])
+    point, kmv_point, current = map(join.by_row, points)
     rate, rate_day = risk_free_rates(conversion.currency, quotes.day, rates, settings, findings)
 
     # No more rows are excluded from here on, so statuses and returns are final.
@@ -154,7 +156,7 @@ def observe(
         "is_financial": join.by_row(accounts.is_financial, False)
         | (quotes.is_financial == 1)[quotes.firm],
         "is_foreign": quotes.is_foreign[quotes.firm] | other_currency,
-        "balance_sheet_used_from": join.by_row(to_dates(accounts.used_from), no_date),
+        "balance_sheet_used_from": as_filed.by_row(to_dates(filed.used_from), no_date),
         "rate_date": to_dates(rate_day),
         "flags": findings.flags(),
         "status": pd.Categorical.from_codes(status, _STATUSES),

@@ -9,7 +9,7 @@ import pandas as pd
 
 from structcredit.core import TRADING_DAYS
 from structcredit.inputs._arrays import NO_DAY, Floats, Integers, Mask, to_days
-from structcredit.inputs._balance_sheets import LINES, AsOfJoin, BalanceSheets
+from structcredit.inputs._balance_sheets import LINES, AsOfJoin, BalanceSheets, as_of_join
 from structcredit.inputs._findings import FLAGGED, REPAIRED, Findings, format_day, format_number
 from structcredit.inputs._prices import Prices
 from structcredit.inputs.splits import Equity
@@ -26,6 +26,12 @@ _SHARES_FLAGS = (
 )
 _DIVIDEND_FLAGS = ("dividend_left_out", "dividend_rescaled", "dividend_unknown")
 _LIABILITIES_FLAGS = ("liabilities_from_equity", "liabilities_include_equity")
+# The lines behind the KMV default point: a given point, or else one of its two formulas.
+_KMV_LINES = (
+    ("default_point",),
+    ("current_liabilities", "total_liabilities"),
+    ("short_term_debt", "long_term_debt", "total_liabilities"),
+)
 # A distribution should offset a fall. If it leaves a rise of this size, its day or amount is wrong.
 _SUSPECT_RISE = np.log(1.1)
 _MOST_DAYS_A_TRADING_DAY = 1.5  # a window holds fewer rows if the prices are not daily
@@ -46,16 +52,20 @@ class Override(NamedTuple):
             f"reason: {self.reason.rstrip('.')}"
         )
 
+    @property
+    def is_one_day(self) -> bool:
+        return self.first_day == self.last_day
+
+    @property
+    def span(self) -> str:
+        if self.is_one_day:
+            return f" on {format_day(self.first_day)}"
+        start = f" from {format_day(self.first_day)}" if self.first_day != NO_DAY else ""
+        return start + (f" to {format_day(self.last_day)}" if self.last_day != _LAST_DAY else "")
+
     def unmatched(self, why: str) -> str:
         """The note for an override that changes nothing."""
-        span = ""
-        if self.first_day != NO_DAY:
-            span = f" from {format_day(self.first_day)}"
-        if self.last_day != _LAST_DAY:
-            span += f" to {format_day(self.last_day)}"
-        if self.first_day == self.last_day:
-            span = f" on {format_day(self.first_day)}"
-        return f"The override of {self.field} for {self.ticker}{span} matches nothing: {why}."
+        return f"The override of {self.field} for {self.ticker}{self.span} matches nothing: {why}."
 
 
 class Overrides:
@@ -74,6 +84,8 @@ class Overrides:
         # What `apply_to_prices` matched: rows of stated shares, and ex-dates with their dividends.
         self._shares: list[tuple[Override, Integers]] = []
         self._distributions: list[tuple[Override, int, float]] = []
+        # What `apply_to_balance_sheets` matched: the versions of one balance sheet, and a detail.
+        self._lines: list[tuple[Override, Mask, str]] = []
 
     def apply_to_prices(self, prices: Prices) -> Prices:
         """Add the distributions to the prices, and silence the checks of the stated shares."""
@@ -153,30 +165,65 @@ class Overrides:
                     "that the prices are not adjusted for it",
                 )
 
-    def apply_to_balance_sheets(self, accounts: BalanceSheets, join: AsOfJoin) -> BalanceSheets:
-        """Replace lines in every version of the balance sheets whose period ends in the span."""
-        chosen = list(self._with_entries(LINES, accounts.firm))
-        lines = {field: getattr(accounts, field).copy() for field in {o.field for o, _ in chosen}}
-        stated = {field: np.zeros(len(accounts.firm), np.bool_) for field in lines}
-        for override, own in chosen:
-            matched = own[_in_span(accounts.period_end[own], override)]
-            if not len(matched):
-                why = "the span selects balance sheets by their period_end, and none is in it"
-                self._notes.append(override.unmatched(why))
-            for i in matched:
-                rows = join.rows_using(np.arange(len(accounts.firm)) == i)
-                self._findings.report(
-                    "overridden",
-                    REPAIRED,
-                    rows,
-                    f"balance sheet of {format_day(accounts.period_end[i])}: "
-                    f"{override.describe(getattr(accounts, override.field)[i])}",
+    def apply_to_balance_sheets(
+        self, filed: BalanceSheets, join: AsOfJoin, prices: Prices
+    ) -> tuple[BalanceSheets, AsOfJoin]:
+        """Replace lines: on the days of a span, or in the balance sheet whose period ends on a day.
+
+        A span works as a restatement that is public from its first day and withdrawn after its
+        last, so no earlier row changes. An override of one balance sheet beats a span.
+        """
+        overrides = [override for override, _ in self._with_entries(LINES, filed.firm)]
+        if not overrides:
+            return filed, join
+        spans = [each for each in overrides if not each.is_one_day]
+        edges = [(each.ticker, each.first_day) for each in spans if each.first_day != NO_DAY]
+        edges += [(each.ticker, each.last_day + 1) for each in spans if each.last_day != _LAST_DAY]
+        accounts, source = filed.reissued(
+            self._tickers.get_indexer([ticker for ticker, _ in edges]),
+            np.array([day for _, day in edges], np.int64),
+        )
+        join = as_of_join(accounts, prices)
+        lines = {each.field: getattr(accounts, each.field).copy() for each in overrides}
+        stated = {field: np.zeros(len(source), np.bool_) for field in lines}
+        in_use = np.isin(np.arange(len(source)), join.balance_sheet)
+        chosen = self._with_entries(LINES, accounts.firm)
+        for override, own in sorted(chosen, key=lambda each: not each[0].is_one_day):
+            field = override.field
+            days = accounts.period_end if override.is_one_day else accounts.used_from
+            in_span = own[_in_span(days[own], override)]
+            matched = in_span[~stated[field][in_span]]
+            lines[field][matched], stated[field][matched] = override.value, True
+            if not in_use[matched].any():
+                self._notes.append(override.unmatched(_why_unused(override, in_use[in_span])))
+            for i in np.unique(source[matched]):
+                versions = (source == i) & np.isin(np.arange(len(source)), matched)
+                detail = (
+                    f"balance sheet of {format_day(filed.period_end[i])}"
+                    f"{'' if override.is_one_day else override.span}: "
+                    f"{override.describe(getattr(filed, field)[i])}"
                 )
-                if override.field == "total_liabilities":
-                    self._findings.overrule(_LIABILITIES_FLAGS, rows)
-            lines[override.field][matched] = override.value
-            stated[override.field][matched] = True
-        return replace(accounts, **lines, overridden=stated)
+                self._lines.append((override, versions & in_use, detail))
+                if field == "total_liabilities":
+                    self._findings.overrule(_LIABILITIES_FLAGS, join.rows_using(versions))
+        return replace(accounts, **lines, overridden=stated), join
+
+    def report_lines(
+        self, accounts: BalanceSheets, join: AsOfJoin, kmv_point: Floats, current: Floats
+    ) -> None:
+        """Report the stated lines, and say which leave the KMV default point as it was."""
+        from_liabilities = ~accounts.is_financial & ~np.isnan(current + accounts.total_liabilities)
+        formula = np.select([kmv_point == accounts.default_point, from_liabilities], [0, 1], 2)
+        stated = [np.any([accounts.is_overridden(n) for n in each], axis=0) for each in _KMV_LINES]
+        is_moved = np.choose(formula, stated)
+        for override, versions, detail in self._lines:
+            self._findings.report("overridden", REPAIRED, join.rows_using(versions), detail)
+            for each in np.unique(formula[versions & ~is_moved]):
+                self._notes.append(
+                    f"The override of {override.field} for {override.ticker}{override.span} leaves "
+                    "default_point_kmv unchanged, and the shipped model's real-world PD rests on "
+                    f"that. To change it, override {' and '.join(_KMV_LINES[each])}."
+                )
 
     def _with_entries(
         self, fields: Iterable[str], firm: Integers
@@ -186,6 +233,17 @@ class Overrides:
             if override.field in fields:
                 number = self._tickers.get_indexer([override.ticker])[0]
                 yield override, np.arange(*np.searchsorted(firm, [number, number + 1]))
+
+
+def _why_unused(override: Override, in_use: Mask) -> str:
+    """`in_use` says which of the balance sheets that the dates select are used by any row."""
+    if in_use.any():
+        return "the balance sheets of those days have an override of their own"
+    if not override.is_one_day:
+        return "no day in that span has both a price and a public balance sheet"
+    if len(in_use):
+        return "no day with a price uses that balance sheet, which may not be public yet"
+    return "a single day names a balance sheet by its period_end, and none ends then"
 
 
 def _in_span(days: Integers, override: Override) -> Mask:

@@ -97,6 +97,61 @@ def test_a_line_is_selected_by_period_and_used_from_publication():
     ]
 
 
+def test_a_span_holds_on_its_days_whichever_balance_sheet_they_use():
+    stated = overrides("A,2022-02-01,2022-03-31,total_liabilities,4e8,x")
+    result, before = observed(firm(120), QUARTERS, overrides=stated), observed(firm(120), QUARTERS)
+    inside = result.rows["date"].between("2022-02-01", "2022-03-31")
+    assert_allclose(result.rows["default_point_kmv"], np.where(inside, 2.75e8, 3.25e8))
+    assert list(result.rows["flags"]) == list(np.where(inside, "overridden", ""))
+    others = before.rows.columns.drop(["default_point_kmv", "total_liabilities", "flags"])
+    assert_frame_equal(result.rows[others], before.rows[others])
+    assert len(details(result)) == 2 and not result.notes
+    then = observed(firm(25), QUARTERS[:1], overrides=stated).rows
+    assert_frame_equal(then, result.rows[:25], check_categorical=False)
+
+
+def test_one_balance_sheets_override_beats_a_span():
+    lines = (
+        "A,2022-02-01,,total_liabilities,4e8,x",
+        "A,2021-12-31,2021-12-31,total_liabilities,6e8,y",
+    )
+    totals = observed(firm(120), QUARTERS, overrides=overrides(*lines)).rows["total_liabilities"]
+    assert list(totals[totals.diff() != 0]) == [5e8, 4e8, 6e8, 4e8]
+
+
+@pytest.mark.parametrize("line", ["short_term_debt", "current_liabilities"])
+def test_a_stated_line_is_not_carried_past_its_span(line):
+    stated = overrides(f"A,2022-01-10,2022-01-14,{line},1e8,x")
+    rows = observed(firm(20), [balance_sheet(**{line: np.nan})], overrides=stated).rows
+    assert list(rows.index[rows[line].notna()]) == [5, 6, 7, 8, 9]
+
+
+@pytest.mark.parametrize(
+    ("fields", "filed", "advice"),
+    [
+        (["default_point"], {}, "current_liabilities and total_liabilities"),
+        (["long_term_debt"], {}, "current_liabilities and total_liabilities"),
+        (["current_liabilities"], {"is_financial": True}, "long_term_debt and total_liabilities"),
+        (["default_point"], {"current_liabilities": np.nan}, None),
+        (["long_term_debt", "current_liabilities"], {}, None),
+    ],
+)
+def test_an_override_that_cannot_move_the_real_world_pd_names_the_lines_that_can(
+    fields, filed, advice
+):
+    stated = overrides(*(f"A,,,{field},2.5e8,x" for field in fields))
+    result = observed(firm(9), [balance_sheet(**filed)], overrides=stated)
+    before = observed(firm(9), [balance_sheet(**filed)])
+    assert result.rows["default_point_kmv"].equals(before.rows["default_point_kmv"]) == bool(advice)
+    assert [note.endswith(f"{advice}.") for note in result.notes] == [True] * bool(advice)
+
+
+def test_an_abbreviated_amount_needs_no_date_beside_it(tmp_path):
+    path = tmp_path / "overrides.csv"
+    path.write_text(HEADINGS + "A,,,total_liabilities,10.5B,x\nB,,,shares,$250M,y\n")
+    assert list(read_overrides(path, Settings())["value"]) == [10.5e9, 250e6]
+
+
 def test_a_stated_line_is_not_rescaled_with_the_rest_of_its_balance_sheet():
     thousands = {"short_term_debt": 1e5, "long_term_debt": 2e5, "total_liabilities": 5e5}
     balance_sheets = [QUARTERS[0], balance_sheet("2021-12-31", "2022-02-15", **thousands)]
@@ -177,7 +232,9 @@ def test_a_distribution_that_the_price_does_not_show_is_suspect():
 @pytest.mark.parametrize(
     ("line", "note"),
     [
-        ("A,2022-01-01,2022-03-01,long_term_debt,1,x", "from 2022-01-01 to 2022-03-01.*period_end"),
+        ("A,2022-02-01,2022-03-01,long_term_debt,1,x", "from 2022-02-01 to 2022-03-01.*no day in"),
+        ("A,2022-01-05,2022-01-05,long_term_debt,1,x", "on 2022-01-05.*period_end"),
+        ("A,2021-12-31,2021-12-31,long_term_debt,1,x", "on 2021-12-31.*not be public yet"),
         ("A,,2021-06-30,shares,1,x", "shares for A to 2021-06-30 matches nothing"),
         ("A,2022-01-03,,distribution,1,x", "on 2022-01-03 matches nothing"),
         ("A,2023-01-03,,distribution,1,x", "on 2023-01-03 matches nothing"),
@@ -185,7 +242,7 @@ def test_a_distribution_that_the_price_does_not_show_is_suspect():
     ],
 )
 def test_an_override_that_matches_nothing_is_reported(line, note):
-    result = observed(firm(9), overrides=overrides(line))
+    result = observed(firm(9), QUARTERS, overrides=overrides(line))
     assert list(pd.Series(result.notes).str.contains(note)) == [True]
     assert_frame_equal(result.rows, observed(firm(9)).rows)
 

@@ -216,9 +216,15 @@ def _one_day_caution(rows: pd.DataFrame, model: Mapping[str, Any]) -> list[str]:
     """A note if one day supplies most of the last row's asset volatility."""
     if rows["asset_vol"][-1:].isna().all():
         return []
-    shares = variance_shares(rows, model)
+    shares, n_returns = variance_shares(rows, model), rows["n_returns"].iloc[-1]
     if not shares.max() > 0.5:
-        return []
+        if len(shares) >= n_returns or shares.sum() > 0.5:
+            return []
+        return [
+            "Most of the asset volatility comes from days that the panel does not hold, so it "
+            "cannot show whether a single day, such as that of a special dividend, supplies it. A "
+            "backfill of the whole window would."
+        ]
     row = rows.loc[shares.idxmax()]
     note = (
         f"One day supplies most of the asset volatility, about {min(shares.max(), 1):.0%} of its "
@@ -243,7 +249,9 @@ def _overrides(
     # A detail begins with what it overrides: one balance sheet, one day's return, or the shares.
     period_end = found["seen"].str.extract(r"^balance sheet of ([\d-]+)", expand=False)
     is_distribution = found["seen"].str.startswith("ex-date")
+    last_day = found["seen"].str.extract(r"^balance sheet of [^:]* to ([\d-]+):", expand=False)
     applies = pd.to_datetime(period_end) == row["balance_sheet_date"]
+    applies &= ~(pd.to_datetime(last_day) < row["date"])
     applies |= is_distribution & (found["date"] >= rows["date"].tail(_longest_window(model)).min())
     applies |= found.index.isin(found.index[period_end.isna() & ~is_distribution][-1:])
     # An override that began before a row without the flag has ended.

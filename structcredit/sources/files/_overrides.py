@@ -15,6 +15,7 @@ from structcredit.tables import (
     Named,
     Source,
     complete,
+    empty,
     key,
     named,
     read_table,
@@ -39,6 +40,8 @@ def read_overrides(
     path: Source, settings: Settings, notes: list[str] | None = None
 ) -> pd.DataFrame:
     """The OVERRIDES table, which may be empty. Both dates of a distribution are its ex-date."""
+    if isinstance(path, pd.DataFrame) and not len(path):
+        return empty(OVERRIDES)
     path = named(path, "overrides")
     rows = complete(read_table(path, _COLUMNS, settings, notes=notes), OVERRIDES)
     # A row with no date and no number would be passed over as a row of labels.
