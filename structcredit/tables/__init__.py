@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from ._read import CURRENCY, one_currency, one_for_each, read_checked, read_table, refuse
     from ._reshape import pivoted, transposed
     from ._table import Table
-    from ._text_rows import passed_over_note
+    from ._text_rows import is_aside, passed_over_note
     from ._undated import undated_header, with_date
     from ._units import MONEY_AMOUNT, PERCENT, SHARE_COUNT, SHARE_PRICE, unit
     from ._worksheet import Worksheet

@@ -39,10 +39,10 @@ _KEYWORDS = {
     r"|(?<!up)(?<!man)(?<!consoli)date[ds]?\b|datum|stichtag|fecha|日期",
     A_CURRENCY: r"currenc(?!y transl)|\b(ccy|crncy|curr?( code| cd|$)|curcd\w*|fx)\b"
     r"|währung|devise|moneda|币种|货币$",
-    DEBT: r"debt(?!or)|borr|liab|\b(loans?|leases?|bonds?|debentures?|overdrafts?)\b|notes payable"
-    r"|(senior|convertible|secured) notes|credit facilit|line of credit|^(std|ltd)$"
-    r"|commercial paper|default point|schuld|verbindlich|dette|deuda|d[ií]vida|passiv"
-    r"|empr[eé]stimo|financiamento|préstamo|emprunt|darlehen|负债|借款|债券",
+    DEBT: r"debt(?!or)|borr(?!ower)|liab|\b(loans?|leases?|bonds?|debentures?|overdrafts?)\b"
+    r"|notes payable|(senior|convertible|secured) notes|credit facilit|line of credit"
+    r"|^(std|ltd)$|commercial paper|default point|schuld(?!ner)|verbindlich|dette|deuda"
+    r"|d[ií]vida|passiv|empr[eé]stimo|financiamento|préstamo|emprunt|darlehen|负债|借款|债券",
 }
 _NOT_BORROWING = (
     r"liab|passiv|verbindlich|负债|^(?!.*debt).*lease|total|\btot\b|^debt$|^net\b|default|^loans?$"

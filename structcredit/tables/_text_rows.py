@@ -25,6 +25,7 @@ _SUMMARY = re.compile(
 _TOTAL = re.compile(r"(grand )?totals?:?", re.IGNORECASE)
 _FOOTNOTE = re.compile(r"(#|```|\*|©|(sources?|notes?) ?:).*|(\S+ ){4}.*", re.IGNORECASE)
 _REMARK = re.compile(r"(?i)(#(?![a-z/0]+[!?])|```|\*|©|page \d|[^\W\d]+( [^\W\d]+)* ?:( |$|\D)).*")
+_PAGE = re.compile(r"(?i)page \d|\W*continued")
 _SENTENCE = re.compile(r"\S [a-z]+ \S|(\S+ ){4}")
 _WORD = re.compile(r"(?<!\S)\W?[^\W\d]{2,}\W{0,2}(?!\S)")
 _MAX_SHOWN = 50  # characters of a row in a note
@@ -49,6 +50,13 @@ def is_prose(text: str) -> bool:
 
 def is_event(text: str) -> bool:
     return bool(_EVENT.fullmatch(text))
+
+
+def is_aside(text: str) -> bool:
+    """Whether text among the data is an event, a total, a period, a page number or a unit."""
+    is_summary = _SUMMARY.fullmatch(text) and not re.search("(?i)(id|code):?$", text)
+    is_time = is_date(text) or is_period(text) or is_period(f"{text} 2000")
+    return bool(is_event(text) or is_summary or is_time or _PAGE.match(text) or unit(text))
 
 
 def is_label_row(cells: Cells) -> bool:

@@ -53,7 +53,7 @@ def balance_sheets_of(
         file = table.header.worksheet.name
         with offering_other_worksheets(table):
             for rows in filter(len, table.frames):
-                rows = with_tickers(rows, table, path, tickers, notes)
+                rows = with_tickers(rows, table, path, tickers, settings, notes)
                 require_filled(rows, ["period_end"], file)
                 rows = with_stated_currency(in_whole_units(rows, list(MONEY), file), settings)
                 parts.append((file, rows))

@@ -1,14 +1,14 @@
-"""Finding the columns that tell firms apart, whatever their headings.
+"""Finding the columns and the label rows that tell firms apart, whatever their words.
 
 A table of several firms that is read as one gives a firm another's debt, with no sign of it.
 """
 
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 import pandas as pd
@@ -18,9 +18,12 @@ from structcredit.core import InputError, some
 from structcredit.sources.files._layouts._fields import MONEY
 from structcredit.sources.files._layouts._layout import DetectedTable
 from structcredit.tables import (
+    DATE,
+    DEBT,
     TEXT,
     Header,
     TableError,
+    is_aside,
     is_blank,
     is_full_date,
     is_period,
@@ -57,17 +60,20 @@ _LOOKS_LIKE_A_FIRM = re.compile(
     r"|.+ (INC|CORP|CORPORATION|CO|LTD|LIMITED|PLC|AG|SE|S\.?A|N\.?V|AB|ASA|OYJ|SPA|TBK|BHD)\.?"
 )
 _DESCRIBES_A_STATEMENT = re.compile(
-    r".*(\b(Q[1-4]|[1-4]Q|H[12]|FY|TTM|LTM|10-?[KQ]|ANNUAL|INTERIM|QUARTERLY|ACTUAL|FINAL|GROUP$)"
-    r"|CURRENT|[ -]TERM|LIABILIT"
+    r".*(\b(Q[1-4]|[1-4]Q|H[12]|FY|TTM|LTM|10-?[KQ]|ANNUAL|INTERIM|QUARTERLY|ACTUAL|FINAL)"
+    r"|^(THE )?GROUP$|CURRENT|[ -]TERM|LIABILIT|FORECAST|ESTIMATE|BUDGET|HISTORICAL"
     r"|RESTATED|ORIGINAL|REPORTED|PRELIM|AUDITED|CONSOLIDATED|STANDALONE|PARENT|IFRS|GAAP).*"
 )
 _FRACTION = re.compile(r"\W*[\d.,' ]*[.,]\d*[1-9]\d*(e[-+]?\d+)?\W*[KMB]?|.*\de[-+]?\d+", re.I)
 _LIKE_A_TICKER = re.compile("[A-Z]{2,5}")
+_PROPER_NAME = re.compile(r"[^\W\da-z][^\s\d]*( ([^\s\da-z][^\s\d]*|of|and|de|plc))*")
+_REMARK = re.compile(r"[*#©].*|(SOURCE|NOTE)S? ?:.*|(\S+ ){4}.*|.*(: ?\d|\d[-/.]\d).*")
 _NAMES_FIRMS_ONLY = re.compile("(?i)compan|firm|issuer|entity|conm|empresa|unternehmen")
 _MOST = 0.75
 # Amounts are compared by the mean absolute difference of their logarithms.
 _LEAST_DIFFERENCE = 0.01  # two sources for one firm differ by less
 _LEAST_JUMP, _DOUBLING = 0.1, 0.7
+_QUARTER_DAYS = 80  # a firm's balance sheets are at least this far apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +84,7 @@ class Identifier:
     rank: int
     labels: pd.Series
     rows: pd.DataFrame
+    are_names: bool = True  # whether its cells are written as names are, and not as notes or ids
 
     @property
     def is_gvkey(self) -> bool:
@@ -89,45 +96,92 @@ class Identifier:
 
     @cached_property
     def _by_date(self) -> pd.DataFrame:
-        """The distinct rows in order of date: `label`, `day` and the amounts' logarithms."""
+        """The distinct rows in order of date: `label`, `day`, `filed`, and amounts in logs."""
         amounts = self.rows.filter([*MONEY, "price", "market_cap"]).astype(float)
         day = self.rows["date" if "date" in self.rows else "period_end"]
+        filed = self.rows.get("publish_date", day).fillna(day)
         # A merged cell holds its text in the first of its rows.
-        rows = np.log(amounts.where(amounts > 0)).assign(label=self.labels.ffill(), day=day)
+        labels = self.labels.ffill()
+        rows = np.log(amounts.where(amounts > 0)).assign(label=labels, day=day, filed=filed)
         rows = rows.dropna(subset=["label", "day"]).drop_duplicates()
         return rows.sort_values("day", kind="stable", ignore_index=True)
 
     def separates_firms(self) -> bool:
         if len(self.values) < 2:
             return False
-        rows, are_digits = self._by_date, all(map(str.isdigit, self.values))
-        repeat, collide = rows["label"].duplicated().any(), rows["day"].duplicated().any()
-        if self.rank <= CODE or (self.rank == NAME and not are_digits):
+        if self.rank <= CODE or _mostly(_LOOKS_LIKE_A_FIRM, self.values):
             return True
-        if self.rank == ANY_ID and (repeat or collide):  # otherwise it may number the rows
-            return not _mostly(_DESCRIBES_A_STATEMENT, self.values)
-        return _mostly(_LOOKS_LIKE_A_FIRM, self.values) or self.behaves_as_firms()
+        describes = _mostly(_DESCRIBES_A_STATEMENT, self.values)
+        if self.rank == NAME and not self._are_digits:
+            return not (describes and (self._has_one_filing_each or self._repeats_one_firm))
+        if self.rank == ANY_ID and not describes and not self._repeats_one_firm:
+            return not self._has_one_filing_each or self._is_cross_section
+        # Notes come and go, but a table of firms names the firm of its first row.
+        are_notes = pd.isna(self.labels.iloc[0]) and self.labels.isna().mean() >= 0.5
+        return not are_notes and self.behaves_as_firms()
+
+    @cached_property
+    def _are_digits(self) -> bool:
+        return all(map(str.isdigit, self.values))
+
+    @cached_property
+    def _logs(self) -> pd.DataFrame:
+        return self._by_date.drop(columns=["label", "day", "filed"])
+
+    @cached_property
+    def _steps(self) -> pd.Series:
+        """How much the amounts differ from the row before, wherever the label changes."""
+        label = self._by_date["label"]
+        return self._logs.diff().abs().mean(axis="columns")[label != label.shift()].iloc[1:]
+
+    @cached_property
+    def _same_day_step(self) -> float:
+        return self._steps[self._by_date["day"].duplicated()].median()
+
+    @property
+    def _repeats_one_firm(self) -> bool:
+        """Whether the labels agree on the days that they share, as a firm's filings do."""
+        return bool(self._same_day_step <= _LEAST_DIFFERENCE)
+
+    @cached_property
+    def _has_one_filing_each(self) -> bool:
+        """Whether the label changes with every row or filing, as an id, a link or a note does."""
+        return not self._by_date.drop_duplicates(["label", "filed"])["label"].duplicated().any()
+
+    @property
+    def _is_cross_section(self) -> bool:
+        """Whether most rows are of one day, and differ by more than a restatement would."""
+        days = self._by_date["day"]
+        return bool(days.value_counts().max() > len(days) / 2 and self._same_day_step > _LEAST_JUMP)
 
     def behaves_as_firms(self) -> bool:
         """Whether the amounts differ between the labels as those of different firms do."""
         rows = self._by_date
         if rows.empty or _mostly(_DESCRIBES_A_STATEMENT, self.values):
             return False
-        label, logs = rows["label"], rows.drop(columns=["label", "day"])
-        are_digits = all(map(str.isdigit, self.values))
-        switches = (label != label.shift()) & (rows.index > 0)
-        between = logs.diff().abs().mean(axis="columns")[switches].median()
-        within = logs.groupby(label).diff().abs().mean(axis="columns").dropna()
+        between, are_digits = self._steps.median(), self._are_digits
+        within = self._logs.groupby(rows["label"]).diff().abs().mean(axis="columns").dropna()
         if not between > _LEAST_DIFFERENCE or (are_digits and len(within) < len(rows) / 2):
             return False
+        if self._repeats_one_firm:
+            return False
+        if self._has_one_filing_each:
+            return self._is_cross_section or (self.are_names and self._are_lone_firms(between))
         collisions = rows["day"].duplicated().sum()
         if collisions >= len(rows) / 4 and rows.duplicated(["label", "day"]).sum() < collisions / 2:
             return True
-        if within.empty:
-            return bool(between > _DOUBLING) or _mostly(_LIKE_A_TICKER, self.values)
         if not self.is_sequential():  # one firm's amounts would not zigzag with the label
             return bool(between > (3 if are_digits else 1.5) * within.median())
         return not are_digits and between > max(_LEAST_JUMP, 4 * within.quantile(0.9))
+
+    def _are_lone_firms(self, between: float) -> bool:
+        """Whether names with a row each are firms, and not words about one firm's periods."""
+        gaps = self._by_date["day"].diff().dt.days.dropna()
+        # Different firms would hardly fill a calendar, one period each.
+        if len(gaps) > 1 and gaps.max() - gaps.min() < 7 and gaps.sum() > 3 * _QUARTER_DAYS:
+            return False
+        too_close = gaps.median() < _QUARTER_DAYS
+        return bool(too_close or between > _DOUBLING) or _mostly(_LIKE_A_TICKER, self.values)
 
     def is_sequential(self) -> bool:
         """Whether each label ends before the next one starts, as when a firm is renamed."""
@@ -145,7 +199,8 @@ def rank_of(heading: str) -> int | None:
     words = re.sub(r"(?<=[a-z])(?=[A-Z])|[\W_]+", " ", normalised(heading)).lower().strip()
     named = (rank for rank, pattern in _HEADINGS.items() if re.fullmatch(pattern, words))
     rank = next(named, UNNAMED)
-    return None if rank > CODE and (_NOT_A_FIRM.search(words) or looks_like(heading)) else rank
+    is_other = _NOT_A_FIRM.search(words) or looks_like(heading) not in (None, DEBT)
+    return None if rank > CODE and is_other else rank
 
 
 def identifiers(
@@ -161,12 +216,16 @@ def identifiers(
         if rank is None or rank > worst:
             continue
         cells = [row[at] for row in top if at < len(row) and not is_blank(row[at])]
+        # Under "Loan holder", words are firms. Under "Loans", numbers are amounts.
+        if rank > CODE and looks_like_debt(heading) and not _mostly(_PROPER_NAME, cells or ["0"]):
+            continue
         if rank <= CODE or not any(_FRACTION.fullmatch(c) or is_full_date(c) for c in cells[:5]):
             is_number = rank > CODE and "".join(cells[:1]).isdigit()
-            ranked.append((rank, "gvkey" not in heading.lower(), is_number, at))
-    for rank, *_, at in sorted(ranked):
+            ranked.append((rank, "gvkey" not in heading.lower(), is_number, at, cells))
+    for rank, *_, at, cells in sorted(ranked):
         labels = _labels(header, at).reindex(rows.index)
-        yield Identifier(header.headings[at], rank, labels, rows)
+        are_names = _mostly(_PROPER_NAME, cells or labels.dropna().head().tolist())
+        yield Identifier(header.headings[at], rank, labels, rows, are_names)
 
 
 def firm_columns(
@@ -219,6 +278,68 @@ def several_firms(file: str, heading: str, values: Sequence[str], problem: str) 
         f"{file} {problem}, and {column} tells its firms apart: {some(values, 3)}. {remedy}",
         missing=("ticker",),
         example_mapping={"ticker": heading} if heading else {},
+    )
+
+
+def refuse_firms_under_labels(table: DetectedTable, rows: pd.DataFrame) -> None:
+    """Refuse a table in which a row of text between the data may start another firm's rows."""
+    header, numbers = table.header, rows.index.unique()
+    dates = [at for at, column in header.columns.items() if column.kind == DATE]
+    if header.worksheet.sections or not dates or len(numbers) > numbers.max() - numbers.min():
+        return
+    labels = _label_rows(header, dates[0], numbers).loc[numbers.min() : numbers.max()]
+    if len(labels):
+        # A remark may be a firm's title too, which only the amounts around it can show.
+        blocks = labels.reindex(rows.index, method="ffill").fillna("")
+        if Identifier("", UNNAMED, blocks, rows).behaves_as_firms():
+            raise _under_labels(header, labels)
+    _refuse_names(header, labels)
+
+
+def refuse_labelled_statements(header: Header, tables: Sequence[DetectedTable], at: int) -> None:
+    """Refuse reshaped statements with a name between their rows. Any dates are in column `at`."""
+    spans = [table.header.worksheet.file_rows for table in tables]
+    if len(spans) == 1 and spans[0]:
+        return
+    labels = _label_rows(header, at, [row for span in spans for row in span])
+    if spans[0]:  # a statement has titles of sections, so only the text above the next one counts
+        between = [labels.loc[max(one) : other[0]] for one, other in pairwise(spans)]
+        _refuse_names(header, pd.concat(between))
+    elif len(dated := _labels(header, at).dropna().drop(labels.index, errors="ignore")):
+        _refuse_names(header, labels.loc[dated.index[0] : dated.index[-1]])
+
+
+def _label_rows(header: Header, date_at: int, data: Collection[int]) -> pd.Series:
+    """The text of the rows outside the `data` that have no date, and may say whose rows follow."""
+    cells = pd.DataFrame({at: _labels(header, at) for at in range(len(header.headings))})
+    cells = cells.drop(data, errors="ignore").dropna(how="all")
+    dates = filter(lambda text: is_full_date(text) or is_period(text), cells[date_at].dropna())
+    above = {normalised(c).upper() for row in header.worksheet.top[: header.body] for c in row}
+    labels = {}
+    for number, *row in cells[~cells[date_at].isin([*dates])].itertuples():
+        texts = list(dict.fromkeys(filter(pd.notna, row)))
+        text = ", ".join(texts)
+        is_known = above >= {*texts} or is_aside(texts[0]) or is_aside(texts[0].lower())
+        if not is_known and any(map(str.isalnum, text)):
+            labels[number] = text
+    return pd.Series(labels, pd.Index(list(labels), int), object)
+
+
+def _refuse_names(header: Header, labels: pd.Series) -> None:
+    def is_name(text: str) -> bool:
+        if _LOOKS_LIKE_A_FIRM.fullmatch(text) or rank_of(text.partition(":")[0]) in range(UNNAMED):
+            return True
+        return not _REMARK.fullmatch(text) and not _DESCRIBES_A_STATEMENT.fullmatch(text)
+
+    if len(names := labels[list(map(is_name, labels))]):
+        raise _under_labels(header, names)
+
+
+def _under_labels(header: Header, labels: pd.Series) -> InputError:
+    return InputError(
+        f"{header.worksheet.name} has no ticker column, and its row {labels.index[0]} "
+        f"({labels.iloc[0][:80]!r}) may start another firm's rows. Add a ticker column, with a "
+        "ticker in every row."
     )
 
 

@@ -95,7 +95,7 @@ def _rows(
 
     def of_wanted(table: DetectedTable) -> Iterator[pd.DataFrame]:
         for rows in _whole_if_unnamed(filter(len, table.frames)):
-            rows = with_tickers(rows, table, path, wanted, notes)
+            rows = with_tickers(rows, table, path, wanted, settings, notes)
             if not wanted and any(name.endswith(US) for name in rows["ticker"].array.categories):
                 rows["ticker"] = _spelt_as_in_balance_sheets(
                     rows["ticker"], balance_sheet_tickers()

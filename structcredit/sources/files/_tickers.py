@@ -7,15 +7,18 @@ from pathlib import Path, PurePath
 import numpy as np
 import pandas as pd
 
-from structcredit.core import some
+from structcredit.core import InputError, some
+from structcredit.settings import Settings
 from structcredit.sources.files._identity import (
     PERMANENT,
     Identifier,
     firm_columns,
     identifiers,
+    refuse_firms_under_labels,
     refuse_shared_tickers,
     several_firms,
 )
+from structcredit.sources.files._layouts._fields import MONEY
 from structcredit.sources.files._layouts._layout import DetectedTable, require_filled
 from structcredit.sources.files._rows import add_note, map_labels
 from structcredit.tables import (
@@ -30,6 +33,7 @@ from structcredit.tables import (
 
 US = ".US"
 _GVKEY_DIGITS = 6
+_STRAY_CONFLICTS = 0.25  # up to this share of the rows may be one firm's corrections
 _TICKER = re.compile(r"[A-Z]{1,6}([.-][A-Z]{1,3}){0,2}|[A-Z0-9&-]{1,12}\.[A-Z]{1,3}")
 _WHOLE_NAME_TICKER = re.compile(r"\d{4,6}|[A-Z][A-Z0-9]{0,9}")  # not accepted as part of a name
 _ORDINARY_WORD = re.compile(
@@ -59,6 +63,7 @@ def with_tickers(
     table: DetectedTable,
     path: Named,
     requested: Collection[str] | None,
+    settings: Settings,
     notes: list[str],
 ) -> pd.DataFrame:
     """The rows with a categorical ticker, from a column or else from the file's name.
@@ -68,6 +73,8 @@ def with_tickers(
     requested = {normalise_ticker(ticker) for ticker in requested or ()}
     if "ticker" not in rows:
         rows["ticker"] = _without_ticker_column(rows, table, path, requested, notes)
+        if settings.duplicates == "refuse" and not table.identifiers:
+            _refuse_several_series(rows, table.header.worksheet.name)
     rows["ticker"] = respelt(pd.Series(map_labels(rows["ticker"], normalise_ticker)), requested)
     if "period_end" in rows:  # prices are too many to be read twice without cause
         if requested and requested.isdisjoint(rows["ticker"].array.categories):
@@ -97,6 +104,8 @@ def _without_ticker_column(
     usable = [c for c in columns if requested and not requested.isdisjoint(_codes(c, requested))]
     gvkeys = [each for each in columns if each.is_gvkey]
     if not several:
+        if not any(column.labels.notna().all() for column in single):
+            refuse_firms_under_labels(table, rows)
         said: list[str] = []
         ticker = worksheet.ticker
         try:
@@ -116,6 +125,23 @@ def _without_ticker_column(
     if requested:
         problem += f" in which to find {some(sorted(requested), 3)}"
     raise several_firms(worksheet.name, columns[0].heading, columns[0].values, problem)
+
+
+def _refuse_several_series(rows: pd.DataFrame, file: str) -> None:
+    """Refuse rows that name no firm and often conflict, since `duplicates` would drop a firm."""
+    keys = ["date"] if "date" in rows else list(rows.filter(["period_end", "publish_date"]))
+    if rows[keys[0]].is_unique:
+        return
+    amounts = rows.filter([*MONEY, "price", "market_cap"])
+    days = [rows[key] for key in keys]
+    differs = amounts.groupby(days, dropna=False).transform("nunique").gt(1).any(axis="columns")
+    if differs.mean() > _STRAY_CONFLICTS:
+        raise InputError(
+            f"{file} has no ticker column, and {differs.sum():,} of its rows, from row "
+            f"{differs.idxmax()} on, give different amounts for the same dates, as several firms "
+            "would. Add a ticker column, with a ticker in every row. If they are one firm's, "
+            "keep one row for each date."
+        )
 
 
 def _codes(column: Identifier, requested: set[str]) -> pd.Series:

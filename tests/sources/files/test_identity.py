@@ -40,6 +40,12 @@ SEVERAL = {
     "Beta,Current debt,33\nBeta,Non-current debt,150\n",
     "Selskab": "Selskab,period_end,short_term_debt,long_term_debt\nAlphabeta,2023-12-31,420,850\n"
     "Gammadelta,2023-09-30,33,150\n",
+    "Borrower": "Borrower,period_end,short_term_debt,long_term_debt\nAlpha,2023-12-31,420,850\n"
+    "Beta,2022-12-31,33,150\n",
+    "Loan holder": two_firms("Loan holder", "Alpha", "Beta"),
+    "Konzern": two_firms("Konzern", "Alpha Group", "Beta Group"),
+    "Kunde": "Kunde,period_end,short_term_debt,long_term_debt\nAcme Motors,2023-12-31,420,850\n"
+    "Bolt Mining,2024-01-31,33,150\n",
     "Bolag": "Bolag,date,item,value\nAlpha,2023-12-31,Short-term debt,420\n"
     "Alpha,2023-12-31,Long-term debt,850\nBeta,2024-03-31,Short-term debt,33\n"
     "Beta,2024-03-31,Long-term debt,150\n",
@@ -95,6 +101,88 @@ def test_other_columns_leave_one_firm_whole(write, heading, labels):
     lines = [f"{labels[n]},{end},{400 + 10 * n},800\n" for n, end in enumerate(ends)]
     text = f"{heading},period_end,short_term_debt,long_term_debt\n" + "".join(lines)
     assert debts(write(text, "ACME.csv")) == {"ACME": 430}
+
+
+FILINGS = {
+    "accession": lambda n: f"0000320193-2{n}-00010{n}",
+    "Fundstelle": lambda n: f"https://example.com/reports/{n}.pdf",
+    "Filing ID": lambda n: f"F{n}",
+    "row id": lambda n: n,
+    "Name": lambda n: f"Annual report {2020 + n}",
+    "Bemerkung": ["first year", "after the merger", "refinanced", "corrected"].__getitem__,
+    "Ereignis": ["", "Merger", "", "Sale"].__getitem__,
+}
+# Each row's filing, period, publish date and debt.
+SERIES = {
+    "growing": [(0, 2021, "", 4), (1, 2022, "", 40), (2, 2023, "", 430)],
+    "two periods": [(0, 2022, "", 40), (1, 2023, "", 430)],
+    "restated": [
+        *((0, 2021, "2022-03-01", 4), (1, 2022, "2023-03-01", 40)),
+        *((2, 2022, "2023-08-01", 60), (3, 2023, "2024-03-01", 430)),
+    ],
+    "with the year before": [
+        *((0, 2021, "", 4), (0, 2020, "", 3), (1, 2022, "", 40), (1, 2021, "", 4)),
+        *((2, 2023, "", 430), (2, 2022, "", 40)),
+    ],
+}
+
+
+@pytest.mark.parametrize("series", SERIES)
+@pytest.mark.parametrize("heading", FILINGS)
+def test_a_column_that_changes_with_every_filing_leaves_one_firm_whole(write, heading, series):
+    text = f"{heading},period_end,publish_date,short_term_debt,long_term_debt\n" + "".join(
+        f"{FILINGS[heading](n)},{year}-12-31,{filed},{debt},{2 * debt}\n"
+        for n, year, filed, debt in SERIES[series]
+    )
+    assert debts(write(text), ["ACME"]) == {"ACME": 430}
+
+
+HEADINGS = "period_end,short_term_debt,long_term_debt\n"
+ALPHA, BETA = "2021-12-31,400,800\n2022-12-31,420,850\n", "2023-12-31,430,860\n"
+ITEMS = "Item,{}\nShort-term debt,430\nLong-term debt,800\n"
+BLOCKS = {
+    "under the headings": f"{HEADINGS}Alpha Corp,,\n{ALPHA}Beta Inc,,\n{BETA}",
+    "one word": f"{HEADINGS}{ALPHA}Beta,,\n{BETA}",
+    "the same periods": f"{HEADINGS}Alpha,,\n{ALPHA}Bank of Beta,,\n{ALPHA.replace('4', '5')}",
+    "over repeated headings": f"Alpha\n{HEADINGS}{ALPHA}\nCompany: Beta\n{HEADINGS}{BETA}",
+    "in an unread column": f"x,{HEADINGS}Alpha,,,\n,2022-12-31,420,850\nBeta,,,\n,{BETA}",
+    "a sentence": f"{HEADINGS}{ALPHA}These are the figures of Beta,,\n2023-12-31,30,140\n",
+    "over statements": f"Alpha\n{ITEMS.format(2022)}\nBeta\n{ITEMS.format(2023)}",
+    "among items": "date,item,value\nAlpha,,\n2022-12-31,Total liabilities,9\nBeta,,\n"
+    "2023-12-31,Total liabilities,8\n",
+}
+
+
+@pytest.mark.parametrize("case", BLOCKS)
+def test_firms_under_label_rows_are_refused(write, case):
+    with pytest.raises(InputError, match=r"BETA.*another firm's rows. Add a ticker column"):
+        debts(write(BLOCKS[case]), ["ACME"], duplicates="last")
+
+
+@pytest.mark.parametrize("label", ["Alpha Corp", "Restated", "December", "* Figures are unaudited"])
+def test_other_label_rows_leave_one_firm_whole(write, label):
+    text = f"Alpha Corp\n{HEADINGS}{ALPHA}{label},,\n{BETA}"
+    assert debts(write(text), ["ACME"]) == {"ACME": 430}
+
+
+def test_a_ticker_column_resolves_label_rows(write):
+    text = f"{HEADINGS[:-1]},ticker\n2022-12-31,1,2,A\nBeta Inc,,,\n2023-12-31,3,4,B\n"
+    assert debts(write(text)) == {"A": 1, "B": 3}
+
+
+def test_prices_under_label_rows_are_refused(write, prices):
+    with pytest.raises(InputError, match=r"row 4 \('BETA INC'\)"):
+        prices(write("date,close\nAlpha Corp,\n2024-01-15,5\nBeta Inc,\n2024-01-16,5.1\n", "A.csv"))
+
+
+def test_duplicates_are_not_advised_for_rows_that_may_be_of_several_firms(write):
+    path = write(HEADINGS + ALPHA + ALPHA.replace("4", "5"), "ACME.csv")
+    with pytest.raises(InputError, match=r"4 of its rows.*Add a ticker column") as refused:
+        debts(path)
+    assert (
+        "duplicates" not in str(refused.value).replace(str(path), "") + inspect_files(path).settings
+    )
+    assert debts(path, duplicates="last") == {"ACME": 520}
 
 
 @pytest.mark.parametrize("second_year", [2023, 2024])

@@ -9,7 +9,13 @@ import pandas as pd
 from structcredit.core import InputError, some
 from structcredit.settings import Settings
 from structcredit.sources.files._evidence import Evidence, is_owed
-from structcredit.sources.files._identity import CODE, PERMANENT, rank_of, refuse_firms_beside_items
+from structcredit.sources.files._identity import (
+    CODE,
+    PERMANENT,
+    rank_of,
+    refuse_firms_beside_items,
+    refuse_labelled_statements,
+)
 from structcredit.sources.files._layouts import _datastream as datastream
 from structcredit.sources.files._layouts import _wide as wide
 from structcredit.sources.files._layouts._balance_sheets import row_per_period
@@ -97,7 +103,8 @@ def balance_sheet_tables(
         if table := first_match(worksheet, [row_per_period_or_day], settings):
             return [table]
         reshaped = (row_per_period(header, settings) for header in _reshaped(worksheet, settings))
-        return [_of_one_firm(table, worksheet, settings) for table in filter(None, reshaped)]
+        statements = list(filter(None, reshaped))
+        return [_of_one_firm(table, statements, worksheet, settings) for table in statements]
 
     def dated(worksheet: Worksheet) -> Worksheet:
         day, is_of_debt = settings.balance_sheet_date, looks_like_debt(wide.title_of(worksheet))
@@ -200,8 +207,10 @@ def _reshaped(worksheet: Worksheet, settings: Settings) -> Iterator[Header]:
         yield Header(each, _HEADINGS)
 
 
-def _of_one_firm(table: DetectedTable, original: Worksheet, settings: Settings) -> DetectedTable:
-    """A reshaped statement that refuses to be read if it lost a column that names its firms."""
+def _of_one_firm(
+    table: DetectedTable, statements: list[DetectedTable], original: Worksheet, settings: Settings
+) -> DetectedTable:
+    """One of the reshaped `statements`, which refuses to be read if it lost its firms' names."""
     reshaped = table.header.worksheet
     if reshaped.ticker != original.ticker or "ticker" in table.fields:
         return table
@@ -214,6 +223,8 @@ def _of_one_firm(table: DetectedTable, original: Worksheet, settings: Settings) 
 
     def frames() -> Iterator[pd.DataFrame]:
         refuse_firms_beside_items(header, list(header.find([*LABELS, QUARTER], settings)))
+        date_at = next(iter(header.find([PERIOD_END], settings)), 0)
+        refuse_labelled_statements(header, statements, date_at)
         yield from table.frames
 
     return replace(table, frames=frames())
