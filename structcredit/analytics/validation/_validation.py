@@ -181,7 +181,8 @@ def validate(
     if any("pd_empirical" in rows and rows["pd_empirical"].count() for rows in samples.values()):
         notes.append(
             "pd_empirical is validated in sample on any defaults that it was fitted to. The "
-            "shipped model's are US bankruptcies of 2021 to 2024."
+            "shipped models were fitted to US bankruptcies of 2021 to 2024, and shipped-2 also to "
+            "those of 2015 to 2017."
         )
     joined = {name: pd.concat(frames, ignore_index=True) for name, frames in tables.items()}
     return Validation(
