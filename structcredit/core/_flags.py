@@ -344,6 +344,12 @@ _FILES = {
         "Give closes that are not adjusted for dividends (auto_adjust=False in yfinance).",
     ),
     "liabilities_from_equity": Flag("minor", "Total liabilities are assets less book equity."),
+    "mapping_suspect": Flag(
+        "serious",
+        "A column that the setting columns names does not fit its field. A note says why.",
+        "Name the right column in the setting columns. If it is right, give it the field's name as "
+        "its heading, and remove the mapping.",
+    ),
     "one_debt_line": Flag(
         "serious",
         "The file has only one of short-term and long-term debt, and the other counts as zero.",

@@ -39,12 +39,15 @@ class Diagnosis:
         The entry of the `columns` setting that the message gives as an example.
     needs_ticker
         Whether the table holds one firm and nothing says which.
+    lacks_worksheet
+        Whether a worksheet's title, and not a heading, is to be named for the missing field.
     """
 
     missing: tuple[str, ...] = ()
     choices: Mapping[str, list[Any]] = field(default_factory=dict)
     example_mapping: Mapping[str, str] = field(default_factory=dict)
     needs_ticker: bool = False
+    lacks_worksheet: bool = False
 
 
 class TableError(InputError):

@@ -8,6 +8,7 @@ from structcredit.settings import Settings
 from structcredit.sources._assumptions import Assumed
 from structcredit.sources._tables import BALANCE_SHEETS
 from structcredit.sources.files._assumptions import BALANCE_SHEET_UNITS, assume_units
+from structcredit.sources.files._evidence import with_mappings_tested
 from structcredit.sources.files._layouts._fields import MONEY
 from structcredit.sources.files._layouts._find import balance_sheet_tables
 from structcredit.sources.files._layouts._layout import DetectedTable, require_filled
@@ -49,7 +50,7 @@ def balance_sheets_of(
     assumed: Assumed | None = None,
 ) -> pd.DataFrame:
     parts = []
-    for table in with_notes(tables, path, notes):
+    for table in with_mappings_tested(with_notes(tables, path, notes), settings, notes):
         file = table.header.worksheet.name
         with offering_other_worksheets(table):
             for rows in filter(len, table.frames):

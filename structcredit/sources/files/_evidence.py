@@ -1,7 +1,8 @@
 """Testing a mapping of headings to fields against the numbers under those headings."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import combinations
 from typing import NamedTuple
@@ -12,7 +13,8 @@ import pandas as pd
 from structcredit.core import InputError
 from structcredit.settings import Settings
 from structcredit.sources.files._layouts._fields import DEBT_LINES, number
-from structcredit.sources.files._layouts._layout import DetectedTable
+from structcredit.sources.files._layouts._layout import DetectedTable, with_flag
+from structcredit.sources.files._rows import add_note
 from structcredit.tables import Table, looks_like_debt
 
 # Patterns for the words of a heading, in lower case.
@@ -37,6 +39,9 @@ NOT_AN_AMOUNT = (
     r"ratio\b|/|%|\bto\b|\bper\b|growth|change|\brat(e|ing)|yield|cost|expense|spread|index|price"
 )
 _ASSETS = r"asset|\b(a[ck]?t+i[vf])|bilanzsumme|资产|^ta$"
+_SECURED_ON = r"backed|based|financ|retire"  # as in "asset-backed notes"
+_WHEN_DUE = r"year|month|within|after|jahr|年"
+_MARKET_VALUE = r"(market|mkt|equity).?val|\bmv\b|wert"
 _WITHOUT = r"\b(ex|excl\w*|less|without|ohne|sem|sin|hors)\b"
 _SHARES = r"shares|shrout|aktien|股本"
 _PARTS = (*DEBT_LINES, "current_liabilities", "non_current_liabilities")
@@ -48,18 +53,35 @@ _WHOLES = {
     "non_current_liabilities": ("total_liabilities",),
     "total_debt": ("total_liabilities",),
 }
+_AS_PART = "total_given_as_part"
 _ROUNDING = 1e-3
 _HIGHEST_USUAL_PRICE, _HIGHEST_PRICE = 1e4, 5e6
 _HIGHEST_DEBT_TO_EQUITY = 200
 _HIGHEST_RATE = 60  # in percent
+_MOVING_ROWS = 1000  # in far more rows than this, share prices recur
 _MOST_COMPARED = 40  # columns; each one is read separately
 
 
 class Doubt(NamedTuple):
-    """Why the headings for some fields cannot all be right."""
+    """Why the headings for some fields cannot all be right, and the flag for their rows."""
 
     fields: tuple[str, ...]
     reason: str
+    flag: str = "mapping_suspect"
+
+
+def with_mappings_tested(
+    tables: Iterable[DetectedTable], settings: Settings, notes: list[str]
+) -> Iterator[DetectedTable]:
+    """Pass the tables through, with a note and a flag for each doubt about the user's mapping."""
+    for table in tables:
+        is_mapped = table.fields & settings.columns.keys()
+        for doubt in Evidence(table, settings).doubts({}) if is_mapped else ():
+            if mapped := [name for name in doubt.fields if name in settings.columns]:
+                add_note(notes, f"Check the mapping of {' and '.join(mapped)}: {doubt.reason}.")
+                flagged = map(partial(with_flag, flag=doubt.flag, where=True), table.frames)
+                table = replace(table, frames=flagged)
+        yield table
 
 
 def has(pattern: str, heading: str) -> bool:
@@ -69,6 +91,11 @@ def has(pattern: str, heading: str) -> bool:
 def is_owed(heading: str) -> bool:
     """Whether a heading's words suggest debt or other liabilities."""
     return looks_like_debt(heading) or has(LIABILITIES, heading)
+
+
+def may_be_all_debt(heading: str) -> bool:
+    """Whether the words of a line of debt allow it to be the whole, and not a part or a ratio."""
+    return not has(f"{SHORT}|{LONG}|{LIABILITIES}|{NOT_AN_AMOUNT}|\\bnet\\b|other|lease", heading)
 
 
 def headings_read(table: DetectedTable) -> dict[str, str]:
@@ -141,18 +168,16 @@ class Evidence:
         assets = (each for each in self._assets if each not in owed)
         return next(filter(partial(self.is_sum, heading), assets), None)
 
-    def liabilities_are_assets(self) -> bool:
-        """Whether the total liabilities that are read are the total of the whole balance sheet."""
-        heading = self._read["total_liabilities"]
-        return bool(self._equal_assets(heading, self._read)) or self._includes_equity(heading)
-
     def _of_amounts_owed(self, mapping: Mapping[str, str]) -> Iterator[Doubt]:
         for name in (name for name in _OWED if name in mapping):
             heading = mapping[name]
+            flag = ["liabilities_include_equity"] if name == "total_liabilities" else []
             if same := self._equal_assets(heading, mapping):
-                yield Doubt((name,), f"{heading!r} equals {same!r} in every row")
+                yield Doubt((name,), f"{heading!r} equals {same!r} in every row", *flag)
             elif self._includes_equity(heading):
-                yield Doubt((name,), f"{heading!r} includes equity")
+                yield Doubt((name,), f"{heading!r} includes equity", *flag)
+            elif has(_ASSETS, heading) and not (is_owed(heading) or has(_SECURED_ON, heading)):
+                yield Doubt((name,), f"{heading!r} names assets, and not an amount owed")
             elif self.numbers(heading).median() < 0:
                 yield Doubt((name,), f"{heading!r} is mostly negative")
 
@@ -167,17 +192,21 @@ class Evidence:
     def _of_parts(self, mapping: Mapping[str, str]) -> Iterator[Doubt]:
         for name in (name for name in _WHOLES if name in mapping):
             heading = mapping[name]
-            if name in _PARTS and has(TOTAL, heading) and not has(f"{SHORT}|{LONG}", heading):
-                yield Doubt((name,), f"{heading!r} is a total, and not a part of one")
+            is_whole = has(TOTAL, heading) and not has(f"{SHORT}|{LONG}|{_WHEN_DUE}", heading)
+            if name in _PARTS and is_whole:
+                yield Doubt((name,), f"{heading!r} is a total, and not a part of one", _AS_PART)
             for whole in (whole for whole in _WHOLES[name] if whole in mapping):
-                if self._exceeds(self.numbers(heading), mapping[whole]):
+                # The textbook's debt lines are liabilities, which exceed the debt.
+                is_part = whole != "total_debt" or not has(LIABILITIES, heading)
+                if is_part and self._exceeds(self.numbers(heading), mapping[whole]):
                     yield Doubt((name, whole), f"{heading!r} is larger than {mapping[whole]!r}")
         debts = [heading for heading in self._like("") if is_owed(heading)]
         for name, other in (DEBT_LINES, DEBT_LINES[::-1]):
             if name in mapping and other in mapping:
                 rest = (each for each in debts if each not in (mapping[name], mapping[other]))
                 if any(self.is_sum(mapping[name], mapping[other], each) for each in rest):
-                    yield Doubt((name,), f"{mapping[name]!r} already includes {mapping[other]!r}")
+                    reason = f"{mapping[name]!r} already includes {mapping[other]!r}"
+                    yield Doubt((name,), reason, _AS_PART)
         if mapping.keys() >= {*DEBT_LINES}:
             short, long = (mapping[name] for name in DEBT_LINES)
             total = mapping.get("total_liabilities")
@@ -192,7 +221,7 @@ class Evidence:
 
     def _of_quotes(self, mapping: Mapping[str, str]) -> Iterator[Doubt]:
         for name in (name for name in ("price", "market_cap") if name in mapping):
-            values = self.numbers(mapping[name])
+            values = self.numbers(mapping[name]).head(_MOVING_ROWS)
             if (values < 0).mean() > 0.25 and values.abs().median() < 1:
                 yield Doubt((name,), f"{mapping[name]!r} looks like a return")
             elif len(values) >= 20 and values.nunique() < 0.05 * len(values) + 1:
@@ -200,19 +229,19 @@ class Evidence:
         if "price" in mapping and self.numbers(mapping["price"]).median() > _HIGHEST_PRICE:
             yield Doubt(("price",), f"{mapping['price']!r} is as large as a market cap")
         if "market_cap" in mapping and (reason := self._why_a_price(mapping["market_cap"])):
-            yield Doubt(("market_cap",), reason)
+            yield Doubt(("market_cap",), reason, "market_cap_is_price")
         if "rate" in mapping and self.numbers(mapping["rate"]).abs().median() > _HIGHEST_RATE:
             yield Doubt(("rate",), f"{mapping['rate']!r} is too large for an interest rate")
 
     def _why_a_price(self, heading: str) -> str | None:
         """Why a supposed market cap is a share price, if it seems to be one."""
-        is_named_cap = has(CAPITALISATION, heading)
-        if has(SHARE_PRICE, heading) and not is_named_cap:
+        is_named_cap, size = has(CAPITALISATION, heading), self.numbers(heading).median()
+        is_named_price = has(SHARE_PRICE, heading) and not has(_MARKET_VALUE, heading)
+        if is_named_price and not is_named_cap and size < _HIGHEST_PRICE:
             return f"{heading!r} is a share price"
         for price in self._like(SHARE_PRICE, heading):
             if not has(CAPITALISATION, price) and self.is_sum(heading, price):
                 return f"{heading!r} equals the share price {price!r} in every row"
-        size = self.numbers(heading).median()
         if self._settings.market_cap_scale or not size < _HIGHEST_USUAL_PRICE:
             return None
         # A small market cap may be in millions. The table's other amounts then are too.
@@ -227,7 +256,7 @@ class Evidence:
 
     def may_be_default_point(self, heading: str) -> bool:
         """Whether a line of debt may be the default point, which no part of the debt is."""
-        if has(f"{SHORT}|{LONG}|{LIABILITIES}|{NOT_AN_AMOUNT}|\\bnet\\b|other|lease", heading):
+        if not may_be_all_debt(heading):
             return False
         doubts = self.doubts({"default_point": heading})
         return bool(self.numbers(heading).any()) and not any(

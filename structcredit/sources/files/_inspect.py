@@ -19,7 +19,7 @@ from structcredit.sources._assumptions import (
 )
 from structcredit.sources._tables import BALANCE_SHEETS, PRICES, RATES
 from structcredit.sources.files._balance_sheets import balance_sheets_of
-from structcredit.sources.files._evidence import Evidence, is_owed
+from structcredit.sources.files._evidence import is_owed
 from structcredit.sources.files._kinds import FINDERS, kinds_in
 from structcredit.sources.files._layouts._fields import DEBT_LINES
 from structcredit.sources.files._layouts._find import (
@@ -33,6 +33,7 @@ from structcredit.sources.files._layouts._layout import (
     MappedColumn,
     non_empty_files,
 )
+from structcredit.sources.files._layouts._wide import TITLE
 from structcredit.sources.files._prices import prices_of
 from structcredit.sources.files._questions import open_questions
 from structcredit.sources.files._rates import (
@@ -238,8 +239,8 @@ def check_headings(inputs: Mapping[str, Source], settings: Settings) -> None:
             lacks = () if is_other_fault else diagnosis.missing
             if lacks == ("price", "market_cap"):  # either will do
                 lacks = ("price",)
-            if lacks and not lacking and diagnosis.example_mapping and not len(reading.fields):
-                problems.append(str(reading.problem))  # it lacks a worksheet, and not a heading
+            if lacks and not lacking and diagnosis.lacks_worksheet:
+                problems.append(str(reading.problem))
             elif lacks:
                 missing, lacking = missing | dict.fromkeys(lacks), lacking or table
             # Other settings are tried too, since a missing heading may show only after them.
@@ -251,6 +252,8 @@ def check_headings(inputs: Mapping[str, Source], settings: Settings) -> None:
                 break
         questions += open_questions(kind, reading.fields, rows, needed, tried)
         suggestions.append(needed)
+        to_fill_in = TITLE if diagnosis.lacks_worksheet else _TO_FILL_IN
+        unsettled |= {name: to_fill_in for name in lacks if name not in needed.columns}
         if not lacking:
             continue
         names = ["price or market_cap" if name == "price" else name for name in missing]
@@ -265,10 +268,9 @@ def check_headings(inputs: Mapping[str, Source], settings: Settings) -> None:
                 f" The column {needed.columns['ticker']!r} tells its firms apart, and will do if "
                 "the other inputs name them in that way too."
             )
-        unsettled |= {name: _TO_FILL_IN for name in lacks if name not in needed.columns}
     if problems:
         mapping = as_toml([*suggestions, Suggestion(columns=unsettled)], settings)
-        fill_in = f", replace {_TO_FILL_IN!r}" if unsettled else ""
+        fill_in = "".join(f", replace {each!r}" for each in dict.fromkeys(unsettled.values()))
         advice = (
             f"Add what is missing, or name the headings that hold it. Check this mapping{fill_in} "
             "and put it in structcredit.toml, or the columns as JSON in STRUCTCREDIT_COLUMNS:"
@@ -422,10 +424,6 @@ def _read(
         problem = str(error)
         if isinstance(error, TableError):
             diagnosis = error.diagnosis
-    for table in tables[:1] if settings.columns and kind in _FINDERS else ():
-        for doubt in Evidence(table, settings).doubts({}):
-            if mapped := [name for name in doubt.fields if name in settings.columns]:
-                notes.append(f"Check the mapping of {' and '.join(mapped)}: {doubt.reason}.")
     identifiers = {heading for table in tables for heading in table.identifiers}
     mapping = dict.fromkeys(MappedColumn("ticker", heading) for heading in sorted(identifiers))
     mapping |= dict.fromkeys(e for t in tables for e in t.mapping if e.heading not in identifiers)

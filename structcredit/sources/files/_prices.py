@@ -15,6 +15,7 @@ from structcredit.sources._assumptions import Assumed
 from structcredit.sources._tables import PRICES
 from structcredit.sources.files._assumptions import PriceAssumptions
 from structcredit.sources.files._balance_sheets import read_balance_sheets
+from structcredit.sources.files._evidence import with_mappings_tested
 from structcredit.sources.files._identity import refuse_shared_tickers
 from structcredit.sources.files._layouts._find import price_tables
 from structcredit.sources.files._layouts._layout import DetectedTable, require_filled
@@ -109,7 +110,8 @@ def _rows(
 
     # If the file holds the balance sheets too, their reader accounts for its debt columns.
     read_elsewhere = [DEBT] if str(path) == settings.balance_sheets else []
-    for table in with_notes(tables, path, notes, read_elsewhere):
+    noted = with_notes(tables, path, notes, read_elsewhere)
+    for table in with_mappings_tested(noted, settings, notes):
         with offering_other_worksheets(table):
             for rows in _rechunked(of_wanted(table)):
                 rows = _cleaned(rows, table, settings)

@@ -11,6 +11,7 @@ import pandas as pd
 from structcredit.core import InputError, bad_cell
 from structcredit.settings import Settings
 from structcredit.sources._tables import EXCHANGE_RATES, RATES, from_bond_equivalent, from_discount
+from structcredit.sources.files._evidence import with_mappings_tested
 from structcredit.sources.files._layouts._fields import CURRENCY, DAY
 from structcredit.sources.files._layouts._find import unmatched_table
 from structcredit.sources.files._layouts._layout import (
@@ -112,7 +113,7 @@ def rates_of(
     tables: Iterable[DetectedTable], path: Named, settings: Settings, notes: list[str]
 ) -> pd.DataFrame:
     parts = []
-    for table in with_notes(tables, path, notes, [DEBT]):
+    for table in with_mappings_tested(with_notes(tables, path, notes, [DEBT]), settings, notes):
         file = table.header.worksheet.name
         for rows in table.frames:
             rows = rows.dropna(subset="rate")

@@ -96,7 +96,7 @@ def suggest(
     """The settings to try next, given the last table reached and why it was refused."""
     if diagnosis.choices or not table or "ticker" in diagnosis.example_mapping:
         return Suggestion(diagnosis.choices, diagnosis.example_mapping)
-    if diagnosis.example_mapping and not table.mapping:  # a worksheet is to be named
+    if diagnosis.lacks_worksheet:
         return Suggestion(columns=diagnosis.example_mapping)
     guesses = guess_columns(kind, table, diagnosis.missing, settings)
     if guesses or _has_several_debt_lines(table):
@@ -157,7 +157,7 @@ def guess_columns(
         return guesses
     guess("period_end" if kind == "balance sheets" else "date", dates)
     if kind == "rates":
-        guess("rate", numbers, _RATE if len(numbers) > 1 else "", _OTHER_RATE)
+        guess("rate", numbers, _RATE, _OTHER_RATE)
     elif "ticker" in missing:
         # Numbers under a heading such as "Asset" are amounts, and not the firms' names.
         ranks = {h: rank_of(h) for h in texts + numbers if h in texts or rank_of(h) != NAME}
@@ -166,8 +166,6 @@ def guess_columns(
     elif kind == "prices" and not have & {"price", "market_cap"}:
         guess("market_cap", numbers, _CAP, "book|total|assets")
         guess("price", numbers, SHARE_PRICE, _NOT_A_PRICE)
-        if len(numbers) == 1 and not looks_like(numbers[0]):
-            guess("price", numbers, "", f"{_NOT_A_PRICE}|{_CAP}|{_RATE}")
         if "market_cap" not in guesses:
             guess("shares", numbers, _SHARES, _NOT_OUTSTANDING)
     elif kind == "balance sheets":

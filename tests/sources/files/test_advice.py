@@ -117,7 +117,8 @@ def test_a_wide_table_is_named_by_its_title(expected, write):
     path = write("date,ACME\n2022-06-30,3e9\n2023-06-30,3e9\n", "owed.csv")
     with pytest.raises(InputError) as refused:
         build_panel(PRICES, path, 0.04)
-    assert last_row(balance_sheets=path, **setting_in(str(refused.value))) == expected
+    setting = setting_in(str(refused.value).replace("Its title", "owed"))
+    assert last_row(balance_sheets=path, **setting) == expected
 
 
 def test_a_par_curve_in_decimals_is_rewritten_in_percent(expected):

@@ -149,7 +149,7 @@ def test_yfinance_statements_of_several_firms(write, balance_sheets):
 
 def test_yfinance_periods_that_conflict_are_not_merged(write, balance_sheets):
     twice = LINES.set_axis(pd.to_datetime(["2024-12-31", "2024-12-31", "2022-12-31"]))
-    with pytest.raises(InputError, match="rows 2 and 3 are conflicting"):
+    with pytest.raises(InputError, match="from row 2 on, give different amounts"):
         balance_sheets(write(twice.to_csv(), "F.csv"))
 
 

@@ -6,12 +6,19 @@ import tomllib
 
 import pytest
 
-from structcredit.core import InputError
+from structcredit.core import InputError, serious_flags
 from structcredit.settings import Settings
-from structcredit.sources.files import inspect_files, read_balance_sheets, read_prices, read_rates
+from structcredit.sources.files import (
+    check_headings,
+    inspect_files,
+    read_balance_sheets,
+    read_prices,
+    read_rates,
+)
 from structcredit.sources.files._layouts import _balance_sheets, _prices
 from structcredit.sources.files._layouts._fields import BALANCE_SHEET_FIELDS, PRICE_FIELDS
 from tests.sources.files import test_price_layouts, test_statement_shapes
+from tests.tables.test_reader import workbook
 
 
 def statement(**lines):
@@ -55,6 +62,7 @@ GUESSES = {
         by_day("Equity,Kurs", lambda n: f"5e9,{20 + n}"),
         {"price": "Kurs"},
     ),
+    "the only number": (by_day("Hodnota", lambda n: 20 + n), {}),
     "a volume": (by_day("Volumen", lambda n: 900 + n), {}),
     "returns": (by_day("Rendite", lambda n: (-1) ** n * n / 1000), {}),
 }
@@ -69,8 +77,33 @@ def test_only_guesses_that_fit_the_numbers_are_offered(write, case):
 
 
 @pytest.mark.parametrize(
+    ("titles", "offered"),
+    [
+        (["Hodnota", "Dluh"], None),
+        (["Hodnota"], None),
+        (["Debt ratio", "Dluh"], None),
+        (["Bank debt", "Bonds"], None),
+        (["Hodnota", "Debt value"], "Debt value"),
+    ],
+)
+def test_a_worksheet_is_offered_only_if_its_title_is_evidence(write, titles, offered):
+    sheets = {title: [["Date", "A", "B"], ["2023-12-31", 5, 6]] for title in titles}
+    path = write(workbook(**sheets, Notes=[["x"]]), "book.xlsx")
+    with pytest.raises(InputError, match=", ".join(titles)) as refused:
+        check_headings({"balance_sheets": path}, Settings())
+    assert [t for t in titles if f'= "{t}"' in str(refused.value)] == [offered] * bool(offered)
+
+
+@pytest.mark.parametrize(
     ("text", "columns", "words"),
     [
+        (statement(Total_assets=90, Debt=5), {"default_point": "Total assets"}, "names assets"),
+        (
+            statement(Short_term_debt=2, Total_debt=6),
+            {"long_term_debt": "Total debt"},
+            "'Total debt' is a total",
+        ),
+        (by_day("Close,shares", lambda n: f"{20 + n},9"), {"market_cap": "Close"}, "a share price"),
         (statement(Aktiva=90, Passiva=90), {"total_liabilities": "Passiva"}, "equals 'Aktiva'"),
         (
             statement(Kurz=20, Gesamt=50),
@@ -95,14 +128,44 @@ def test_only_guesses_that_fit_the_numbers_are_offered(write, case):
         (by_day("Wert", lambda n: 2e9 + n), {"price": "Wert"}, "as large as a market cap"),
     ],
 )
-def test_inspect_doubts_a_mapping_that_does_not_fit(write, text, columns, words):
-    (reading,) = inspect_files(write(text, "ACME.csv"), columns=columns).files
+def test_a_mapping_that_does_not_fit_is_noted_and_flagged(write, text, columns, words):
+    path, notes = write(text, "ACME.csv"), []
+    (reading,) = inspect_files(path, columns=columns).files
     assert any(note.startswith("Check the mapping") and words in note for note in reading.notes)
+    rows = READERS[reading.kind][0](path, Settings(columns=columns), notes)
+    rows = rows[0] if reading.kind == "prices" else rows
+    assert notes == reading.notes and all(map(serious_flags, rows["flags"]))
+
+
+@pytest.mark.parametrize(
+    ("text", "columns"),
+    [
+        (by_day("Closing value", lambda n: 2e9 + n), {"market_cap": "Closing value"}),
+        (
+            statement(Total_due_within_one_year=2, Asset_backed_notes=6),
+            {
+                "short_term_debt": "Total due within one year",
+                "long_term_debt": "Asset backed notes",
+            },
+        ),
+        (
+            "ticker,date,Kurs\n"
+            + "".join(f"F{n},2024-01-15,{20 + n % 97 / 100}\n" for n in range(4000)),
+            {"price": "Kurs"},
+        ),
+    ],
+    ids=["a cap at the close", "words of maturity", "prices that recur"],
+)
+def test_a_mapping_that_fits_is_not_flagged(write, text, columns):
+    (reading,) = inspect_files(write(text, "ACME.csv"), columns=columns).files
+    assert reading.rows and not reading.flags
 
 
 def test_the_textbook_mapping_is_not_doubted(write):
     lines = {"Total_current_liabilities": 20, "Total_non_current_liabilities": 30}
-    path = write(statement(**lines, Total_liabilities=50, Total_assets=90), "ACME.csv")
+    path = write(
+        statement(**lines, Total_liabilities=50, Total_assets=90, Total_debt=9), "ACME.csv"
+    )
     columns = {
         "short_term_debt": "Total current liabilities",
         "long_term_debt": "Total non current liabilities",

@@ -7,7 +7,6 @@ import pytest
 from structcredit.cli._app import main
 from structcredit.core import InputError
 from structcredit.sources.files import inspect_files
-from tests.tables.test_reader import workbook
 
 KINDS = {
     "ticker,date,close,volume\nA,2024-01-15,5,1\n": ["prices"],
@@ -41,12 +40,7 @@ NEED_SETTINGS = [
     ("ticker,year,assets,Equity\nA,2023,9,4\n", "total_liabilities", 5),
     ("Name,A - SHORT TERM DEBT & CURRENT PORT\n2023,4\n", "short_term_debt", 4000),
     ("date,Shibor\n2024-01-15,2.5\n", "rate", 0.025),
-    ("date,close\n2024-01-15,5\n2024-01-15,6\n", "price", 5),
-    (
-        workbook(E=[["Date", "A"], ["2024-01-15", 5]], D=[["Date", "A"], ["2024-01-15", 3]]),
-        "price",
-        5,
-    ),
+    ("ticker,date,close\nA,2024-01-15,5\nA,2024-01-15,6\n", "price", 5),
 ]
 
 

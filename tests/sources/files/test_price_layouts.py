@@ -142,7 +142,7 @@ def test_only_the_worksheets_of_equity_are_read(write, prices, worksheets):
 
 def test_conflicting_worksheets_with_unknown_titles_are_refused(write, prices):
     path = write(workbook(E=DAILY, D=wide((17, 3e9))))
-    with pytest.raises(InputError, match='market_cap = "E"'):
+    with pytest.raises(InputError, match='market_cap = "Its title"'):
         prices(path)
     assert len(prices(path, columns={"market_cap": "E"})) == 3
 

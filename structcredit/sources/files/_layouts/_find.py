@@ -8,7 +8,7 @@ import pandas as pd
 
 from structcredit.core import InputError, some
 from structcredit.settings import Settings
-from structcredit.sources.files._evidence import Evidence, is_owed
+from structcredit.sources.files._evidence import Evidence, is_owed, may_be_all_debt
 from structcredit.sources.files._identity import (
     CODE,
     PERMANENT,
@@ -130,7 +130,7 @@ def balance_sheet_tables(
         notes,
     ):
         for table in found or [_no_balance_sheets(worksheets, settings)]:
-            yield with_daily_rows_known(_tested(table, settings), settings)
+            yield with_daily_rows_known(_with_tested_offer(table, settings), settings)
     if tables:
         tables = wide.named_by_title(tables, BALANCE_SHEET_FIELDS, settings)
         others = [table for table in tables if "" in table.firms]
@@ -142,7 +142,7 @@ def balance_sheet_tables(
                 yield _unidentified(tables, "debt or liabilities", "default_point")
             return
         joined = _wide_balance_sheets(kept, [table.title for table in others], settings)
-        yield with_daily_rows_known(_tested(joined, settings), settings)
+        yield with_daily_rows_known(_with_tested_offer(joined, settings), settings)
         _note_unread(notes, path, "balance sheets", _not_yet_noted(others))
 
 
@@ -230,23 +230,15 @@ def _of_one_firm(
     return replace(table, frames=frames())
 
 
-def _tested(table: DetectedTable, settings: Settings) -> DetectedTable:
-    """The table, tested against the columns that are not read, which later checks never see.
-
-    Its refusal offers a line as the default point only if it can be one.
-    """
-    evidence = Evidence(table, settings)
-    is_untested = "total_liabilities" in table.fields & {*settings.columns}
-    is_untested &= "total_assets" not in table.fields
+def _with_tested_offer(table: DetectedTable, settings: Settings) -> DetectedTable:
+    """The table, whose refusal offers a line as the default point only if it can be one."""
 
     def frames() -> Iterator[pd.DataFrame]:
         try:
-            for rows in table.frames:
-                with_equity = is_untested and evidence.liabilities_are_assets()
-                yield with_flag(rows, "liabilities_include_equity", with_equity)
+            yield from table.frames
         except TableError as error:
             line = error.diagnosis.example_mapping.get("default_point")
-            if line and not evidence.may_be_default_point(line):
+            if line and not Evidence(table, settings).may_be_default_point(line):
                 raise table.header.missing_error(error.diagnosis.missing) from None
             raise
 
@@ -343,13 +335,14 @@ def _unidentified(tables: list[wide.Wide], wanted: str, field: str) -> DetectedT
     """The refusal of wide tables none of whose titles names a wanted field."""
     titles = [table.title for table in tables]
     debts = list(filter(looks_like_debt, titles)) if field == "default_point" else []
-    example = (debts or titles)[0]
+    offer = {field: debts[0]} if len(debts) == 1 and may_be_all_debt(debts[0]) else {}
     header = tables[0].header
     error = TableError(
         f"{header.worksheet.name} has one column for each ticker, and no worksheet or file there "
         f"is named as {wanted}: {some(titles, 12)}. Say what one holds, such as "
-        f'columns = {{ {field} = "{example}" }} in structcredit.toml.',
-        missing=(field,) if example else (),  # a frame has no title
-        example_mapping={field: example} if example else {},
+        f'columns = {{ {field} = "{offer.get(field, wide.TITLE)}" }} in structcredit.toml.',
+        missing=(field,) if any(titles) else (),  # a frame has no title
+        example_mapping=offer,
+        lacks_worksheet=True,
     )
     return DetectedTable(UNKNOWN, header, _raising(error), unread=titles)

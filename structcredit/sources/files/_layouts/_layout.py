@@ -286,6 +286,7 @@ def with_flag(rows: pd.DataFrame, flag: str, where: pd.Series | np.ndarray | boo
     if "flags" not in rows:
         return rows.assign(flags=np.where(where, flag, "") if np.ndim(where) else flag)
     before = rows["flags"].astype("str").fillna("")
+    where = where & ~before.str.contains(rf"\b{flag}\b").to_numpy()
     return rows.assign(flags=np.where(where, (before + f",{flag}").str.lstrip(","), before))
 
 

@@ -24,7 +24,6 @@ from structcredit.tables import (
     Column,
     Header,
     Table,
-    TableError,
     Worksheet,
     categorical,
     is_full_date,
@@ -37,6 +36,7 @@ _TICKER = re.compile(r"\^?[A-Z0-9][A-Z0-9.=&/-]{0,14}( [A-Z]{2}( EQUITY)?)?")
 _OF_MARKET_CAPS = re.compile(r"(?i)^(?!.*(price|close)).*(market|mkt).?(cap|val)")
 _MIN_MARKET_CAP = 5e6  # values whose median is above this are market caps, not share prices
 _BALANCE_SHEET_FIELDS = {column.name: column for column in BALANCE_SHEET_FIELDS}
+TITLE = "Its title"  # in advice, where nothing shows which worksheet is meant
 COLUMN_PER_TICKER = Layout("one column for each ticker")
 # Titles by which a worksheet or file may name a field, besides the field's usual headings.
 _TITLES = {"price": ("prices",), "market_cap": ("market caps", "market value", "mv")}
@@ -240,11 +240,10 @@ def _refuse_conflicting_worksheets(tables: Sequence[Wide], settings: Settings) -
         copy = len(both) and np.allclose(both["v_x"], both["v_y"])
         if overlap and a["t"].isin(b["t"]).any() and not copy:
             name = next(iter(one.firms))
-            raise TableError(
+            raise InputError(
                 f"{one.header.worksheet.name} and worksheet {other.title!r} have different values "
                 "for the same firms and period, and their titles do not say what they hold. Name "
-                f'the one to read: columns = {{ {name} = "{one.title}" }} in structcredit.toml.',
-                example_mapping={name: one.title},
+                f'the one to read: columns = {{ {name} = "{TITLE}" }} in structcredit.toml.'
             )
 
 
