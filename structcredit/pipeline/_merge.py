@@ -31,6 +31,7 @@ from structcredit.store import InputHistory
 MAX_DATE_CORRECTION = pd.Timedelta(days=45)
 # Prices that are this far apart on average are weekly or monthly.
 _LOW_FREQUENCY = pd.Timedelta(days=4)
+_MOST_WEEKLY_ROWS = 6  # in a month, with the row of a week that is under way
 # These columns are blank on most days, or else hold the value that means "no event".
 _EVENTS = {"dividend": 0.0, "split": 1.0}
 # In fewer rows of prices than this, a column may be wholly blank by chance.
@@ -178,6 +179,7 @@ class Merge:
         self._splice = Splice(given.first) if table == "prices" else None
         self._lost_fields: defaultdict[str, set[str]] = defaultdict(set)  # the firms, by field
         self._forget: set[str] = set()
+        self._is_daily = np.zeros(len(firms), np.bool_)  # by the stored prices seen so far
         self._delisted: set[str] = set()
 
     def stopped_trading(self) -> set[str]:
@@ -369,7 +371,10 @@ class Merge:
             # The row of a week or a month that is under way moves on with each day.
             spacing = self._of_firm(given.spacing, old)
             is_last = self._of_firm(given.last, old) - old["date"].to_numpy() < spacing
-            gone &= ~(is_last & (spacing >= _LOW_FREQUENCY))
+            # A corrected old day beside the newest one does not make daily prices weekly.
+            firm = old["ticker"].cat.codes.to_numpy()
+            self._is_daily |= np.bincount(firm, minlength=len(self._firms)) > _MOST_WEEKLY_ROWS
+            gone &= ~(is_last & (spacing >= _LOW_FREQUENCY) & ~self._is_daily[firm])
         elif self._table == "balance_sheets":
             # A file need not have a firm that is delisted, or that has published nothing lately.
             is_old = old["ticker"].isin(self._delisted).to_numpy()
