@@ -1,6 +1,7 @@
 """The text of an alert: what happened, why, and whether the data may be to blame."""
 
 from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,12 @@ Row = Mapping[str, Any]
 
 
 def describe(
-    fired: pa.Table, before: pa.Table, after: pa.Table, model: MonthModel, settings: Settings
+    fired: pa.Table,
+    before: pa.Table,
+    after: pa.Table,
+    model: MonthModel,
+    settings: Settings,
+    defaults: Mapping[str, date],
 ) -> pa.Table:
     """Complete the `fired` alerts from the two rows that each compares, paired by position."""
     effects = split_changes(
@@ -67,6 +73,8 @@ def describe(
         else:
             alert["message"] = f"There has been no price since {alert['since']}."
             alert["why"] = "The firm has left the market or the inputs, or is halted."
+            if (default_date := defaults.get(alert["ticker"], date.max)) <= alert["date"]:
+                alert["why"] = f"The firm defaulted on {default_date}."
         last = now if rule in _RISK_RULES else then
         alert["suspect_flags"] = _suspect_flags(alert, then, now)
         alert["pd_empirical"], alert["implied_rating_notch"] = last["pd_empirical"], last["rating"]

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from itertools import compress, groupby
@@ -16,7 +16,15 @@ from structcredit.analytics.alerts._rules import NEVER, Fired, RuleEngine
 from structcredit.analytics.alerts._window import MonthModel, PanelWindow
 from structcredit.core import MAX_ROW_AGE
 from structcredit.settings import Settings
-from structcredit.store import ALERTS, AlertMonth, Folder, month_hashes, months_of, read_alert_month
+from structcredit.store import (
+    ALERTS,
+    AlertMonth,
+    Folder,
+    month_hashes,
+    months_of,
+    read_alert_month,
+    saved_defaults,
+)
 
 # Raising either version makes the next run rebuild the stored alerts. Raise the first when a rule
 # fires on other days than it did, and the second when only the text of a message changes.
@@ -57,12 +65,14 @@ class _MonthFired:
 def replay(folder: Folder, settings: Settings, expected: Expected | None = None) -> Replay:
     """Compute the alerts from the first month that has changed. Nothing is written.
 
-    They depend only on the rules and the panel, so it does not matter how many runs stored the
-    rows, or whether one of those runs was killed. The exception is a new `stopped_pricing` alert
-    for a firm that is not `expected`. Its month omits it, until a run expects the firm again.
+    They depend only on the rules, the panel and the defaults, so it does not matter how many runs
+    stored the rows, or whether one of those runs was killed. The exception is a new
+    `stopped_pricing` alert for a firm that is not `expected`. Its month omits it, until a run
+    expects the firm again.
     """
     expected = expected or (lambda alerts: [True] * len(alerts))
-    input_hashes = _input_hashes(folder, settings)
+    defaults = saved_defaults(folder)
+    input_hashes = _input_hashes(folder, settings, defaults)
     months = sorted({*input_hashes, *months_of(folder, "alerts")})
     stored = {month: read_alert_month(folder, month, with_state=False) for month in months}
     previous = _all_rows(stored)
@@ -70,7 +80,7 @@ def replay(folder: Folder, settings: Settings, expected: Expected | None = None)
     if not outdated:
         return Replay(previous, previous, omitted_firms=_omitted_firms(stored))
 
-    rows, evaluated = _evaluate_from(outdated[0], folder, settings, input_hashes)
+    rows, evaluated = _evaluate_from(outdated[0], folder, settings, input_hashes, defaults)
     rows, omitted = _without_unexpected(rows, previous, expected)
     # A stopped feed is something that a run observed. It cannot be derived from the panel again.
     rows = pa.concat_tables([previous.filter(pc.field("ticker").is_null()), rows])
@@ -108,7 +118,11 @@ def _outdated_months(
 
 
 def _evaluate_from(
-    first: str, folder: Folder, settings: Settings, input_hashes: dict[str, str]
+    first: str,
+    folder: Folder,
+    settings: Settings,
+    input_hashes: dict[str, str],
+    defaults: Mapping[str, date],
 ) -> tuple[pa.Table, dict[str, AlertMonth]]:
     """The alerts from the month `first` on, and those months with their footers but no rows."""
     earlier = [month for month in input_hashes if month < first]
@@ -132,7 +146,7 @@ def _evaluate_from(
             rules_hash=_rules_hash(settings).hexdigest()[:16],
             state=engine.state(),
         )
-    return pa.concat_tables([ALERTS.empty_table(), *_described(fired, settings)]), months
+    return pa.concat_tables([ALERTS.empty_table(), *_described(fired, settings, defaults)]), months
 
 
 def _without_unexpected(
@@ -193,11 +207,16 @@ def _watermarks(before: dict[str, date], now: dict[str, date]) -> dict[str, date
     return watermarks
 
 
-def _input_hashes(folder: Folder, settings: Settings) -> dict[str, str]:
-    """For each month, a hash of the rules, their wording, and the panel up to that month."""
+def _input_hashes(
+    folder: Folder, settings: Settings, defaults: Mapping[str, date]
+) -> dict[str, str]:
+    """For each month, a hash of the rules, their wording, and the panel and defaults up to then."""
     running, hashes = _rules_hash(settings, _WORDING_VERSION), {}
+    later = sorted((f"{day} {ticker}" for ticker, day in defaults.items()), reverse=True)
     for month, file_hash in month_hashes(folder).items():
         running.update(file_hash)
+        while later and later[-1][:7] <= month:
+            running.update(later.pop().encode())
         hashes[month] = running.hexdigest()
     return hashes
 
@@ -223,13 +242,15 @@ def _with_rows(fired: list[Fired], window: PanelWindow) -> _MonthFired:
     return _MonthFired(window.model, pa.table(alerts), rows[: len(days)], rows[len(days) :])
 
 
-def _described(fired: list[_MonthFired], settings: Settings) -> list[pa.Table]:
+def _described(
+    fired: list[_MonthFired], settings: Settings, defaults: Mapping[str, date]
+) -> list[pa.Table]:
     """Describe many months at once, since attribution costs about the same for one as for many."""
     described = []
     for model, group in groupby(fired, lambda each: each.model):
         tables = zip(*((each.alerts, each.before, each.after) for each in group), strict=True)
         alerts, before, after = map(pa.concat_tables, tables)
-        described.append(describe(alerts, before, after, model, settings))
+        described.append(describe(alerts, before, after, model, settings, defaults))
     return described
 
 
