@@ -33,6 +33,10 @@ PdColumn = Annotated[
         help="The panel's PD to use.", show_default="the real-world pd_empirical if filled, else pd"
     ),
 ]
+Defaults = Annotated[
+    Path | None,
+    typer.Option(help="A table of ticker and default_date.", show_default="the folder's"),
+]
 Correlation = Annotated[
     float | None,
     typer.Option(help="One asset correlation for all pairs.", show_default="from the panel"),
@@ -141,6 +145,7 @@ def bond_curve(
 @command
 def portfolio(
     file: Annotated[Path, typer.Argument(help="A table of ticker, exposure, lgd and maybe pd.")],
+    defaults: Defaults = None,
     correlation: Correlation = None,
     confidence: Confidence = Default.confidence,
     pd_column: PdColumn = None,
@@ -170,6 +175,7 @@ def stress(
     firms: Annotated[
         Path | None, typer.Option(help="A table of the firms' numbers, in place of a panel.")
     ] = None,
+    defaults: Defaults = None,
     target_pd: Annotated[
         float, typer.Option(help="Give the fall in equity that takes each firm to this PD.")
     ] = Default.target_pd,
