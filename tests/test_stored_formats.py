@@ -115,7 +115,8 @@ def test_the_output_folder(desk, written, check):
     optional = {
         "book": "ticker,exposure,lgd\nSIM001,1000000,0.45",
         "defaults": "ticker,default_date\nSIM003,2023-06-20",
-        "universe": "ticker,sector\nSIM001,Energy\nSIM002,Energy\nSIM003,Utilities",
+        "universe": "ticker,sector,former_tickers\nSIM001,Energy,A\nSIM002,Energy,\nSIM003,Retail,",
+        "overrides": "ticker,start_date,end_date,field,value,reason\nSIM003,,,shares,1e8,A filing",
         "market_spreads": "date,AAA,AA,A,BBB,BB,B,CCC\n2023-06-26,.4%,.5%,.8%,1.2%,2%,3%,9%",
     }
     settings = {name: str(desk.root / f"{name}.csv") for name in optional}

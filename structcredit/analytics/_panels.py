@@ -22,6 +22,7 @@ from structcredit.store import (
     read_firms,
     read_panel,
     read_settings,
+    saved_former_tickers,
     stored_months,
     to_frame,
 )
@@ -62,6 +63,10 @@ class FolderPanel:
     def firms(self) -> pd.DataFrame:
         """Names, sectors and sources, by ticker."""
         return read_firms(self.out).set_index("ticker")
+
+    def former_tickers(self) -> dict[str, str]:
+        """The current ticker for each former one."""
+        return saved_former_tickers(open_folder(self.out))
 
     def findings(self, ticker: str, end: dt.date) -> pd.DataFrame:
         return read_panel(self.out, table="findings", tickers=[ticker], end=end)
@@ -132,6 +137,9 @@ class FramePanel:
         firms = _as_stored(self._frame.drop_duplicates("ticker", keep="last"), FIRMS)
         sectors = pd.Series(self._attrs.get("sectors", {}), dtype="str")
         return firms.set_index("ticker").fillna({"sector": sectors})
+
+    def former_tickers(self) -> dict[str, str]:
+        return dict(self._attrs.get("former_tickers", {}))
 
     def findings(self, ticker: str, end: dt.date) -> pd.DataFrame:
         records = [each for each in self._attrs.get("findings", ()) if each["ticker"] == ticker]

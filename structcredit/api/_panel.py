@@ -15,16 +15,12 @@ from structcredit import pipeline
 from structcredit.core import Advance, InputError, RunError, to_day, watcher
 from structcredit.flows import launch
 from structcredit.pipeline import Job, Summary, clean_tickers, local_day
-from structcredit.settings import Settings, load_settings
+from structcredit.settings import load_settings
 from structcredit.sources import assumption_lines, assumption_records, files
 from structcredit.store import open_folder, remove_firms, stored_months
+from structcredit.tables import settings_and_frames
 
 Table: TypeAlias = pd.DataFrame | Mapping[str, pd.DataFrame] | str | PathLike[str]
-# The settings that name a file, for which a frame may stand in.
-_TABLES = (
-    *("prices", "balance_sheets", "rates", "exchange_rates", "universe"),
-    *("market_spreads", "overrides", "defaults", "book"),
-)
 _FIRST_DAY, _LAST_DAY = dt.date(1700, 1, 1), dt.date(2261, 12, 31)
 
 
@@ -76,8 +72,8 @@ def build_panel(
     -------
     pandas.DataFrame
         The rows that `read_panel` would give after a backfill. Its `attrs` hold the `notes`, which
-        are also logged; the `findings` of the data checks, as records; the firms' `failures` and
-        `sectors`; and the model's `settings`.
+        are also logged; the `findings` of the data checks, as records; the firms' `failures`,
+        `sectors` and `former_tickers`; and the model's `settings`.
 
     Raises
     ------
@@ -100,11 +96,11 @@ def build_panel(
     given |= {"universe": universe, "market_spreads": market_spreads, "overrides": overrides}
     for name in ("prices", "balance_sheets", "rates"):
         if given[name] is None:  # None would select the default, which is a live source
-            chosen, _ = _settings_and_frames(config, given)
+            chosen, _ = settings_and_frames(config, given)
             if prices is None or name not in files.kinds_in(prices, chosen):
                 raise InputError(f"`{name}` is None. Give a data frame or a file's path.")
             given[name] = prices
-    chosen, frames = _settings_and_frames(config, given)
+    chosen, frames = settings_and_frames(config, given)
     first, last = to_day(start) or _FIRST_DAY, to_day(end) or _LAST_DAY
     job = Job(chosen, first, last, clean_tickers(tickers), frames=frames)
     with _progress_bars():
@@ -279,25 +275,12 @@ def _launch(
     config: str | PathLike[str] | None,
     given: dict[str, Any],
 ) -> Summary:
-    settings, frames = _settings_and_frames(config, given)
+    settings, frames = settings_and_frames(config, given)
     last = to_day(end) or local_day(settings)
     file = Path(config) if config else None
     job = Job(settings, to_day(start), last, clean_tickers(tickers), replace, file, frames=frames)
     with _progress_bars():
         return launch(job)
-
-
-def _settings_and_frames(
-    config: str | PathLike[str] | None, given: dict[str, Any]
-) -> tuple[Settings, dict[str, Any]]:
-    """Settings hold text, so each frame gets a name there, which messages then use."""
-    frames = {
-        name: given[name]
-        for name in _TABLES
-        if isinstance(given.get(name), pd.DataFrame | pd.Series | Mapping)
-    }
-    names = {name: f"the {name.replace('_', ' ')} frame" for name in frames}
-    return load_settings(config, **given | names), frames
 
 
 @contextmanager

@@ -52,6 +52,7 @@ if TYPE_CHECKING:
     from ._words import (
         amount,
         basis_points,
+        book_amounts,
         count,
         counted,
         day,

@@ -1,6 +1,6 @@
 """Formats for the numbers, dates and lists in messages and tables."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from datetime import date
 
 
@@ -46,8 +46,19 @@ def money(value: float) -> str:
 
 
 def amount(value: float) -> str:
-    """Money, with more decimals for a book that is written in millions."""
-    return f"{value:z.4f}" if 1e-9 < abs(value) < 10 else money(value)
+    """Money, with more decimals for a book that is written in millions, and none from 1,000 on."""
+    if 1e-9 < abs(value) < 10:
+        return f"{value:z.4f}"
+    return _whole_money(value) if abs(value) >= 1e3 else money(value)
+
+
+def book_amounts(exposure: float) -> Callable[[float], str]:
+    """The format of the amounts of a book of this size. One in whole units shows no cents."""
+    return _whole_money if exposure >= 1e5 else amount
+
+
+def _whole_money(value: float) -> str:
+    return count(value) if abs(value) < 1e6 else money(value)
 
 
 def day(value: date) -> str:

@@ -196,11 +196,11 @@ class Overrides:
             lines[field][matched], stated[field][matched] = override.value, True
             if not in_use[matched].any():
                 self._notes.append(override.unmatched(_why_unused(override, in_use[in_span])))
+            span = "" if override.is_one_day or not override.span else f", as used{override.span}"
             for i in np.unique(source[matched]):
                 versions = (source == i) & np.isin(np.arange(len(source)), matched)
                 detail = (
-                    f"balance sheet of {format_day(filed.period_end[i])}"
-                    f"{'' if override.is_one_day else override.span}: "
+                    f"balance sheet of {format_day(filed.period_end[i])}{span}: "
                     f"{override.describe(getattr(filed, field)[i])}"
                 )
                 self._lines.append((override, versions & in_use, detail))

@@ -32,7 +32,7 @@ from structcredit.pipeline._plan import DATED_MANIFEST, NEW_FIRM_DAYS
 from structcredit.pipeline._spreads import remote_spreads
 from structcredit.pipeline._staging import Chunk, Result, rows_by_ticker
 from structcredit.pipeline._summary import Summary
-from structcredit.store import MONTHLY, Folder, Writer, month_hashes
+from structcredit.store import MONTHLY, OVERRIDES_FILE, Folder, Writer, month_hashes
 
 _CACHE_FILE = ".seen"
 # These settings change no row of the panel. Without `out`, a folder can be moved or copied.
@@ -123,7 +123,7 @@ class ChangeDetector:
         self._firm_hashes = _firm_hashes(inputs, self._watermark) if hashable else {}
         # A firm with overrides gets no hash. It is then checked in full in this run and the next,
         # so every run reports an override that matches nothing, and sees one that has gone.
-        for ticker in self._job.overrides["ticker"]:
+        for ticker in inputs.overrides["ticker"]:
             self._firm_hashes.pop(ticker, None)
 
         unchanged = [firm for firm, now in self._firm_hashes.items() if known.get(firm) == now]
@@ -193,7 +193,12 @@ class ChangeDetector:
         )
         stored = [month_hashes(self._folder, table) for table in MONTHLY]
         history = self._folder.names("history")  # its files are named for their content
-        return short_hash(release.encode(), repr([stored, history]).encode(), text).encode()
+        overrides = b""
+        if self._folder.exists(OVERRIDES_FILE):
+            with self._folder.open(OVERRIDES_FILE) as file:
+                overrides = file.read()
+        state = repr([stored, history]).encode()
+        return short_hash(release.encode(), state, overrides, text).encode()
 
 
 def _files_hash(job: Job) -> str | None:

@@ -1,34 +1,62 @@
-"""The derive step: save the book and the default dates, and update the tables that rest on them."""
+"""The inputs that a folder remembers, and the step that updates the tables that rest on them."""
 
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-from structcredit.analytics.portfolio import read_book, read_default_dates
-from structcredit.core import MAX_ROW_AGE, InputError, amount, some
+from structcredit.analytics.portfolio import default_notes, read_book, read_default_dates
+from structcredit.core import MAX_ROW_AGE, InputError, amount, counted, some
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._summary import Summary
+from structcredit.sources import OVERRIDES
+from structcredit.sources.files import former_tickers_in
 from structcredit.store import (
     BOOK_FILE,
     DEFAULTS_FILE,
+    FORMER_TICKERS_FILE,
+    OVERRIDES_FILE,
     POSITIONS_FILE,
     DamagedFile,
     Derived,
     Folder,
     Writer,
     months_of,
+    read_file,
     read_firms,
     save_input,
+    saved_defaults,
+    saved_former_tickers,
+    to_frame,
 )
 from structcredit.tables import named
+
+
+def with_saved_overrides(job: Job, folder: Folder, notes: list[str]) -> Job:
+    """A job that gives no overrides takes the folder's."""
+    if job.settings.overrides or not folder.exists(OVERRIDES_FILE):
+        return job
+    saved = to_frame(read_file(folder, OVERRIDES_FILE)[0]).astype(OVERRIDES)
+    notes.append(
+        f"The folder keeps {counted(len(saved), 'override')}, for "
+        f"{some(saved['ticker'].unique())}. To clear them, give `overrides` a file with the "
+        "headings alone."
+    )
+    return replace(job, overrides=saved)
+
+
+def save_overrides(job: Job, folder: Folder) -> None:
+    """Call it before publishing, so that the run after a stopped one has the same overrides."""
+    if job.settings.overrides:
+        save_input(folder, OVERRIDES_FILE, job.overrides)
 
 
 def read_book_and_defaults(job: Job, notes: list[str]) -> dict[str, pd.DataFrame]:
     """Those of the two that the job gives, by the name of the folder's file that keeps each."""
     settings, tables = job.settings, {}
     if settings.defaults:
-        universe = job.file("universe") if settings.universe else None
-        dates = read_default_dates(job.file("defaults"), universe, settings, notes)
+        dates = read_default_dates(job.file("defaults"), job.universe, settings, notes)
         tables[DEFAULTS_FILE] = dates.reset_index()
     if settings.book:
         if settings.book.resolve() == Path(settings.out, BOOK_FILE).resolve():
@@ -49,8 +77,13 @@ def derive_tables(
     summary: Summary,
 ) -> None:
     """What the job leaves out stays as the folder has it. Hold the folder's lock."""
+    before: dict = {}
+    with suppress(DamagedFile):
+        before = dict(saved_defaults(folder))
     changed = [name for name, rows in book_and_defaults.items() if save_input(folder, name, rows)]
     try:
+        if save_input(folder, FORMER_TICKERS_FILE, _former_tickers(job, folder, writer, summary)):
+            changed.append(FORMER_TICKERS_FILE)
         derived = Derived(folder, writer.month_ends)
         derived.update()
     except DamagedFile as error:
@@ -59,10 +92,28 @@ def derive_tables(
         # A backfill that repairs one month must not fail because another is damaged.
         summary.notes.append(f"The firms' states, monthly and book were not updated. {error}")
         return
-    if DEFAULTS_FILE in changed:
-        summary.notes += _note_priced_after_default(read_firms(job.settings.out))
-    if POSITIONS_FILE in changed and months_of(folder, "panel"):
+    if not months_of(folder, "panel"):
+        return
+    if job.settings.defaults or (before and changed):
+        firms = read_firms(job.settings.out)
+        held = [] if derived.positions is None else derived.positions["ticker"].to_pylist()
+        known, day = {*firms["ticker"], *held}, firms["last_date"].max()
+        summary.notes += default_notes(saved_defaults(folder), before, known, day)
+        if DEFAULTS_FILE in changed:
+            summary.notes += _note_priced_after_default(firms)
+    if derived.positions is not None and {POSITIONS_FILE, FORMER_TICKERS_FILE} & set(changed):
         summary.notes += _note_names_without_pd(derived)
+
+
+def _former_tickers(job: Job, folder: Folder, writer: Writer, summary: Summary) -> pd.DataFrame:
+    """The universe's former tickers, and the saved ones of other firms, unless they are reused."""
+    listed, saved = set(job.universe["ticker"]), {}
+    with suppress(*[DamagedFile] if listed else []):  # a universe replaces a damaged file
+        saved = saved_former_tickers(folder)
+    reused = {*summary._tickers, *listed.intersection(writer.firms["ticker"].to_pylist())}
+    former = {old: new for old, new in saved.items() if new not in listed and old not in reused}
+    former |= former_tickers_in(job.universe, reused)
+    return pd.DataFrame(sorted(former.items()), columns=["former_ticker", "ticker"])
 
 
 def _note_priced_after_default(firms: pd.DataFrame) -> list[str]:

@@ -160,7 +160,7 @@ def batches(job: Job, inputs: Inputs, tickers: list[str], since: date | None = N
             inputs.rates,
             inputs.exchange_rates,
             inputs.market_spreads if len(inputs.market_spreads) else None,
-            job.overrides[job.overrides["ticker"].isin(firms["ticker"])],
+            inputs.overrides[inputs.overrides["ticker"].isin(firms["ticker"])],
             findings[findings["ticker"].isin(firms["ticker"])],
         )
         for _, firms in inputs.firms[inputs.firms["ticker"].isin(tickers)].groupby(number)

@@ -19,7 +19,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from structcredit.core import some
+from structcredit.core import InputError, some
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._load import Inputs, Loaded, Tenure, described
 from structcredit.pipeline._merge import as_frame
@@ -46,8 +46,46 @@ def join_former_tickers(
 
     `stored_prices` are the input history's rows of the symbols that the source no longer has.
     """
-    if not job.former_tickers:
-        return inputs
+    if job.former_tickers:
+        inputs = _joined(job, inputs, staging, summary, stored_prices)
+        inputs = replace(inputs, overrides=_overrides_by_firm(job, inputs.tenures))
+    unused = inputs.overrides[~inputs.overrides["ticker"].isin(inputs.price_rows.index)]
+    if job.settings.overrides and len(unused):  # saved ones were reported when they were given
+        names = (unused["field"] + " for " + unused["ticker"]).unique().tolist()
+        summary.notes.append(
+            f"These overrides match nothing, since the run has no such ticker: {some(names, 20)}."
+        )
+    return inputs
+
+
+def _overrides_by_firm(job: Job, tenures: tuple[Tenure, ...]) -> pd.DataFrame:
+    """A symbol that another listed firm now has keeps all overrides but those that ended before."""
+    given = job.overrides
+    if given.empty:
+        return given
+    tickers, listed = given["ticker"], set(job.universe["ticker"])
+    for each in tenures:
+        is_free = each.until == _NEVER or each.symbol not in listed
+        theirs = (given["ticker"] == each.symbol) & (is_free | (given["end_date"] < each.until))
+        tickers = tickers.mask(theirs, each.ticker)
+    rows = given.assign(ticker=tickers, symbol=given["ticker"])
+    pairs = rows.merge(rows, on=["ticker", "field"]).query("symbol_x < symbol_y")
+    apart = pairs.eval("end_date_x < start_date_y or end_date_y < start_date_x")
+    for pair in pairs[~apart].head(1).itertuples():
+        raise InputError(
+            f"The overrides of {pair.field} for {pair.symbol_x} and {pair.symbol_y} overlap, and "
+            "both tickers are one firm's. End one span before the other starts."
+        )
+    return rows.drop(columns="symbol")
+
+
+def _joined(
+    job: Job,
+    inputs: Inputs,
+    staging: Path | None,
+    summary: Summary,
+    stored_prices: Sequence[pa.Table],
+) -> Inputs:
     assert job.firms is not None
     asked, symbols, given = set(job.firms["ticker"]), job.joined_symbols, inputs.price_rows.index
     prices = _by_symbol(inputs.prices, symbols, "date", stored_prices)

@@ -19,6 +19,7 @@ from structcredit.pipeline._rows import panel_rows
 from structcredit.pipeline._spreads import coverage_notes
 from structcredit.pipeline._status import no_prices
 from structcredit.pipeline._summary import Summary
+from structcredit.sources.files import former_tickers_in
 from structcredit.store import FINDINGS, PANEL, conform, to_frame
 
 
@@ -57,6 +58,7 @@ def panel_in_memory(job: Job) -> pd.DataFrame:
         "assumptions": _Records(assumptions_of(job, inputs).to_dict("records")),
         "failures": summary.failures,
         "sectors": inputs.firms.set_index("ticker")["sector"].dropna().to_dict(),
+        "former_tickers": former_tickers_in(job.universe, inputs.price_rows.index),
         "settings": json.loads(json.dumps(stored_settings(job)["panel"])),
     }
     return panel

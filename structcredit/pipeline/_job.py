@@ -11,7 +11,7 @@ import pandas as pd
 
 from structcredit.core import InputError, allowed_cores
 from structcredit.settings import Settings
-from structcredit.sources import OVERRIDES, Source, remote_source
+from structcredit.sources import FIRMS, OVERRIDES, Source, remote_source
 from structcredit.store import month_span
 from structcredit.tables import empty
 
@@ -41,9 +41,11 @@ class Job:
     # A table without rows stands for every firm in the price files.
     firms: pd.DataFrame | None = field(default=None, compare=False)
     # It also sets the earlier symbols of those firms, and of any firm whose symbol one has reused.
-    # A firm comes after the one that had its symbol before. And it reads the overrides.
+    # A firm comes after the one that had its symbol before. And it reads the overrides,
+    # and the whole universe file.
     former_tickers: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False)
     overrides: pd.DataFrame = field(default_factory=lambda: empty(OVERRIDES), compare=False)
+    universe: pd.DataFrame = field(default_factory=lambda: empty(FIRMS), compare=False)
     scorer: "Scorer | None" = None  # set by `with_model`
 
     def __post_init__(self) -> None:

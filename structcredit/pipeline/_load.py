@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from structcredit.core import InputError, RunError, some, track
+from structcredit.core import InputError, RunError, track
 from structcredit.pipeline._engine import Engine
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._spreads import NO_SPREADS, load_market_spreads, remote_spreads
@@ -93,6 +93,7 @@ class Inputs:
     firms: pd.DataFrame  # those that have prices
     price_rows: pd.Series  # how many each of them has
     market_spreads: pd.DataFrame
+    overrides: pd.DataFrame
     tenures: tuple[Tenure, ...] = ()  # set by `join_former_tickers`
 
 
@@ -176,7 +177,8 @@ def _with_firms(job: Job, notes: list[str]) -> Job:
     chains = {
         each: tuple(former[each]) for each in order.static_order() if each in needed & former.keys()
     }
-    return replace(job, firms=described(tickers, universe), former_tickers=chains)
+    firms = described(tickers, universe)
+    return replace(job, firms=firms, former_tickers=chains, universe=universe)
 
 
 def _with_other_symbols(job: Job, firms: pd.DataFrame) -> pd.DataFrame:
@@ -232,12 +234,6 @@ def _load(job: Job, engine: Engine, staging: Path | None, summary: Summary) -> I
         raise RunError(no_prices(job, summary, prices.newest))
 
     summary.newest_price, summary._tickers = prices.newest, tickers
-    in_run = job.firms["ticker"] if len(job.firms) else tickers
-    if len(unused := job.overrides[~job.overrides["ticker"].isin(in_run)]):
-        names = (unused["field"] + " for " + unused["ticker"]).unique().tolist()
-        summary.notes.append(
-            f"These overrides match nothing, since the run has no such ticker: {some(names, 20)}."
-        )
     firms = described(tickers, asked, prices.firms)
     if balance_sheets is None:
         by_firm = job.remote("balance_sheets") or live.is_companyfacts(settings.balance_sheets)
@@ -255,7 +251,9 @@ def _load(job: Job, engine: Engine, staging: Path | None, summary: Summary) -> I
     )
     summary.notes += [*balance_sheets.notes, *rate_notes, *exchange_notes, *spread_notes]
     firms = described(tickers, firms, balance_sheets.firms)
-    return Inputs(prices, balance_sheets, rates, exchange_rates, firms, price_rows, spreads)
+    return Inputs(
+        prices, balance_sheets, rates, exchange_rates, firms, price_rows, spreads, job.overrides
+    )
 
 
 def assumptions_of(job: Job, inputs: Inputs) -> pd.DataFrame:

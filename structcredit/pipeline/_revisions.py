@@ -22,11 +22,18 @@ _NAMED_IN_MESSAGE = 3
 def report_missing(missing: Missing, summary: Summary) -> None:
     lost = {what: sorted(firms) for what, firms in sorted(missing.firms.items())}
     summary.missing_inputs = lost
-    summary.notes += [
-        f"The inputs have lost {what} for {some(firms)}. The stored values were kept. Restore the "
-        "inputs, or accept the loss with `replace=True`."
-        for what, firms in lost.items()
-    ]
+    for what, firms in lost.items():
+        outcome = "The stored values were kept. Restore the inputs, or accept"
+        if what.startswith("rows of") and missing.frozen.isdisjoint(firms):
+            outcome = (
+                "The stored values were kept for those rows alone, and corrections to other rows "
+                "apply. If the file is meant to skip them, do nothing. Otherwise restore them, or "
+                "accept"
+            )
+        summary.notes.append(
+            f"The inputs have lost {what} for {some(firms)}. {outcome} the loss with "
+            "`replace=True`."
+        )
 
 
 def holds_back(job: Job, writer: Writer, revisions: Revisions, summary: Summary) -> bool:

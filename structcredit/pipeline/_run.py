@@ -10,7 +10,12 @@ from structcredit.core import InputError, RunError, __version__
 from structcredit.pipeline._alerts import raise_alerts
 from structcredit.pipeline._changes import ChangeDetector
 from structcredit.pipeline._delivery import deliver
-from structcredit.pipeline._derive import derive_tables, read_book_and_defaults
+from structcredit.pipeline._derive import (
+    derive_tables,
+    read_book_and_defaults,
+    save_overrides,
+    with_saved_overrides,
+)
 from structcredit.pipeline._engine import Engine
 from structcredit.pipeline._history import complete
 from structcredit.pipeline._job import Job
@@ -72,6 +77,7 @@ def _run_steps(job: Job, engine: Engine, folder: Folder, writer: Writer, summary
             changes.record(inputs, outcomes)
             keep_until_reported(folder, revisions)
             history.commit()
+            save_overrides(job, folder)
             replace_assumptions(folder, inputs.price_rows.index, assumptions_of(job, inputs))
             engine.call(summary.out, write_panel, job, writer, outcomes, inputs, summary)
         changes.save()
@@ -124,6 +130,7 @@ def _run_and_record(
     """Run the steps and write the run's record. The function that is returned writes it again."""
     started, clock = datetime.now(UTC), time.perf_counter()
     job = with_model(job, folder_model(folder), summary.notes)
+    job = with_saved_overrides(job, folder, summary.notes)
     summary.horizon = job.settings.horizon
     writer = Writer(folder, stored_settings(job), replace=job.replace, rebuilds=job.covers)
     if writer.unreadable and not job.start:

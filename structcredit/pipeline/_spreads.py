@@ -70,9 +70,18 @@ def with_stored_spreads(
 
 
 def coverage_notes(job: Job, spreads: pd.DataFrame, first: date, last: date) -> list[str]:
-    """Name the days without spreads, of those from the `first` price to the `last`."""
+    """Name the ratings without spreads, and such days from the `first` price to the `last`."""
     if spreads.empty:
         return []
+    grades = spreads.drop(columns="date").dropna(axis="columns", how="all").columns
+    return [
+        f"The market spreads have no {grade}, so fair_spread is blank for ratings {side} {edge}."
+        for grade, side, edge in (("AAA", "above", grades[0]), ("CCC", "below", grades[-1]))
+        if grade not in grades
+    ] + _note_blank_days(job, spreads, first, last)
+
+
+def _note_blank_days(job: Job, spreads: pd.DataFrame, first: date, last: date) -> list[str]:
     # A daily run speaks only of its newest day, so that an old gap is not reported for ever.
     days = pd.bdate_range(max(job.start, first) if job.start else last, last).as_unit("s")
     blank = days[_as_of(spreads, days.to_numpy()) < 0]

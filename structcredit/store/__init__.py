@@ -18,9 +18,11 @@ if TYPE_CHECKING:
         write_outbox,
     )
     from ._assumptions import read_assumptions, replace_assumptions
-    from ._derived import Derived, save_input, saved_defaults
+    from ._book import book_rows, names_on_day, under_current_tickers
+    from ._derived import Derived, save_input, saved_defaults, saved_former_tickers
     from ._folder import SCRATCH, Folder, LocalFolder
     from ._history import InputHistory
+    from ._month_ends import first_defaults
     from ._open import open_folder
     from ._parquet import DamagedFile, encode, month_hashes, months_of, read_file, read_footer
     from ._read import (
@@ -48,14 +50,17 @@ if TYPE_CHECKING:
         FINDINGS,
         FIRMS,
         FORMAT_VERSION,
+        FORMER_TICKERS_FILE,
         MANIFEST,
         MONTHLY,
         NO_START,
+        OVERRIDES_FILE,
         PANEL,
         POSITIONS_FILE,
         TERM_STRUCTURE,
         month_file,
         month_span,
+        schema_of,
     )
     from ._write import Month, Writer
 

@@ -28,7 +28,4 @@ def replace_assumptions(
     """Put the rows in place of what the folder has for these firms. Hold the lock."""
     stored = read_assumptions(folder)
     kept = pd.concat([stored[~stored["ticker"].isin(tickers)], rows])
-    if len(kept):
-        save_input(folder, ASSUMPTIONS_FILE, kept.sort_values("ticker", kind="stable"))
-    elif folder.exists(ASSUMPTIONS_FILE):
-        folder.delete(ASSUMPTIONS_FILE)
+    save_input(folder, ASSUMPTIONS_FILE, kept.sort_values("ticker", kind="stable"))

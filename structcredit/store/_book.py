@@ -1,20 +1,23 @@
 """The saved book's names on each day, and its loss. `portfolio` follows the same rules."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from structcredit.store._month_ends import (
     ACTIVE,
     DEFAULTED,
+    STATES,
     DefaultDates,
     default_days,
     states,
     usable_pds,
 )
-from structcredit.store._rows import as_of, days_of
+from structcredit.store._rows import as_of, days_of, to_frame
 from structcredit.store._schema import BOOK
 
 
@@ -25,6 +28,20 @@ class NamesByDay(NamedTuple):
     pd: np.ndarray  # NaN if the name has never had one
     estimate_date: np.ndarray  # of the panel's PD; NaT if that is not used
     is_stale: np.ndarray  # the name has lost its price or its estimate, and keeps its last PD
+
+
+def under_current_tickers(names: pd.DataFrame, former: Mapping[str, str]) -> pd.DataFrame:
+    """A book's names, by ticker, with what a firm owes under its former tickers added to it.
+
+    If they state different PDs, the highest counts.
+    """
+    if not names.index.isin(former).any():
+        return names
+    tickers = names.index.map(lambda symbol: former.get(symbol, symbol))
+    by_firm = names.assign(loss=names["exposure"] * names["lgd"]).groupby(tickers)
+    exposure, lgds = by_firm["exposure"].sum(), by_firm["lgd"]
+    lgd = (by_firm["loss"].sum() / exposure).fillna(lgds.mean()).clip(lgds.min(), lgds.max())
+    return pd.DataFrame({"exposure": exposure, "lgd": lgd, "pd": by_firm["pd"].max()})
 
 
 def book_rows(rows: pa.Table, positions: pa.Table, pd_column: str | None) -> pa.Table:
@@ -69,6 +86,20 @@ def names_by_day(
         np.where(from_panel, estimate, stated),
         np.where(from_panel, estimate_date, np.datetime64("NaT", "D")),
         from_panel & ((state != ACTIVE) | (estimate_date < last_priced)),
+    )
+
+
+def names_on_day(
+    rows: pa.Table, positions: pa.Table, defaults: DefaultDates, day: np.datetime64
+) -> pd.DataFrame:
+    """The positions with their `date`, `state`, `pd`, `estimate_date` and `is_stale`."""
+    names = names_by_day(rows, positions, defaults, np.array([day], "datetime64[D]"))
+    return to_frame(positions).assign(
+        date=day,
+        state=np.array(STATES)[names.state[:, 0]],
+        pd=names.pd[:, 0],
+        estimate_date=names.estimate_date[:, 0],
+        is_stale=names.is_stale[:, 0],
     )
 
 

@@ -17,12 +17,19 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from structcredit.store._book import book_rows, book_table, last_rows, names_by_day, rows_before
+from structcredit.store._book import (
+    book_rows,
+    book_table,
+    last_rows,
+    names_on_day,
+    rows_before,
+    under_current_tickers,
+)
 from structcredit.store._folder import Folder
 from structcredit.store._month_ends import (
-    STATES,
     DefaultDates,
     book_pd_column,
+    first_defaults,
     monthly_table,
     summarise_month,
     with_active,
@@ -36,6 +43,7 @@ from structcredit.store._schema import (
     DEFAULTS_FILE,
     FIRMS,
     FIRMS_FILE,
+    FORMER_TICKERS_FILE,
     LATEST_FILE,
     MONTH_END_VALUES,
     MONTH_ENDS,
@@ -49,7 +57,11 @@ from structcredit.store._schema import (
 
 
 def save_input(folder: Folder, name: str, frame: pd.DataFrame) -> bool:
-    """Keep a table under `saved` for later runs, and say whether it has changed."""
+    """Keep a table under `saved` for later runs, or none if it is empty. Say if it changed."""
+    if frame.empty:
+        if exists := folder.exists(name):
+            folder.delete(name)
+        return exists
     rows = conform(frame, schema_of(table_of(name)))
     with suppress(DamagedFile):
         if folder.exists(name) and read_file(folder, name)[0].equals(rows):
@@ -58,10 +70,33 @@ def save_input(folder: Folder, name: str, frame: pd.DataFrame) -> bool:
     return True
 
 
+def saved_former_tickers(folder: Folder) -> dict[str, str]:
+    """The current ticker for each former one that is no other firm's now.
+
+    The saved book and defaults keep the user's symbols, so that a wrong entry can be taken back.
+    """
+    return dict(_saved_pairs(folder, FORMER_TICKERS_FILE))
+
+
 def saved_defaults(folder: Folder) -> DefaultDates:
-    if not folder.exists(DEFAULTS_FILE):
-        return {}
-    return dict(zip(*read_file(folder, DEFAULTS_FILE)[0].to_pydict().values(), strict=True))
+    listed = _saved_pairs(folder, DEFAULTS_FILE)
+    return first_defaults(listed, saved_former_tickers(folder)) if listed else {}
+
+
+def _saved_pairs(folder: Folder, name: str) -> list[tuple[str, Any]]:
+    if not folder.exists(name):
+        return []
+    return list(zip(*read_file(folder, name)[0].to_pydict().values(), strict=True))
+
+
+def _saved_positions(folder: Folder) -> pa.Table | None:
+    if not folder.exists(POSITIONS_FILE):
+        return None
+    stored = read_file(folder, POSITIONS_FILE)[0]
+    if not (former := saved_former_tickers(folder)):
+        return stored
+    names = under_current_tickers(to_frame(stored).set_index("ticker"), former)
+    return conform(names.reset_index(), schema_of("positions"))
 
 
 class Derived:
@@ -72,8 +107,7 @@ class Derived:
 
     def __init__(self, folder: Folder, written: Mapping[str, pa.Table] | None = None) -> None:
         self._folder, self._defaults = folder, saved_defaults(folder)
-        has_book = folder.exists(POSITIONS_FILE)
-        self.positions = read_file(folder, POSITIONS_FILE)[0] if has_book else None
+        self.positions = _saved_positions(folder)
         self._months = {month: each.hex()[:16] for month, each in month_hashes(folder).items()}
         self._written = written or {}
 
@@ -112,11 +146,7 @@ class Derived:
             self._write(FIRMS_FILE, with_states(firms, self._month_ends, self._defaults), sources)
 
     def names_on(self, day: date | None) -> pd.DataFrame:
-        """The positions as they stood on the panel's last `date` up to `day`.
-
-        Each has its `state`, `pd`, `estimate_date` and `is_stale`. Before the panel starts, there
-        are no rows.
-        """
+        """`names_on_day` for the panel's last day up to `day`. Before it starts, no rows."""
         assert self.positions is not None
         day = day or date.max
         for month in sorted((each for each in self._months if each <= str(day)), reverse=True):
@@ -126,15 +156,7 @@ class Derived:
         else:
             return pd.DataFrame()
         rows = pa.concat_tables([rows_before(self._month_ends, self.positions, month), rows])
-        days = days_of(dates)[-1:]
-        names = names_by_day(rows, self.positions, self._defaults, days)
-        return to_frame(self.positions).assign(
-            date=days[0],
-            state=np.array(STATES)[names.state[:, 0]],
-            pd=names.pd[:, 0],
-            estimate_date=names.estimate_date[:, 0],
-            is_stale=names.is_stale[:, 0],
-        )
+        return names_on_day(rows, self.positions, self._defaults, days_of(dates)[-1])
 
     def _update_latest(self) -> None:
         if self._folder.exists(LATEST_FILE):

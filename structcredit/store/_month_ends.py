@@ -1,6 +1,6 @@
 """A firm's state on a day, and the tables that follow from each firm's last row of each month."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Any
 
@@ -25,6 +25,15 @@ def states(day: np.ndarray, last_priced: np.ndarray, default_date: np.ndarray) -
     """
     priced = day - last_priced <= np.timedelta64(MAX_ROW_AGE.days, "D")
     return np.where(default_date <= day, DEFAULTED, np.where(priced, ACTIVE, NOT_PRICED))
+
+
+def first_defaults(listed: Iterable[tuple[str, date]], former: Mapping[str, str]) -> DefaultDates:
+    """Each firm's first default, under its current ticker."""
+    first: dict[str, date] = {}
+    for symbol, day in listed:
+        ticker = former.get(symbol, symbol)
+        first[ticker] = min(day, first.get(ticker, day))
+    return first
 
 
 def default_days(tickers: pa.Array, defaults: DefaultDates) -> np.ndarray:

@@ -19,8 +19,10 @@ from structcredit.store._runs import runs_newest_first
 from structcredit.store._schema import (
     DEFAULTS_FILE,
     FORMAT_VERSION,
+    FORMER_TICKERS_FILE,
     MANIFEST,
     MONTH_FILE,
+    OVERRIDES_FILE,
     POSITIONS_FILE,
     migrated,
     month_file,
@@ -45,13 +47,19 @@ _REPEATING = (
     "total_assets",
     "horizon",
 )
+# The setting that each saved input comes from.
+_SAVED_SETTINGS = {
+    DEFAULTS_FILE: "defaults",
+    POSITIONS_FILE: "book",
+    OVERRIDES_FILE: "overrides",
+    FORMER_TICKERS_FILE: "universe",
+}
 
 
 class DamagedFile(RunError):
     def __init__(self, folder: Folder, name: str, cause: str) -> None:
         remedy = "No run can rebuild it. Restore it from a backup, or move it out of the folder."
-        if name in (DEFAULTS_FILE, POSITIONS_FILE):
-            setting = "defaults" if name == DEFAULTS_FILE else "book"
+        if setting := _SAVED_SETTINGS.get(name):
             remedy = f"Give a run the setting `{setting}` again, or move it out of the folder."
         elif not name.startswith(("published/", "history/")):
             remedy = (

@@ -29,7 +29,7 @@ def remove_firms(folder: Folder, tickers: Iterable[str]) -> dict[str, int]:
 
     The panel goes first, so that no manifest lists findings or curves that have gone. The
     list of firms goes last, so that the same command finishes what a kill left undone. The saved
-    book and default dates are the user's own, and stay.
+    book, default dates and overrides are the user's own, and stay.
     """
     removed = dict.fromkeys(tickers, 0)
     names = [month_file(table, month) for table in MONTHLY for month in months_of(folder, table)]

@@ -103,6 +103,9 @@ _NEW_IN_FORMAT_3 = {
         "missing_exposure": _NUMBER,
     },
     "defaults": {"ticker": _TEXT, "default_date": _DATE},
+    "former_tickers": {"former_ticker": _TEXT, "ticker": _TEXT},
+    "overrides": {"ticker": _TEXT, "start_date": _DATE, "end_date": _DATE}
+    | {"field": _TEXT, "value": _NUMBER, "reason": _TEXT},
     "assumptions": dict.fromkeys(("ticker", "subject", "assumed", "setting"), _TEXT),
     "positions": {"ticker": _TEXT, "exposure": _NUMBER, "lgd": _NUMBER, "pd": _NUMBER},
     # Each firm's last row of each month, with its first day in the month, and the last PD in the
@@ -223,6 +226,7 @@ MONTH_FILE = re.compile(r"\d{4}-(0[1-9]|1[0-2])\.parquet")
 LATEST_FILE, FIRMS_FILE = "latest.parquet", "firms.parquet"
 MONTHLY_FILE, BOOK_FILE = "monthly.parquet", "book.parquet"
 DEFAULTS_FILE, POSITIONS_FILE = "saved/defaults.parquet", "saved/positions.parquet"
+OVERRIDES_FILE, FORMER_TICKERS_FILE = "saved/overrides.parquet", "saved/former_tickers.parquet"
 MONTH_ENDS_FILE, ASSUMPTIONS_FILE = "saved/month_ends.parquet", "saved/assumptions.parquet"
 # While this file exists, `latest.parquet` may lag the panel.
 UNFINISHED = ".unfinished"

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from ._dates import is_date, is_full_date, is_period
     from ._errors import Diagnosis, TableError, ambiguous_cell, needs_setting
     from ._files import SUFFIXES, open_files
-    from ._frames import Frames, Named, Source, named
+    from ._frames import Frames, Named, Source, named, settings_and_frames
     from ._header import Column, Header, best_header, headers, mapped_to
     from ._headings import (
         A_CURRENCY,

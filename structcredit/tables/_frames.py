@@ -11,9 +11,15 @@ import pandas as pd
 import pyarrow as pa
 
 from structcredit.core import InputError
+from structcredit.settings import Settings, load_settings
 from structcredit.tables._cells import NUMBER, TEXT
 from structcredit.tables._worksheet import TOP_ROWS, Batch, Worksheet, batch_size, cell_text
 
+# The settings that name a file, for which a frame may stand in.
+_FILE_SETTINGS = (
+    *("prices", "balance_sheets", "rates", "exchange_rates", "universe"),
+    *("market_spreads", "overrides", "defaults", "book"),
+)
 _DATED = ("datetime64", "datetime", "date", "period")
 # Arrow can convert columns of these Python objects directly. Timestamps are left out because Arrow
 # would convert them all to one time zone, which changes some dates.
@@ -45,6 +51,19 @@ def named(source: Source, what: str = "") -> Named:
             "Give a path or a pandas DataFrame."
         )
     return Frames(" ".join(filter(None, ["the", what, "frame"])), source)
+
+
+def settings_and_frames(
+    config: str | PathLike[str] | None, given: dict[str, Any]
+) -> tuple[Settings, dict[str, Any]]:
+    """Settings hold text, so each frame gets a name there, which messages then use."""
+    frames = {
+        name: given[name]
+        for name in _FILE_SETTINGS
+        if isinstance(given.get(name), pd.DataFrame | pd.Series | Mapping)
+    }
+    names = {name: f"the {name.replace('_', ' ')} frame" for name in frames}
+    return load_settings(config, **given | names), frames
 
 
 def frame_worksheets(frames: Frames) -> Iterator[list[Worksheet]]:

@@ -8,7 +8,7 @@ import pytest
 
 import structcredit
 from structcredit.analytics.explain._rerun import variance_shares
-from structcredit.core import amount, counted, money, number, percent
+from structcredit.core import amount, book_amounts, counted, money, number, percent
 from structcredit.pipeline import as_markdown
 from tests.analytics.alerts.panels import firm, store
 
@@ -57,7 +57,7 @@ def test_a_runs_table_has_the_distance_and_default_point_behind_its_pd(tmp_path,
     for page in (as_markdown(summary), summary._repr_html_()):
         assert page.count("1.60bn") == 2 and "25.00m" not in page
         assert "Wrote 1 row," in page and "Revisions to stored rows: none" in page
-        assert page.count("No spread") == 1
+        assert page.count("no fair spread") == 1
     rows = structcredit.read_panel(settings["out"], start="2024-02-28")
     move = summary.largest_moves[0]
     assert move["default_point"] == 25e6
@@ -86,6 +86,31 @@ def test_the_spread_is_in_basis_points_and_a_blank_has_its_reason_once(tmp_path,
     printed = cli("show", "--out", tmp_path).out
     assert line(printed, "A ").split()[1:5] == ["0.10%", "BBB", "123", "bp"]
     assert printed.count("another currency") == 1 and "market spreads" not in printed
+
+
+def test_a_rating_beyond_the_market_spreads_is_not_blamed_on_their_age(tmp_path, cli):
+    store(tmp_path / "two", firm("A", fair_spread=0.01234), firm("B"))
+    printed = cli("show", "--out", tmp_path / "two").out
+    assert "do not reach so far" in printed and "current" not in printed
+    spreads = pd.DataFrame({"date": DAYS, "AAA": 0.5, "BBB": 1.5, "B": 4.0})
+    notes = structcredit.run(date="2024-02-29", market_spreads=spreads, **inputs(tmp_path)).notes
+    assert "The market spreads have no CCC, so fair_spread is blank for ratings below B." in notes
+
+
+def test_a_book_in_whole_units_has_no_cents():
+    whole, millions = book_amounts(95e6), book_amounts(95)
+    assert [whole(each) for each in (249_232.79, 18.83, 4.5e6)] == ["249,233", "19", "4.50m"]
+    assert [millions(18.83), amount(249_232.79)] == ["18.83", "249,233"]
+
+
+def test_explain_says_when_the_panel_is_too_short_to_show_such_a_day(tmp_path):
+    settings = inputs(tmp_path, fall=0.8, daily_vol=0.005)
+    for start, is_short in (("2024-02-26", True), ("2023-01-02", False)):
+        structcredit.backfill(start=start, end="2024-02-29", **settings)
+        notes = " ".join(structcredit.explain("ACME", out=settings["out"]).notes)
+        assert ("cannot show whether a single day" in notes, "One day" not in notes) == (
+            is_short,
+        ) * 2
 
 
 def test_a_full_table_fits_the_terminal_and_loses_no_warning(tmp_path, cli, monkeypatch):
@@ -148,11 +173,12 @@ def test_explain_shows_the_overrides_that_touch_the_row_and_no_others(tmp_path, 
     settings = inputs(tmp_path) | {"overrides": str(tmp_path / "overrides.csv")}
     (tmp_path / "overrides.csv").write_text(
         "ticker,start_date,end_date,field,value,reason\n"
-        "ACME,2023-03-31,2023-09-30,total_liabilities,1500000000,Held for customers\n"
+        "ACME,2023-06-30,,total_liabilities,1500000000,Held for customers\n"
     )
     structcredit.backfill(start="2023-03-01", end="2024-02-29", **settings)
     printed = cli("explain", "ACME", "--date", "2024-02-29", "--out", settings["out"]).out
     (shown,) = [each for each in printed.split("==")[0].splitlines() if "Overridden" in each]
-    assert "2023-09-30: total_liabilities was 2,000,000,000 and is 1,500,000,000" in shown
+    assert "2023-09-30, as used from 2023-06-30: total_liabilities was 2,000,000,000" in shown
+    assert "and is 1,500,000,000" in shown
     assert "Held for customers" in shown
     assert structcredit.explain("ACME", "2023-04-03", out=settings["out"]).overrides.empty

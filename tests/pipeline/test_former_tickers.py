@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from structcredit import InputError, build_panel, read_panel
+from structcredit import InputError, build_panel, read_panel, show
 from structcredit.demo._market import simulate_market
 from tests.market import Desk, assert_same_figures
 
@@ -76,6 +76,29 @@ def test_a_symbols_new_owner_has_only_its_own_days(whole):
 def test_a_former_ticker_that_is_still_listed_is_not_a_second_firm(whole):
     panel = panel_of([RENAMED[0], ("SIM001", "NEW")], universe(NEW="OLD", OLD=None))
     assert_same_figures(panel, whole)
+
+
+def test_overrides_and_a_book_follow_the_firm():
+    def stated(*rows):
+        table = pd.DataFrame(rows, columns=["ticker", "start_date", "end_date"])
+        return table.assign(field="total_liabilities", value=9e11, reason="A guarantee")
+
+    span = ("2023-05-10", "2023-05-19")
+    expected = panel_of([("SIM001", "NEW")], overrides=stated(("NEW", *span)))
+    panel = panel_of(RENAMED, universe(NEW="OLD"), overrides=stated(("OLD", *span)))
+    assert_same_figures(panel, expected)
+    book = pd.DataFrame({"ticker": ["OLD"], "exposure": 100, "lgd": 0.5})
+    assert show(panel=panel, book=book)["expected_loss"][0] == 50 * panel["pd_empirical"].iloc[-1]
+
+    both = stated(("OLD", *span), ("OLD", "2023-06-20", None))
+    reused = panel_of(
+        [*RENAMED, REUSED], universe(NEW="OLD", OLD=None), overrides=both, tickers="NEW"
+    )
+    assert_same_figures(reused, expected)
+    with pytest.raises(InputError, match="NEW and OLD overlap"):
+        panel_of(
+            RENAMED, universe(NEW="OLD"), overrides=stated(("OLD", *span), ("NEW", None, None))
+        )
 
 
 def test_a_symbol_that_was_another_securitys_is_not_joined():

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from structcredit import build_panel, explain, read_panel, run
+from structcredit import build_panel, explain, read_panel, remove, run
 from tests.market import Desk, assert_same_figures
 
 START = "2023-06-01"
@@ -31,6 +31,49 @@ def test_adding_changing_and_removing_an_override_revises_the_stored_rows(tmp_pa
     seen = read_panel(desk.out, table="findings").query("check == 'overridden'")["seen"]
     assert len(seen) and seen.str.endswith("A lease").all()
     assert causes_after("") == ["overrides"]
+
+
+def test_the_folder_keeps_its_overrides_until_they_are_cleared(tmp_path):
+    desk, path = Desk(tmp_path, n_firms=2), tmp_path / "overrides.csv"
+    path.write_text(HEADINGS + "SIM001,2023-06-05,,total_liabilities,9e11,A guarantee")
+    desk.backfill(START, "2023-06-29", overrides=path)
+    expected = build_panel(**desk.sources, start=START, overrides=path)
+    summary = desk.run()
+    assert not summary.revisions and "keeps 1 override, for SIM001" in " ".join(summary.notes)
+    assert_same_figures(read_panel(desk.out), expected)
+
+    remove("SIM001", out=desk.out)
+    desk.backfill(START)
+    assert_same_figures(read_panel(desk.out), expected)
+
+    cleared = pd.read_csv(path)[:0]
+    assert run(date="2023-06-30", out=desk.out, overrides=cleared, **desk.sources).revisions
+    assert "override" not in " ".join(desk.run().notes)
+    assert_same_figures(read_panel(desk.out), build_panel(**desk.sources, start=START))
+
+
+def test_explain_leaves_out_a_span_that_has_ended(tmp_path):
+    (path := tmp_path / "overrides.csv").write_text(
+        f"{HEADINGS}SIM001,2023-06-05,2023-06-09,total_liabilities,9e11,First\n"
+        "SIM001,2023-06-10,,total_liabilities,8e11,Second"
+    )
+    panel = build_panel(**Desk(tmp_path, n_firms=1).sources, start=START, overrides=path)
+    for day, reason in (("2023-06-09", "First"), ("2023-06-12", "Second")):
+        assert explain("SIM001", day, panel=panel).overrides["seen"].item().endswith(reason)
+
+
+def test_a_corrected_day_in_a_rolling_file_applies_and_the_note_says_so(tmp_path):
+    desk = Desk(tmp_path, n_firms=2)
+    desk.backfill(START, "2023-06-29")
+    prices = desk.market.prices.copy()
+    corrected = (prices["ticker"] == "SIM001") & (prices["date"] == "2023-06-15")
+    prices.loc[corrected, "price"] *= 1.05
+    desk.edit(prices=prices[corrected | (prices["date"] == "2023-06-30")])
+    summary = desk.run(max_failed_share=1)
+    assert summary.revisions["since"] == "2023-06-15"
+    assert "corrections to other rows apply" in " ".join(summary.notes)
+    desk.edit(prices=prices)
+    assert_same_figures(read_panel(desk.out), desk.fresh_panel(START))
 
 
 def test_explain_shows_an_override_that_began_before_the_panel(tmp_path):

@@ -11,7 +11,9 @@ import pytest
 
 import structcredit
 from structcredit import InputError, read_panel
-from structcredit.analytics.portfolio import saved_book
+from structcredit.analytics import Shock
+from structcredit.analytics.portfolio import read_default_dates, saved_book
+from structcredit.settings import Settings
 from structcredit.store import Derived, LocalFolder, _derived, open_folder, read_firms
 from tests.market import Desk, assert_same_figures, stored_bytes
 
@@ -192,6 +194,97 @@ def test_the_folder_keeps_its_book_and_defaults_until_they_are_changed_or_droppe
     run(filled, out)
     assert not (out / "book.parquet").exists() and saved_book(out) is None
     assert "defaulted" not in {*read_firms(out)["state"], *table(out, "monthly")["state"]}
+
+
+def test_a_default_that_matches_no_firm_is_named_and_so_is_one_that_has_gone(filled, out, cli):
+    (wrong := out / "wrong.csv").write_text(
+        "ticker,date\nSIM003Q,2023-05-06\nSIM004,2023-04-20\nNOBODY,2023-01-03\nELSE,2023-06-01"
+    )
+    asked = cli("portfolio", filled.files["book"], "--defaults", wrong, "--out", out).err
+    for notes in (" ".join(asked.split()), " ".join(run(filled, out, defaults=wrong).notes)):
+        assert "ignored: SIM003Q (SIM003?), ELSE." in notes
+        assert "No longer counted as defaulted: SIM003." in notes
+    again = " ".join(run(filled, out, defaults=wrong).notes)
+    assert "SIM003Q" in again and "No longer" not in again
+
+
+def test_an_alert_that_prices_have_stopped_says_so_if_the_firm_has_defaulted(filled, out):
+    def why():
+        return structcredit.alerts("SIM002", out=out).query("rule == 'stopped_pricing'")["why"]
+
+    assert "left the market" in why().item()
+    (out / "new.csv").write_text("ticker,date\nSIM002,2023-04-12")
+    summary = run(filled, out, defaults=out / "new.csv")
+    assert why().item() == "The firm defaulted on 2023-04-12."
+    assert not summary.alerts and not summary.withdrawn_alerts
+
+
+def test_show_lists_every_held_name_from_a_folder_or_from_frames(filled, cli):
+    frames = {name: pd.read_csv(path) for name, path in filled.files.items()}
+    panel, loss = read_panel(filled.out), table(filled.out, "book")["expected_loss"].iloc[-1]
+    saved = structcredit.show(out=filled.out)
+    assert list(saved["ticker"][:2]) == ["SIM004", "SIM003"]
+    assert saved.set_index("ticker")["state"].to_dict() == {
+        **dict.fromkeys(["SIM001", "SIM005"], "active"),
+        **dict.fromkeys(["SIM002", "NOBODY"], "not_priced"),
+        **dict.fromkeys(["SIM003", "SIM004"], "defaulted"),
+    }
+    assert saved["expected_loss"].sum() == pytest.approx(loss)
+    columns = ["ticker", "state", "defaulted", "exposure", "expected_loss", "pd_empirical"]
+    for given in (
+        {"panel": panel, **frames},
+        {"panel": panel, **filled.files},
+        {"out": filled.out, "book": frames["book"]},
+        {"out": filled.out, "defaults": frames["defaults"]},
+    ):
+        rows = structcredit.show(**given)
+        assert_same_figures(rows[columns], saved[columns])
+        assert rows.attrs["book"] == saved.attrs["book"]
+    other = structcredit.show(out=filled.out, book=frames["book"][2:3])
+    assert other["expected_loss"].sum() == 200
+    assert len(cli("show", "--out", filled.out, "--json").json) == 6
+
+    options = {"panel": panel, "defaults": frames["defaults"], "scenarios": 4000}
+    assert structcredit.portfolio(frames["book"], **options).expected_loss == pytest.approx(loss)
+    stressed = structcredit.stress(Shock(equity=-0.1), portfolio=frames["book"], **options)
+    assert stressed.before["expected_loss"] == pytest.approx(loss)
+
+
+def test_a_former_ticker_reaches_the_book_and_the_defaults(filled, out):
+    book = pd.read_csv(filled.files["book"]).replace({"ticker": {"SIM001": "A", "SIM004": "B"}})
+    book.loc[0, "exposure"] = 60
+    book.loc[len(book)] = ["SIM001", 40, 0.5]
+    defaults = pd.read_csv(filled.files["defaults"]).replace({"ticker": {"SIM003": "C"}})
+    firms = pd.DataFrame({"ticker": NAMES[:5], "former_tickers": ["A", None, "C", "B", None]})
+
+    def runs(**given):
+        sources = filled.sources | {"max_failed_share": 1, "engine": "local"}
+        return structcredit.run(date="2023-06-30", out=out, **sources, **given).notes
+
+    runs(book=book, defaults=defaults)
+    assert table(out, "book")["defaulted_loss"].iloc[-1] == 0
+    for given in ({"universe": firms}, {}):
+        runs(**given)
+        for name in ("book", "monthly", "latest"):
+            assert_same_figures(table(out, name), table(filled.out, name))
+    loss = table(out, "book")["expected_loss"].iloc[-1]
+    for source in ({"out": out}, {"panel": read_panel(out), "universe": firms}):
+        result = structcredit.portfolio(book, defaults=defaults, scenarios=4000, **source)
+        assert result.expected_loss == pytest.approx(loss) and result.defaulted_loss == 600
+    validated = structcredit.validate_panel(
+        defaults, out=out, horizons=[0.25], resamples=10, save=False
+    )
+    assert "SIM003" in set(validated.defaulters["ticker"])
+    notes = runs(universe=firms[["ticker"]])
+    assert "No longer counted as defaulted: SIM003." in notes
+
+
+def test_a_default_under_a_reused_ticker_goes_to_the_firm_that_had_it_then():
+    firms = pd.DataFrame({"ticker": ["NEW", "OLD"], "former_tickers": ["OLD", None]})
+    firms["first_date"] = pd.to_datetime([None, "2023-01-01"])
+    listed = pd.DataFrame({"ticker": "OLD", "default_date": ["2022-05-01", "2023-05-01"]})
+    dates = read_default_dates(listed, firms, Settings(), [])
+    assert dates.astype(str).to_dict() == {"NEW": "2022-05-01", "OLD": "2023-05-01"}
 
 
 def test_a_default_before_the_first_date_was_another_firms(filled, out):

@@ -114,12 +114,15 @@ def write_and_read(folder, content):
 
 def test_s3_holds_what_a_local_folder_would(desk, bucket, cli):
     (book := desk.root / "book.csv").write_text("ticker,exposure,lgd\nSIM001,100,0.5\n")
-    desk.backfill("2023-05-01", "2023-06-15", book=book)
+    (stated := desk.root / "overrides.csv").write_text(
+        "ticker,start_date,end_date,field,value,reason\nSIM002,,,total_liabilities,9e11,A guarantee"
+    )
+    desk.backfill("2023-05-01", "2023-06-15", book=book, overrides=stated)
     assert desk.run().rows == 8 * 11
     assert desk.run().rows == 0
     losses = read_file(open_folder(desk.out), "book.parquet")[0]["expected_loss"].to_pylist()
     assert losses == list(50 * read_panel(desk.out, tickers="SIM001")["pd_empirical"])
-    assert_same_figures(read_panel(desk.out), desk.fresh_panel("2023-05-01"))
+    assert_same_figures(read_panel(desk.out), desk.fresh_panel("2023-05-01", overrides=stated))
     assert len(cli("show", "--out", desk.out, "--json").json) == len(read_as_of(desk.out)) == 8
     assert len(list(runs_newest_first(open_folder(desk.out)))) == 3
 
@@ -128,7 +131,7 @@ def test_s3_holds_what_a_local_folder_would(desk, bucket, cli):
     keys = {each.key for each in bucket.objects.all() if not each.key.startswith(records)}
     names = ("panel/2023-06", "findings/2023-06", "alerts/2023-06", "latest", "firms")
     names += ("reported_alerts", "published/2023-06", "monthly", "book")
-    names += ("saved/month_ends", "saved/positions")
+    names += ("saved/month_ends", "saved/positions", "saved/overrides", "saved/assumptions")
     assert keys == {f"credit/{name}.parquet" for name in names}
 
 

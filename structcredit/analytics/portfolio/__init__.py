@@ -18,11 +18,11 @@ if TYPE_CHECKING:
         with_loadings,
     )
     from ._cover import PremiumResult, premium
-    from ._files import read_book, read_default_dates
+    from ._files import FirmFacts, default_notes, read_book, read_default_dates
     from ._loadings import factor_loadings
     from ._loss import PortfolioLoss, portfolio_loss, totals
     from ._premium import Premium, reinsurance_premium
-    from ._saved import saved_book
+    from ._saved import given_book, saved_book
     from ._snapshot import RATINGS, Snapshot, read_snapshot
 
 __getattr__, __dir__ = lazy_exports(__name__)

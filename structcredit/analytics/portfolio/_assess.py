@@ -1,5 +1,6 @@
 """A book's one-year loss and capital, from its loans and a panel."""
 
+import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,9 +21,9 @@ from structcredit.analytics.portfolio._book import (
     with_loadings,
     years_left,
 )
-from structcredit.analytics.portfolio._files import read_book
+from structcredit.analytics.portfolio._files import FirmFacts, read_book
 from structcredit.analytics.portfolio._loss import portfolio_loss, totals
-from structcredit.analytics.portfolio._snapshot import RATINGS, default_dates, read_snapshot
+from structcredit.analytics.portfolio._snapshot import RATINGS, read_snapshot
 from structcredit.analytics.watchlist import finest_rating, firm_blocks
 from structcredit.core import (
     Block,
@@ -32,14 +33,13 @@ from structcredit.core import (
     Notes,
     Shown,
     Values,
-    amount,
+    book_amounts,
     number,
     percent,
     probability,
     to_day,
 )
-from structcredit.settings import load_settings
-from structcredit.tables import DATE, NUMBER, TEXT, Source, complete, named
+from structcredit.tables import DATE, NUMBER, TEXT, Source, complete, named, settings_and_frames
 
 _FROM_PANEL = dict.fromkeys(["flags", "model_flags", *RATINGS], TEXT)
 
@@ -112,6 +112,7 @@ class PortfolioResult(Shown):
 
     def _blocks(self, top: int = Default.top) -> Iterator[Block]:
         level = f"{100 * self.confidence:g}%"
+        amount = book_amounts(self.exposure)
         low, high = map(amount, self.value_at_risk_interval)
         values = {"Exposure": amount(self.exposure)}
         if self.stale_exposure:
@@ -213,24 +214,22 @@ def portfolio(
     >>> structcredit.portfolio(book, correlation=0.2).expected_loss
     1.5
     """
-    chosen, book = load_settings(config, out=out, **settings), named(book, "book")
+    chosen, frames = settings_and_frames(config, settings | {"out": out})
+    book, facts = named(book, "book"), FirmFacts(panel, chosen, frames)
     source = chosen.out if panel is None else panel
     notes: list[str] = []
-    loans, names = read_book(book, chosen, notes)
+    loans, names = read_book(book, chosen, notes, facts.former_tickers)
 
     blank, snapshot, column = names["pd"].isna(), None, None
     used = [] if blank.all() else [f"the pd column of {book}"]
     # A panel that was asked for, or that every PD depends on, must exist.
     needed = out is not None or panel is not None or blank.all()
-    defaults = default_dates(source, chosen)
-    helps = blank.any() or correlation is None or names.index.isin(defaults.index).any()
+    helps = blank.any() or correlation is None or names.index.isin(facts.defaults).any()
     if helps and (needed or has_panel(source)):
-        snapshot = read_snapshot(source, date, chosen)
-    defaults = (
-        snapshot.defaults
-        if snapshot
-        else defaults[defaults <= pd.Timestamp(to_day(date) or "today")]
-    )
+        snapshot = read_snapshot(facts, date)
+    until = to_day(date) or (snapshot and snapshot.date) or dt.date.today()
+    defaults = facts.defaults_until(until)
+    notes += facts.notes({*names.index, *(snapshot.firms.index if snapshot else ())}, until)
     found = complete(names, {"pd": NUMBER, "date": DATE, **_FROM_PANEL})
     found["reason"] = f"no pd in the file, and no panel in {chosen.out}"
     if snapshot and blank.any():

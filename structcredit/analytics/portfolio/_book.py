@@ -29,7 +29,7 @@ _FIXED_PDS = {
     "default": "Defaulted, and counted at a PD of 100%: {}.",
     "last_estimate": (
         "There is no current estimate, so the last PD is kept, for {}. If such a firm has "
-        "defaulted, give its date in the setting `defaults`."
+        "defaulted, give its date in `defaults`."
     ),
 }
 

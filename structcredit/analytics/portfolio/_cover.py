@@ -11,6 +11,7 @@ from pandas import Index, Series, Timestamp, isna
 
 from structcredit.analytics._panels import Panel
 from structcredit.analytics.portfolio._book import note_extrapolated, note_suspect_rows
+from structcredit.analytics.portfolio._files import FirmFacts
 from structcredit.analytics.portfolio._premium import (
     RETURN,
     Premium,
@@ -36,8 +37,8 @@ from structcredit.core import (
     serious_flags,
 )
 from structcredit.scoring import extrapolations
-from structcredit.settings import Settings, load_settings
-from structcredit.tables import NUMBER, Column, Source, named, read_checked
+from structcredit.settings import Settings
+from structcredit.tables import NUMBER, Column, Source, named, read_checked, settings_and_frames
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -225,11 +226,11 @@ def premium(
     >>> print(f"{structcredit.premium(**terms, expected_loss=2, technique='swap').premium:.2f}")
     7.06
     """
-    chosen = load_settings(config, out=out, **settings)
+    chosen, frames = settings_and_frames(config, settings | {"out": out})
     notes: list[str] = []
     cover: dict[str, Any] = {}
     if ticker:
-        snapshot = read_snapshot(panel, date, chosen)
+        snapshot = read_snapshot(FirmFacts(panel, chosen, frames), date)
         cover = _default_cover(ticker.strip().upper(), lgd, rate, pd_column, snapshot, notes)
         loading = (target_return, target_sd, safety_level, expected_loss, loss_sd, limit)
         if all(each is None for each in (*loading, put_price, returns, quoted_rate_on_line)):

@@ -1,11 +1,24 @@
-"""The book that a folder has saved, name by name."""
+"""A book, name by name: the one that a folder has saved, or one that the caller gives."""
 
+from collections.abc import Callable, Mapping
+from datetime import date
 from os import PathLike
 
 import pandas as pd
 
+from structcredit.analytics._panels import AnyPanel
 from structcredit.core import Day, InputError, to_day
-from structcredit.store import POSITIONS_FILE, Derived, open_folder, stored_months
+from structcredit.store import (
+    PANEL,
+    POSITIONS_FILE,
+    Derived,
+    book_rows,
+    conform,
+    names_on_day,
+    open_folder,
+    schema_of,
+    stored_months,
+)
 
 
 def saved_book(
@@ -31,10 +44,35 @@ def saved_book(
             f"The panel in {out} starts in {first_month}, and has no rows by {day}. Give a later "
             "`date`."
         )
+    return _with_losses(names, derived.names_on, since)
+
+
+def given_book(
+    names: pd.DataFrame, panel: AnyPanel, defaults: Mapping[str, date], day: Day, since: Day
+) -> pd.DataFrame:
+    """The same as `saved_book` for any book's `names`, on a day that the panel has."""
+    positions = conform(names.reset_index(), schema_of("positions"))
+    columns = ["date", "ticker", "status", "pd", "pd_empirical"]
+    rows = panel.rows(list(names.index), None, to_day(day), columns)
+    column = "pd_empirical" if panel.scorer() or rows["pd_empirical"].count() else "pd"
+    is_yearly = panel.model()["horizon"] == 1
+    held = book_rows(conform(rows, PANEL), positions, column if is_yearly else None)
+
+    def names_on(day: date | None) -> pd.DataFrame:
+        if pd.isna(newest := panel.newest_rows(day)["date"].max()):
+            return pd.DataFrame()
+        return names_on_day(held, positions, defaults, newest.to_datetime64())
+
+    return _with_losses(names_on(to_day(day)), names_on, since)
+
+
+def _with_losses(
+    names: pd.DataFrame, names_on: Callable[[date | None], pd.DataFrame], since: Day | None
+) -> pd.DataFrame:
     loss = names["exposure"] * names["lgd"]
     names["expected_loss"] = loss * names["pd"]
     if since is not None:
-        before = derived.names_on(to_day(since))
+        before = names_on(to_day(since))
         is_known, kinds = not before.empty, names.dtypes[["date", "state", "pd"]]
         before = before.reindex(index=names.index, columns=kinds.index).astype(kinds)
         names = names.join(before.assign(expected_loss=loss * before["pd"]).add_suffix("_before"))

@@ -10,10 +10,9 @@ from structcredit.analytics._panels import (
     FIRM_COLUMNS,
     AnyPanel,
     FramePanel,
-    Panel,
     open_panel,
 )
-from structcredit.analytics.portfolio._files import read_default_dates
+from structcredit.analytics.portfolio._files import FirmFacts
 from structcredit.analytics.portfolio._loadings import factor_loadings
 from structcredit.calibration import implied_asset_returns
 from structcredit.core import (
@@ -27,8 +26,6 @@ from structcredit.core import (
     to_day,
 )
 from structcredit.scoring import Scorer, extrapolations
-from structcredit.settings import Settings
-from structcredit.store import open_folder, saved_defaults
 from structcredit.tables import DATE
 
 RATINGS = ["implied_rating", "implied_rating_notch"]
@@ -131,17 +128,8 @@ class Snapshot:
         )
 
 
-def default_dates(source: Panel | None, settings: Settings) -> pd.Series:
-    """Each firm's default date: from the setting `defaults`, or else as the folder has saved it."""
-    if settings.defaults:
-        return read_default_dates(settings.defaults, settings.universe, settings, [])
-    if isinstance(source, pd.DataFrame):
-        return pd.Series(dtype=DATE)
-    return pd.Series(saved_defaults(open_folder(source or settings.out)), dtype=DATE)
-
-
-def read_snapshot(source: Panel | None, date: Day | None, settings: Settings) -> Snapshot:
-    panel = open_panel(source, settings)
+def read_snapshot(facts: FirmFacts, date: Day | None) -> Snapshot:
+    panel = open_panel(facts.panel, facts.settings)
     rows = panel.newest_rows(date := to_day(date)).set_index("ticker")
     rows = rows.join(panel.firms()["sector"])
     newest = rows["date"].max()
@@ -154,8 +142,7 @@ def read_snapshot(source: Panel | None, date: Day | None, settings: Settings) ->
     day = rows["date"].dt.strftime("%Y-%m-%d")
     reason = ("status " + rows["status"] + " on " + day).mask(rows["status"].isin(ESTIMATED))
     reason = reason.mask(_too_old(rows, newest), "its last row is from " + day)
-    defaults = default_dates(source, settings)
-    defaults = defaults[defaults <= pd.Timestamp(date or newest)]
+    defaults = facts.defaults_until(date or newest)
     reason = reason.fillna("it defaulted on " + defaults.dt.strftime("%Y-%m-%d").astype("str"))
     estimates = [*FIRM_COLUMNS, *_PD_COLUMNS, *RATINGS, *rows.filter(like="_kmv")]
     rows.loc[reason.notna(), estimates] = np.nan

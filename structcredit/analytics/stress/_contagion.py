@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from structcredit.analytics._panels import Panel, has_panel
-from structcredit.analytics.portfolio import Snapshot, note_suspect_rows, read_snapshot
+from structcredit.analytics.portfolio import FirmFacts, Snapshot, note_suspect_rows, read_snapshot
 from structcredit.analytics.stress._clearing import clear_liabilities
 from structcredit.analytics.stress._shocks import (
     Scenario,
@@ -20,7 +20,7 @@ from structcredit.analytics.stress._shocks import (
     stress_firms,
 )
 from structcredit.core import AMOUNT, Day, Default, InputError, Shown, money, some
-from structcredit.settings import Settings, load_settings
+from structcredit.settings import Settings
 from structcredit.tables import (
     CURRENCY,
     NUMBER,
@@ -33,6 +33,7 @@ from structcredit.tables import (
     one_for_each,
     read_checked,
     refuse,
+    settings_and_frames,
 )
 
 _EXTERNAL = ["external_assets", "external_liabilities"]
@@ -145,12 +146,12 @@ def contagion(
     >>> result.initial_defaults, result.contagion_defaults
     (['NORTH'], ['SOUTH'])
     """
-    chosen = load_settings(config, out=out, **settings)
+    chosen, frames = settings_and_frames(config, settings | {"out": out})
     plan = as_scenario([] if scenario is None else scenario)
-    source = chosen.out if panel is None else panel
+    facts = FirmFacts(panel, chosen, frames)
     notes: list[str] = []
     path = named(liabilities, "liabilities")
-    debts, firms, snapshot = _read_network(path, plan, source, date, chosen, notes)
+    debts, firms, snapshot = _read_network(path, plan, facts, date, notes)
     cleared = clear_liabilities(
         debts,
         firms["external_assets"],
@@ -183,16 +184,16 @@ def contagion(
 def _read_network(
     path: Named,
     scenario: Scenario,
-    panel: Panel,
+    facts: FirmFacts,
     date: Day | None,
-    settings: Settings,
     notes: list[str],
 ) -> tuple[sparse.csr_array, pd.DataFrame, Snapshot | None]:
     """The matrix of debts, its firms after the shocks, and the panel's snapshot if one was read.
 
     A firm without external assets is looked up in the panel.
     """
-    liabilities, firms = _read_file(path, settings, notes)
+    panel = facts.settings.out if facts.panel is None else facts.panel
+    liabilities, firms = _read_file(path, facts.settings, notes)
     in_panel = firms["external_assets"].isna()
     all_firms, snapshot = firms[["sector"]], None
     if in_panel.any():
@@ -201,7 +202,7 @@ def _read_network(
                 f"{path} says nothing of the assets of {in_panel.idxmax()}, and there is no "
                 f"panel in {panel}. {_ADD_A_ROW}, or the panel's folder with `out`."
             )
-        snapshot = read_snapshot(panel, date, settings)
+        snapshot = read_snapshot(facts, date)
         # A scenario may name any firm or sector of the panel, in the network or not.
         all_firms = all_firms.combine_first(snapshot.firms)
     all_firms = all_firms.assign(ticker=all_firms.index)

@@ -1,6 +1,7 @@
 """A scenario's effect on firms' PDs and on a book's loss."""
 
-from dataclasses import dataclass
+import datetime as dt
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from scipy.special import expit, logit, ndtr, ndtri
 from structcredit.analytics._panels import FIRM_COLUMNS, Panel
 from structcredit.analytics.portfolio import (
     RATINGS,
+    FirmFacts,
     Snapshot,
     note_extrapolated,
     note_missing,
@@ -46,11 +48,22 @@ from structcredit.core import (
     Range,
     Shown,
     some,
+    to_day,
 )
 from structcredit.models import Merton
 from structcredit.scoring import Scorer, market_leverage, non_current_liabilities, rating_columns
-from structcredit.settings import Settings, load_settings
-from structcredit.tables import NUMBER, TEXT, Column, Named, Source, named, read_checked, refuse
+from structcredit.settings import Settings
+from structcredit.tables import (
+    NUMBER,
+    TEXT,
+    Column,
+    Named,
+    Source,
+    named,
+    read_checked,
+    refuse,
+    settings_and_frames,
+)
 
 _LEADING = ["exposure", "sector", "pd_before", "pd_after", "implied_rating_notch_before"]
 _LEADING += ["implied_rating_notch_after", "model_flags", "flags", "equity_fall_to_target"]
@@ -188,7 +201,7 @@ def stress(
     config : path, optional
         A TOML file of settings; by default structcredit.toml, if there is one.
     **settings
-        Any other setting, such as `columns`.
+        Any other setting, such as `columns`, or `defaults` in place of the folder's default dates.
 
     Returns
     -------
@@ -202,20 +215,28 @@ def stress(
     >>> bool((firms["pd_after"] >= firms["pd_before"]).all())
     True
     """
-    chosen = load_settings(config, out=out, **settings)
+    chosen, frames = settings_and_frames(config, settings | {"out": out})
+    facts = FirmFacts(panel, chosen, frames)
     _TARGET.check("`target_pd`", target_pd)
     plan = as_scenario(scenario)
     notes: list[str] = []
     if firms is None:
-        snapshot = read_snapshot(panel, date, chosen)
+        snapshot = read_snapshot(facts, date)
     elif panel is None:
         snapshot = _read_firms_table(named(firms, "firms"), chosen, notes)
+        if chosen.defaults:
+            snapshot = replace(
+                snapshot, defaults=facts.defaults_until(to_day(date) or dt.date.today())
+            )
     else:
         raise InputError("Give either `panel` or `firms`, not both.")
     plan.check_reach(snapshot.firms.reset_index(), notes)
     column = _choose_stressed_pd(snapshot, pd_column, notes)
     source = None if portfolio is None else named(portfolio, "portfolio")
-    book = read_book(source, chosen, notes)[1] if source else pd.DataFrame({"pd": []})
+    former = facts.former_tickers if firms is None else {}
+    book = read_book(source, chosen, notes, former)[1] if source else pd.DataFrame({"pd": []})
+    if snapshot.date:
+        notes += facts.notes({*book.index, *snapshot.firms.index}, to_day(date) or snapshot.date)
     own_pds = book["pd"].dropna()
     if len(own_pds) and snapshot.horizon != 1:
         raise InputError(

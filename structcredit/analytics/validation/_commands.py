@@ -183,6 +183,7 @@ def fit_map(
     if not isinstance(defaults, pd.DataFrame):
         origin["defaults"] = Path(defaults).name
     source = _open(panel, chosen, unread)
+    listed = listed.replace({"ticker": source.former_tickers()})
     model = source.model()
     if isinstance(source, FolderPanel):
         origin |= {
@@ -234,7 +235,7 @@ def _validate_panels(
     horizons = horizons or list(own_horizon.values())[:1]
     return validate(
         {name: _read(panel, start, score, horizons) for name, panel in named.items()},
-        defaults,
+        defaults.replace({"ticker": panels[0].former_tickers()}),
         horizons=horizons,
         score=score,
         pd_horizon=own_horizon,

@@ -13,9 +13,8 @@ from structcredit.core import (
     Format,
     Table,
     Values,
-    amount,
+    book_amounts,
     day,
-    money,
     probability,
     some,
 )
@@ -53,8 +52,9 @@ def exposure_sentence(row: Mapping[str, Any]) -> str:
     """What an alert adds about a held name; blank for any other."""
     if pd.isna(row.get("exposure")):
         return ""
-    loss = "unknown" if pd.isna(row["expected_loss"]) else f"now {amount(row['expected_loss'])}"
-    return f"Exposure {amount(row['exposure'])}, expected loss {loss}."
+    form = book_amounts(row["exposure"])
+    loss = "unknown" if pd.isna(row["expected_loss"]) else f"now {form(row['expected_loss'])}"
+    return f"Exposure {form(row['exposure'])}, expected loss {loss}."
 
 
 def book_totals(book: pd.DataFrame | None) -> dict[str, Any]:
@@ -87,7 +87,7 @@ def book_blocks(totals: Mapping[str, Any]) -> Iterator[Block]:
         return
     yield Values(_headline(totals), f"Your book on {totals['date']}")
     if totals["movers"]:
-        rows, form = pd.DataFrame(totals["movers"]), _format(totals)
+        rows, form = pd.DataFrame(totals["movers"]), book_amounts(totals["exposure"])
         columns: Columns = {
             "ticker": ("Ticker", str),
             "exposure": ("Exposure", form),
@@ -110,13 +110,14 @@ def book_sentences(totals: Mapping[str, Any]) -> str:
     parts = [f"{label}: {text}." for label, text in _headline(totals).items()]
     if movers := totals["movers"]:
         changes = {each["ticker"]: each["expected_loss_change"] for each in movers}
-        moves = [f"{name} ({_signed(each, _format(totals))})" for name, each in changes.items()]
+        form = book_amounts(totals["exposure"])
+        moves = [f"{name} ({_signed(each, form)})" for name, each in changes.items()]
         parts.append(f"Moved most by {', '.join(moves)}.")
     return " ".join([f"Your book on {totals['date']}.", *parts])
 
 
 def _headline(totals: Mapping[str, Any]) -> dict[str, str]:
-    form = _format(totals)
+    form = book_amounts(totals["exposure"])
     loss = "unknown" if totals["expected_loss"] is None else form(totals["expected_loss"])
     if totals["expected_loss"] is not None and totals["since"]:
         loss += f" ({_signed(totals['expected_loss_change'], form)} since {totals['since']})"
@@ -133,11 +134,6 @@ def _headline(totals: Mapping[str, Any]) -> dict[str, str]:
 
 def _total(amounts: pd.Series) -> float | None:
     return float(amounts.sum()) if amounts.notna().any() else None
-
-
-def _format(totals: Mapping[str, Any]) -> Format:
-    """A book that is written in millions needs more decimals."""
-    return amount if totals["exposure"] < 1e5 else money
 
 
 def _signed(change: float, form: Format) -> str:

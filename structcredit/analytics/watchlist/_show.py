@@ -14,13 +14,14 @@ from structcredit.analytics._panels import (
     Panel,
     open_panel,
 )
-from structcredit.analytics.portfolio import saved_book
+from structcredit.analytics.portfolio import FirmFacts, given_book, read_book, saved_book
 from structcredit.analytics.watchlist._book import book_totals, with_defaults, with_exposures
 from structcredit.analytics.watchlist._compare import COMPARED, among_peers, changes
 from structcredit.analytics.watchlist._published import KEYS, PublishedPanel
 from structcredit.analytics.watchlist._tables import riskiest_first, shown_distance
 from structcredit.core import (
     ESTIMATED,
+    MAX_ROW_AGE,
     MODEL_FLAGS,
     InputError,
     counted,
@@ -29,7 +30,8 @@ from structcredit.core import (
     still_trading,
     to_day,
 )
-from structcredit.settings import load_settings
+from structcredit.store import Derived, open_folder, to_frame
+from structcredit.tables import DATE, Source, named, settings_and_frames
 
 _LEADING = ["date", "ticker", "name", "sector", "pd_empirical", "implied_rating_notch"]
 _LEADING += ["implied_rating", "model_flags", "pd_change_week", "pd_change_month"]
@@ -77,7 +79,7 @@ def show(
     config
         A TOML file of settings; by default `structcredit.toml`.
     **settings
-        Settings by name.
+        Settings by name. `book` and `defaults`, each a file or a frame, replace the folder's.
 
     Returns
     -------
@@ -91,10 +93,10 @@ def show(
         what was left out, `attrs["horizon"]` is that of the PDs in years, and `attrs["distance"]`
         names the column of the distance behind them.
 
-        If the folder has default dates, the column `defaulted` marks those firms, and they come
-        last. If it has a book, one day's current rows also have `exposure` and `expected_loss`, and
-        held names come first, by expected loss. Unless firms are named, `attrs["book"]` then has
-        what `Summary.book` has, with the change over a month.
+        With default dates, the column `defaulted` marks those firms, and they come last. With a
+        book, one day's current rows also have `state`, `exposure` and `expected_loss`, and all held
+        names come first, by expected loss, even if they no longer trade. Unless firms are named,
+        `attrs["book"]` then has what `Summary.book` has, with the change over a month.
 
     Examples
     --------
@@ -105,30 +107,45 @@ def show(
     >>> len(show(firms["ticker"][0], start="2024-12-02", end="2024-12-06", out="data/demo"))
     5
     """
-    loaded = load_settings(config, out=out, **settings)
+    loaded, frames = settings_and_frames(config, settings | {"out": out})
     current = open_panel(panel, loaded)
+    # A file of settings names the inputs of runs, whose results the folder has.
+    given = {
+        name: settings[name] for name in ("book", "defaults") if settings.get(name) is not None
+    }
+    unsaved = {} if "defaults" in given else {"defaults": None}
+    facts = FirmFacts(panel, loaded.model_copy(update=unsaved), frames)
     source = PublishedPanel(current) if as_published else current
     day, first, last = to_day(date), to_day(start), to_day(end)
     _check(day, first, last, min_pd, max_pd)
     names = {word.strip().upper() for each in _listed(tickers) for word in each.split(",")} - {""}
     firms = source.firms()
     notes: list[str] = []
+    if "defaults" in given:
+        firms["default_date"] = pd.Series(facts.defaults, dtype=DATE)
     book = None
     if first or last:
         rows = _history(source, names, first, last, firms["sector"], notes)
-        rows = with_defaults(rows, firms, rows["date"])
+        as_of = rows["date"]
     else:
-        rows, newest = _newest(source, names, day, firms["sector"], notes)
-        rows = with_defaults(rows, firms, newest)
-        if isinstance(current, FolderPanel) and not as_published:
-            book = saved_book(current.out, newest, newest - pd.DateOffset(months=1))
-        rows = _in_order(rows, book)
+        rows, everyone = _newest(source, names, day, firms["sector"], notes)
+        as_of = everyone["date"].max()
+        book = None if as_published else _book(current, given, facts, as_of, notes)
+    if book is None and "book" in given:
+        notes.append("`book` is not used for a history, or with `as_published`.")
+    held = [] if book is None else list(book["ticker"])
+    notes += facts.notes({*firms.index, *held}, pd.Series(as_of).max())
     horizon = source.model()["horizon"]
     if isinstance(source, PublishedPanel):
         source.note_unpublished(_selected(current, names, day, first, last), rows, notes)
         horizon = source.horizon(rows, loaded, notes)
     distance = shown_distance(rows, current.scorer(rows["date"].max().date()))
-    rows = rows.join(firms[["name", "sector"]], on="ticker").join(changes(source, rows))
+    rows = rows.join(changes(source, rows))
+    if not (first or last or names):
+        rows = _with_held_names(rows, everyone, held, notes)
+    rows = with_defaults(rows, firms, as_of).join(firms[["name", "sector"]], on="ticker")
+    if not (first or last):
+        rows = _in_order(rows, book, as_of)
     rows["balance_sheet_age_days"] = (rows["date"] - rows["balance_sheet_date"]).dt.days.astype(
         "Int32"
     )
@@ -136,8 +153,9 @@ def show(
         _in_sectors(rows, _listed(sector), firms["sector"], notes), min_pd, max_pd, notes
     )
     notes += _why_no_pd(rows)
-    if "defaulted" in rows and not (names or first or last) and rows["defaulted"].any():
-        notes.append(f"Listed last as defaulted: {some(rows['ticker'][rows['defaulted']], 20)}.")
+    others = rows["ticker"][rows.get("defaulted", False) & ~rows["ticker"].isin(held)]
+    if len(others) and not (names or first or last):
+        notes.append(f"Listed last as defaulted: {some(others, 20)}.")
     if (firms["price_source"] == "simulated").any():
         notes.append("This panel is of a simulated market; its firms are fictional.")
     rows = rows[list(dict.fromkeys([*_LEADING, *rows]))].reset_index(drop=True)
@@ -147,10 +165,52 @@ def show(
     return rows
 
 
-def _in_order(rows: pd.DataFrame, book: pd.DataFrame | None) -> pd.DataFrame:
+def _book(
+    panel: AnyPanel, given: dict[str, Source], facts: FirmFacts, day: pd.Timestamp, notes: list[str]
+) -> pd.DataFrame | None:
+    """The names of the given book or else of the folder's, with their change over a month."""
+    since = day - pd.DateOffset(months=1)
+    if "book" in given:
+        book = named(given["book"], "book")
+        names = read_book(book, facts.settings, notes, facts.former_tickers)[1]
+    elif not isinstance(panel, FolderPanel):
+        return None
+    elif "defaults" not in given:
+        return saved_book(panel.out, day, since)
+    elif (positions := Derived(open_folder(panel.out)).positions) is None:
+        return None
+    else:
+        names = to_frame(positions).set_index("ticker")
+    return given_book(names, panel, facts.defaults, day, since)
+
+
+def _with_held_names(
+    rows: pd.DataFrame, everyone: pd.DataFrame, held: list[str], notes: list[str]
+) -> pd.DataFrame:
+    """Add the last row of each held name that no longer trades, or a blank one if it has none."""
+    added = pd.Index(held, "str", name="ticker").difference(rows["ticker"])
+    if stopped := len(everyone) - len(rows) - int(everyone["ticker"].isin(added).sum()):
+        notes.append(
+            f"Left out as no longer trading: {counted(stopped, 'firm')}. Name a firm to see its "
+            "last row."
+        )
+    if added.empty:
+        return rows
+    last_rows = everyone.set_index("ticker").reindex(added).reset_index()
+    return pd.concat([rows, last_rows], ignore_index=True)
+
+
+def _in_order(rows: pd.DataFrame, book: pd.DataFrame | None, day: pd.Timestamp) -> pd.DataFrame:
     """Held names by expected loss, then the other firms by risk, and last those in default."""
     rows = with_exposures(riskiest_first(rows), book)
-    return rows.sort_values("defaulted", kind="stable") if "defaulted" in rows else rows
+    if book is None:
+        return rows
+    state = (rows["date"] >= day - MAX_ROW_AGE).map({True: "active", False: "not_priced"})
+    if "defaulted" in rows:
+        state = state.mask(rows["defaulted"], "defaulted")
+    state = rows["ticker"].map(book.set_index("ticker")["state"]).fillna(state)
+    rows.insert(rows.columns.get_loc("exposure"), "state", state)
+    return rows.assign(defaulted=state == "defaulted") if "defaulted" in state.values else rows
 
 
 def _why_no_pd(rows: pd.DataFrame) -> list[str]:
@@ -190,20 +250,15 @@ def _check(
 
 def _newest(
     panel: AnyPanel, names: set[str], day: dt.date | None, sectors: pd.Series, notes: list[str]
-) -> tuple[pd.DataFrame, pd.Timestamp]:
-    """The firms' newest rows, and the panel's last day up to `day`."""
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The newest rows of the firms named or else of those that trade, and then of all firms."""
     everyone = panel.newest_rows(day)
     current = still_trading(everyone)
     rows = everyone[everyone["ticker"].isin(names)] if names else current
     _note_absent(panel, names, rows, f" on or before {day}" if day else "", notes)
     if day and rows["date"].max().date() < day:
         notes.append(f"There is no row for {day}; showing the newest before it.")
-    if not names and (stopped := len(everyone) - len(current)):
-        notes.append(
-            f"Left out as no longer trading: {counted(stopped, 'firm')}. Name a firm to see its "
-            "last row."
-        )
-    return rows.join(among_peers(current, [current["ticker"].map(sectors)])), everyone["date"].max()
+    return rows.join(among_peers(current, [current["ticker"].map(sectors)])), everyone
 
 
 def _history(

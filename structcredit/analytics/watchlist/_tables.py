@@ -11,7 +11,7 @@ from structcredit.core import (
     Block,
     Columns,
     Table,
-    amount,
+    book_amounts,
     count,
     day,
     money,
@@ -94,12 +94,16 @@ def spread_text(spread: float) -> str:
 def why_no_spread(rows: pd.DataFrame) -> list[str]:
     """Each reason, once, why a row that has a rating has no spread."""
     blank = rows[rows["implied_rating"].notna() & rows["fair_spread"].isna()]
-    not_dollars = [_DOLLARS_ONLY in split_flags(cell) for cell in blank["model_flags"].unique()]
-    reasons = []
-    if not all(not_dollars):
+    not_dollars = blank["model_flags"].astype("str").str.contains(_DOLLARS_ONLY, na=False)
+    in_dollars, reasons = blank[~not_dollars], []
+    if not in_dollars["date"].isin(rows["date"][rows["fair_spread"].notna()]).all():
         reasons.append(
-            "There is no fair spread without current market spreads. See `market_spreads`."
+            "There is no fair spread without current market spreads that reach the firm's rating. "
+            "See `market_spreads`."
         )
+    elif len(in_dollars):
+        ratings = some(finest_rating(in_dollars).unique())
+        reasons.append(f"No fair spread for {ratings}: the market spreads do not reach so far.")
     if any(not_dollars):
         reasons.append("No spread for a firm in another currency: the market's are for dollars.")
     return reasons
@@ -115,6 +119,7 @@ def panel_blocks(
     rows = _with_shown_columns(rows, distance)
     is_scored = _is_filled(rows, "pd_empirical")
     change = _points if is_scored else _signed
+    amount = book_amounts(rows["exposure"].sum() if "exposure" in rows else 0)
     columns: Columns = {
         "ticker": ("Ticker", str),
         "date": ("Date", day),
@@ -261,7 +266,11 @@ def _is_filled(rows: pd.DataFrame, column: str) -> bool:
 
 def _reasons(row: Mapping[Any, Any]) -> list[str]:
     """Why an estimate is missing or suspect."""
+    if pd.isna(row["status"]):
+        return ["not in the panel"]
     reasons = [] if row["status"] == "ok" else [row["status"]]
+    if row.get("state", "active") != "active":
+        reasons.insert(0, row["state"])
     if pd.isna(row["pd_empirical"]):
         reasons += [flag for flag in split_flags(row["model_flags"]) if flag != _DOLLARS_ONLY]
     return reasons + serious_flags(row["flags"])

@@ -13,6 +13,6 @@ if TYPE_CHECKING:
     from ._prices import read_prices
     from ._rates import read_exchange_rates, read_rates, read_treasury_curve
     from ._spreads import read_market_spreads
-    from ._universe import read_universe
+    from ._universe import former_tickers_in, read_universe
 
 __getattr__, __dir__ = lazy_exports(__name__)

@@ -1,6 +1,7 @@
 """The universe file, which lists the firms and what the user knows about them."""
 
 import re
+from collections.abc import Collection
 
 import pandas as pd
 
@@ -67,6 +68,12 @@ def read_universe(path: Source, settings: Settings, notes: list[str] | None = No
     return combine_files(
         [(str(path), rows)], FIRMS, ["ticker"], settings, empty=f"{path} lists no firm"
     )
+
+
+def former_tickers_in(universe: pd.DataFrame, firms: Collection[str] = ()) -> dict[str, str]:
+    """The current ticker for each former one, except those that one of the `firms` has now."""
+    cells = universe.reindex(columns=["ticker", "former_tickers"]).dropna().to_numpy()
+    return {old: new for new, cell in cells for old in cell.split() if old not in firms}
 
 
 def _former_tickers(rows: pd.DataFrame, path: Named) -> pd.Series:
