@@ -1,5 +1,6 @@
 """What every test gets: no network, no telemetry, no settings from the machine."""
 
+import gc
 import ipaddress
 import json
 import os
@@ -10,6 +11,7 @@ from pathlib import Path
 
 import curl_cffi
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 for _name in list(os.environ):
@@ -29,7 +31,30 @@ os.environ.update(
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("quick")
 
+# No test cuts the power, and a run would wait for the disk at each of its hundreds of files. This
+# still refuses a closed file. Commands that the tests start in other processes do sync.
+os.fsync = os.fstat
+# Imports create a million objects and no garbage, and each full collection would visit them all.
+gc.set_threshold(100_000)
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+# Each file goes to one worker, so that its fixtures are made once. The slow folders start first,
+# and the workers then finish together on the quick files.
+SLOW_FOLDERS = ("flows", "store", "pipeline", "test_docs.py", "report", "analytics")
+
+
+def pytest_collection_modifyitems(items):
+    def rank(item):
+        folder = item.nodeid.removeprefix("tests/").split("::")[0].split("/")[0]
+        return (*SLOW_FOLDERS, folder).index(folder)
+
+    items.sort(key=rank)
+
+
+def pytest_collection_finish():
+    gc.collect()
+    gc.freeze()
 
 
 def require(present, what):
@@ -131,8 +156,13 @@ def demo_out(tmp_path_factory):
     """The demo's output folder. Read it; copy it before writing."""
     from structcredit.demo._run import run_demo
 
-    out = tmp_path_factory.mktemp("demo")
-    run_demo(str(out))
+    base = tmp_path_factory.getbasetemp()
+    out = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "demo"
+    done = out.with_suffix(".done")
+    with FileLock(out.with_suffix(".lock")):  # the workers share one
+        if not done.exists():
+            run_demo(str(out))
+            done.touch()
     return out
 
 

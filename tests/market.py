@@ -1,7 +1,10 @@
 """A small simulated market on disk, and the comparisons that tests of whole runs share."""
 
+import shutil
+from copy import deepcopy
 from dataclasses import replace
 from datetime import date
+from functools import cache
 
 import pandas as pd
 
@@ -13,12 +16,17 @@ from structcredit.pipeline._job import Job
 from structcredit.settings._load import Settings
 
 
+@cache
+def _market(n_firms):
+    return simulate_market(n_firms, "2022-01-03", "2023-06-30", seed=11)
+
+
 class Desk:
     """A user's inputs and output folder. Change `market` with `edit`; runs see the change."""
 
     def __init__(self, root, n_firms=8):
         self.root, self.out = root, root / "out"
-        self.market = simulate_market(n_firms, "2022-01-03", "2023-06-30", seed=11)
+        self.market = deepcopy(_market(n_firms))
         self.save(self.market)
 
     def save(self, market):
@@ -28,6 +36,25 @@ class Desk:
     def edit(self, **tables):
         self.market = replace(self.market, **tables)
         self.save(self.market)
+
+    def shorten(self, first="2023-03-01"):
+        """Drop the older prices, since a run's time goes by their months. Gives a window to fit."""
+        prices = self.market.prices
+        self.edit(prices=prices[prices["date"] >= first])
+        return {"window": 60, "min_returns": 20}
+
+    def snapshot(self):
+        """A function that gives the desk back as it is now. `.seen` needs the same paths."""
+        kept = shutil.copytree(self.root, f"{self.root}-kept")
+        state = deepcopy(vars(self))
+
+        def restore():
+            shutil.rmtree(self.root)
+            shutil.copytree(kept, self.root)
+            vars(self).update(deepcopy(state))
+            return self
+
+        return restore
 
     def as_known_on(self, day):
         """Save only what was public on the day. A day's rate is published the day after."""

@@ -17,8 +17,6 @@ from distributed import Client, LocalCluster
 from structcredit import read_panel
 from tests.market import Desk, stored_bytes
 
-pytestmark = pytest.mark.xdist_group("prefect")
-
 ROOT = Path(__file__).parents[2]
 SPRING = ("backfill", "--start", "2023-04-01", "--end", "2023-06-30")
 

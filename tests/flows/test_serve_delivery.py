@@ -14,8 +14,6 @@ from tests.analytics.alerts.panels import crash
 from tests.flows.test_prefect import Served, wait_for
 from tests.pipeline.hooks import SECRET, webhook
 
-pytestmark = pytest.mark.xdist_group("prefect")
-
 CONTACT = "Risk Desk desk@example.org"
 
 

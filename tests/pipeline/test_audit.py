@@ -38,11 +38,16 @@ def rich_desk(root):
     return desk
 
 
-@pytest.fixture
-def desk(tmp_path):
-    desk = rich_desk(tmp_path)
+@pytest.fixture(scope="module")
+def restore_desk(tmp_path_factory):
+    desk = rich_desk(tmp_path_factory.mktemp("desk"))
     desk.backfill("2023-05-01", EVE)
-    return desk
+    return desk.snapshot()
+
+
+@pytest.fixture
+def desk(restore_desk):
+    return restore_desk()
 
 
 def summary_of(desk, day=TODAY, **options):
@@ -305,10 +310,8 @@ def test_a_damaged_month_of_published_is_set_aside(desk):
 def test_a_kill_at_any_step_loses_no_revision_and_no_history(tmp_path):
     """The run restates a firm's adjusted prices, corrects a balance sheet, and adds a day."""
     desk, options = Desk(tmp_path, n_firms=2), {"split_adjusted": True, "workers": 1}
+    options |= desk.shorten()
     prices = desk.market.prices
-    prices = prices[prices["date"] >= "2023-03-01"]
-    options |= {"window": 60, "min_returns": 20}
-    desk.edit(prices=prices)
     desk.backfill("2023-05-25", EVE, **options)
     restated = prices.assign(price=prices["price"] / 2, shares=prices["shares"] * 2)
     scale(desk, "long_term_debt", 0.5, ["SIM001"])

@@ -1,6 +1,7 @@
 """Files that roll forward, or hold only today's prices, give the rows of the full history."""
 
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,25 @@ from tests.market import Desk, assert_same_figures
 
 DAYS = pd.bdate_range("2023-05-30", "2023-06-02").strftime("%Y-%m-%d")
 SPLIT_DAY = "2023-05-31"
+FULL_HISTORIES = {}  # many tests end on the same inputs, whose backfill is then made once
 
 
 @pytest.fixture
 def desk(tmp_path):
     return Desk(tmp_path, n_firms=3)
+
+
+@pytest.fixture(scope="module")
+def restore_filled(tmp_path_factory):
+    desk = Desk(tmp_path_factory.mktemp("filled"), n_firms=3)
+    desk.backfill("2023-05-01", "2023-06-01")
+    return desk.snapshot()
+
+
+@pytest.fixture
+def filled(restore_filled):
+    """A desk whose folder has May and the first of June."""
+    return restore_filled()
 
 
 def run_daily(desk, prices_on, days=DAYS, **options):
@@ -37,7 +52,10 @@ def last_rows(prices, day, rows):
 
 def assert_as_the_full_history(desk, prices, **options):
     desk.edit(prices=prices)
-    expected = desk.fresh_panel("2023-05-01", DAYS[-1], **options)
+    inputs = repr(options), *(Path(file).read_bytes() for file in desk.sources.values())
+    if inputs not in FULL_HISTORIES:
+        FULL_HISTORIES[inputs] = desk.fresh_panel("2023-05-01", DAYS[-1], **options)
+    expected = FULL_HISTORIES[inputs]
     assert (expected["n_returns"] == 252).all()
     assert_same_figures(read_panel(desk.out), expected)
 
@@ -101,14 +119,13 @@ def test_an_unlisted_split_in_adjusted_prices_is_flagged_until_a_file_overlaps(d
     )
 
 
-def test_a_file_that_is_sent_again_with_a_corrected_price_restates_no_other_day(desk):
-    prices = desk.market.prices
-    desk.backfill("2023-05-01", "2023-06-01")
+def test_a_file_that_is_sent_again_with_a_corrected_price_restates_no_other_day(filled):
+    prices = filled.market.prices
     today = last_rows(prices, "2023-06-02", 1)
     for factor in (0.1, 1):
-        desk.edit(prices=today.assign(price=today["price"] * factor))
-        desk.run("2023-06-02", max_failed_share=1)
-    assert_as_the_full_history(desk, prices)
+        filled.edit(prices=today.assign(price=today["price"] * factor))
+        filled.run("2023-06-02", max_failed_share=1)
+    assert_as_the_full_history(filled, prices)
 
 
 def test_a_return_that_is_blank_in_the_first_row_of_a_file_is_no_loss(desk):
@@ -167,13 +184,12 @@ def test_a_listed_firm_that_has_stopped_trading_is_no_failure(desk):
     assert list(desk.run(DAYS[-1], tickers=tickers, max_failed_share=0.5).failures) == ["NOPE"]
 
 
-def test_a_run_on_some_firms_keeps_the_history_of_the_others(desk):
-    prices = desk.market.prices
-    desk.backfill("2023-05-01", "2023-06-01")
-    desk.edit(prices=last_rows(prices, DAYS[-1], 1))
+def test_a_run_on_some_firms_keeps_the_history_of_the_others(filled):
+    prices = filled.market.prices
+    filled.edit(prices=last_rows(prices, DAYS[-1], 1))
     for ticker in ("SIM002", "SIM001", "SIM003"):
-        desk.run(DAYS[-1], tickers=[ticker])
-    assert_as_the_full_history(desk, prices)
+        filled.run(DAYS[-1], tickers=[ticker])
+    assert_as_the_full_history(filled, prices)
 
 
 @pytest.mark.parametrize("table", ["prices", "balance_sheets"])
@@ -208,19 +224,18 @@ def test_a_backfill_with_replace_forgets_only_inputs_that_its_range_lacks(desk, 
 @pytest.mark.parametrize(
     ("table", "scale"), [("prices", "shares_scale"), ("balance_sheets", "balance_sheet_scale")]
 )
-def test_a_history_that_was_read_in_other_units_is_not_joined(desk, table, scale):
-    desk.backfill("2023-05-01", "2023-06-01")
-    whole = getattr(desk.market, table)
-    desk.edit(**{table: whole[whole.iloc[:, 1] >= "2022-10-15"]})
+def test_a_history_that_was_read_in_other_units_is_not_joined(filled, table, scale):
+    whole = getattr(filled.market, table)
+    filled.edit(**{table: whole[whole.iloc[:, 1] >= "2022-10-15"]})
     with pytest.raises(InputError, match=rf"{table} of SIM001.*{scale}.*full history"):
-        desk.run(DAYS[-1], **{scale: 10})
+        filled.run(DAYS[-1], **{scale: 10})
 
-    other = shutil.copytree(desk.out, desk.root / "other")
-    desk.run(DAYS[-1], replace=True, out=str(other), **{scale: 10})
+    other = shutil.copytree(filled.out, filled.root / "other")
+    filled.run(DAYS[-1], replace=True, out=str(other), **{scale: 10})
     assert read_as_of(other)["flags"].str.contains("history_incomplete").all()
-    desk.edit(**{table: whole})
-    desk.run(DAYS[-1], **{scale: 10})
-    assert_as_the_full_history(desk, desk.market.prices, **{scale: 10})
+    filled.edit(**{table: whole})
+    filled.run(DAYS[-1], **{scale: 10})
+    assert_as_the_full_history(filled, filled.market.prices, **{scale: 10})
 
 
 def test_files_of_newly_published_balance_sheets_and_amendments(desk):
@@ -274,18 +289,17 @@ def test_a_removed_firm_leaves_no_history(desk):
     assert read_as_of(desk.out)["status"].tolist() == ["short_history", "ok", "ok"]
 
 
-def test_a_damaged_history_stops_the_run_and_the_advice_works(desk):
-    prices = desk.market.prices
-    desk.backfill("2023-05-01", "2023-06-01")
-    (file,) = desk.out.glob("history/prices-2022-11-*")
+def test_a_damaged_history_stops_the_run_and_the_advice_works(filled):
+    prices = filled.market.prices
+    (file,) = filled.out.glob("history/prices-2022-11-*")
     file.write_bytes(file.read_bytes()[:100])
-    desk.edit(prices=last_rows(prices, DAYS[-1], 1))
+    filled.edit(prices=last_rows(prices, DAYS[-1], 1))
     with pytest.raises(RunError, match=rf"{file.name} is damaged.*move.*full history"):
-        desk.run(DAYS[-1])
-    (desk.out / "history").rename(desk.root / "moved")
-    desk.edit(prices=prices)
-    desk.run(DAYS[-1])
-    assert_as_the_full_history(desk, prices)
+        filled.run(DAYS[-1])
+    (filled.out / "history").rename(filled.root / "moved")
+    filled.edit(prices=prices)
+    filled.run(DAYS[-1])
+    assert_as_the_full_history(filled, prices)
 
 
 def test_a_month_of_one_day_files_of_real_firms_equals_a_backfill(shared, tmp_path):

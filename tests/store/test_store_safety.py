@@ -4,6 +4,7 @@ import signal
 import subprocess
 import threading
 from contextlib import contextmanager
+from functools import cache
 from itertools import count
 
 import duckdb
@@ -20,9 +21,15 @@ from tests.market import assert_same_figures, stored_bytes
 from tests.store import victims
 
 
+@cache
+def database():
+    """Starting one costs several times what a query does. It keeps nothing of the files."""
+    return duckdb.connect(config={"threads": 1, "enable_external_file_cache": False})
+
+
 def look(out):
     """Rows, distinct firm-days and the newest rows' count, as a BI tool would find them."""
-    with duckdb.connect() as session:
+    with database().cursor() as session:
         return session.sql(
             f"""select count(*), count(distinct (ticker, date)), sum(pd) is not null,
                        (select count(*) from '{out}/latest.parquet')
@@ -71,7 +78,9 @@ def assert_holds(out, expected):
 
 def test_a_kill_at_any_step_loses_nothing_and_the_next_run_finishes(desk):
     options = {"term_structure_models": ["merton"], "term_structure_horizons": [5], "workers": 1}
+    options |= desk.shorten()
     expected = desk.fresh_panel("2023-04-24", **options)
+    assert set(expected["status"]) == {"ok"}
     curves = read_panel(desk.root / "fresh-0", table="term_structure")
     desk.backfill("2023-04-24", "2023-05-10", **options)
     before = read_panel(desk.out)

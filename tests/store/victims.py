@@ -72,8 +72,6 @@ def _die_at(step, out, at_syncs=True):
         if os.path.lexists(arguments[0]):
             take_step()
 
-    sync = os.fsync
-
     def sync_a_torn_file(handle):
         nonlocal syncs
         # A kill at the sync of a directory leaves what a kill at the next step leaves.
@@ -81,11 +79,10 @@ def _die_at(step, out, at_syncs=True):
             if taken + 1 == step:
                 os.ftruncate(handle, os.fstat(handle).st_size // 2)
             take_step()
-        sync(handle)
 
     sys.addaudithook(watch)
-    if at_syncs:
-        os.fsync = sync_a_torn_file
+    # What a killed process has written is kept whether or not it has reached the disk.
+    os.fsync = sync_a_torn_file if at_syncs else os.fstat
 
 
 def out_of_room(job, largest_file):
