@@ -44,11 +44,34 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 SLOW_FOLDERS = ("flows", "store", "pipeline", "test_docs.py", "report", "analytics")
 
 
-def pytest_collection_modifyitems(items):
+# What `--quick` runs: the tests under these paths, less those that take one of these fixtures.
+QUICK_PATHS = (
+    *("core", "settings", "models", "calibration", "scoring", "inputs", "tables", "regressions"),
+    *("sources/files/test_prices.py", "sources/files/test_price_layouts.py"),
+    *("sources/files/test_balance_sheets.py", "sources/files/test_rates.py"),
+    *("analytics/curves", "analytics/portfolio", "analytics/stress"),
+    *("cli/test_defaults.py", "cli/test_switches.py", "pipeline/test_revision.py"),
+    *("test_dependencies.py", "test_public_names.py"),
+)
+SLOW_FIXTURES = {"desk", "demo_out", "shared"}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="Run only the quick selection of tests.")
+
+
+def pytest_configure(config):
+    if config.getoption("quick") and config.args_source != config.ArgsSource.ARGS:
+        config.args = [str(Path(__file__).parent / each) for each in QUICK_PATHS]
+
+
+def pytest_collection_modifyitems(config, items):
     def rank(item):
         folder = item.nodeid.removeprefix("tests/").split("::")[0].split("/")[0]
         return (*SLOW_FOLDERS, folder).index(folder)
 
+    if config.getoption("quick"):
+        items[:] = [item for item in items if SLOW_FIXTURES.isdisjoint(item.fixturenames)]
     items.sort(key=rank)
 
 
