@@ -50,10 +50,10 @@ QUICK_PATHS = (
     *("sources/files/test_prices.py", "sources/files/test_price_layouts.py"),
     *("sources/files/test_balance_sheets.py", "sources/files/test_rates.py"),
     *("analytics/curves", "analytics/portfolio", "analytics/stress"),
-    *("cli/test_defaults.py", "cli/test_switches.py", "pipeline/test_revision.py"),
+    *("cli/test_defaults.py", "pipeline/test_revision.py"),
     *("test_dependencies.py", "test_public_names.py"),
 )
-SLOW_FIXTURES = {"desk", "demo_out", "shared"}
+SLOW_FIXTURES = {"cli", "desk", "demo_out", "shared"}
 
 
 def pytest_addoption(parser):
