@@ -221,14 +221,16 @@ _BALANCE_SHEETS = {
     "debt_part_missing": Flag("minor", "One of the two debt lines is blank, and counts as zero."),
     "debt_carried": Flag(
         "serious",
-        "A debt line has gone blank or to zero while liabilities still include it, so its last "
-        "value is kept.",
+        "A debt line has gone blank or to zero while liabilities still include it, or all debt has "
+        "gone to zero overnight. The last value is kept.",
         "Fill in the line. If it was repaid, state its 0 in the overrides file.",
     ),
     "debt_line_dropped": Flag(
         "serious",
-        "A debt line has gone blank and counts as zero, but may not have been repaid.",
-        "Fill in the line, with 0 if it was repaid, or give total_liabilities.",
+        "A debt line has gone blank and counts as zero, or all debt has gone to zero. It may not "
+        "have been repaid.",
+        "Fill in the line, or give total_liabilities. If it was repaid, state its 0 in the "
+        "overrides file.",
     ),
     "default_point_jump": Flag(
         "serious",

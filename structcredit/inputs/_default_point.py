@@ -52,6 +52,7 @@ _LIABILITIES_JUMP_FACTOR = 10
 _MATERIAL_SHARE = 0.05
 _MATERIAL_SHARE_OF_DEBT = 0.2  # with no total; a smaller line hardly moves the distance to default
 _STILL_OWED_SHARE = 0.5  # if liabilities still include this much of a line, it was not repaid
+_DAILY_GAP_DAYS = 5  # between the rows of a daily table, over a long weekend
 _MERGER_GROWTH = 2  # after liabilities grow by more, the old ones say nothing about the new
 # A zero is usually a repayment, above all of a small line, so it takes more evidence than a blank.
 _MATERIAL_SHARE_IF_ZERO, _STILL_OWED_SHARE_IF_ZERO = 0.15, 0.8
@@ -219,6 +220,41 @@ def _check_lines(
     return valid
 
 
+def check_vanished_debt(
+    balance_sheets: BalanceSheets,
+    join: AsOfJoin,
+    prices: Prices,
+    settings: Settings,
+    findings: Findings,
+) -> BalanceSheets:
+    """Flag a firm whose whole debt becomes zero, with no total liabilities to show a repayment.
+
+    In a daily table such a zero usually fills a gap, so the last amounts are kept.
+    """
+    names = (*_LINES[:2], "default_point")
+    owed = np.fmax.reduce([getattr(balance_sheets, name) for name in names])
+    period_end = balance_sheets.period_end
+    source = last_true(owed > 0, changes(_security(balance_sheets, prices)))
+    vanished = (owed == 0) & np.isnan(balance_sheets.total_liabilities) & (source >= 0)
+    vanished &= np.abs(period_end - period_end[source]) <= settings.stale_after_days
+    vanished &= ~np.any([balance_sheets.is_overridden(name) for name in names], axis=0)
+    overnight = np.abs(np.diff(period_end, append=period_end[-1:])) <= _DAILY_GAP_DAYS
+    carried = vanished & overnight[source]
+
+    def describe(i: int) -> str:
+        outcome = "kept" if carried[i] else "without total liabilities, it is taken as repaid"
+        return (
+            f"balance sheet of {format_day(period_end[i])}: all debt is zero, after "
+            f"{format_number(balance_sheets.size[source[i]])} on "
+            f"{format_day(period_end[source[i]])}; {outcome}"
+        )
+
+    join.report(findings, "debt_carried", REPAIRED, carried, describe)
+    join.report(findings, "debt_line_dropped", FLAGGED, vanished & ~carried, describe)
+    kept = np.where(carried, source, np.arange(len(source)))
+    return replace(balance_sheets, **{name: getattr(balance_sheets, name)[kept] for name in names})
+
+
 def carry_debt_forward(
     balance_sheets: BalanceSheets,
     join: AsOfJoin,
@@ -300,9 +336,14 @@ def carry_debt_forward(
 def _next_balance_sheet(balance_sheets: BalanceSheets, prices: Prices) -> Integers:
     """The balance sheet of the same security that replaces each one, or -1."""
     newest, firm = balance_sheets.newest(), balance_sheets.firm
-    starts = firm_days(prices.firm[prices.first_rows], np.maximum(prices.listed_after, -(2**31)))
-    security = np.searchsorted(starts, firm_days(firm, balance_sheets.period_end)[newest])
-    same = (np.diff(security) == 0) & (np.diff(firm[newest]) == 0)
+    same = np.diff(_security(balance_sheets, prices)[newest]) == 0
     following = np.full(len(firm), -1)
     following[newest[:-1][same]] = newest[1:][same]
     return following
+
+
+def _security(balance_sheets: BalanceSheets, prices: Prices) -> Integers:
+    """A key that the balance sheets of one firm and one of its listings share."""
+    firm = balance_sheets.firm
+    starts = firm_days(prices.firm[prices.first_rows], np.maximum(prices.listed_after, -(2**31)))
+    return firm_days(firm, np.searchsorted(starts, firm_days(firm, balance_sheets.period_end)))

@@ -12,7 +12,11 @@ from structcredit.inputs._currency import (
     not_in_dollars,
     risk_free_rates,
 )
-from structcredit.inputs._default_point import carry_debt_forward, default_points
+from structcredit.inputs._default_point import (
+    carry_debt_forward,
+    check_vanished_debt,
+    default_points,
+)
 from structcredit.inputs._equity import flag_revised_falls, simple_returns, value_equity
 from structcredit.inputs._history import backfill_default_point, value_leading_rows
 from structcredit.inputs._identity import (
@@ -110,6 +114,7 @@ def observe(
     check_overdue(quotes, filed, as_filed, settings, findings, notes)
 
     # Default points and rates.
+    accounts = check_vanished_debt(accounts, join, quotes, settings, findings)
     accounts = carry_debt_forward(accounts, join, quotes, settings, findings)
     points = default_points(accounts, join, settings, findings)
     stated.report_lines(accounts, join, *points[1:])

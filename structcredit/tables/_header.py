@@ -18,7 +18,7 @@ from structcredit.tables._headings import IN_SECTION, key, other_keys, stated_cu
 from structcredit.tables._numbers import is_abbreviated
 from structcredit.tables._text_rows import NUMERIC, is_label_row
 from structcredit.tables._titles import Titles
-from structcredit.tables._units import unit
+from structcredit.tables._units import currency_of, unit
 from structcredit.tables._worksheet import Worksheet
 
 _DATE_WORDS = {"date", "data", "fecha"}
@@ -189,6 +189,11 @@ class Header:
     def currency(self, at: int) -> str | None:
         """The currency that a column's heading or unit states, or else the titles do."""
         return stated_currency(self.own_units[at]) or self.titles.currency
+
+    def currency_in_cells(self, at: int) -> str | None:
+        """The currency that a column's first cells name, as "£12" does."""
+        cells = (row[at] for row in self.worksheet.top[self.body :] if at < len(row))
+        return currency_of(" ".join(cell for cell in cells if any(map(str.isdigit, cell))))
 
     @property
     def _rows_under(self) -> list[list[str]]:

@@ -1,7 +1,7 @@
 """Reading the columns under a known header as typed values."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cached_property
 from itertools import chain, pairwise
 from typing import Any
@@ -31,7 +31,14 @@ from structcredit.tables._errors import CELL_BYTES, ambiguous_cell, needs_settin
 from structcredit.tables._header import Column, Header
 from structcredit.tables._numbers import read_numbers
 from structcredit.tables._text_rows import is_event, is_footer, is_text_row
-from structcredit.tables._units import PERCENT, stated_units, unit
+from structcredit.tables._units import (
+    PERCENT,
+    StatedUnit,
+    cell_currencies,
+    currency_of,
+    stated_units,
+    unit,
+)
 from structcredit.tables._worksheet import Batch
 
 _EXPECTED = {
@@ -48,6 +55,7 @@ class Table:
     """The chosen columns of a worksheet. Its frames are indexed by the file's row numbers.
 
     `assumed` has a vendor's usual `date_order` and `decimal_mark`, for a file that shows neither.
+    `money` names the columns whose cells may state their row's `currency`, as "£12" does.
     """
 
     def __init__(
@@ -56,10 +64,12 @@ class Table:
         columns: Mapping[int, Column],
         settings: Settings,
         assumed: Mapping[str, str] | None = None,
+        money: Collection[str] = (),
     ) -> None:
         self._header = header.with_label_rows(columns)
         self._columns, self._settings = columns, settings
         self._assumed = assumed or {}
+        self._money = [at for at, column in columns.items() if column.name in money]
         self._name = header.worksheet.name
         self._conventions = {
             DATE: Convention("date_order"),
@@ -108,7 +118,7 @@ class Table:
     def _cells(self, batch: Batch, place: int) -> list[tuple[str, str]]:
         return [(clean_text(batch.text(at, place)), c.kind) for at, c in self._columns.items()]
 
-    def _pass_over(self, batch: Batch, place: int) -> None:
+    def _pass_over(self, batch: Batch, place: int, above_data: bool = False) -> None:
         """Record a row of text for the note, unless it states a unit that is not applied."""
         texts = [clean_text(batch.text(at, place)) for at in sorted(batch.cells)]
         text, row = ", ".join(dict.fromkeys(filter(None, texts))), int(batch.rows[place])
@@ -118,10 +128,24 @@ class Table:
             return
         for stated in stated_units(texts):
             for at, column in self._columns.items():
-                differs = stated.scale not in (1, self._header.scales[at])
-                if column.measure == stated.subject and differs and not column.scale:
+                if column.measure != stated.subject:
+                    continue
+                if above_data:
+                    self._refuse_change_of_unit(at, stated, row)
+                if stated.scale not in (1, self._header.scales[at]) and not column.scale:
                     problem = f"{self._name}, row {row} says {stated.text!r}, but no title does."
                     raise needs_setting(problem, column.scale_setting, int(stated.scale or 1000))
+
+    def _refuse_change_of_unit(self, at: int, stated: StatedUnit, row: int) -> None:
+        """Refuse a unit that differs from that of the rows above, which no one scale can mend."""
+        scale = self._header.scales[at]
+        scale = self._columns[at].scale or 1 if scale == 1 else scale
+        currencies = {self._header.currency(at), stated.currency} - {None}
+        if stated.scale not in (None, 1, scale) or len(currencies) > 1:
+            raise InputError(
+                f"{self._name}, row {row} says {stated.text!r}, and the rows above it may have "
+                "another unit. Convert all rows to one unit, and state it above the headings alone."
+            )
 
     @cached_property
     def _head(self) -> set[tuple[str, ...]]:
@@ -194,8 +218,9 @@ class Table:
                 keep[place] &= not is_event(clean_text(batch.text(at, place)))
         if keep.all():
             return batch, parsed
+        last = np.flatnonzero(keep).max(initial=-1)
         for place in np.flatnonzero(~keep).tolist():
-            self._pass_over(batch, place)
+            self._pass_over(batch, place, place < last)
         batch = Batch(batch.rows[keep], {at: c.filter(keep) for at, c in batch.cells.items()})
         return batch, {at: self._parse(batch, at) for at in parsed}
 
@@ -217,7 +242,29 @@ class Table:
                 before = typed[column.name]
                 values = np.where(np.isnan(before), values, before + np.nan_to_num(values))
             typed[column.name] = values
+        in_cells = {at: cell_currencies(batch.cells[at]) for at in self._money}
+        if any(codes is not None for codes in in_cells.values()):
+            typed["currency"] = self._currency(batch, in_cells, typed.get("currency"))
         return typed
+
+    def _currency(
+        self, batch: Batch, in_cells: Mapping[int, np.ndarray | None], column: pd.Categorical | None
+    ) -> pd.Categorical:
+        """Each row's currency, on which its cells, their headings and any `column` must agree."""
+        labels = pd.Series(column, range(len(batch.rows)), object)
+        found = labels.map({text: currency_of(text.upper()) for text in labels.dropna().unique()})
+        found = found.astype(object)
+        for at, codes in in_cells.items():
+            codes = pd.Series(codes, found.index, object)
+            if column is None and not codes.notna().all():
+                codes = codes.where(codes.notna(), self._header.currency(at))
+            differs = codes.notna() & found.notna() & (codes != found)
+            if differs.any():
+                place = int(differs.argmax())
+                problem = f"is in {codes[place]}, and the rest of its row in {found[place]}"
+                raise self._bad_cell(batch, at, place, problem, "Convert them to one currency.")
+            found = found.where(found.notna(), codes)
+        return pd.Categorical(labels.where(labels.notna(), found))
 
     def _text(self, batch: Batch, at: int) -> pd.Categorical:
         text = read_text(batch.cells[at])

@@ -6,7 +6,11 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
-from structcredit.tables._cells import normalised
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from structcredit.tables._cells import distinct, normalised
 from structcredit.tables._numbers import CURRENCY
 
 PERCENT = 0.01
@@ -104,6 +108,20 @@ def currency_of(text: str) -> str | None:
     found = _CURRENCIES.finditer(normalised(text))
     codes = {names.get(each.lastindex or 0, each[0]) for each in found} - {""}
     return codes.pop() if len(codes) == 1 else None
+
+
+def cell_currencies(cells: pa.Array) -> np.ndarray | None:
+    """The code of the currency that each cell such as "£12" names, or None if no cell names one."""
+    if pa.types.is_dictionary(cells.type):
+        cells = cells.dictionary_decode()
+    is_text = pa.types.is_string(cells.type) or pa.types.is_large_string(cells.type)
+    data = cells.buffers()[2] if is_text else None
+    if not data or np.frombuffer(data, np.uint8).max() < ord("A"):  # the usual case, and fast
+        return None
+    found = pc.extract_regex(cells, f"(?P<symbol>{CURRENCY})")
+    symbols, places = distinct(pc.struct_field(found, "symbol"))
+    codes = [currency_of(symbol) for symbol in symbols]
+    return np.array(codes, object)[places] if any(codes) else None
 
 
 def is_clear_unit(text: str) -> bool:

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 from tests.inputs.market import balance_sheet, firm, observed
+from tests.inputs.test_overrides import overrides
 
 NAN = np.nan
 ENDS = pd.date_range("2021-09-30", periods=10, freq="QE")
@@ -106,3 +107,27 @@ def test_later_balance_sheets_change_no_earlier_row(seed):
         early = PRICES["date"] <= balance_sheets[count]["publish_date"]
         part = observed(PRICES[early], balance_sheets[:count]).rows
         assert_frame_equal(part.astype(object), full.rows[early].astype(object))
+
+
+NO_DEBT = {"short_term_debt": 0.0, "long_term_debt": 0.0}
+
+
+@pytest.mark.parametrize(
+    "lines", [{"short_term_debt": 1e8, "long_term_debt": 2e8}, {"default_point": 2e8}]
+)
+def test_daily_debt_that_becomes_zero_is_kept(lines):
+    days = PRICES[:30]["date"]
+    daily = pd.DataFrame({"ticker": "A", "period_end": days, "first_seen": days, **lines})
+    daily.loc[27:, list(lines)] = 0.0
+    result = observed(PRICES[:30], daily)
+    assert_allclose(result.rows["default_point"], 2e8)
+    assert result.flagged("debt_carried") == [27, 28, 29]
+
+
+def test_all_debt_becoming_zero_is_flagged_until_an_override_states_it():
+    balance_sheets = quarters(NO_DEBT, NO_DEBT, total_liabilities=NAN, current_liabilities=NAN)
+    result = observed(PRICES[:150], balance_sheets)
+    assert result.flagged("debt_line_dropped") == list(range(20, 150))
+    assert result.rows["default_point"].iloc[-1] == 0
+    stated = overrides("A,2021-12-31,,long_term_debt,0,Repaid")
+    assert not observed(PRICES[:150], balance_sheets, overrides=stated).flagged("debt_line_dropped")

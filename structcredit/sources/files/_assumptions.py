@@ -60,12 +60,16 @@ def assume_units(
     units: Mapping[str, tuple[str, str]],
     tickers: Iterable[str],
     settings: Settings,
+    row_scale: float = 1,
 ) -> None:
-    """Record the scale of each field that no setting scales. Fields of one scale share an entry."""
+    """Record the scale of each field that no setting scales. Fields of one scale share an entry.
+
+    `row_scale` is what a column of units gives the amounts that have no other scale.
+    """
     by_scale: defaultdict[float, dict[str, str]] = defaultdict(dict)
     for field, _, scale in table.mapping:
         if field in units and scale and not getattr(settings, units[field][1]):
-            by_scale[scale].update([units[field]])
+            by_scale[row_scale if field in MONEY and scale == 1 else scale].update([units[field]])
     for scale, fields in by_scale.items():
         unit = _UNIT_NAMES.get(scale, f"units of {scale:,.15g}")
         why = "" if scale == 1 else ", from the file's layout or text"

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 
+import numpy as np
 import pandas as pd
 
 from structcredit.settings import Settings
@@ -59,8 +60,10 @@ def balance_sheets_of(
                 rows = with_stated_currency(in_whole_units(rows, list(MONEY), file), settings)
                 parts.append((file, rows))
                 if assumed is not None:
-                    firms = rows["ticker"].unique()
-                    assume_units(assumed, table, BALANCE_SHEET_UNITS, firms, settings)
+                    scales = rows["scale"].to_numpy() if "scale" in rows else np.ones(len(rows))
+                    for scale in np.unique(scales).tolist():
+                        firms = rows["ticker"].array[scales == scale].unique()
+                        assume_units(assumed, table, BALANCE_SHEET_UNITS, firms, settings, scale)
     keys = ["ticker", "period_end", "publish_date"]
     return combine_files(
         parts, BALANCE_SHEETS, keys, settings, empty=f"{path} holds no balance sheets"

@@ -25,7 +25,13 @@ from structcredit.sources.files._layouts._layout import (
     non_empty_files,
     require_filled,
 )
-from structcredit.sources.files._rows import combine_files, in_whole_units, whole_units, with_notes
+from structcredit.sources.files._rows import (
+    add_note,
+    combine_files,
+    in_whole_units,
+    whole_units,
+    with_notes,
+)
 from structcredit.tables import (
     DATE,
     DEBT,
@@ -68,6 +74,8 @@ _LOWEST, _HIGHEST = -0.015, 0.25
 _NEAR_ZERO = (("2008-09-01", "2016-12-31"), ("2020-03-01", "2022-04-30"))
 # A user may assume one constant rate in this range for all dates, whatever the market rate was.
 _ROUND_RATES = (0.04, 0.07)
+# Within a month, a rate above this does not fall to exactly zero.
+_MOST_FALL, _MONTH_DAYS = 0.0125, 31
 _AS_DECIMALS = (
     "Rates with no percent sign were read as decimals, so 0.05 is 5% a year; if they are in "
     "percent, set rate_unit."
@@ -119,9 +127,31 @@ def rates_of(
             rows = rows.dropna(subset="rate")
             require_filled(rows, ["date"], file)
             parts.append((file, in_whole_units(rows, [], file)))
-    return combine_files(
+    rates = combine_files(
         parts, RATES, ["currency", "date"], settings, empty=f"{path} holds no rates"
     )
+    return _without_false_zeros(rates, path, notes)
+
+
+def _without_false_zeros(rates: pd.DataFrame, path: Named, notes: list[str]) -> pd.DataFrame:
+    """The sorted rates, without the runs of exact zeros to which no rate falls in one step."""
+    zero = rates["rate"] == 0
+    if not zero.any():
+        return rates
+    currency = rates.get("currency", pd.Series("", rates.index)).fillna("")
+    before = rates[["date", "rate"]].groupby(currency).shift()
+    falls = (before["rate"] > _MOST_FALL) & (
+        (rates["date"] - before["date"]).dt.days <= _MONTH_DAYS
+    )
+    false = zero & (falls & zero).groupby([currency, (~zero).cumsum()]).cummax()
+    if false.any():
+        add_note(
+            notes,
+            f"The rate in {path} falls from {before['rate'][false].iloc[0]:.2%} to exactly 0 on "
+            f"{rates['date'][false].iloc[0]:%Y-%m-%d}. Such zeros are taken as not reported. If "
+            "one is real, write it as 0.000001.",
+        )
+    return rates[~false].reset_index(drop=True)
 
 
 def read_treasury_curve(path: Source, settings: Settings) -> pd.DataFrame:

@@ -3,7 +3,7 @@
 import pytest
 
 from structcredit.settings import Settings
-from structcredit.sources.files import inspect_files, read_balance_sheets
+from structcredit.sources.files import inspect_files, read_balance_sheets, read_rates
 
 YAHOO = "Total Liabilities Net Minority Interest=500;"
 BOTH = "Current Debt And Capital Lease Obligation=30;Long Term Debt And Capital Lease Obligation=70"
@@ -40,6 +40,10 @@ def newest(write):
         ("Total debt=100;ST debt=30;LT debt=n/a", 30, 70, False),
         ("total_debt=100;short_term_debt=;long_term_debt=70;Long-term leases=", 30, 70, False),
         ("Total debt=0;ST debt=20;LT debt=70;Current portion of LT debt=10", 30, 70, False),
+        ("total_debt=60;short_term_debt=20;long_term_debt=0", 20, 40, False),
+        ("Total debt=60;ST debt=0;LT debt=40;Total liabilities=0", 20, 40, False),
+        ("Total debt=42;ST debt=0;LT debt=40", 0, 40, False),
+        ("Total debt=60;ST debt=0;LT debt=40;Long-term leases=20", 0, 40, False),
         ("Total debt=0;ST debt=0;LT debt=0", 0, 0, False),
     ],
 )
@@ -79,3 +83,23 @@ def test_inspect_names_only_the_headings_that_give_the_debt(write, headings, use
     (reading,) = inspect_files(write(f"date,{headings}\n2023-12-31,9,3,2,1\n", "A.csv")).files
     debts = reading.fields[reading.fields["field"].str.contains("debt|leases")]
     assert list(zip(debts["field"], debts["heading"], strict=True)) == list(used.items())
+
+
+def test_a_mapped_line_of_zero_beside_a_larger_total_is_flagged(write):
+    path = write("date,Kurz,Lang,Total debt\n2023-12-31,20,0,60\n", "A.csv")
+    settings = Settings(columns={"short_term_debt": "Kurz", "long_term_debt": "Lang"})
+    assert "debt_below_total" in read_balance_sheets(path, settings, [])["flags"][0]
+
+
+@pytest.mark.parametrize(
+    ("given", "kept"),
+    [
+        ([0.03, 0, 0, 0.031], [0.03, 0.031]),
+        ([0.03, 0.002, 0, 0], [0.03, 0.002, 0, 0]),
+        ([0, 0, 0.03, 0.000001], [0, 0, 0.03, 0.000001]),
+    ],
+)
+def test_a_rate_does_not_fall_to_exactly_zero(write, notes, given, kept):
+    text = "date,rate\n" + "".join(f"2024-01-{15 + n},{rate}\n" for n, rate in enumerate(given))
+    assert read_rates(write(text), Settings(), notes)["rate"].tolist() == kept
+    assert ("from 3.00% to exactly 0 on 2024-01-16" in notes[-1]) == (kept != given)

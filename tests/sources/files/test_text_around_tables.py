@@ -7,7 +7,7 @@ import pytest
 
 from structcredit.core import InputError
 from structcredit.settings import Settings
-from structcredit.sources.files import read_balance_sheets
+from structcredit.sources.files import inspect_files, read_balance_sheets
 from tests.tables.test_reader import workbook
 
 DOWN = "date,Total liabilities,Shares outstanding\n2023-12-31,1800,{}\n"
@@ -119,6 +119,39 @@ def test_a_heading_gives_the_unit_of_shares(balance_sheet, heading):
 def test_the_letter_of_an_item_is_not_a_unit(balance_sheet):
     text = ",2023\n(b) Financial liabilities,\n(m) Loans,5\n"
     assert balance_sheet(text, columns={"default_point": "(m) Loans"})["default_point"] == 5
+
+
+@pytest.mark.parametrize("settings", [{}, {"balance_sheet_scale": 1e6}])
+@pytest.mark.parametrize("units", [("In thousands", "In millions"), ("In EUR", "In GBP")])
+def test_no_scale_is_advised_for_rows_in_different_units(balance_sheet, units, settings):
+    text = "date,Total liabilities\n{},\n2022-12-31,1800\n{},\n2023-12-31,2\n".format(*units)
+    with pytest.raises(InputError, match=r"row 4 says.*Convert all rows to one unit"):
+        balance_sheet(text, **settings)
+
+
+def test_a_column_of_units_is_among_the_assumptions(write):
+    path = write("ticker,date,unit,Total liabilities\nA,2023,thousands,5\nB,2023,millions,5\n")
+    assumed = str(inspect_files(path).files[0].assumptions)
+    assert "in thousands" in assumed and "in millions" in assumed and "whole units" not in assumed
+
+
+def test_a_cell_states_its_rows_currency(write, prices, balance_sheet):
+    cells = {"A": "£5", "B": "5 €", "C": "CHF 5", "D": "HK$5", "E": "$5", "F": "5"}
+    text = "ticker,date,close\n" + "".join(f"{t},2024-01-15,{cell}\n" for t, cell in cells.items())
+    wide = f"date,{','.join(cells)}\n2024-01-15,{','.join(cells.values())}\n"
+    for rows in (prices(write(text)), prices(write(wide))):
+        assert rows["currency"].fillna("").tolist() == ["GBP", "EUR", "CHF", "HKD", "", ""]
+    assert balance_sheet(ACROSS.format("").replace("1800", "€1800"))["currency"] == "EUR"
+    in_pence = "date,close,market cap,shares,currency\n2024-01-15,500,£50,10,GBp\n"
+    assert prices(write(in_pence, "A.csv"))["price"].tolist() == [5]
+
+
+@pytest.mark.parametrize(
+    "other", ["Assets\n2023,€5,£9", "Assets (GBP)\n2023,€5,9", "ccy\n2023,€5,GBP"]
+)
+def test_a_row_in_two_currencies_is_refused(balance_sheet, other):
+    with pytest.raises(InputError, match=r"row 2.*Convert them to one currency"):
+        balance_sheet(f"date,Total liabilities,{other}\n")
 
 
 def test_a_setting_beats_a_title(balance_sheet):

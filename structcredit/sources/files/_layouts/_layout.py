@@ -16,6 +16,7 @@ from structcredit.tables import NUMBER, Column, Header, Named, Table, Worksheet,
 US_CONVENTIONS = {"date_order": "month-first", "decimal_mark": "point"}
 # These fields never share a heading that the user has mapped to another field.
 _NOT_SHARED = (*DEBT_LINES, "default_point", "price", "market_cap", "shares")
+_MONEY = (*MONEY, "price", "market_cap")
 _Found = TypeVar("_Found")
 
 
@@ -146,7 +147,7 @@ class Layout:
         stated = stated_names(header, found, settings) - {"ticker"}
 
         def frames() -> Iterator[pd.DataFrame]:
-            table = Table(header, header.require(columns, settings), settings, self.assumed)
+            table = Table(header, header.require(columns, settings), settings, self.assumed, _MONEY)
             constants = {**self.constants, **_stated_currency(header, found)}
             for rows in [table.read()] if whole else table.chunks():
                 for name, source in copies.items():
@@ -224,8 +225,7 @@ def _copies(
 
 
 def _stated_currency(header: Header, found: Mapping[int, Column]) -> dict[str, str]:
-    money = (*MONEY, "price", "market_cap")
-    codes = {header.currency(at) for at, column in found.items() if column.name in money} - {None}
+    codes = {header.currency(at) for at, column in found.items() if column.name in _MONEY} - {None}
     if len(codes) > 1:
         raise InputError(
             f"{header.worksheet.name} has columns in {' and '.join(sorted(map(str, codes)))}. "

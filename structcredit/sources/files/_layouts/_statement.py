@@ -31,6 +31,8 @@ _OF_MONEY = re.compile(r"[A-Z]{3}|[\d$€£¥元]|(?i:thous|tsd|mil|bil|mrd)")
 _LEASES = ("short_term_leases", "long_term_leases")
 # If the debt lines add up to less than this share of the stated total debt, a line is missing.
 _MIN_SHARE_OF_TOTAL = 0.5
+# A total may exceed its lines by this share for leases and the like. Beyond it, a zero is a blank.
+_MOST_UNEXPLAINED = 0.2
 
 
 def with_derived_lines(table: DetectedTable, stated: set[str], settings: Settings) -> DetectedTable:
@@ -100,10 +102,13 @@ def _remarks(table: DetectedTable, stated: set[str], settings: Settings) -> Iter
 
 
 def _in_stated_units(rows: pd.DataFrame, table: DetectedTable, settings: Settings) -> pd.DataFrame:
-    """Scale each row by its `unit` column, such as "EUR m", unless a heading or setting does."""
+    """Scale each row by its `unit` column, such as "EUR m", unless a heading or setting does.
+
+    The column is replaced by `scale` if it was applied.
+    """
     if "unit" not in rows:
         return rows
-    labels = rows["unit"].fillna("")
+    labels = rows.pop("unit").fillna("")
     if not any(unit(label) or _OF_MONEY.search(label) for label in labels.unique() if label):
         return rows  # the column means something else, such as a business unit
     codes = labels.map(stated_currency)
@@ -118,7 +123,7 @@ def _in_stated_units(rows: pd.DataFrame, table: DetectedTable, settings: Setting
         file, problem = table.header.worksheet.name, f"{labels[row]!r} is not a known unit"
         raise ambiguous_cell(file, row, "unit", problem, "balance_sheet_scale", 1, 1000, 10**6)
     unscaled = {entry.field for entry in table.mapping if entry.field in MONEY and entry.scale == 1}
-    return rows.assign(**{name: rows[name] * scales for name in unscaled})
+    return rows.assign(scale=scales, **{name: rows[name] * scales for name in unscaled})
 
 
 def _with_quarters(rows: pd.DataFrame) -> pd.DataFrame:
@@ -138,6 +143,9 @@ def _without_false_zeros(rows: pd.DataFrame) -> pd.DataFrame:
     line = rows.reindex(columns=MONEY).astype(float)
     short, long = (line[name] > 0 for name in DEBT_LINES)
     has_no_debt = (line[list(DEBT_LINES)] == 0).all(axis=1)
+    parts = line[[*DEBT_LINES, "current_portion", *_LEASES]].sum(axis="columns")
+    is_short = (short | long) & (parts < (1 - _MOST_UNEXPLAINED) * line["total_debt"])
+    rows = with_flag(rows, "zero_as_blank", is_short & (line[list(DEBT_LINES)] == 0).any(axis=1))
     is_impossible = {
         "total_assets": line["book_equity"].notna(),
         "book_equity": True,
@@ -145,7 +153,7 @@ def _without_false_zeros(rows: pd.DataFrame) -> pd.DataFrame:
         "current_liabilities": line["non_current_liabilities"].notna(),
         "non_current_liabilities": long | (line["current_liabilities"] == 0),
         "total_debt": short | long | (line["current_portion"] > 0),
-        **dict.fromkeys(DEBT_LINES, has_no_debt & (line["total_debt"] > 0)),
+        **dict.fromkeys(DEBT_LINES, is_short | (has_no_debt & (line["total_debt"] > 0))),
     }
     names = [name for name in is_impossible if name in rows]
     return rows.assign(**{n: line[n].mask((line[n] == 0) & is_impossible[n]) for n in names})
@@ -183,8 +191,10 @@ def _with_debt(rows: pd.DataFrame, stated: set[str], settings: Settings) -> pd.D
     # Lines that the user has mapped may be defined otherwise than the total is.
     if "total_debt" in rows and present and not stated & settings.columns.keys() >= {*DEBT_LINES}:
         rows = _with_rest_of_total(rows, rows["total_debt"] - total(*_LEASES).fillna(0))
-    if "total_debt" in rows and len(present) == 2 and not stated >= {*DEBT_LINES}:
+    if "total_debt" in rows and len(present) == 2:
         missed = total(*DEBT_LINES, *_LEASES) < _MIN_SHARE_OF_TOTAL * rows["total_debt"]
+        if stated >= {*DEBT_LINES}:
+            missed &= rows[present].isna().any(axis="columns")
         rows = with_flag(rows, "debt_below_total", missed)
     for name, lease in zip(DEBT_LINES, _LEASES, strict=True):
         if settings.include_leases and name in rows and lease in rows:

@@ -95,8 +95,8 @@ class Wide:
         columns = self.columns(day, scales)
         header = self.header.with_label_rows(columns)
         money = {at: t for name, f in self.firms.items() if name != "shares" for at, t in f.items()}
-        stated = {ticker: code for at, ticker in money.items() if (code := header.currency(at))}
-        currencies = {**stated, **self.currencies}
+        codes = {at: header.currency_in_cells(at) or header.currency(at) for at in money}
+        currencies = {money[at]: code for at, code in codes.items() if code} | {**self.currencies}
         for name, firms in self.firms.items():
             if len(set(firms.values())) < len(firms):
                 duplicate = pd.Series(firms).mode()[0]
