@@ -109,13 +109,17 @@ class Identifier:
     def separates_firms(self) -> bool:
         if len(self.values) < 2:
             return False
-        if self.rank <= CODE or _mostly(_LOOKS_LIKE_A_FIRM, self.values):
+        if self.rank <= CODE:
             return True
         describes = _mostly(_DESCRIBES_A_STATEMENT, self.values)
         if self.rank == NAME and not self._are_digits:
             return not (describes and (self._has_one_filing_each or self._repeats_one_firm))
+        if self._has_one_filing_each and self._fills_a_calendar:
+            return False
+        if _mostly(_LOOKS_LIKE_A_FIRM, self.values):
+            return True
         if self.rank == ANY_ID and not describes and not self._repeats_one_firm:
-            return not self._has_one_filing_each or self._is_cross_section
+            return not self._has_one_filing_each or self._are_lone_firms()
         # Notes come and go, but a table of firms names the firm of its first row.
         are_notes = pd.isna(self.labels.iloc[0]) and self.labels.isna().mean() >= 0.5
         return not are_notes and self.behaves_as_firms()
@@ -148,11 +152,15 @@ class Identifier:
         """Whether the label changes with every row or filing, as an id, a link or a note does."""
         return not self._by_date.drop_duplicates(["label", "filed"])["label"].duplicated().any()
 
+    @cached_property
+    def _gaps(self) -> pd.Series:
+        return self._by_date["day"].diff().dt.days.dropna()
+
     @property
-    def _is_cross_section(self) -> bool:
-        """Whether most rows are of one day, and differ by more than a restatement would."""
-        days = self._by_date["day"]
-        return bool(days.value_counts().max() > len(days) / 2 and self._same_day_step > _LEAST_JUMP)
+    def _fills_a_calendar(self) -> bool:
+        """Whether the rows are evenly spaced, as the rows of different firms would hardly be."""
+        gaps = self._gaps
+        return len(gaps) > 1 and gaps.max() - gaps.min() < 7 and gaps.sum() > 3 * _QUARTER_DAYS
 
     def behaves_as_firms(self) -> bool:
         """Whether the amounts differ between the labels as those of different firms do."""
@@ -166,7 +174,7 @@ class Identifier:
         if self._repeats_one_firm:
             return False
         if self._has_one_filing_each:
-            return self._is_cross_section or (self.are_names and self._are_lone_firms(between))
+            return self._are_lone_firms()
         collisions = rows["day"].duplicated().sum()
         if collisions >= len(rows) / 4 and rows.duplicated(["label", "day"]).sum() < collisions / 2:
             return True
@@ -174,14 +182,17 @@ class Identifier:
             return bool(between > (3 if are_digits else 1.5) * within.median())
         return not are_digits and between > max(_LEAST_JUMP, 4 * within.quantile(0.9))
 
-    def _are_lone_firms(self, between: float) -> bool:
-        """Whether names with a row each are firms, and not words about one firm's periods."""
-        gaps = self._by_date["day"].diff().dt.days.dropna()
-        # Different firms would hardly fill a calendar, one period each.
-        if len(gaps) > 1 and gaps.max() - gaps.min() < 7 and gaps.sum() > 3 * _QUARTER_DAYS:
-            return False
-        too_close = gaps.median() < _QUARTER_DAYS
-        return bool(too_close or between > _DOUBLING) or _mostly(_LIKE_A_TICKER, self.values)
+    def _are_lone_firms(self) -> bool:
+        """Whether labels with one filing each are firms, and not the filings of one firm."""
+        days, gap, step = self._by_date["day"], self._gaps.median(), self._steps.median()
+        if gap == 0 and not self.are_names:
+            # Rows that conflict anyway are refused later, and an id of theirs is no ticker.
+            is_hidden = "publish_date" in self.rows or days.value_counts().max() > len(days) / 2
+            return bool(is_hidden and self._same_day_step > _LEAST_JUMP)
+        too_close, doubles = bool(gap < _QUARTER_DAYS), bool(step > _DOUBLING)
+        if self.are_names:
+            return too_close or doubles or _mostly(_LIKE_A_TICKER, self.values)
+        return too_close and doubles
 
     def is_sequential(self) -> bool:
         """Whether each label ends before the next one starts, as when a firm is renamed."""

@@ -46,6 +46,10 @@ SEVERAL = {
     "Konzern": two_firms("Konzern", "Alpha Group", "Beta Group"),
     "Kunde": "Kunde,period_end,short_term_debt,long_term_debt\nAcme Motors,2023-12-31,420,850\n"
     "Bolt Mining,2024-01-31,33,150\n",
+    "id": "id,period_end,short_term_debt,long_term_debt\nF1,2023-12-31,420,850\n"
+    "F2,2024-01-31,33,150\n",
+    "Kod": "Kod,period_end,publish_date,short_term_debt,long_term_debt\n"
+    "K1,2023-12-31,2024-02-01,420,850\nK2,2023-12-31,2024-03-01,33,150\n",
     "Bolag": "Bolag,date,item,value\nAlpha,2023-12-31,Short-term debt,420\n"
     "Alpha,2023-12-31,Long-term debt,850\nBeta,2024-03-31,Short-term debt,33\n"
     "Beta,2024-03-31,Long-term debt,150\n",
@@ -90,6 +94,8 @@ def test_a_column_that_holds_the_requested_tickers_is_used(write):
         ("Prüfer", ["Smith", "Smith", "Jones", "Jones"]),
         ("Auditor", ["Smith Ltd", "Smith Ltd", "Jones Ltd", "Jones Ltd"]),
         ("id", [1, 2, 3, 4]),
+        ("Dokument", [f"DOC20230000{n}" for n in range(4)]),
+        ("Lage", ["Good", "Weak", "Fair", "Poor"]),
         ("", [0, 1, 2, 3]),
         ("Employees", [900, 900, 950, 950]),
         ("Name", ["Acme", "Acme", "New Acme", "New Acme"]),
