@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import json
 import sys
 from typing import Annotated, Any
@@ -84,4 +85,7 @@ def main(arguments: list[str] | None = None) -> None:
         # Imports create a million objects and no garbage, so collecting it only wastes time.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+        # A file's headings may be in any script, whatever the terminal can show.
+        if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":
+            sys.stdout.reconfigure(errors="backslashreplace")
     app(arguments, prog_name="structcredit")

@@ -1,4 +1,7 @@
 import json
+import os
+import subprocess
+import sys
 
 import pytest
 
@@ -42,3 +45,12 @@ def test_the_library_names_arguments_and_the_command_flags(cli):
     with pytest.raises(InputError, match="with `out`") as raised:
         read_panel("nowhere")
     assert "--" not in str(raised.value)
+
+
+def test_a_terminal_that_shows_only_ascii_is_no_failure(tmp_path):
+    path = tmp_path / "A.csv"
+    path.write_text("date,close,备注\n2024-01-15,5,\n", encoding="utf-8")
+    command = [sys.executable, "-m", "structcredit", "inspect", str(path)]
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    done = subprocess.run(command, capture_output=True, text=True, check=True, env=ascii_only)
+    assert r"\u5907\u6ce8" in done.stdout
