@@ -238,8 +238,8 @@ def check_vanished_debt(
     vanished = (owed == 0) & np.isnan(balance_sheets.total_liabilities) & (source >= 0)
     vanished &= np.abs(period_end - period_end[source]) <= settings.stale_after_days
     vanished &= ~np.any([balance_sheets.is_overridden(name) for name in names], axis=0)
-    overnight = np.abs(np.diff(period_end, append=period_end[-1:])) <= _DAILY_GAP_DAYS
-    carried = vanished & overnight[source]
+    gap = np.diff(period_end, append=period_end[-1:])[source]
+    carried = vanished & (gap > 0) & (gap <= _DAILY_GAP_DAYS)
 
     def describe(i: int) -> str:
         outcome = "kept" if carried[i] else "without total liabilities, it is taken as repaid"

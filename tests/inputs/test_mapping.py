@@ -83,7 +83,7 @@ def test_liabilities_that_equal_assets_are_flagged_until_they_are_overridden():
     result = observed(PRICES, balance_sheets)
     assert result.flagged("liabilities_include_equity") == list(range(60))
     assert "book_equity" in result.notes[0]
-    stated = overrides("A,,2021-09-30,total_liabilities,5e8,Without equity")
+    stated = overrides("A,2021-09-30,2021-09-30,total_liabilities,5e8,Without equity")
     result = observed(PRICES, balance_sheets, overrides=stated)
     assert result.flagged("liabilities_include_equity") == list(range(32, 60))
 

@@ -13,6 +13,7 @@ from structcredit.core import MODEL_FLAGS, serious_flags, split_flags
 from structcredit.core._flags import CHECK_FLAGS
 from structcredit.settings import Settings
 from tests.inputs.market import SHARES, balance_sheet, firm, observed, scaled, value
+from tests.inputs.test_overrides import overrides
 
 PRICES = firm(260)
 CAPS = PRICES[["ticker", "date"]].assign(market_cap=value(PRICES))
@@ -164,13 +165,24 @@ def test_currency_columns_and_exchange_rates_settle_a_currency_mismatch():
     assert_right(one_row(in_yen, filings(currency="USD"), exchange_rates=yen)[0])
 
 
+def test_an_override_states_that_all_debt_was_repaid():
+    before = balance_sheet(total_liabilities=np.nan)
+    repaid = before | {"short_term_debt": 0, "long_term_debt": 0}
+    repaid |= {"period_end": pd.Timestamp("2021-12-31"), "publish_date": pd.Timestamp("2022-02-01")}
+    given = {"balance_sheets": pd.DataFrame([before, repaid])}
+    assert "debt_line_dropped" in one_row(**given)[1]
+    row = one_row(**given, overrides=overrides("A,2021-12-31,,long_term_debt,0,Repaid"))[0]
+    assert row["status"] == "no_debt" and row["pd_empirical"] > 0
+    assert "debt_line_dropped" not in row["flags"]
+
+
 def test_every_remedy_that_names_a_setting_is_tried():
     # The other settings of one word are also ordinary words.
     names = [name for name in Settings.model_fields if "_" in name]
     pattern = re.compile(rf"\b({'|'.join([*names, 'columns', 'duplicates', 'overrides'])})\b")
     flags = CHECK_FLAGS | MODEL_FLAGS
     naming = {word for word, flag in flags.items() if pattern.search(flag.remedy or "")}
-    assert naming <= {*CASES, "conflicting_prices", "currency_mismatch"}
+    assert naming <= {*CASES, "conflicting_prices", "currency_mismatch", "debt_line_dropped"}
 
 
 @pytest.mark.parametrize(

@@ -28,8 +28,8 @@ CASES = {
     "the unit of shares": (f"In thousands\n{HEAD},shares\n{SMALL},200000\n", "'shares'", PASTE),
     "a unit among the rows": (
         f"{HEAD}\n{SMALL}\nThe amounts are in thousands,,,\n{SMALL}\n",
-        "no title does",
-        PASTE,
+        "state it above the headings",
+        f"The amounts are in thousands\n{HEAD}\n{SMALL}\n{SMALL}\n",
     ),
     "a column of units": (f"{HEAD},unit\n{ROW},EUR x\n", "not a known unit", PASTE),
     "duplicates": (f"{GOOD}A,{DAY},0,1\n", "conflicting duplicates", PASTE),
