@@ -150,7 +150,8 @@ class Identifier:
     @cached_property
     def _has_one_filing_each(self) -> bool:
         """Whether the label changes with every row or filing, as an id, a link or a note does."""
-        return not self._by_date.drop_duplicates(["label", "filed"])["label"].duplicated().any()
+        counts = self._by_date.groupby("label")[["filed", "day"]].nunique()
+        return bool((counts <= [1, 2]).all(axis=None))  # a filing may show the period before too
 
     @cached_property
     def _gaps(self) -> pd.Series:

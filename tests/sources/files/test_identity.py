@@ -50,6 +50,12 @@ SEVERAL = {
     "F2,2024-01-31,33,150\n",
     "Kod": "Kod,period_end,publish_date,short_term_debt,long_term_debt\n"
     "K1,2023-12-31,2024-02-01,420,850\nK2,2023-12-31,2024-03-01,33,150\n",
+    "Key": "Key,period_end,publish_date,short_term_debt,long_term_debt\n"
+    + "".join(
+        f"{key},{year}-{end},2024-06-01,{debt},900\n"
+        for key, end, debt in (("K1", "12-31", 420), ("K2", "06-30", 33))
+        for year in (2021, 2022, 2023)
+    ),
     "Bolag": "Bolag,date,item,value\nAlpha,2023-12-31,Short-term debt,420\n"
     "Alpha,2023-12-31,Long-term debt,850\nBeta,2024-03-31,Short-term debt,33\n"
     "Beta,2024-03-31,Long-term debt,150\n",
