@@ -60,7 +60,9 @@ def test_capture_follows_scikit_learns_roc_curve(validated):
 
 def test_calibration_matches_scikit_learn(validated):
     result, rows = validated
-    observed, predicted = calibration_curve(rows["years"] <= 1, rows["pd"], n_bins=2)
+    observed, predicted = calibration_curve(
+        rows["years"] <= 1, rows["pd"], n_bins=2, strategy="uniform"
+    )
     bands = result.calibration.query("horizon == 1 and year.isna() and probability == 'pd'")
     assert bands["rows"].sum() == len(rows)
     for half, (_, some) in enumerate(bands.groupby(bands["band_lower"] >= 0.5)):
