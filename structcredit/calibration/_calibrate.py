@@ -40,6 +40,7 @@ from structcredit.core import ABOVE_ZERO, SHARE, InputError, Range, allowed_core
 METHODS = ("iterative", "mle", "two-equation", "naive")
 # Few enough rows for a chunk's working arrays to stay in the processor's cache.
 _CHUNK_ROWS = 32_768
+_DISTANCE_COLUMNS = ["distance_to_default", "asset_value", "asset_vol", "status"]
 _WINDOW = Range(2, 100_000, "a whole number of trading days from 2 to 100000")
 _HORIZON = Range(ABOVE_ZERO, 100, "a number of years above 0 and at most 100")
 _DRIFT = Range(-1, 1, "None or a decimal from -1 to 1 (0.05 for 5% a year)")
@@ -93,17 +94,25 @@ def estimate_frame(
 
 
 def estimate(
-    observations: pd.DataFrame, wanted: Bools, *, lattice: bool = True, **options: Any
+    observations: pd.DataFrame,
+    wanted: Bools,
+    *,
+    lattice: bool = True,
+    distance_only: bool = False,
+    **options: Any,
 ) -> pd.DataFrame:
     """The estimates for the wanted rows of observations sorted by ticker and date.
 
     The result has those rows' index. `options` are the fields of `Options`. Without `lattice`, the
-    direct solver fits every window.
+    direct solver fits every window. With `distance_only`, the result has just the distance to
+    default, the assets' value and volatility, and the status.
     """
     index = observations.index[wanted]
     starts = firm_starts(observations["ticker"])
     rows = to_rows(observations, starts, days(observations["date"]), wanted)
-    return _as_frame(run(rows, Options(**options), lattice=lattice), index)
+    estimates = run(rows, Options(**options), lattice=lattice, distance_only=distance_only)
+    found = _as_frame(estimates, index)
+    return found[_DISTANCE_COLUMNS] if distance_only else found
 
 
 def _as_frame(estimates: Estimates, index: pd.Index) -> pd.DataFrame:
@@ -111,7 +120,9 @@ def _as_frame(estimates: Estimates, index: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(estimates._asdict() | {"status": status}, index=index, copy=False)
 
 
-def run(rows: Rows, options: Options, *, lattice: bool = True) -> Estimates:
+def run(
+    rows: Rows, options: Options, *, lattice: bool = True, distance_only: bool = False
+) -> Estimates:
     """The wanted rows' estimates. Without `lattice`, the direct solver fits every window."""
     size = len(rows.day)
     starts = np.flatnonzero(rows.restarts)
@@ -122,7 +133,7 @@ def run(rows: Rows, options: Options, *, lattice: bool = True) -> Estimates:
         if wanted := int(np.count_nonzero(rows.wanted[start:end])):
             chunk = Rows._make(column[start:end] for column in rows)
             out = Estimates._make(column[done : done + wanted] for column in estimates)
-            jobs.append(partial(_run_chunk, chunk, out, options, lattice))
+            jobs.append(partial(_run_chunk, chunk, out, options, lattice, distance_only))
             done += wanted
 
     threads = min(_cores(), len(jobs))
@@ -142,7 +153,9 @@ def _cores() -> int:
 
 
 @np.errstate(all="ignore")
-def _run_chunk(rows: Rows, out: Estimates, options: Options, lattice: bool) -> None:
+def _run_chunk(
+    rows: Rows, out: Estimates, options: Options, lattice: bool, distance_only: bool
+) -> None:
     horizon = float(options.horizon)
     screened = np.empty(len(rows.day), np.int8)
     adjusted = options.returns == "adjusted"
@@ -164,6 +177,7 @@ def _run_chunk(rows: Rows, out: Estimates, options: Options, lattice: bool) -> N
         recovery=float(options.recovery),
         min_returns=int(options.min_returns),
         has_interval=options.method in ("iterative", "mle"),
+        distance_only=distance_only,
         table=tables()[0],
     )
     write_estimates(rows, screened, returns, ready, equity.vol, fit, assumptions, out)

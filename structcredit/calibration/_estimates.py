@@ -57,6 +57,7 @@ class Assumptions(NamedTuple):
     recovery: float
     min_returns: int
     has_interval: bool  # false where the method's bias outweighs its sampling error
+    distance_only: bool  # leave the PDs, the spreads and the interval unwritten
     table: Floats  # of the inversion
 
 
@@ -87,12 +88,17 @@ def _write_credit(
     horizon, log_assets = assumptions.horizon, fit.log_assets[j]
     total_vol = fit.vol[j] * math.sqrt(horizon)
     d2 = log_assets / total_vol - total_vol / 2
+    assets = math.exp(log_assets)
+    out.asset_value[k], out.distance_to_default[k] = returns.strike[j] * assets, d2
+    if assumptions.distance_only:
+        return out.asset_value[k] + d2
+
     d1 = d2 + total_vol
     drift = fit.drift[j] if math.isnan(assumptions.drift) else assumptions.drift
     with_drift = d2 + (drift - rate) * horizon / total_vol
 
     mills_d1, mills_d2, mills_with_drift = mills(d1), mills(d2), mills(with_drift)
-    assets, density_d2 = math.exp(log_assets), density(d2)
+    density_d2 = density(d2)
     pd, survival = both_tails(d2, density_d2 * mills_d2)
     shortfall = both_tails(d1, density_d2 / assets * mills_d1)[0]
     recovery = mills_d1 / mills_d2 if d2 > 0 else assets * shortfall / pd
@@ -110,9 +116,7 @@ def _write_credit(
                 return end
             lower, upper = min(lower, end), max(upper, end)
 
-    out.asset_value[k] = returns.strike[j] * assets
     out.leverage[k] = 1 / assets
-    out.distance_to_default[k] = d2
     out.distance_to_default_lower[k], out.distance_to_default_upper[k] = lower, upper
     out.pd[k] = pd
     out.distance_to_default_physical[k] = with_drift

@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     )
     from ._errors import InputError, RunError, bad_cell
     from ._flags import FLAGS, MODEL_FLAGS, serious_flags, split_flags
+    from ._frames import is_in
     from ._machine import allowed_cores
     from ._progress import Advance, track, watcher
     from ._statuses import ESTIMATED, STATUSES, status_meanings

@@ -89,7 +89,7 @@ class Findings:
 
     def has(self, flag: str, rows: Integers) -> Mask:
         """Which of these rows have the flag."""
-        return np.array([flag in self._sets[each] for each in self._set_of[rows]], np.bool_)
+        return np.array([flag in each for each in self._sets], np.bool_)[self._set_of[rows]]
 
     def flags(self) -> pd.Categorical:
         in_use = np.flatnonzero(np.bincount(self._set_of))

@@ -17,7 +17,7 @@ from structcredit.analytics.alerts import (
     replay,
 )
 from structcredit.analytics.watchlist import with_exposures
-from structcredit.core import MAX_ROW_AGE, RunError
+from structcredit.core import MAX_ROW_AGE, RunError, is_in
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._outbox import queue_alerts, queue_withdrawals, read_entries
 from structcredit.pipeline._status import is_expected
@@ -156,7 +156,7 @@ def _is_new(job: Job, folder: Folder, added: pd.DataFrame, replayed: Replay) -> 
 
     # A balance sheet that comes weeks late dates its alert in the past, and no later one follows.
     revealed_by_revision = (
-        tickers.isin(replayed.evaluated_until)
+        is_in(tickers, replayed.evaluated_until)
         & (dates.dt.strftime("%Y-%m").map(replayed.causes) == "rows")
         & (dates > pd.Timestamp(max(replayed.evaluated_until.values()) - _episode(job)))
     )

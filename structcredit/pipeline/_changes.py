@@ -17,13 +17,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from structcredit.core import MAX_ROW_AGE, __version__
+from structcredit.core import MAX_ROW_AGE, __version__, is_in
 from structcredit.pipeline._hashes import REVISION, row_hashes, short_hash
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._load import SOURCE_SETTINGS, Inputs
@@ -127,10 +128,10 @@ class ChangeDetector:
             self._firm_hashes.pop(ticker, None)
 
         unchanged = [firm for firm, now in self._firm_hashes.items() if known.get(firm) == now]
-        full = sorted(set(inputs.price_rows.index).difference(unchanged))
+        full = sorted(set(inputs.price_rows.index.tolist()).difference(unchanged))
         if unchanged:
             recent_rows = rows_by_ticker(inputs.prices.chunks, self._watermark)
-            unchanged = [firm for firm in unchanged if recent_rows[firm]]
+            unchanged = list(compress(unchanged, recent_rows[unchanged]))
         return Plan(self._watermark, unchanged, full, frozenset(frozen))
 
     def record(self, inputs: Inputs, outcomes: list[Outcome]) -> None:
@@ -161,7 +162,7 @@ class ChangeDetector:
     def _up_to_date(self, inputs: Inputs, outcomes: list[Outcome]) -> set[str]:
         """The firms for which a daily run on the same inputs would compute nothing."""
         if not self._job.start:
-            return set(inputs.price_rows.index)
+            return set(inputs.price_rows.index.tolist())
         if not self._folder_was_empty:  # the backfill has not checked the rows outside its range
             return set()
         written = {
@@ -242,13 +243,13 @@ def _firm_hashes(inputs: Inputs, watermark: date) -> dict[str, int]:
         position = tickers.get_indexer(firms)
         total[position[position >= 0]] += sums[position >= 0]
     for found in (prices.findings, balance_sheets.findings):
-        found = found[(found["date"] < day) & found["ticker"].isin(tickers)]
+        found = found[(found["date"] < day) & is_in(found["ticker"], tickers)]
         np.add.at(total, tickers.get_indexer(found["ticker"]), row_hashes(found, "finding"))
     shared = {**inputs.rates, "exchange": inputs.exchange_rates, "spreads": inputs.market_spreads}
     for name, rates in shared.items():
         if isinstance(rates, pd.DataFrame):  # a constant rate is a setting
             total += row_hashes(rates[rates["date"] < day], name).sum()
-    return dict(zip(tickers, total.tolist(), strict=True))
+    return dict(zip(tickers.tolist(), total.tolist(), strict=True))
 
 
 def _sums(

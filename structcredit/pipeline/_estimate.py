@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from structcredit.core import TRADING_DAYS, RunError, track
+from structcredit.core import TRADING_DAYS, RunError, is_in, track
 from structcredit.inputs import firm_days, observe, to_days
 from structcredit.pipeline._changes import Outcome, Plan
 from structcredit.pipeline._engine import Engine
@@ -160,10 +160,10 @@ def batches(job: Job, inputs: Inputs, tickers: list[str], since: date | None = N
             inputs.rates,
             inputs.exchange_rates,
             inputs.market_spreads if len(inputs.market_spreads) else None,
-            inputs.overrides[inputs.overrides["ticker"].isin(firms["ticker"])],
-            findings[findings["ticker"].isin(firms["ticker"])],
+            inputs.overrides[is_in(inputs.overrides["ticker"], firms["ticker"])],
+            findings[is_in(findings["ticker"], firms["ticker"])],
         )
-        for _, firms in inputs.firms[inputs.firms["ticker"].isin(tickers)].groupby(number)
+        for _, firms in inputs.firms[is_in(inputs.firms["ticker"], tickers)].groupby(number)
     ]
 
 
@@ -297,7 +297,9 @@ def _tasks(
         replaced_since[ticker] = min(day, replaced_since.get(ticker, day))
     # A source that failed has not corrected anything.
     balance_sheets = inputs.balance_sheets
-    failed = frozenset(balance_sheets.failures) - set(rows_by_ticker(balance_sheets.chunks).index)
+    failed = frozenset(balance_sheets.failures).difference(
+        *(chunk.tickers.tolist() for chunk in balance_sheets.chunks)
+    )
     model = json.dumps(stored_settings(job), sort_keys=True)
 
     def task(batch: Batch) -> _Task:

@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from structcredit.core import MAX_ROW_AGE, InputError, some
+from structcredit.core import MAX_ROW_AGE, InputError, is_in, some
 from structcredit.pipeline._former_tickers import join_former_tickers
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._load import Inputs
@@ -219,7 +219,7 @@ class _Completion:
                     self.missing.firms[f"{name} in universe"].update(self._firms[lost])
                     facts[name] = facts[name].mask(lost, stored[name])
                     described[name] = described[name].mask(lost, stored[name])
-        others = self._stored[~self._stored.index.isin(self._firms)]
+        others = self._stored[~is_in(self._stored.index, self._firms)]
         rows = pd.concat([others, facts.assign(**self._units)]).sort_index().rename_axis("ticker")
         if not rows.equals(self._stored):
             table = pa.Table.from_pandas(rows.reset_index(), preserve_index=False)

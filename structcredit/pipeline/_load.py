@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from structcredit.core import InputError, RunError, track
+from structcredit.core import InputError, RunError, is_in, track
 from structcredit.pipeline._engine import Engine
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._spreads import NO_SPREADS, load_market_spreads, remote_spreads
@@ -225,7 +225,7 @@ def _load(job: Job, engine: Engine, staging: Path | None, summary: Summary) -> I
     else:
         prices = engine.call(settings.prices, load_prices, job, asked, within(staging, "prices"))
     price_rows = rows_by_ticker(prices.chunks)
-    tickers = list(price_rows.index)
+    tickers = price_rows.index.tolist()
     summary.firms = len(job.firms) or len(tickers)
     summary.notes += prices.notes
     summary._pending = prices.pending
@@ -242,7 +242,7 @@ def _load(job: Job, engine: Engine, staging: Path | None, summary: Summary) -> I
         wanted = _with_other_symbols(job, firms)
         balance_sheets = engine.call(settings.balance_sheets, step, job, wanted, directory)
         _record_failures(job, summary, prices, balance_sheets)
-    if not rows_by_ticker(balance_sheets.chunks).index.isin(tickers + job.joined_symbols).any():
+    if not is_in(rows_by_ticker(balance_sheets.chunks).index, tickers + job.joined_symbols).any():
         raise RunError(no_balance_sheets(job, summary, tickers[0]))
 
     pairs = _currency_pairs(prices, balance_sheets)
@@ -259,7 +259,7 @@ def _load(job: Job, engine: Engine, staging: Path | None, summary: Summary) -> I
 def assumptions_of(job: Job, inputs: Inputs) -> pd.DataFrame:
     """A row for each firm and assumption. The inputs must be complete, and joined by firm."""
     assert job.firms is not None
-    settings, tickers = job.settings, list(inputs.price_rows.index)
+    settings, tickers = job.settings, inputs.price_rows.index.tolist()
     from_rows = balance_sheet_assumptions(
         gather(select(inputs.balance_sheets.chunks, tickers), empty(BALANCE_SHEETS)),
         settings,

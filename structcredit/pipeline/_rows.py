@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from structcredit.analytics import curves
 from structcredit.calibration import SOLVER_STATUSES, Estimates, estimate
-from structcredit.core import ESTIMATED
+from structcredit.core import ESTIMATED, is_in
 from structcredit.inputs import as_of_histories
 from structcredit.scoring import Scorer, fair_spread, firm_size, scored_columns
 from structcredit.settings import KMV_SETTINGS, EstimateSettings, Settings
@@ -39,7 +39,7 @@ def panel_rows(
     """
     needed = _with_earlier_rows(observations, wanted, scorer.lookback if scorer else 0)
     rows = _estimated_rows(observations, needed, settings)
-    other_currency = ~rows["currency"].isin(["USD", ""]) & rows["currency"].notna()
+    other_currency = ~is_in(rows["currency"], ["USD", ""]) & rows["currency"].notna()
     has_spreads = market_spreads is not None and len(market_spreads) > 0
     scored = scored_columns(rows.assign(spread_dollars_only=other_currency & has_spreads), scorer)
     scored["fair_spread"] = np.nan
@@ -82,7 +82,7 @@ def _estimated_rows(
     rows = pd.DataFrame({**inputs, **columns, "status": status}, copy=False)
 
     size = firm_size(rows, settings.units_per_dollar)
-    rows["size"] = np.where(status.isin(ESTIMATED), size, np.nan)
+    rows["size"] = np.where(is_in(status, ESTIMATED), size, np.nan)
     return rows
 
 
@@ -114,10 +114,11 @@ def _estimates(
             columns[name][at] = found[source].to_numpy()
 
         again = asked & solved_twice[firm[rows]]
-        again[asked] &= found["status"].array.isin(ESTIMATED)
+        again[asked] &= is_in(found["status"], ESTIMATED)
         if again.any():
             history = history.assign(default_point=history["default_point_kmv"])
-            found, at = estimate(history, again, **options | KMV_SETTINGS), position[rows[again]]
+            found = estimate(history, again, distance_only=True, **options | KMV_SETTINGS)
+            at = position[rows[again]]
             columns["kmv_short_history"][at] = found["status"].array == "short_history"
             for name, source in _KMV_ESTIMATES.items():
                 columns[name][at] = found[source].to_numpy()

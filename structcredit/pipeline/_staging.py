@@ -271,9 +271,10 @@ class Result:
 
 def _write(path: Path, tables: Iterable[pa.Table], compression: str | None = None) -> None:
     options, writer = pa.ipc.IpcWriteOptions(compression=compression, use_threads=False), None
-    with pa.OSFile(str(path), "wb") as file:
+    # Arrow writes each buffer on its own, and so many small writes cost twice the CPU time.
+    with pa.OSFile(str(path), "wb") as file, pa.BufferedOutputStream(file, 1 << 18) as buffered:
         for table in tables:
-            writer = writer or pa.ipc.new_file(file, table.schema, options=options)
+            writer = writer or pa.ipc.new_file(buffered, table.schema, options=options)
             # An empty table has no batch, and its month needs one all the same.
             empty = () if len(table) else [pa.RecordBatch.from_pylist([], table.schema)]
             writer.write(*(empty or table.combine_chunks().to_batches()))

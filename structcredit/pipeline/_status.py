@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from structcredit.core import MAX_ROW_AGE, STATUSES, some, status_meanings
+from structcredit.core import MAX_ROW_AGE, STATUSES, is_in, some, status_meanings
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._summary import Summary
 from structcredit.sources import source_names
@@ -201,6 +201,6 @@ def is_expected(job: Job, tickers: pd.Series) -> pd.Series:
     """
     asked = job.tickers if job.firms is None else job.firms["ticker"]
     if len(asked):
-        return tickers.isin(asked)
+        return pd.Series(is_in(tickers, asked), tickers.index)
     firms = read_firms(job.settings.out)
     return ~tickers.isin(firms["ticker"][firms["price_source"].isin(source_names("prices"))])

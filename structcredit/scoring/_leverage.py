@@ -37,8 +37,9 @@ def debt_to_assets(rows: pd.DataFrame) -> Floats:
         float_column(rows, name)
         for name in ("short_term_debt", "long_term_debt", "total_assets", "total_liabilities")
     )
-    debt = np.nan_to_num(short) + np.nan_to_num(long)
-    debt = np.where(np.isnan(short) & np.isnan(long), non_current_liabilities(rows), debt)
+    no_short, no_long = np.isnan(short), np.isnan(long)
+    debt = np.where(no_short, long, np.where(no_long, short, short + long))
+    debt = np.where(no_short & no_long, non_current_liabilities(rows), debt)
     assets = np.where(assets > 0, assets, float_column(rows, "equity") + np.fmax(total, debt))
     with np.errstate(invalid="ignore"):
         return np.clip(debt / assets, 0, 1)

@@ -9,7 +9,7 @@ import pandas
 from numpy.typing import ArrayLike
 
 from structcredit.calibration import float_column
-from structcredit.core import ESTIMATED, Floats, probability
+from structcredit.core import ESTIMATED, Floats, is_in, probability
 from structcredit.scoring._leverage import firm_leverage
 from structcredit.scoring._pd_model import (
     KMV_DISTANCE,
@@ -160,8 +160,7 @@ class ModelScorer(Scorer):
         )
 
     def _owes_nothing(self, rows: pandas.DataFrame) -> Mask:
-        estimated = rows["status"].isin(ESTIMATED).to_numpy()
-        return estimated & (float_column(rows, self.default_point) == 0)
+        return is_in(rows["status"], ESTIMATED) & (float_column(rows, self.default_point) == 0)
 
     def _unscaled(
         self, distance: ArrayLike, size: ArrayLike, horizon: float, leverage: ArrayLike

@@ -36,7 +36,7 @@ def asinh_transform(distance: ArrayLike) -> Floats:
 
 def squared_leverage(leverage: ArrayLike) -> Floats:
     """The square, since the step from 0.8 to 0.9 adds far more risk than that from 0.1 to 0.2."""
-    return np.square(np.nan_to_num(leverage, nan=TYPICAL_LEVERAGE))
+    return np.square(np.where(np.isnan(leverage), TYPICAL_LEVERAGE, leverage))
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from structcredit.calibration import float_column
-from structcredit.core import ESTIMATED, MODEL_FLAGS, Floats, split_flags
+from structcredit.core import ESTIMATED, MODEL_FLAGS, Floats, is_in, split_flags
 from structcredit.scoring._ratings import rating_columns
 from structcredit.scoring._scorer import Mask, Scorer
 
@@ -27,7 +27,7 @@ def scored_columns(
     `rows` must have the estimates, and the facts in `_FLAG_OF_FACT` that apply. Give `rating_score`
     for rows that lack the earlier days from which the scorer would compute it.
     """
-    estimated = rows["status"].isin(ESTIMATED).to_numpy()
+    estimated = is_in(rows["status"], ESTIMATED)
     if scorer is None:
         blank = pd.Categorical.from_codes(np.full(len(rows), -1, np.int8), pd.Index([], "str"))
         columns: dict[str, Any] = {

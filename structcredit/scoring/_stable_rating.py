@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
-from scipy.ndimage import maximum_filter1d
 from scipy.special import ndtr
 
 from structcredit.calibration import float_column
@@ -90,21 +89,19 @@ class StableRating:
         units = np.where(known, daily / _UNIT, 0).astype(np.int64)
         mean = window_sum(units) * _UNIT / np.maximum(window_sum(known), 1)
         # Each firm's bands are numbered above the firm before's, so no maximum reaches across.
-        offset = np.cumsum(starts) * len(self.bands)
-        band = maximum_filter1d(
-            offset + self.band_of(one_year_pd),
-            self.band_days,
-            mode="nearest",
-            origin=(self.band_days - 1) // 2,
-        )
+        offset = np.cumsum(starts, dtype=np.int32) * len(self.bands)
+        band, covered = offset + self.band_of(one_year_pd), 1
+        while step := min(covered, self.band_days - covered):  # each pass doubles the window
+            band[step:] = np.maximum(band[step:], band[:-step])
+            covered += step
         return np.where(known, self.within(mean, band - offset), np.nan)
 
-    def band_of(self, one_year_pd: ArrayLike) -> NDArray[np.intp]:
+    def band_of(self, one_year_pd: ArrayLike) -> NDArray[np.integer]:
         """The position in `bands` of each PD. A missing PD has the first."""
-        starts = [each.pd for each in self.bands[1:]]
-        return np.searchsorted(starts, np.nan_to_num(one_year_pd), "right")
+        reached = (np.greater_equal(one_year_pd, each.pd) for each in self.bands[1:])
+        return sum(reached, np.zeros(np.shape(one_year_pd), np.int16))
 
-    def within(self, score: ArrayLike, band: NDArray[np.intp]) -> Floats:
+    def within(self, score: ArrayLike, band: NDArray[np.integer]) -> Floats:
         best, worst = np.array([(each.best, each.worst) for each in self.bands], float).T
         return np.clip(score, best[band], worst[band])
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import pandas as pd
 
+from structcredit.core import is_in
 from structcredit.store._derived import save_input
 from structcredit.store._folder import Folder
 from structcredit.store._parquet import DamagedFile, read_file
@@ -19,7 +20,7 @@ def read_assumptions(folder: Folder, tickers: Collection[str] | None = None) -> 
         if folder.exists(ASSUMPTIONS_FILE):
             rows = read_file(folder, ASSUMPTIONS_FILE)[0]
     frame = to_frame(rows)
-    return frame if tickers is None else frame[frame["ticker"].isin(tickers)]
+    return frame if tickers is None else frame[is_in(frame["ticker"], tickers)]
 
 
 def replace_assumptions(
@@ -27,5 +28,5 @@ def replace_assumptions(
 ) -> None:
     """Put the rows in place of what the folder has for these firms. Hold the lock."""
     stored = read_assumptions(folder)
-    kept = pd.concat([stored[~stored["ticker"].isin(tickers)], rows])
+    kept = pd.concat([stored[~is_in(stored["ticker"], tickers)], rows])
     save_input(folder, ASSUMPTIONS_FILE, kept.sort_values("ticker", kind="stable"))
