@@ -141,9 +141,10 @@ def main():
     targets += [
         ("Speed of `adjusted` over `raw`", speeds["iterative", "adjusted"] / raw, 0.5),
         ("Two cores over one", speed_up, 1.7),
-        ("Time for all days over the last day alone", windows / raw / last_day, 5),
+        # A daily run asks for the last day alone, and must not pay for the whole history.
+        ("Speed-up from asking for the last day alone", windows / raw / last_day, 5),
     ]
-    print("\n| Ratio | Measured | Target |\n|---|--:|--:|")
+    print("\n| Ratio | Measured | At least |\n|---|--:|--:|")
     for name, measured, target in targets:
         print(f"| {name} | {measured:,.{0 if measured > 100 else 2}f} | {target:,} |")
     if not dtd:

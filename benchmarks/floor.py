@@ -1,8 +1,8 @@
 """The least that a backfill can cost: `python benchmarks/floor.py PRICES OUT SCRATCH`.
 
 It prints the CPU seconds to read the prices with pyarrow, call `calibrate` once for each stored
-distance, and write OUT's tables again with pyarrow. Imports and loading the solver are not
-counted. Writing is timed twice: with pyarrow's defaults, and with the product's quicker options.
+distance, and write OUT's tables again with the product's own Parquet options. Imports and loading
+the solver are not counted.
 """
 
 import json
@@ -42,8 +42,6 @@ def main(prices: Path, out: Path, scratch: Path) -> None:
             calibrate(observations)
     for number, path in enumerate(sorted(out.rglob("*.parquet"))):
         table = pq.read_table(path).combine_chunks()
-        with timed("write by default"):
-            pq.write_table(table, scratch / f"{number}.plain")
         with timed("write"):
             (scratch / f"{number}.parquet").write_bytes(encode(table, {}))
     print(json.dumps(spent))

@@ -106,17 +106,15 @@ def real(scratch: Path) -> None:
     whole, floor = min(runs), min(floors, key=lambda parts: sum(parts.values()))
     show("Backfill, real panel", whole)
     print("Floor: " + ", ".join(f"{part} {cpu:.1f} CPU s" for part, cpu in floor.items()))
-    least = floor["read"] + floor["calibrate"]
-    target("backfill over floor", whole.cpu / (least + floor["write by default"]), 2.5)
-    print(f"  and with the product's writing options: {whole.cpu / (least + floor['write']):.3g}")
+    target("backfill over floor", whole.cpu / sum(floor.values()), 2.5)
     target("backfill's GB", whole.gigabytes, 1.5)
     day, idle = quickest(
         lambda: daily(REAL, out, "2025-12-31"), lambda: daily(REAL, out, "2025-12-30")
     )
     show("One more day", day)
-    target("one more day over backfill", day.cpu / whole.cpu, 1 / 3)
+    target("one more day over backfill", day.cpu / whole.cpu, 0.3)
     show("Nothing to do", idle)
-    target("nothing to do over backfill", idle.cpu / whole.cpu, 1 / 8)
+    target("nothing to do over backfill", idle.cpu / whole.cpu, 0.1)
 
 
 def small(scratch: Path) -> None:
