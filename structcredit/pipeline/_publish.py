@@ -109,6 +109,7 @@ def write_panel(
         if len(panel):
             summary.count(panel, findings)
         advance(1)
+        del merged, panel, findings  # or this month stays in memory beside the next two
     writer.finish(new.newest())
     writer.forget_firms({each.symbol for each in inputs.tenures})
     if superseded.since:
