@@ -218,7 +218,8 @@ def _one_day_caution(rows: pd.DataFrame, model: Mapping[str, Any]) -> list[str]:
         return []
     shares, n_returns = variance_shares(rows, model), rows["n_returns"].iloc[-1]
     if not shares.max() > 0.5:
-        if len(shares) >= n_returns or shares.sum() > 0.5:
+        # No backfill stores equity for the days before the first shares outstanding.
+        if len(shares) >= n_returns or shares.sum() > 0.5 or pd.isna(rows["equity"].iloc[0]):
             return []
         return [
             "Most of the asset volatility comes from days that the panel does not hold, so it "

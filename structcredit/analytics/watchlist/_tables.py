@@ -98,8 +98,8 @@ def why_no_spread(rows: pd.DataFrame) -> list[str]:
     in_dollars, reasons = blank[~not_dollars], []
     if not in_dollars["date"].isin(rows["date"][rows["fair_spread"].notna()]).all():
         reasons.append(
-            "There is no fair spread without current market spreads that reach the firm's rating. "
-            "See `market_spreads`."
+            "There is no fair spread without current market spreads for the rating. See "
+            "`market_spreads`."
         )
     elif len(in_dollars):
         ratings = some(finest_rating(in_dollars).unique())

@@ -149,7 +149,8 @@ def test_the_export_has_every_table_with_numbers_as_numbers(small_out, cli, tmp_
     long = pd.read_excel(tmp_path / "long.xlsx", engine="openpyxl")
     result = explain("PLAIN", out=small_out)
     assert set(long["table"]) == {"row", *result.tables()}
-    cells = long.fillna({"item": ""}).set_index(["table", "item", "field"])
+    cells = long.query("table in ('row', 'inputs')").fillna({"item": ""})
+    cells = cells.set_index(["table", "item", "field"])
     assert cells.at[("row", "", "pd_empirical"), "value"] == pytest.approx(
         result.row["pd_empirical"]
     )

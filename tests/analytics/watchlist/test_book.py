@@ -55,7 +55,9 @@ def test_a_defaulted_firm_comes_last_and_is_marked(held, cli):
     for rows in (
         pd.DataFrame(held.summary.riskiest),
         held.summary.newest_rows(),
-        structcredit.show(out=held.out),
+        structcredit.show(
+            out=held.out, book=pd.DataFrame({"ticker": ["SIM002"], "exposure": 1, "lgd": 1})
+        ),
     ):
         assert rows["ticker"].iloc[-1] == "SIM003"
         assert rows["defaulted"].tolist() == [False] * 4 + [True]
@@ -69,13 +71,13 @@ def test_a_defaulted_firm_comes_last_and_is_marked(held, cli):
 
 def test_show_lists_held_names_first_by_expected_loss(held, cli):
     rows = structcredit.show(out=held.out)
-    expected = held.losses.loc[DAY].drop("SIM003").sort_values(ascending=False)
-    assert rows["ticker"][:2].tolist() == list(expected.index)
-    assert rows["expected_loss"][:2].tolist() == pytest.approx(list(expected))
-    assert rows["exposure"][2:4].isna().all() and rows["pd_empirical"][2:4].is_monotonic_decreasing
+    expected = held.losses.loc[DAY].sort_values(ascending=False)
+    assert rows["ticker"][:4].tolist() == [*expected.index, "GHOST"]
+    assert rows["expected_loss"][:3].tolist() == pytest.approx(list(expected))
+    assert rows["exposure"][4:].isna().all() and rows["pd_empirical"][4:].is_monotonic_decreasing
     assert json.loads(json.dumps(rows.attrs, allow_nan=False))["book"]["since"] == "2023-05-26"
     printed = cli("show", "--out", held.out, "--export", "rows.parquet").out
-    assert printed.startswith(f"Your book on {DAY}") and "7,000.00 (GHOST)" in printed
+    assert printed.startswith(f"Your book on {DAY}") and "7,000 (GHOST)" in printed
     assert max(map(len, printed.splitlines())) <= 100
     # On the panel's first day there is nothing to compare with.
     first = cli("show", "--out", held.out, "--date", "2023-05-22").out
