@@ -312,6 +312,11 @@ _OVERRIDES = {
     "overridden": Flag(
         "minor", "An override changed an input of this row, or a return in its estimation window."
     ),
+    "override_in_window": Flag(
+        "minor",
+        "An override has ended, but the volatility is still estimated partly from its values.",
+        "If the correction still holds, extend its span. The findings list the override.",
+    ),
     "override_suspect": Flag(
         "serious",
         "An override does not fit the prices: stated shares span a split, or a distribution leaves "

@@ -118,6 +118,7 @@ def observe(
     accounts = carry_debt_forward(accounts, join, quotes, settings, findings)
     points = default_points(accounts, join, settings, findings)
     stated.report_lines(accounts, join, *points[1:])
+    stated.flag_later_windows(quotes, join, settings.window)
     point, kmv_point, current = map(join.by_row, points)
     rate, rate_day = risk_free_rates(conversion.currency, quotes.day, rates, settings, findings)
 

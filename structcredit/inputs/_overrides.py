@@ -149,10 +149,8 @@ class Overrides:
                     f"{format_day(prices.day[splits[0]])}; start a new override on that day",
                 )
 
-        window = max(window, TRADING_DAYS)  # the KMV distance takes a year, whatever the setting
         for override, row, dividend in self._distributions:
-            rows = np.arange(row, int(prices.end_rows[prices.security(row)]))[:window]
-            rows = rows[prices.day[rows] - prices.day[row] < _MOST_DAYS_A_TRADING_DAY * window]
+            rows = _windows_holding(row, prices, window)
             detail = f"ex-date {format_day(override.first_day)}: {override.describe(dividend)}"
             findings.report("overridden", REPAIRED, rows, detail)
             if equity.log_return[row] > _SUSPECT_RISE:
@@ -225,6 +223,15 @@ class Overrides:
                     f"that. To change it, override {' and '.join(_KMV_LINES[each])}."
                 )
 
+    def flag_later_windows(self, prices: Prices, join: AsOfJoin, window: int) -> None:
+        """Flag the rows whose own inputs are the source's, but whose window has stated ones."""
+        stated = [rows for _, rows in self._shares]
+        stated += [join.rows_using(versions) for _, versions, _ in self._lines]
+        for rows in filter(len, stated):
+            later = _windows_holding(rows[-1], prices, window)
+            later = later[~self._findings.has("overridden", later)]
+            self._findings.flag("override_in_window", later)
+
     def _with_entries(
         self, fields: Iterable[str], firm: Integers
     ) -> Iterator[tuple[Override, Integers]]:
@@ -233,6 +240,13 @@ class Overrides:
             if override.field in fields:
                 number = self._tickers.get_indexer([override.ticker])[0]
                 yield override, np.arange(*np.searchsorted(firm, [number, number + 1]))
+
+
+def _windows_holding(row: int, prices: Prices, window: int) -> Integers:
+    """This row, and the later ones whose estimation window includes it."""
+    window = max(window, TRADING_DAYS)  # the KMV distance takes a year, whatever the setting
+    rows = np.arange(row, int(prices.end_rows[prices.security(row)]))[:window]
+    return rows[prices.day[rows] - prices.day[row] < _MOST_DAYS_A_TRADING_DAY * window]
 
 
 def _why_unused(override: Override, in_use: Mask) -> str:

@@ -102,7 +102,9 @@ def test_a_span_holds_on_its_days_whichever_balance_sheet_they_use():
     result, before = observed(firm(120), QUARTERS, overrides=stated), observed(firm(120), QUARTERS)
     inside = result.rows["date"].between("2022-02-01", "2022-03-31")
     assert_allclose(result.rows["default_point_kmv"], np.where(inside, 2.75e8, 3.25e8))
-    assert list(result.rows["flags"]) == list(np.where(inside, "overridden", ""))
+    after = result.rows["date"] > "2022-03-31"
+    flags = np.select([inside, after], ["overridden", "override_in_window"], "")
+    assert list(result.rows["flags"]) == list(flags)
     others = before.rows.columns.drop(["default_point_kmv", "total_liabilities", "flags"])
     assert_frame_equal(result.rows[others], before.rows[others])
     assert len(details(result)) == 2 and not result.notes
@@ -172,6 +174,7 @@ def test_stated_shares_change_equity_in_their_span_and_nothing_else(factor, with
     others = before.rows.columns.drop(["equity", "flags", "status"])
     assert_frame_equal(result.rows[others], before.rows[others])
     assert result.flagged("overridden") == list(range(30, 60))
+    assert result.flagged("override_in_window") == list(range(60, 120))
     assert details(result)[0].startswith("shares was 10,000,000 and is")
 
 
