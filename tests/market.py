@@ -37,11 +37,10 @@ class Desk:
         self.market = replace(self.market, **tables)
         self.save(self.market)
 
-    def shorten(self, first="2023-03-01"):
-        """Drop the older prices, since a run's time goes by their months. Gives a window to fit."""
+    def shorten(self, first="2022-10-01"):
+        """Drop older prices, since a run's time goes by their months. A PD needs half a year."""
         prices = self.market.prices
         self.edit(prices=prices[prices["date"] >= first])
-        return {"window": 60, "min_returns": 20}
 
     def snapshot(self):
         """A function that gives the desk back as it is now. `.seen` needs the same paths."""

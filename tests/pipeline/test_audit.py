@@ -310,7 +310,8 @@ def test_a_damaged_month_of_published_is_set_aside(desk):
 def test_a_kill_at_any_step_loses_no_revision_and_no_history(tmp_path):
     """The run restates a firm's adjusted prices, corrects a balance sheet, and adds a day."""
     desk, options = Desk(tmp_path, n_firms=2), {"split_adjusted": True, "workers": 1}
-    options |= desk.shorten()
+    options |= {"window": 60, "min_returns": 20}
+    desk.shorten("2023-03-01")
     prices = desk.market.prices
     desk.backfill("2023-05-25", EVE, **options)
     restated = prices.assign(price=prices["price"] / 2, shares=prices["shares"] * 2)

@@ -75,14 +75,12 @@ def test_rows_that_can_no_longer_be_computed_are_set_aside(desk, cli):
 
 
 def test_a_kill_during_a_replacement_leaves_every_old_row_in_one_place_or_the_other(desk):
-    window = desk.shorten()
-    desk.backfill("2023-05-29", "2023-06-02", tickers=["SIM001", "SIM002"], **window)
+    desk.shorten()
+    desk.backfill("2023-05-29", "2023-06-02", tickers=["SIM001", "SIM002"])
     before = read_panel(desk.out)
     for step in count(1):
         out = shutil.copytree(desk.out, desk.root / f"killed-{step}")
-        job = desk.job(
-            "2023-06-01", "2023-06-02", ["SIM001"], True, out=str(out), recovery=0.1, **window
-        )
+        job = desk.job("2023-06-01", "2023-06-02", ["SIM001"], True, out=str(out), recovery=0.1)
         code = victims.exit_code(victims.killed_between_files, job, step)
         launch(job)
         (kept,) = (out / "replaced").iterdir()

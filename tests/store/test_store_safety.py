@@ -78,9 +78,9 @@ def assert_holds(out, expected):
 
 def test_a_kill_at_any_step_loses_nothing_and_the_next_run_finishes(desk):
     options = {"term_structure_models": ["merton"], "term_structure_horizons": [5], "workers": 1}
-    options |= desk.shorten()
+    desk.shorten()
     expected = desk.fresh_panel("2023-04-24", **options)
-    assert set(expected["status"]) == {"ok"}
+    assert expected["pd_empirical"].notna().all()
     curves = read_panel(desk.root / "fresh-0", table="term_structure")
     desk.backfill("2023-04-24", "2023-05-10", **options)
     before = read_panel(desk.out)
