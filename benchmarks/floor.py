@@ -13,6 +13,7 @@ from collections import Counter
 from contextlib import contextmanager
 from pathlib import Path
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from structcredit import calibrate, read_panel
@@ -29,6 +30,7 @@ def timed(part):
 
 
 def main(prices: Path, out: Path, scratch: Path) -> None:
+    pa.set_memory_pool(pa.system_memory_pool())  # as the command does
     with timed("read"):
         pq.read_table(prices)
     columns = ["ticker", "date", "equity", "equity_return", "risk_free_rate"]

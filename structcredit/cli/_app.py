@@ -4,6 +4,7 @@ import atexit
 import gc
 import io
 import json
+import os
 import sys
 from typing import Annotated, Any
 
@@ -85,6 +86,10 @@ def main(arguments: list[str] | None = None) -> None:
         # Imports create a million objects and no garbage, so collecting it only wastes time.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+        # Arrow's own allocator keeps a heap for each thread, and cannot reuse what NumPy frees.
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+        # No matrix here is large, and the idle threads of OpenBLAS spin.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         # A file's headings may be in any script, whatever the terminal can show.
         if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":
             sys.stdout.reconfigure(errors="backslashreplace")

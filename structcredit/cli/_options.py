@@ -1,7 +1,6 @@
 """Options that several groups of commands share, and how a command forwards its arguments."""
 
 from datetime import date
-from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,7 +12,7 @@ from structcredit.settings import Settings
 
 
 class Command(TyperCommand):
-    """A command whose switches neither show a value in --help nor appear to accept one."""
+    """A command whose switches show no value in --help, and never read one as a ticker."""
 
     def get_params(self, ctx: Any) -> list[Any]:
         return as_switches(super().get_params(ctx))
@@ -21,11 +20,16 @@ class Command(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         switches = filter(_is_switch, self.params)
         flags = {flag for switch in switches for flag in switch.opts + switch.secondary_opts}
-        for flag, word in pairwise(args):
+        words: list[str] = []
+        for word in args:
             # Otherwise `--replace false` would replace, and add a firm. TRUE is a real ticker.
-            if flag in flags and word.lower() in ("true", "false") and word != "TRUE":
-                ctx.fail(f"{flag} is a switch and takes no value. Write it alone, or leave it out.")
-        return super().parse_args(ctx, args)
+            is_value = word.lower() in ("true", "false") and word != "TRUE"
+            if is_value and words and words[-1] in flags:
+                if word.lower() == "false":
+                    words.pop()
+            else:
+                words.append(word)
+        return super().parse_args(ctx, words)
 
 
 def as_switches(parameters: list[Any]) -> list[Any]:

@@ -98,5 +98,6 @@ def _has_newest_row(prices: Prices, rows: Integers) -> bool:
     """Whether any of the rows is the last of a firm that still trades."""
     if not len(rows):
         return False
-    last_rows = np.intersect1d(rows, prices.end_rows - 1, assume_unique=True)
+    last_rows = rows[np.searchsorted(rows, prices.end_rows) - 1]  # `rows` are in order
+    last_rows = last_rows[last_rows == prices.end_rows - 1]
     return bool((prices.day[last_rows] >= prices.day.max() - MAX_ROW_AGE.days).any())

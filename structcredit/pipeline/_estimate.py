@@ -283,8 +283,8 @@ def _tasks(
         reach = round(_reach(job.settings, job.scorer) * _DAYS_A_TRADING_DAY) + _WARM_UP_DAYS
         since = first - timedelta(reach)
     manifests = stage(_manifests(writer, first, inputs.prices.newest), work.staging / uuid4().hex)
-    latest = writer.latest.select(["ticker", "date"]).to_pydict()
-    stored_until = dict(zip(latest["ticker"], latest["date"], strict=True))
+    last_days = writer.latest["date"].to_numpy().tolist()
+    stored_until = dict(zip(writer.latest["ticker"].to_pylist(), last_days, strict=True))
     replaced_since = {} if job.start else writer.replaced_since()
     # A firm takes over the stored days of its former symbols, whichever model made them.
     inherited = [*superseded_rows(job, writer, inputs.tenures).since.items()]

@@ -19,7 +19,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from structcredit.core import InputError, some
+from structcredit.core import InputError, is_in, some
 from structcredit.pipeline._job import Job
 from structcredit.pipeline._load import Inputs, Loaded, Tenure, described
 from structcredit.pipeline._merge import as_frame
@@ -49,7 +49,7 @@ def join_former_tickers(
     if job.former_tickers:
         inputs = _joined(job, inputs, staging, summary, stored_prices)
         inputs = replace(inputs, overrides=_overrides_by_firm(job, inputs.tenures))
-    unused = inputs.overrides[~inputs.overrides["ticker"].isin(inputs.price_rows.index)]
+    unused = inputs.overrides[~is_in(inputs.overrides["ticker"], inputs.price_rows.index)]
     if job.settings.overrides and len(unused):  # saved ones were reported when they were given
         names = (unused["field"] + " for " + unused["ticker"]).unique().tolist()
         summary.notes.append(

@@ -305,12 +305,14 @@ def _stage_prices(
     def in_range() -> Iterator[pa.Table]:
         for frame in frames:
             dates = frame["date"].to_numpy("datetime64[s]")
+            last = dates.max() if len(dates) else end
             if len(dates):
-                loaded.last = max(loaded.last, dates.max().item().date())
-            if len(days := dates[dates <= end]):
+                loaded.last = max(loaded.last, last.item().date())
+            if len(days := dates if last <= end else dates[dates <= end]):
                 loaded.earliest = min(loaded.earliest, days.min().item().date())
                 loaded.newest = max(loaded.newest, days.max().item().date())
-            if (late := frame["date"] > read_until).any():
+            if last > read_until:
+                late = frame["date"] > read_until
                 table = to_arrow(_for_split_adjustment(frame, late))
                 later.extend(stage([table], within(directory, f"late{len(later)}")))
                 frame = frame[~late]

@@ -35,6 +35,8 @@ class Rescore:
 
     @classmethod
     def if_needed(cls, job: Job, writer: Writer, month: str) -> Self | None:
+        if writer.has_run_settings(month):
+            return None
         before = stored_scorer(writer.settings_of(month))
         same = (before and before.record()) == (job.scorer and job.scorer.record())
         return None if same else cls(job, writer, month, before)

@@ -262,8 +262,9 @@ class Result:
 
     def _by_month(self, rows: pd.DataFrame, schema: pa.Schema) -> Iterator[pa.Table]:
         starts = np.array(self.months, "datetime64[s]")
+        seconds = rows["date"].to_numpy("datetime64[s]").view(np.int64)
         # Sixteen-bit numbers let numpy use its radix sort.
-        month = np.searchsorted(starts, rows["date"].to_numpy(), "right").astype(np.uint16)
+        month = np.searchsorted(starts.view(np.int64), seconds, "right").astype(np.uint16)
         table = conform(rows, schema, np.argsort(month, kind="stable"))
         ends = np.bincount(month, minlength=len(starts) + 1).cumsum()
         return map(table.slice, ends[:-1], np.diff(ends))

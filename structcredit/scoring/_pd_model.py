@@ -161,7 +161,7 @@ class PdModel:
         total, unsized = np.zeros(transformed.shape), np.isnan(size)
         for period in self.periods[: self.horizons.index(horizon) + 1]:
             score = period.with_size.predict(transformed, size, squared)
-            if unsized.any():
+            if (unsized & ~np.isnan(transformed)).any():
                 without_size = period.without_size.predict(transformed, 0.0, squared)
                 score = np.where(unsized, without_size, score)
             total += (1 - total) * self.chance(score)

@@ -241,7 +241,9 @@ class Derived:
 
 
 def _month_of(rows: pa.Table) -> np.ndarray:
-    return days_of(rows["date"]).astype("datetime64[M]")
+    # Each distinct day once, since numpy is slow to find a day's month.
+    days = pc.dictionary_encode(rows["date"].combine_chunks())
+    return days_of(days.dictionary).astype("datetime64[M]")[days.indices.to_numpy()]
 
 
 def _in_months(rows: pa.Table, months: set[str]) -> pa.Table:

@@ -69,16 +69,18 @@ def summarise_month(rows: pa.Table, pd_column: str | None) -> pa.Table:
     if not len(rows):
         return MONTH_ENDS.empty_table()
     tickers, pds = rows["ticker"], usable_pds(rows, pd_column)
-    last = np.flatnonzero(np.append(pc.not_equal(tickers[:-1], tickers[1:]).to_numpy(), True))
-    first = np.append(0, last[:-1] + 1)
+    is_last = np.append(pc.not_equal(tickers[:-1], tickers[1:]).to_numpy(), True)
+    first = np.append(0, np.flatnonzero(is_last)[:-1] + 1)
     estimated = np.where(pds.is_valid().to_numpy(), np.arange(len(rows)), -1)
     estimated = np.maximum.reduceat(estimated, first)
     estimated = pa.array(estimated, mask=estimated < 0)
-    columns = {name: rows[name].take(last) for name in ("date", "ticker", *MONTH_END_VALUES)}
+    # A filter works on each part of a column, whereas `take` would join the parts first.
+    ends = rows.select(["date", "ticker", *MONTH_END_VALUES]).filter(is_last)
+    columns = dict(zip(ends.column_names, ends.columns, strict=True))
     columns["first_date"] = rows["date"].take(first)
     columns["estimate_date"] = rows["date"].take(estimated)
     columns["estimate"] = pds.take(estimated)
-    return pa.table(columns, schema=MONTH_ENDS)
+    return pa.table(columns, schema=MONTH_ENDS).combine_chunks()
 
 
 def monthly_table(month_ends: pa.Table, firms: pa.Table, defaults: DefaultDates) -> pa.Table:

@@ -60,7 +60,8 @@ def to_frame(table: pa.Table) -> pd.DataFrame:
 
 
 def in_order(table: pa.Table) -> pa.Table:
-    return table.sort_by(_BY_FIRM_AND_DAY)
+    # Sorting one contiguous table is far quicker than sorting many parts.
+    return table.combine_chunks().sort_by(_BY_FIRM_AND_DAY)
 
 
 def without_days(rows: pa.Table, days: pa.Table) -> pa.Table:

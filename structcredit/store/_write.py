@@ -4,6 +4,7 @@ Each file is replaced whole. Within a month the panel goes last, since its manif
 month is done. A marker file exists while `latest.parquet` may lag the panel.
 """
 
+import json
 import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -145,6 +146,7 @@ class Writer:
         rebuilds: Callable[[str], bool],
     ) -> None:
         self._folder, self._settings, self._rebuilds = folder, settings, rebuilds
+        self._as_stored = json.loads(json.dumps(settings["panel"]))
         curves = settings["term_structure"]["term_structure_models"]
         self._tables = ["term_structure", "findings", "panel"] if curves else ["findings", "panel"]
         self._usable: set[str] = set()
@@ -194,6 +196,10 @@ class Writer:
     def settings_of(self, month: str) -> dict[str, Any]:
         """The settings that one of `months` was stored with."""
         return self._footers[month_file("panel", month)].settings
+
+    def has_run_settings(self, month: str) -> bool:
+        """Whether one of `months` was stored with just the settings that this run stores."""
+        return self.settings_of(month) == self._as_stored
 
     def previous_rows(self, month: str, columns: list[str]) -> tuple[pa.Table, dict[str, Any]]:
         """A month of the panel and its settings, even if those are not the run's."""

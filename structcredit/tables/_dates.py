@@ -115,7 +115,7 @@ def _cast_dates(cells: pa.Array) -> ParsedCells:
     days = cells.cast(pa.date32(), safe=False).cast(pa.timestamp("s"))
     days = days.to_numpy(zero_copy_only=False)
     in_range = (days >= np.datetime64(f"{_FIRST_YEAR}-01-01")) & (days <= np.datetime64(date.max))
-    dates = np.where(in_range, days, np.datetime64("NaT", "s"))
+    dates = days if in_range.all() else np.where(in_range, days, np.datetime64("NaT", "s"))
     return ParsedCells(np.isnat(days), {None: dates})
 
 

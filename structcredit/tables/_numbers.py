@@ -81,7 +81,7 @@ def _floats(cells: pa.Array) -> np.ndarray:
 
 def _finite(values: np.ndarray, blanks: Collection[str]) -> ParsedCells:
     infinite = np.isinf(values)
-    finite = np.where(infinite, np.nan, values)
+    finite = np.where(infinite, np.nan, values) if infinite.any() else values
     return ParsedCells(np.isnan(finite if "inf" in blanks else values), {None: finite})
 
 

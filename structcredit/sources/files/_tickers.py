@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from functools import lru_cache
 from pathlib import Path, PurePath
 
 import numpy as np
@@ -43,13 +44,16 @@ _ORDINARY_WORD = re.compile(
 )
 
 
+@lru_cache(maxsize=2**16)  # each chunk of prices has much the same tickers
 def normalise_ticker(text: str) -> str:
     return normalised(text).upper()
 
 
 def respelt(tickers: pd.Series, known: Collection[str]) -> pd.Categorical:
     """Add or remove the suffix ".US", as Stooq and EODHD write it, to match the `known` tickers."""
-    own = set(tickers.cat.categories) if known else set()
+    if not known:
+        return tickers.array
+    own = set(tickers.cat.categories)
 
     def spelling(ticker: str) -> str:
         other = ticker.removesuffix(US) if ticker.endswith(US) else ticker + US
