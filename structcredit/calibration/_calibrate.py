@@ -99,18 +99,22 @@ def estimate(
     *,
     lattice: bool = True,
     distance_only: bool = False,
+    callers: int = 1,
     **options: Any,
 ) -> pd.DataFrame:
     """The estimates for the wanted rows of observations sorted by ticker and date.
 
     The result has those rows' index. `options` are the fields of `Options`. Without `lattice`, the
     direct solver fits every window. With `distance_only`, the result has just the distance to
-    default, the assets' value and volatility, and the status.
+    default, the assets' value and volatility, and the status. The cores are divided among as many
+    `callers` as work at once.
     """
     index = observations.index[wanted]
     starts = firm_starts(observations["ticker"])
     rows = to_rows(observations, starts, days(observations["date"]), wanted)
-    estimates = run(rows, Options(**options), lattice=lattice, distance_only=distance_only)
+    estimates = run(
+        rows, Options(**options), lattice=lattice, distance_only=distance_only, callers=callers
+    )
     found = _as_frame(estimates, index)
     return found[_DISTANCE_COLUMNS] if distance_only else found
 
@@ -121,7 +125,12 @@ def _as_frame(estimates: Estimates, index: pd.Index) -> pd.DataFrame:
 
 
 def run(
-    rows: Rows, options: Options, *, lattice: bool = True, distance_only: bool = False
+    rows: Rows,
+    options: Options,
+    *,
+    lattice: bool = True,
+    distance_only: bool = False,
+    callers: int = 1,
 ) -> Estimates:
     """The wanted rows' estimates. Without `lattice`, the direct solver fits every window."""
     size = len(rows.day)
@@ -136,7 +145,7 @@ def run(
             jobs.append(partial(_run_chunk, chunk, out, options, lattice, distance_only))
             done += wanted
 
-    threads = min(_cores(), len(jobs))
+    threads = min(_cores() // callers, len(jobs))
     if threads <= 1:
         for job in jobs:
             job()

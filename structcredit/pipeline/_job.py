@@ -24,6 +24,11 @@ _INPUT_FLAGS = (
 )
 
 
+def workers_of(settings: Settings) -> int:
+    # Each worker holds a batch in memory, and the solver uses any cores that are left.
+    return settings.workers or min(allowed_cores(), 4)
+
+
 @dataclass(frozen=True)
 class Job:
     """A backfill from `start` to `end`, or with no `start` a daily run up to `end`."""
@@ -75,8 +80,7 @@ class Job:
 
     @property
     def workers(self) -> int:
-        # Each worker holds a batch in memory, and the solver has its own threads.
-        return self.settings.workers or min(allowed_cores(), 4)
+        return workers_of(self.settings)
 
     def remote(self, setting: str) -> Source | None:
         """The remote source that a setting names, or None for a file, a frame or a number."""

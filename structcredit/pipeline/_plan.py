@@ -115,7 +115,7 @@ def plan_rows(
     # A window that has lost its early rows is not a correction.
     truncated = is_short(stored.starts, ~stored.current)[layout.entry_starts]
     incomplete = np.zeros(len(observations), np.bool_)
-    if not scope.watermark and not (scope.start and scope.replace):
+    if len(manifests) and not scope.watermark and not (scope.start and scope.replace):
         incomplete = is_short(_earliest_starts(layout, manifests), in_scope)
     tickers = layout.entries["ticker"]
     frozen = tickers.isin(scope.frozen).to_numpy()

@@ -1,5 +1,7 @@
 """From observations to the panel's rows and their credit curves."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -8,6 +10,7 @@ from structcredit.analytics import curves
 from structcredit.calibration import SOLVER_STATUSES, Estimates, estimate
 from structcredit.core import ESTIMATED, is_in
 from structcredit.inputs import as_of_histories
+from structcredit.pipeline._job import workers_of
 from structcredit.scoring import Scorer, fair_spread, firm_size, scored_columns
 from structcredit.settings import KMV_SETTINGS, EstimateSettings, Settings
 from structcredit.store import TERM_STRUCTURE, conform, to_frame
@@ -47,8 +50,14 @@ def panel_rows(
         score = np.where(other_currency, np.nan, scored["implied_rating_score"])
         scored["fair_spread"] = fair_spread(score, rows["date"], market_spreads)
     rows = pd.concat([rows.drop(columns="kmv_short_history"), scored], axis=1)
-    kept = wanted[needed]
-    return rows if kept.all() else rows[kept].reset_index(drop=True)
+    return _selected(rows, wanted[needed])
+
+
+def _selected(rows: pd.DataFrame, mask: np.ndarray) -> pd.DataFrame:
+    """As `rows[mask]` with a new index. NumPy copies runs of rows, where pandas takes each."""
+    if mask.all():
+        return rows
+    return pd.DataFrame({name: each.values[mask] for name, each in rows.items()}, copy=False)
 
 
 def _with_earlier_rows(observations: pd.DataFrame, wanted: np.ndarray, count: int) -> np.ndarray:
@@ -64,7 +73,7 @@ def _with_earlier_rows(observations: pd.DataFrame, wanted: np.ndarray, count: in
 def _estimated_rows(
     observations: pd.DataFrame, wanted: np.ndarray, settings: Settings
 ) -> pd.DataFrame:
-    inputs = observations if wanted.all() else observations[wanted].reset_index(drop=True)
+    inputs = _selected(observations, wanted)
     columns = _estimates(observations, wanted, settings)
     # A row to which the data checks gave a status is not solved, and keeps that status.
     checked = inputs["status"].array
@@ -96,7 +105,8 @@ def _estimates(
     default points are equal, so under the default settings its first estimate serves for both.
     """
     options = settings.model_dump(include=set(EstimateSettings.model_fields))
-    size, position = np.count_nonzero(wanted), np.cumsum(wanted) - 1
+    solve = partial(estimate, callers=workers_of(settings))
+    size = np.count_nonzero(wanted)
     columns = {name: np.full(size, np.nan) for name in (*_ESTIMATES, *_KMV_ESTIMATES)}
     columns |= {"status": np.zeros(size, np.int8), "kmv_short_history": np.zeros(size, np.bool_)}
     usual, kmv = (observations[name].to_numpy() for name in ("default_point", "default_point_kmv"))
@@ -104,11 +114,17 @@ def _estimates(
     differs = (usual != kmv) & ~(np.isnan(usual) & np.isnan(kmv))
     solved_twice = (np.bincount(firm, differs) > 0) | (not KMV_SETTINGS.items() <= options.items())
 
+    def among_wanted(rows: np.ndarray) -> np.ndarray:
+        """A mask, which NumPy assigns through several times faster than through positions."""
+        mask = np.zeros(len(wanted), np.bool_)
+        mask[rows] = True
+        return mask[wanted]
+
     solvable = wanted & (observations["status"].array == "")
     needed = observations.drop(columns=_ONLY_STORED, errors="ignore").reset_index(drop=True)
     for history, asked in as_of_histories(needed, solvable):
         rows = history.index.to_numpy()
-        found, at = estimate(history, asked, **options), position[rows[asked]]
+        found, at = solve(history, asked, **options), among_wanted(rows[asked])
         columns["status"][at] = found["status"].array.codes
         for name, source in (_ESTIMATES | _KMV_ESTIMATES).items():
             columns[name][at] = found[source].to_numpy()
@@ -117,8 +133,8 @@ def _estimates(
         again[asked] &= is_in(found["status"], ESTIMATED)
         if again.any():
             history = history.assign(default_point=history["default_point_kmv"])
-            found = estimate(history, again, distance_only=True, **options | KMV_SETTINGS)
-            at = position[rows[again]]
+            found = solve(history, again, distance_only=True, **options | KMV_SETTINGS)
+            at = among_wanted(rows[again])
             columns["kmv_short_history"][at] = found["status"].array == "short_history"
             for name, source in _KMV_ESTIMATES.items():
                 columns[name][at] = found[source].to_numpy()
