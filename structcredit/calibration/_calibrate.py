@@ -150,7 +150,6 @@ def run(
         for job in jobs:
             job()
     else:
-        tables()  # built once, not by every thread
         # A pool for each call: one that outlived it would not survive a fork.
         with ThreadPoolExecutor(threads) as pool:
             list(pool.map(operator.call, jobs))

@@ -7,6 +7,7 @@ piecewise polynomial in ln(E/K).
 
 import functools
 import math
+import threading
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -46,13 +47,21 @@ def _differentiation() -> Floats:
 DIFFERENTIATION = _differentiation()
 
 
-@functools.cache
+_BUILDING = threading.Lock()
+
+
 def tables() -> tuple[Floats, Floats]:
     """Tables of ln(V/K) and of the likelihood's Jacobian term ln(V N(d1)/K).
 
     Both leave out max(ln(E/K), 0). They then vanish for firms with little debt, and the last cell
     serves for all beyond it.
     """
+    with _BUILDING:  # threads that start together would each build their own
+        return _built_tables()
+
+
+@functools.cache
+def _built_tables() -> tuple[Floats, Floats]:
     points = chebyshev.chebpts1(_TERMS) / 2
     centres = _FIRST_CELL + 0.5 + np.arange(_CELLS)
     log_equity = ((centres[:, None] + points) / _CELLS_PER_UNIT)[:, :, None]

@@ -363,6 +363,8 @@ def refuse_shared_tickers(table: DetectedTable, rows: pd.DataFrame) -> None:
     amounts = list(rows.filter([*MONEY, "price", "market_cap"]))
     for column in identifiers(table, rows, NAME):
         labelled = rows[["ticker", day, *amounts]].assign(label=column.labels.to_numpy())
+        if not labelled[["ticker", "label"]].drop_duplicates()["ticker"].duplicated().any():
+            continue  # each ticker has one label, as is usual
         labelled = labelled.dropna(subset="label").drop_duplicates(["ticker", day, *amounts])
         if column.rank == PERMANENT:
             spans = labelled.groupby(["ticker", "label"], observed=True)[day].agg(["min", "max"])
