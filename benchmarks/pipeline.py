@@ -96,21 +96,20 @@ def simulated(folder: Path, slabs: int, start: str) -> list:
 def real(scratch: Path) -> None:
     out = scratch / "out"
 
-    def afresh() -> tuple[Measured, dict[str, float]]:
+    def one_turn() -> tuple[Measured, dict[str, float], Measured, Measured]:
         shutil.rmtree(out, ignore_errors=True)
-        run = backfill(REAL, out, "2021-01-01")
-        return run, json.loads(python(HERE / "floor.py", PRICES, out, scratch).output)
+        whole = backfill(REAL, out, "2021-01-01")
+        floor = json.loads(python(HERE / "floor.py", PRICES, out, scratch).output)
+        return whole, floor, daily(REAL, out, "2025-12-31"), daily(REAL, out, "2025-12-30")
 
-    # The best of three of each, taken in turns.
-    runs, floors = zip(*(afresh() for _ in range(3)), strict=True)
-    whole, floor = min(runs), min(floors, key=lambda parts: sum(parts.values()))
+    # The best of five of each, taken in turns so that all meet the same noise.
+    wholes, floors, days, idles = zip(*(one_turn() for _ in range(5)), strict=True)
+    whole, day, idle = min(wholes), min(days), min(idles)
+    floor = min(floors, key=lambda parts: sum(parts.values()))
     show("Backfill, real panel", whole)
     print("Floor: " + ", ".join(f"{part} {cpu:.1f} CPU s" for part, cpu in floor.items()))
     target("backfill over floor", whole.cpu / sum(floor.values()), 2.5)
     target("backfill's GB", whole.gigabytes, 1.5)
-    day, idle = quickest(
-        lambda: daily(REAL, out, "2025-12-31"), lambda: daily(REAL, out, "2025-12-30")
-    )
     show("One more day", day)
     target("one more day over backfill", day.cpu / whole.cpu, 0.3)
     show("Nothing to do", idle)
@@ -168,6 +167,8 @@ def scale(scratch: Path) -> None:
 
 def main() -> int:
     parts = {part.__name__: part for part in (real, small, inputs, scale)}
+    # An installed package has its byte code, and a clone's may be out of date.
+    python("-m", "compileall", "-q", HERE.parent / "structcredit")
     python("-m", "structcredit", "compile")
     for name in sys.argv[1:] or parts:
         with tempfile.TemporaryDirectory() as scratch:
