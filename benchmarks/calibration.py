@@ -63,10 +63,9 @@ def best_time(work, *, threads=1, clock=time.process_time, repeats=5):
     return min(times)
 
 
-def two_core_gain(work, pairs=21):
-    """The median over pairs run back to back, since a shared machine's speed drifts."""
-    wall = partial(best_time, work, clock=time.perf_counter, repeats=1)
-    return float(np.median([wall(threads=1) / wall(threads=2) for _ in range(pairs)]))
+def speed_up(slow, fast, pairs=21):
+    """The median over pairs timed back to back, since a shared machine's speed drifts."""
+    return float(np.median([slow() / fast() for _ in range(pairs)]))
 
 
 def run_dtd(sample, method):
@@ -134,15 +133,19 @@ def main():
     print("|---|---|---|--:|--:|--:|", *lines, sep="\n")
 
     whole = partial(calibrate, market, returns="raw", **DEFAULTS)
-    speed_up = two_core_gain(whole)
-    last_day = best_time(partial(whole, start=market.date.max()))
+    wall = partial(best_time, whole, clock=time.perf_counter, repeats=1)
+    two_cores = speed_up(partial(wall, threads=1), partial(wall, threads=2))
+    last_day = speed_up(
+        partial(best_time, whole, repeats=1),
+        partial(best_time, partial(whole, start=market.date.max()), repeats=1),
+    )
     raw = speeds["iterative", "raw"]
     targets = [(f"`{m}`, times DtD", speeds[m, "raw"] / dtd[m], 1500) for m in dtd]
     targets += [
         ("Speed of `adjusted` over `raw`", speeds["iterative", "adjusted"] / raw, 0.5),
-        ("Two cores over one", speed_up, 1.7),
+        ("Two cores over one", two_cores, 1.7),
         # A daily run asks for the last day alone, and must not pay for the whole history.
-        ("Speed-up from asking for the last day alone", windows / raw / last_day, 5),
+        ("Speed-up from asking for the last day alone", last_day, 5),
     ]
     print("\n| Ratio | Measured | At least |\n|---|--:|--:|")
     for name, measured, target in targets:

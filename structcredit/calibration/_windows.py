@@ -134,7 +134,7 @@ def to_sorted_rows(
 
 
 def link(rows: Rows, status: Statuses, *, adjusted: bool, window: int, horizon: float) -> Returns:
-    """Set each row's status, and join the usable rows by returns."""
+    """Set the status of the rows that wanted windows reach, and join the usable ones by returns."""
     needed = np.empty(len(status), np.bool_)
     size = _screen(rows, window, status, needed)
     kinds = Returns.__annotations__.values()
@@ -150,6 +150,9 @@ def _screen(rows: Rows, window: int, status: Statuses, needed: Bools) -> int:
     """Mark the rows that wanted windows reach, and count the usable ones among them."""
     size = reach = 0
     for i in range(len(status) - 1, -1, -1):
+        if not (reach or rows.wanted[i]):
+            needed[i] = False
+            continue
         equity, debt, change = rows.equity[i], rows.debt[i], rows.equity_return[i]
         ratio = equity / debt
         if not 0 < equity < math.inf or change <= -1 or change == math.inf:
