@@ -207,6 +207,8 @@ def _too_low(
     low = peak / size < limit
     low &= ~(leveraged & distressed & (equity_to_size > _LOWEST_IN_DISTRESS))
     ever_plausible = any_so_far(equity_to_size >= MIN_EQUITY_TO_SIZE, starts)
+    # A peak before the first balance sheet is no excuse if that still shows ample book equity.
+    low |= ~ever_plausible & ~leveraged & (equity_to_size < MIN_EQUITY_TO_SIZE)
     return low, low & (equity_to_size < _EXCLUDED_BELOW) & ~ever_plausible
 
 

@@ -186,6 +186,15 @@ def test_equity_that_collapses_is_never_excluded_as_a_wrong_unit():
     assert (result.excluded, result.notes) == ([], [])
 
 
+@pytest.mark.parametrize(("unit", "actions"), [(1e3, ["flagged"]), (1, [])])
+def test_a_fall_before_the_first_balance_sheet_does_not_excuse_a_wrong_unit(unit, actions):
+    """As at Chembio in March 2023, whose only balance sheet is a thousand times too large."""
+    prices = firm().assign(shares=1e8)
+    prices["price"] *= np.geomspace(1, 0.05, len(prices))  # from 4 billion to about 200 million
+    result = observed(prices, [in_unit(unit, "2022-09-30", "2023-01-20")])
+    assert [action for _, check, action in result.found() if check == "unit_mismatch"] == actions
+
+
 @pytest.mark.parametrize(("growth", "flagged"), [(40, True), (4, False)])
 def test_liabilities_that_jump_without_debt_are_flagged(growth, flagged):
     total = 5e8 * growth
