@@ -18,7 +18,7 @@ if TYPE_CHECKING:
         write_outbox,
     )
     from ._assumptions import read_assumptions, replace_assumptions
-    from ._book import book_rows, names_on_day, under_current_tickers
+    from ._book import book_rows, names_on_day, total_by_firm, under_current_tickers
     from ._derived import Derived, save_input, saved_defaults, saved_former_tickers
     from ._folder import SCRATCH, Folder, LocalFolder
     from ._history import InputHistory

@@ -30,6 +30,15 @@ class NamesByDay(NamedTuple):
     is_stale: np.ndarray  # the name has lost its price or its estimate, and keeps its last PD
 
 
+def total_by_firm(loans: pd.DataFrame, tickers: pd.Series | pd.Index) -> pd.DataFrame:
+    """Each firm's `exposure`, and its `lgd` weighted by exposure."""
+    by_firm = loans.assign(loss=loans["exposure"] * loans["lgd"]).groupby(tickers)
+    exposure, lgds = by_firm["exposure"].sum(), by_firm["lgd"]
+    lgd = (by_firm["loss"].sum() / exposure).fillna(lgds.mean())
+    # Rounding must not take a mean outside the range of its values.
+    return pd.DataFrame({"exposure": exposure, "lgd": lgd.clip(lgds.min(), lgds.max())})
+
+
 def under_current_tickers(names: pd.DataFrame, former: Mapping[str, str]) -> pd.DataFrame:
     """A book's names, by ticker, with what a firm owes under its former tickers added to it.
 
@@ -38,10 +47,7 @@ def under_current_tickers(names: pd.DataFrame, former: Mapping[str, str]) -> pd.
     if not names.index.isin(former).any():
         return names
     tickers = names.index.map(lambda symbol: former.get(symbol, symbol))
-    by_firm = names.assign(loss=names["exposure"] * names["lgd"]).groupby(tickers)
-    exposure, lgds = by_firm["exposure"].sum(), by_firm["lgd"]
-    lgd = (by_firm["loss"].sum() / exposure).fillna(lgds.mean()).clip(lgds.min(), lgds.max())
-    return pd.DataFrame({"exposure": exposure, "lgd": lgd, "pd": by_firm["pd"].max()})
+    return total_by_firm(names, tickers).assign(pd=names["pd"].groupby(tickers).max())
 
 
 def book_rows(rows: pa.Table, positions: pa.Table, pd_column: str | None) -> pa.Table:

@@ -19,6 +19,7 @@ from structcredit.store import (
     open_folder,
     saved_defaults,
     saved_former_tickers,
+    total_by_firm,
     under_current_tickers,
 )
 from structcredit.tables import (
@@ -108,17 +109,8 @@ def read_book(
                     f"{book}, row {differs.idxmax()}: {first} is used, and {other} differs."
                 )
             loans[first] = loans[first].fillna(loans[other])
-    by_name = loans.assign(loss=loans["exposure"] * loans["lgd"]).groupby("ticker")
-    exposure = by_name["exposure"].sum()
-    lgd = (by_name["loss"].sum() / exposure).fillna(by_name["lgd"].mean())
-    names = pd.DataFrame(
-        {
-            "exposure": exposure,
-            # Rounding must not take a mean outside the range of its values.
-            "lgd": lgd.clip(by_name["lgd"].min(), by_name["lgd"].max()),
-            "pd": one_for_each(book, loans, "ticker", "pd"),
-        }
-    )
+    names = total_by_firm(loans, loans["ticker"])
+    names["pd"] = one_for_each(book, loans, "ticker", "pd")
     former = {old: new for old, new in (former or {}).items() if old in names.index}
     if former:
         renamed = [f"{old} as {new}" for old, new in former.items()]
