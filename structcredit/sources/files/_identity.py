@@ -15,7 +15,7 @@ import pandas as pd
 import pyarrow as pa
 
 from structcredit.core import InputError, some
-from structcredit.sources.files._layouts._fields import MONEY
+from structcredit.sources.files._layouts._fields import MONEY_AND_QUOTES
 from structcredit.sources.files._layouts._layout import DetectedTable
 from structcredit.tables import (
     DATE,
@@ -97,7 +97,7 @@ class Identifier:
     @cached_property
     def _by_date(self) -> pd.DataFrame:
         """The distinct rows in order of date: `label`, `day`, `filed`, and amounts in logs."""
-        amounts = self.rows.filter([*MONEY, "price", "market_cap"]).astype(float)
+        amounts = self.rows.filter(MONEY_AND_QUOTES).astype(float)
         day = self.rows["date" if "date" in self.rows else "period_end"]
         filed = self.rows.get("publish_date", day).fillna(day)
         # A merged cell holds its text in the first of its rows.
@@ -360,7 +360,7 @@ def refuse_shared_tickers(table: DetectedTable, rows: pd.DataFrame) -> None:
     if "ticker" not in table.fields:
         return
     day = "date" if "date" in rows else "period_end"
-    amounts = list(rows.filter([*MONEY, "price", "market_cap"]))
+    amounts = list(rows.filter(MONEY_AND_QUOTES))
     for column in identifiers(table, rows, NAME):
         labelled = rows[["ticker", day, *amounts]].assign(label=column.labels.to_numpy())
         if not labelled[["ticker", "label"]].drop_duplicates()["ticker"].duplicated().any():

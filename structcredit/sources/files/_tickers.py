@@ -19,7 +19,7 @@ from structcredit.sources.files._identity import (
     refuse_shared_tickers,
     several_firms,
 )
-from structcredit.sources.files._layouts._fields import MONEY
+from structcredit.sources.files._layouts._fields import MONEY_AND_QUOTES
 from structcredit.sources.files._layouts._layout import DetectedTable, require_filled
 from structcredit.sources.files._rows import add_note, map_labels
 from structcredit.tables import (
@@ -136,7 +136,7 @@ def _refuse_several_series(rows: pd.DataFrame, file: str) -> None:
     keys = ["date"] if "date" in rows else list(rows.filter(["period_end", "publish_date"]))
     if rows[keys[0]].is_unique:
         return
-    amounts = rows.filter([*MONEY, "price", "market_cap"])
+    amounts = rows.filter(MONEY_AND_QUOTES)
     days = [rows[key] for key in keys]
     differs = amounts.groupby(days, dropna=False).transform("nunique").gt(1).any(axis="columns")
     if differs.mean() > _STRAY_CONFLICTS:

@@ -144,6 +144,7 @@ AMOUNTS = [
     amount("long_term_leases", "non current lease liabilities"),
 ]
 MONEY = tuple(column.name for column in AMOUNTS)
+MONEY_AND_QUOTES = (*MONEY, "price", "market_cap")
 LABELS = [
     TICKER,
     PERIOD_END,

@@ -10,13 +10,12 @@ import pandas as pd
 
 from structcredit.core import InputError, bad_cell, some
 from structcredit.settings import Settings
-from structcredit.sources.files._layouts._fields import DEBT_LINES, MONEY, alternatives
+from structcredit.sources.files._layouts._fields import DEBT_LINES, MONEY_AND_QUOTES, alternatives
 from structcredit.tables import NUMBER, Column, Header, Named, Table, Worksheet, headers, open_files
 
 US_CONVENTIONS = {"date_order": "month-first", "decimal_mark": "point"}
 # These fields never share a heading that the user has mapped to another field.
 _NOT_SHARED = (*DEBT_LINES, "default_point", "price", "market_cap", "shares")
-_MONEY = (*MONEY, "price", "market_cap")
 _Found = TypeVar("_Found")
 
 
@@ -147,7 +146,8 @@ class Layout:
         stated = stated_names(header, found, settings) - {"ticker"}
 
         def frames() -> Iterator[pd.DataFrame]:
-            table = Table(header, header.require(columns, settings), settings, self.assumed, _MONEY)
+            required = header.require(columns, settings)
+            table = Table(header, required, settings, self.assumed, MONEY_AND_QUOTES)
             constants = {**self.constants, **_stated_currency(header, found)}
             for rows in [table.read()] if whole else table.chunks():
                 for name, source in copies.items():
@@ -225,7 +225,8 @@ def _copies(
 
 
 def _stated_currency(header: Header, found: Mapping[int, Column]) -> dict[str, str]:
-    codes = {header.currency(at) for at, column in found.items() if column.name in _MONEY} - {None}
+    money = [at for at, column in found.items() if column.name in MONEY_AND_QUOTES]
+    codes = set(map(header.currency, money)) - {None}
     if len(codes) > 1:
         raise InputError(
             f"{header.worksheet.name} has columns in {' and '.join(sorted(map(str, codes)))}. "
