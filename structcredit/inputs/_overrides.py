@@ -195,8 +195,9 @@ class Overrides:
             if not in_use[matched].any():
                 self._notes.append(override.unmatched(_why_unused(override, in_use[in_span])))
             span = "" if override.is_one_day or not override.span else f", as used{override.span}"
+            is_matched = np.isin(np.arange(len(source)), matched)
             for i in np.unique(source[matched]):
-                versions = (source == i) & np.isin(np.arange(len(source)), matched)
+                versions = (source == i) & is_matched
                 detail = (
                     f"balance sheet of {format_day(filed.period_end[i])}{span}: "
                     f"{override.describe(getattr(filed, field)[i])}"
